@@ -1,0 +1,62 @@
+"""Checks on array arguments, cheap enough to run on every step."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cio_gym._jit import kernel
+from cio_gym._types import Array
+
+_FLOAT = np.dtype(np.float64)
+
+
+@kernel
+def all_finite(values: Array) -> bool:
+    finite = True
+    for index in range(len(values)):
+        finite &= abs(values[index]) < np.inf
+    return finite
+
+
+def as_floats(name: str, value: ArrayLike) -> Array:
+    """A new float64 array in C order."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "biufO":
+            return array.astype(_FLOAT, order="C")
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name} must be an array of real numbers, not {value!r:.80}")
+
+
+def finite_array(name: str, value: ArrayLike, ndim: int) -> Array:
+    """A private copy of `value`, which has `ndim` axes, some entries, and only finite ones."""
+    array = as_floats(name, value)
+    if array.ndim != ndim or not array.size:
+        raise ValueError(f"{name} must be a non-empty {ndim}-D array, not of shape {array.shape}")
+    if not all_finite(array if ndim == 1 else array.ravel()):
+        raise ValueError(f"{name} must be finite, but holds NaN or infinity")
+    return array
+
+
+def vector(name: str, value: ArrayLike, length: int) -> Array:
+    """A private copy of `value`, of the one array type that kernels are compiled for."""
+    plain = type(value) is np.ndarray and value.dtype is _FLOAT
+    array: Array = value.copy() if plain else as_floats(name, value)  # type: ignore[union-attr]
+    if array.shape != (length,):
+        raise ValueError(f"{name} must be a vector of length {length}, not of shape {array.shape}")
+    return array
+
+
+def finite_vector(name: str, value: ArrayLike, length: int) -> Array:
+    """Like `vector`, and free of NaN and infinity."""
+    array = vector(name, value, length)
+    if not all_finite(array):
+        raise ValueError(f"{name} must be finite, but holds NaN or infinity")
+    return array
+
+
+def read_only(array: Array) -> Array:
+    """A view to hand out. The array itself stays writable, which numba dispatches on faster."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,17 @@
+"""The decorator for compiled kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call, cache it on disk, and keep its annotations for mypy.
+
+    Numba notices an edit to the kernel's own file only. After editing a kernel that other files
+    call, delete their `__pycache__` folders.
+    """
+    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))

@@ -1,0 +1,72 @@
+"""Angles, and the smallest spherical cap around a set of rays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from cio_gym._types import Array
+
+# Lawson and Hanson's method takes about one pass per row; this leaves room for degenerate input.
+NNLS_PASSES = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Cap:
+    """The smallest revolution cone around a set: its circumcenter and its uncertainty angle.
+
+    `support` holds a few of the set's rays, which on their own need a cap just as wide.
+    """
+
+    axis: Array
+    aperture: float
+    support: Array
+
+
+def unit(vectors: Array) -> Array:
+    """Scale a vector, or each row of a matrix, to length one. Zero stays zero."""
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    result: Array = vectors / np.where(lengths > 0, lengths, 1.0)
+    return result
+
+
+def angle(first: Array, second: Array) -> Array:
+    """The angle between vectors, or between rows. Unlike arccos, it is accurate near 0 and pi."""
+    first, second = unit(first), unit(second)
+    apart, along = np.linalg.norm(first - second, axis=-1), np.linalg.norm(first + second, axis=-1)
+    result: Array = 2 * np.arctan2(apart, along)
+    return result
+
+
+def conic_fit(rows: Array, target: Array) -> Array:
+    """The weights `w >= 0` that bring `w @ rows` closest to `target`."""
+    weights: Array = nnls(rows.T, target, maxiter=NNLS_PASSES * sum(rows.shape))[0]
+    return weights
+
+
+def least_norm_weights(points: Array) -> Array:
+    """The convex combination of the rows of `points` that lies closest to the origin."""
+    lifted = np.column_stack([points, np.ones(len(points))])
+    weights = conic_fit(lifted, np.eye(1, lifted.shape[1], points.shape[1])[0])
+    return weights / float(weights.sum())
+
+
+def equidistant(points: Array) -> Array:
+    """The unit vector in the span of `points` that has the same product with each of them.
+
+    For the support of a least-norm point this is that point's direction, without the cancellation
+    of summing rows that nearly oppose each other.
+    """
+    return unit(np.linalg.lstsq(points, np.ones(len(points)))[0].astype(np.float64))
+
+
+def enclosing_cap(rays: Array) -> Cap:
+    """The smallest cap around unit `rays` that lie in an open half-space.
+
+    Its axis is the direction of the least-norm point of their convex hull.
+    """
+    weights = least_norm_weights(rays)
+    support = rays[weights > 0]
+    centre = weights @ rays
+    axis = unit(centre) if centre @ centre > 0.5 else equidistant(support)
+    return Cap(axis, float(angle(rays, axis).max()), support)

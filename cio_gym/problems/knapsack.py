@@ -1,0 +1,139 @@
+"""Buy goods within a budget: whole goods, or any share of each."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cio_gym._arguments import integer
+from cio_gym._arrays import as_floats, finite_array, read_only, vector
+from cio_gym._types import Array
+from cio_gym.problems._greedy import pack_fractions
+from cio_gym.problems._packing import pack, rounding_allowance
+from cio_gym.problems.base import FEASIBILITY, Problem, as_decision, is_binary, row_costs
+
+MEMORY_LIMIT = 2**30
+
+
+class _Basket(Problem):
+    """The data that both kinds of knapsack share."""
+
+    def __init__(
+        self, prices: ArrayLike, budget: ArrayLike, context: ArrayLike | None = None
+    ) -> None:
+        self._prices = finite_array("prices", prices, 1)
+        amount = as_floats("budget", budget)
+        if amount.size != 1 or not math.isfinite(amount.item()):
+            raise ValueError(f"budget must be one finite number, not {budget!r:.80}")
+        self._budget = amount.item()
+        if self._budget < 0 and self._budget < np.minimum(self._prices, 0).sum():
+            raise ValueError(f"no basket is feasible: every one costs more than budget {budget}")
+        self._context = None if context is None else finite_array("context", context, 2)
+        if self._context is not None and len(self._context) != len(self._prices):
+            raise ValueError(
+                f"context must have one row per price: {len(self._prices)} rows, "
+                f"not {len(self._context)}"
+            )
+        self.dim = len(self._prices) if self._context is None else self._context.shape[1]
+
+    @property
+    def prices(self) -> Array:
+        return read_only(self._prices)
+
+    @property
+    def budget(self) -> float:
+        return self._budget
+
+    @property
+    def context(self) -> Array | None:
+        return None if self._context is None else read_only(self._context)
+
+    def features(self, decision: ArrayLike) -> Array:
+        basket = vector("decision", decision, len(self._prices))
+        return basket if self._context is None else basket.dot(self._context)
+
+
+class Knapsack(_Basket):
+    """The 0/1 knapsack: choose `x` in {0, 1}^n with `prices @ x <= budget`.
+
+    The features are `x`, or `x @ context` with one row of `context` per good. Prices and costs
+    are real numbers of either sign.
+
+    The problem is NP-hard, and some instances (subset sums of many real numbers) need memory
+    exponential in n. A solve that would pass `memory_limit` bytes, 1 GiB by default, raises
+    `MemoryError`.
+    """
+
+    def __init__(
+        self,
+        prices: ArrayLike,
+        budget: ArrayLike,
+        context: ArrayLike | None = None,
+        *,
+        memory_limit: int = MEMORY_LIMIT,
+    ) -> None:
+        super().__init__(prices, budget, context)
+        if memory_limit is not MEMORY_LIMIT:
+            memory_limit = integer("memory_limit", memory_limit, 1)
+        self._memory_limit = memory_limit
+
+    def solve(self, cost: ArrayLike) -> Array:
+        costs = vector("cost", cost, self.dim)
+        if self._context is not None:
+            costs = row_costs(self._context, costs)
+        # In place, because numba takes longer to return an array than to solve a small knapsack.
+        if not pack(costs, self._prices, self._budget, self._memory_limit):
+            raise MemoryError(
+                f"solving this knapsack of {len(costs)} goods exactly would pass the memory limit "
+                f"of {self._memory_limit:,} bytes; round its prices or raise memory_limit"
+            )
+        return costs
+
+    def contains(self, decision: ArrayLike) -> bool:
+        basket = as_decision(decision, len(self._prices))
+        if basket is None or not is_binary(basket):
+            return False
+        # Twice the solver's allowance, because the solver's own sums are rounded.
+        allowance = 2 * rounding_allowance(self._prices, self._budget)
+        return math.fsum(self._prices * basket) <= self._budget + allowance
+
+
+class FractionalKnapsack(_Basket):
+    """Like `Knapsack`, but any share of a good may be bought: `x` lies in [0, 1]^n."""
+
+    def solve(self, cost: ArrayLike) -> Array:
+        costs = vector("cost", cost, self.dim)
+        if self._context is not None:
+            costs = row_costs(self._context, costs)
+        pack_fractions(costs, self._prices, self._budget)
+        return costs
+
+    def contains(self, decision: ArrayLike) -> bool:
+        basket = as_decision(decision, len(self._prices))
+        if basket is None or basket.min() < -FEASIBILITY or basket.max() > 1 + FEASIBILITY:
+            return False
+        return self._unspent(basket) >= -FEASIBILITY
+
+    def cuts(self, decision: ArrayLike) -> Array | None:
+        basket = vector("decision", decision, len(self._prices))
+        if self._prices.min() <= 0:
+            return None
+        goods = np.eye(self.dim) if self._context is None else self._context
+        per_coin = goods / self._prices[:, None]
+        can_sell, can_buy = basket > FEASIBILITY, basket < 1 - FEASIBILITY
+        if self._unspent(basket) > FEASIBILITY:
+            return np.concatenate([-per_coin[can_sell], per_coin[can_buy]])
+        partial = (can_sell & can_buy).nonzero()[0]
+        if len(partial) == 1:
+            # Every exchange of two goods is the sum of two exchanges with the partial one.
+            exchanges: Array = per_coin - per_coin[partial[0]]
+            exchanges[can_sell] *= -1
+            exchanges[partial[0]] = -per_coin[partial[0]]
+            return exchanges
+        exchanges = per_coin[can_buy][:, None] - per_coin[can_sell]
+        return np.concatenate([-per_coin[can_sell], exchanges.reshape(-1, self.dim)])
+
+    def _unspent(self, basket: Array) -> float:
+        """The budget left over, relative to the sums that it is the difference of."""
+        scale = abs(self._budget) + np.abs(self._prices).dot(np.abs(basket))
+        return float((self._budget - self._prices.dot(basket)) / scale) if scale else 0.0
