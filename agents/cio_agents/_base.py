@@ -1,0 +1,34 @@
+"""The skeleton of an agent that learns from its feature gaps alone."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from cio_gym import Agent, Task
+from cio_gym._types import Array, Observation
+
+
+class GapLearner(Agent):
+    """Plays `cost`, and calls `learn` after each round in which its features were not the expert's.
+
+    While `cost` is zero it plays a fixed direction in the prior, the circumcenter.
+    """
+
+    def __init__(self, task: Task, seed: int | None = None) -> None:
+        super().__init__(task, seed)
+        self.cost: Array = np.zeros(task.dim)
+
+    def act(self, observation: Observation) -> Array:
+        return (self.cost if self.cost.dot(self.cost) else self.task.prior.cap.axis).copy()
+
+    def update(
+        self, observation: Observation, action: Array, reward: float, next_observation: Observation
+    ) -> None:
+        gap = next_observation["feature_gap"]
+        if length := math.sqrt(gap.dot(gap)):
+            self.learn(gap, length)
+
+    @abstractmethod
+    def learn(self, gap: Array, length: float) -> None:
+        """Move `cost`, given the agent's features less the expert's and that gap's length."""

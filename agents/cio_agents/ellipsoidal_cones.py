@@ -1,0 +1,39 @@
+"""EllipsoidalCones: Besbes, Fonseca and Lobel (arXiv 2106.14015), Algorithm 2."""
+
+from cio_agents._cones import ConeAgent, Period
+from cio_gym import Task, UnsupportedTask
+from cio_gym._types import Array
+from cio_gym.geometry import EllipsoidalCone
+
+
+class EllipsoidalCones(ConeAgent):
+    """The ellipsoid method on a cone around the knowledge set; needs a pointed prior.
+
+    With unit cost and diameter, its regret is at most `2 (d-1)**2 ln(10 T tan(alpha)) + d`, where
+    `alpha` is the prior's uncertainty angle (Theorem 3).
+
+    Args:
+        epsilon: A round that can have cost no more than this leaves the cone as it is. The
+            default is `d / T`.
+        exact_cone: Keep the exact cone over each new ellipsoid, not the paper's wider one.
+        deep_cuts: Cut where the expert's decision allows, not through the axis.
+    """
+
+    cone: EllipsoidalCone
+
+    def __init__(
+        self,
+        task: Task,
+        seed: int | None = None,
+        *,
+        epsilon: float | None = None,
+        exact_cone: bool = False,
+        deep_cuts: bool = False,
+    ) -> None:
+        super().__init__(task, seed, epsilon, exact_cone, deep_cuts)
+        if not task.prior.pointed:
+            raise UnsupportedTask("ellipsoidal-cones needs a pointed prior; use projected-cones")
+        self.cone = EllipsoidalCone.revolution(task.prior.cap.axis, task.prior.cap.aperture)
+
+    def _learn(self, delta: Array) -> tuple[Period, float]:
+        return self._cut(self.cone, delta, margin=0.0)

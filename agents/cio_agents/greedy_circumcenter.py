@@ -1,0 +1,43 @@
+"""The greedy circumcenter policy: Besbes, Fonseca and Lobel (arXiv 2106.14015), section 4.1."""
+
+from cio_gym import Agent, Task, UnsupportedTask
+from cio_gym._types import Array, Observation
+from cio_gym.offline._knowledge import KnowledgeSet
+
+MAX_DIM = 10
+
+
+class GreedyCircumcenter(Agent):
+    """Plays the exact circumcenter of the knowledge set; for at most 10 dimensions.
+
+    That is the best one-round policy (Theorem 1), yet its regret can be linear (Theorem 2). It
+    keeps every round. Once no cost is consistent with them all, it keeps its last circumcenter.
+
+    Attributes:
+        cap: The circumcenter as `axis`, and the uncertainty angle as `aperture`.
+    """
+
+    def __init__(self, task: Task, seed: int | None = None) -> None:
+        super().__init__(task, seed)
+        if task.dim > MAX_DIM:
+            raise UnsupportedTask(
+                f"greedy-circumcenter needs dim <= {MAX_DIM}, not {task.dim}: "
+                "the exact circumcenter takes time exponential in the dimension"
+            )
+        self.cap = task.prior.cap
+        self._knowledge: KnowledgeSet | None = KnowledgeSet(task.prior)
+
+    def act(self, observation: Observation) -> Array:
+        return self.cap.axis.copy()
+
+    def update(
+        self, observation: Observation, action: Array, reward: float, next_observation: Observation
+    ) -> None:
+        if self._knowledge is None:
+            return
+        problem = self.task.played(observation, next_observation)
+        self._knowledge.add(problem, next_observation["expert_action"])
+        if (cap := self._knowledge.cap()) is None:
+            self._knowledge = None
+        else:
+            self.cap = cap

@@ -1,0 +1,18 @@
+"""The floor that any learner should clear."""
+
+from cio_gym import Agent, Task
+from cio_gym._types import Array, Observation
+
+
+class Random(Agent):
+    """Plays a new random cost from the prior every round, and never learns."""
+
+    def __init__(self, task: Task, seed: int | None = None) -> None:
+        super().__init__(task, seed)
+        self._lines, self._rays = task.prior.lines, task.prior.rays
+
+    def act(self, observation: Observation) -> Array:
+        draws = self.rng.standard_normal(len(self._lines) + len(self._rays))
+        split = len(self._lines)
+        cost: Array = draws[:split].dot(self._lines) + abs(draws[split:]).dot(self._rays)
+        return cost

@@ -1,0 +1,41 @@
+"""Contextual inverse optimization: learn a hidden cost from an expert's decisions.
+
+Importing this package registers the `cio/...` environments. Everything else loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cio_gym._registry import register as _register
+
+if TYPE_CHECKING:
+    from cio_gym._plugins import make_agent
+    from cio_gym.agent import Agent, UnsupportedTask
+    from cio_gym.evaluation.episode import run_episode
+    from cio_gym.task import Task
+
+__all__ = ["Agent", "Task", "UnsupportedTask", "make_agent", "run_episode"]
+
+_HOMES = {
+    "Agent": "agent",
+    "Task": "task",
+    "UnsupportedTask": "agent",
+    "make_agent": "_plugins",
+    "run_episode": "evaluation.episode",
+}
+_PACKAGES = ("data", "envs", "evaluation", "geometry", "offline", "problems")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_PACKAGES])
+
+
+_register()

@@ -1,0 +1,1 @@
+"""Nature: the environments, which `gymnasium.make` builds from their ids."""

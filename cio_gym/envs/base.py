@@ -1,0 +1,223 @@
+"""The protocol that every environment follows."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from cio_gym._arguments import integer, one_of
+from cio_gym._arrays import finite_vector
+from cio_gym._jit import kernel
+from cio_gym._types import Array, Observation
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.problems import Problem
+from cio_gym.task import Task
+
+# A difference this small, relative to the terms that it came from, is rounding error.
+ROUNDING = 1e-12
+
+FEEDBACK = ("agent_action", "expert_action", "feature_gap")
+
+Info = dict[str, float]
+
+
+class Options(TypedDict, total=False):
+    """The arguments that every environment takes."""
+
+    reward: str
+    render_mode: str | None
+
+
+class NoRoundToPlay(gym.error.ResetNeeded, RuntimeError):
+    """A step came before the first reset, or past the horizon."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Marks an action as the decision itself rather than a proxy cost."""
+
+    value: ArrayLike
+
+
+def box(low: ArrayLike, high: ArrayLike, *shape: int) -> spaces.Box:
+    """A float64 space, so that an observation rebuilds its problem exactly."""
+    return spaces.Box(np.full(shape, low, float), np.full(shape, high, float), dtype=np.float64)
+
+
+class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
+    """Each round the agent names a proxy cost, and sees its decision beside the expert's.
+
+    A subclass says how the cost is drawn and what each round's arrays are. `arrays` gives their
+    spaces, `build` turns them into a Problem, and `decision` is the space of its decisions.
+    `build` goes into the Task, so it must not refer to the environment.
+    """
+
+    metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}  # noqa: RUF012
+    adaptive = False
+
+    def __init__(
+        self,
+        *,
+        horizon: int,
+        prior: PolyhedralCone,
+        diameter: float,
+        arrays: dict[str, spaces.Box],
+        decision: spaces.Box,
+        build: Callable[[Observation], Problem],
+        reward: str = "gap",
+        render_mode: str | None = None,
+    ) -> None:
+        self._rewards_regret = one_of("reward", reward, ("gap", "regret")) == "regret"
+        if render_mode is not None:
+            one_of("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+
+        reach = diameter * (1 + ROUNDING)
+        feedback = (decision, copy.deepcopy(decision), box(-reach, reach, prior.dim))
+        self.observation_space = seen = spaces.Dict(
+            arrays | dict(zip(FEEDBACK, feedback, strict=True))
+        )
+        self.action_space = proxy = spaces.Box(-1, 1, (prior.dim,), np.float32)
+        # The task has spaces of its own, since a space remembers the seed that it was given.
+        self.task = Task(
+            dim=prior.dim,
+            horizon=integer("horizon", horizon, 1),
+            prior=prior,
+            diameter=diameter,
+            observation_space=copy.deepcopy(seen),
+            action_space=copy.deepcopy(proxy),
+            problem=build,
+            adaptive=self.adaptive,
+        )
+        self._decision_size = decision.shape[0]
+        self._round = -1
+
+    @abstractmethod
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        """Begin an episode, and return its hidden cost."""
+
+    @abstractmethod
+    def _next_arrays(self) -> Observation:
+        """New arrays for the observation that follows `self._round` rounds."""
+
+    def _problem_for(self, proxy: Array) -> Problem:
+        """The round's problem. An adaptive Nature builds it here, in view of the proxy."""
+        return self._problem
+
+    def _demonstrate(self, problem: Problem, optimum: Array) -> Array:
+        """The expert's decision, given the optimal one. Called once a round."""
+        return optimum
+
+    @property
+    def true_cost(self) -> Array:
+        """The hidden cost. It is for whoever evaluates, never for an agent."""
+        if self._round < 0:
+            raise NoRoundToPlay("there is no true cost yet: call reset() first")
+        return self._cost.copy()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, Info]:
+        """Start an episode. `options={"true_cost": c}` replaces the cost, but not the instances."""
+        chosen = self._chosen_cost(options or {})
+        super().reset(seed=seed)
+        self._round, self._total_regret = 0, 0.0
+        self._last: tuple[Problem, Array, Array] | None = None
+        drawn = self._draw_cost(self.np_random)
+        self._cost = drawn if chosen is None else chosen
+        blank = np.zeros(self._decision_size)
+        return self._observe(blank, blank.copy(), np.zeros(self.task.dim)), self._info(0.0, 0.0)
+
+    def step(self, action: ArrayLike | Decision) -> tuple[Observation, float, bool, bool, Info]:
+        """Play one round. An action that raises leaves the episode as it was."""
+        if not 0 <= self._round < self.task.horizon:
+            why = "has not begun" if self._round < 0 else f"ended at its horizon, {self._round}"
+            raise NoRoundToPlay(f"the episode {why}: call reset() before step()")
+        if isinstance(action, Decision):
+            problem, decision = self._problem, self._feasible(action.value)
+        else:
+            proxy = finite_vector("action", action, self.task.dim)
+            problem = self._problem_for(proxy)
+            decision = problem.solve(proxy)
+
+        optimum = self._optimum(problem)
+        features = problem.features(decision)
+        gap = problem.features(optimum)
+        distance, regret = _compare(features, gap, self._cost)
+        expert = self._demonstrate(problem, optimum)
+        if expert is not optimum:
+            gap = problem.features(expert)
+            distance, _ = _compare(features, gap, self._cost)
+
+        self._round += 1
+        self._total_regret += regret
+        if self.render_mode is not None:
+            self._last = (problem, decision.copy(), expert.copy())
+        reward = 0.0 - (regret if self._rewards_regret else distance)
+        info = self._info(regret, float(distance == 0))
+        truncated = self._round == self.task.horizon
+        return self._observe(decision, expert, gap), reward, False, truncated, info
+
+    def _optimum(self, problem: Problem) -> Array:
+        return problem.solve(self._cost)
+
+    def _info(self, regret: float, match: float) -> Info:
+        return {"regret": regret, "cumulative_regret": self._total_regret, "match": match}
+
+    def _observe(self, decision: Array, expert: Array, gap: Array) -> Observation:
+        observation = self._next_arrays()
+        self._problem = self.task.problem(observation)
+        observation["agent_action"] = decision
+        observation["expert_action"] = expert
+        observation["feature_gap"] = gap
+        return observation
+
+    def _feasible(self, value: ArrayLike) -> Array:
+        decision = finite_vector("decision", value, self._decision_size)
+        if not self._problem.contains(decision):
+            raise ValueError(f"the decision is infeasible in round {self._round + 1}: {decision}")
+        return decision
+
+    def _chosen_cost(self, options: dict[str, Any]) -> Array | None:
+        for name in options:
+            one_of("a reset option", name, ("true_cost",))
+        if options.get("true_cost") is None:
+            return None
+        cost = finite_vector("true_cost", options["true_cost"], self.task.dim)
+        if not cost.any():
+            raise ValueError("true_cost must not be zero")
+        if not self.task.prior.contains(cost):
+            raise ValueError(
+                "true_cost must lie in task.prior, which agents rely on: "
+                "task.prior.normals @ true_cost has a negative entry"
+            )
+        return cost
+
+
+@kernel
+def _compare(features: Array, other: Array, cost: Array) -> tuple[float, float]:
+    """Overwrite `other` with `features - other`. Returns that gap's length and its cost.
+
+    Each becomes exactly zero where it is rounding error, so that no agent learns from noise and a
+    tie has no regret.
+    """
+    squared_size = squared_distance = regret = stake = 0.0
+    for index in range(len(cost)):
+        size = abs(features[index]) + abs(other[index])
+        other[index] = features[index] - other[index]
+        squared_size += size * size
+        squared_distance += other[index] ** 2
+        regret += other[index] * cost[index]
+        stake += size * abs(cost[index])
+    if squared_distance <= ROUNDING**2 * squared_size:
+        for index in range(len(cost)):
+            other[index] = 0.0
+        return 0.0, 0.0
+    return math.sqrt(squared_distance), regret if abs(regret) > ROUNDING * stake else 0.0

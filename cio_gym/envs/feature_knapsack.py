@@ -1,0 +1,69 @@
+"""The paper's general experiment."""
+
+import math
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from cio_gym._arguments import flag, integer
+from cio_gym._types import Array, Observation
+from cio_gym.envs.base import box
+from cio_gym.envs.knapsack import draw_market, draw_utilities, market_spaces
+from cio_gym.envs.stochastic import GAUSSIAN_LIMIT, NoiseOptions, StochasticEnv, gaussian
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.cap import unit
+from cio_gym.problems import FractionalKnapsack, Knapsack, Problem
+
+
+class FeatureKnapsackEnv(StochasticEnv):
+    """A consumer values the features of goods that change every round (the paper's section 6.2).
+
+    Utilities per feature are Gaussian with mean 1 and variance 4, scaled to length one. The true
+    cost is their negative, and the prior is the whole space. A decision `x` is the share bought of
+    each of `2 * dim` goods, and its features are `x @ context`.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `dim` | 10 | the number of features |
+    | `horizon` | 1000 | the number of rounds |
+    | `divisible` | True | False allows whole goods only, as in the paper's Appendix A |
+
+    | observation | shape | drawn each round as |
+    |---|---|---|
+    | `prices` | (2 dim,) | an integer from 1 to 1000, plus 100, plus one from -10 to 10 |
+    | `budget` | (1,) | an integer from 1 to the sum of the prices less one |
+    | `context` | (2 dim, dim) | standard Gaussian, clipped at 6 |
+    """
+
+    def __init__(
+        self,
+        dim: int = 10,
+        horizon: int = 1000,
+        divisible: bool = True,
+        **options: Unpack[NoiseOptions],
+    ) -> None:
+        dim = integer("dim", dim, 2)
+        self._goods = goods = 2 * dim
+        context = box(-GAUSSIAN_LIMIT, GAUSSIAN_LIMIT, goods, dim)
+        super().__init__(
+            horizon=horizon,
+            prior=PolyhedralCone.whole_space(dim),
+            diameter=goods * GAUSSIAN_LIMIT * math.sqrt(dim),
+            arrays=market_spaces(goods) | {"context": context},
+            decision=box(0, 1, goods),
+            build=partial(_build, flag("divisible", divisible)),
+            **options,
+        )
+
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        return -unit(rng.normal(1, 2, self.task.dim))
+
+    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        market = draw_market(rng, draw_utilities(rng, count, self._goods))
+        return market | {"context": gaussian(rng, count, self._goods, self.task.dim)}
+
+
+def _build(divisible: bool, observation: Observation) -> Problem:
+    kind = FractionalKnapsack if divisible else Knapsack
+    return kind(observation["prices"], observation["budget"], observation["context"])

@@ -1,0 +1,54 @@
+"""The instance of the paper's Theorem 2."""
+
+import math
+from typing import Unpack
+
+import numpy as np
+
+from cio_gym._arguments import number
+from cio_gym._types import Array, Observation
+from cio_gym.envs._menus import build_menu
+from cio_gym.envs.base import InverseEnv, Options, box
+from cio_gym.geometry import PolyhedralCone
+
+
+class GreedyTrapEnv(InverseEnv):
+    """The greedy circumcenter policy errs in every round and learns almost nothing (Theorem 2).
+
+    With aperture `a`, the prior is the cone of `(1, 0, -tan a)`, `(1, 0, tan a)` and the true cost
+    `(cos a, sin a, 0)`. Its circumcenter lies on a face. Round `t` offers zero and the unit vector
+    along `(-t tan(a) / 2T, 1, 0)`, whose cut shaves that face and leaves the circumcenter on the
+    new one. Nothing is random, and a decision is one-hot.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `aperture` | pi/4 | the prior's uncertainty angle, between 0 and pi/2 |
+    | `horizon` | 1000 | the number of rounds, `T` |
+
+    | observation | shape | meaning |
+    |---|---|---|
+    | `options` | (2, 3) | the features of the two options |
+    """
+
+    def __init__(
+        self, aperture: float = math.pi / 4, horizon: int = 1000, **options: Unpack[Options]
+    ) -> None:
+        self._aperture = number("aperture", aperture, above=0, below=math.pi / 2)
+        slope = math.tan(self._aperture)
+        super().__init__(
+            horizon=horizon,
+            prior=PolyhedralCone([[slope, -1, 1], [slope, -1, -1], [0, 1, 0]]),
+            diameter=1.0,
+            arrays={"options": box(-1, 1, 2, 3)},
+            decision=box(0, 1, 2),
+            build=build_menu,
+            **options,
+        )
+
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        return np.array([math.cos(self._aperture), math.sin(self._aperture), 0.0])
+
+    def _next_arrays(self) -> Observation:
+        tilt = (self._round + 1) * math.tan(self._aperture) / (2 * self.task.horizon)
+        length = math.hypot(1, tilt)
+        return {"options": np.array([[-tilt / length, 1 / length, 0], [0, 0, 0]])}

@@ -1,0 +1,91 @@
+"""The paper's pointed experiment."""
+
+import math
+from typing import Unpack
+
+import numpy as np
+from gymnasium import spaces
+
+from cio_gym._arguments import integer, one_of
+from cio_gym._types import Array, Indices, Observation
+from cio_gym.envs.base import box
+from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.problems import Knapsack
+
+TOP_UTILITY, MARKUP, JITTER = 1000, 100, 10
+
+
+class KnapsackEnv(StochasticEnv):
+    """A consumer buys whole goods within a budget (the paper's section 6.1).
+
+    Utilities are integers from 1 to 1000, drawn once. The true cost is their negative, scaled to
+    a 1-norm of one, so the prior is the negative orthant. A decision is a 0/1 basket, and is its
+    own feature vector.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `dim` | 10 | the number of goods |
+    | `horizon` | 1000 | the number of rounds |
+    | `prices` | `"correlated"` | the paper's, or `"independent"` |
+
+    | observation | shape | drawn each round as |
+    |---|---|---|
+    | `prices` | (dim,) | a base, plus 100, plus an integer from -10 to 10 |
+    | `budget` | (1,) | an integer from 1 to the sum of the prices less one |
+
+    The base of a correlated price is the good's utility, so averaging prices gives the cost away.
+    Use those prices to reproduce the paper. To compare agents use independent prices, whose base
+    is a new integer from 1 to 1000 each round.
+    """
+
+    def __init__(
+        self,
+        dim: int = 10,
+        horizon: int = 1000,
+        prices: str = "correlated",
+        **options: Unpack[NoiseOptions],
+    ) -> None:
+        dim = integer("dim", dim, 2)
+        self._correlated = one_of("prices", prices, ("correlated", "independent")) == "correlated"
+        super().__init__(
+            horizon=horizon,
+            prior=PolyhedralCone.orthant(dim, -1),
+            diameter=math.sqrt(dim),
+            arrays=market_spaces(dim),
+            decision=box(0, 1, dim),
+            build=_build,
+            **options,
+        )
+
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        self._utilities = draw_utilities(rng, self.task.dim)
+        return -self._utilities / float(self._utilities.sum())
+
+    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        if self._correlated:
+            return draw_market(rng, np.tile(self._utilities, (count, 1)))
+        return draw_market(rng, draw_utilities(rng, count, self.task.dim))
+
+
+def draw_utilities(rng: np.random.Generator, *shape: int) -> Indices:
+    return rng.integers(1, TOP_UTILITY, shape, endpoint=True)
+
+
+def draw_market(rng: np.random.Generator, bases: Indices) -> Observation:
+    """Prices around `bases`, which has a row per round, and a budget that excludes some basket."""
+    prices = bases + MARKUP + rng.integers(-JITTER, JITTER, bases.shape, endpoint=True)
+    budget = rng.integers(1, prices.sum(axis=1, keepdims=True))
+    return {"prices": prices.astype(float), "budget": budget.astype(float)}
+
+
+def market_spaces(goods: int) -> dict[str, spaces.Box]:
+    dearest = TOP_UTILITY + MARKUP + JITTER
+    return {
+        "prices": box(1 + MARKUP - JITTER, dearest, goods),
+        "budget": box(1, goods * dearest, 1),
+    }
+
+
+def _build(observation: Observation) -> Knapsack:
+    return Knapsack(observation["prices"], observation["budget"])

@@ -1,0 +1,81 @@
+"""Inverse reinforcement learning, from the paper's Appendix A."""
+
+import math
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from cio_gym._arguments import integer, number
+from cio_gym._types import Observation
+from cio_gym.envs.base import box
+from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.problems import MDP
+
+
+class OccupancyMDPEnv(StochasticEnv):
+    """Each round is a new discounted MDP, and the expert shows its optimal occupancy.
+
+    The true cost is uniform on the unit sphere. A decision `x` is the discounted share of time
+    spent on each state-action pair: it sums to one, and its features are `x @ features`. The pair
+    `(s, a)` has index `s * actions + a`.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `dim` | 10 | the number of features |
+    | `horizon` | 1000 | the number of rounds |
+    | `states` | 10 | the number of states, S |
+    | `actions` | 4 | the number of actions, A |
+    | `branching` | 3, or S if less | the number of states that can follow a pair |
+    | `discount` | 0.9 | at least 0 and below 1 |
+
+    | observation | shape | drawn each round as |
+    |---|---|---|
+    | `transitions` | (S A, S) | uniform on the simplex of `branching` random states |
+    | `start` | (S,) | uniform on the simplex |
+    | `features` | (S A, dim) | uniform from -1 to 1 |
+    """
+
+    def __init__(
+        self,
+        dim: int = 10,
+        horizon: int = 1000,
+        states: int = 10,
+        actions: int = 4,
+        branching: int | None = None,
+        discount: float = 0.9,
+        **options: Unpack[NoiseOptions],
+    ) -> None:
+        dim = integer("dim", dim, 2)
+        self._states = states = integer("states", states, 1)
+        self._pairs = pairs = states * integer("actions", actions, 2)
+        branching = min(3, states) if branching is None else branching
+        self._branching = integer("branching", branching, 1, states)
+        super().__init__(
+            horizon=horizon,
+            prior=PolyhedralCone.whole_space(dim),
+            diameter=2 * math.sqrt(dim),
+            arrays={
+                "transitions": box(0, 1, pairs, states),
+                "start": box(0, 1, states),
+                "features": box(-1, 1, pairs, dim),
+            },
+            decision=box(0, 1, pairs),
+            build=partial(_build, number("discount", discount, at_least=0, below=1)),
+            **options,
+        )
+
+    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        transitions = np.zeros((count, self._pairs, self._states))
+        odds = rng.dirichlet(np.ones(self._branching), (count, self._pairs))
+        transitions[..., : self._branching] = odds
+        return {
+            "transitions": rng.permuted(transitions, axis=2),
+            "start": rng.dirichlet(np.ones(self._states), count),
+            "features": rng.uniform(-1, 1, (count, self._pairs, self.task.dim)),
+        }
+
+
+def _build(discount: float, observation: Observation) -> MDP:
+    return MDP(observation["transitions"], observation["start"], observation["features"], discount)

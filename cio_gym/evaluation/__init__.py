@@ -1,0 +1,1 @@
+"""Episodes, suites, stored results, statistics and reports."""

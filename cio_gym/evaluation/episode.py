@@ -1,0 +1,56 @@
+"""The loop that plays one agent on one environment."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from cio_gym._types import Array
+from cio_gym.agent import Agent
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """What happened in each round.
+
+    Attributes:
+        regret: The true cost of the agent's decision less that of the best one. It is NaN where
+            the environment has no true cost.
+        match: 1 where the agent's features were the expert's, else 0.
+        seconds: The wall time of the whole episode, the environment's share included.
+    """
+
+    regret: Array
+    match: Array
+    seconds: float
+
+
+def run_episode(
+    env: gym.Env[Any, Any],
+    agent: Agent,
+    seed: int | None = None,
+    *,
+    on_round: Callable[[], object] | None = None,
+) -> Episode:
+    """Reset `env` with `seed` and play it to its horizon, calling `on_round` after each round.
+
+    An agent learns for one episode, so pass a new one. It never sees `info` or the seed.
+    """
+    regret: list[float] = []
+    match: list[float] = []
+    start = time.perf_counter()
+    observation, _ = env.reset(seed=seed)
+    terminated = truncated = False
+    while not (terminated or truncated):
+        action = agent.act(observation)
+        next_observation, reward, terminated, truncated, info = env.step(action)
+        agent.update(observation, action, float(reward), next_observation)
+        observation = next_observation
+        regret.append(info.get("regret", np.nan))
+        match.append(info["match"])
+        if on_round is not None:
+            on_round()
+    return Episode(np.array(regret), np.array(match), time.perf_counter() - start)

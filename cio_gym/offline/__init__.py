@@ -1,0 +1,1 @@
+"""Fit a cost to past decisions, with a certificate."""

@@ -1,0 +1,38 @@
+"""What a learner may know before the first round."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from gymnasium import spaces
+
+from cio_gym._types import Observation
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.problems import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The public description of an environment. It holds neither its cost nor its generator.
+
+    Attributes:
+        dim: The length of a cost.
+        horizon: The number of rounds.
+        prior: A cone that holds the true cost.
+        diameter: A bound on the distance between the features of any two decisions of a round.
+        problem: Rebuilds the Problem that an observation describes.
+        adaptive: Whether Nature builds each problem after seeing the action. An observation then
+            describes the round just played, not the round to play.
+    """
+
+    dim: int
+    horizon: int
+    prior: PolyhedralCone
+    diameter: float
+    observation_space: spaces.Dict
+    action_space: spaces.Box
+    problem: Callable[[Observation], Problem]
+    adaptive: bool = False
+
+    def played(self, observation: Observation, next_observation: Observation) -> Problem:
+        """The Problem of the round between two observations, whether or not Nature adapts."""
+        return self.problem(next_observation if self.adaptive else observation)
