@@ -70,3 +70,20 @@ def enclosing_cap(rays: Array) -> Cap:
     centre = weights @ rays
     axis = unit(centre) if centre @ centre > 0.5 else equidistant(support)
     return Cap(axis, float(angle(rays, axis).max()), support)
+
+
+def cone_cap(lines: Array, rays: Array) -> Cap:
+    """The smallest cap around the cone of orthonormal `lines` and unit `rays` across them.
+
+    With a line it has a right angle, or pi for the whole space, and many axes. The one given is
+    that of the rays, where there are any.
+    """
+    if not len(lines):
+        return enclosing_cap(rays)
+    ends = np.vstack([lines, -lines])
+    if len(rays):
+        inner = enclosing_cap(rays)
+        return Cap(inner.axis, np.pi / 2, np.vstack([ends, inner.support]))
+    if len(lines) < lines.shape[1]:
+        return Cap(np.linalg.svd(lines)[2][-1], np.pi / 2, ends)
+    return Cap(ends[0], np.pi, ends)

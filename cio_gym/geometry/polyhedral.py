@@ -10,8 +10,8 @@ from cio_gym._arrays import as_floats, read_only
 from cio_gym._types import Array
 from cio_gym.geometry.cap import (
     Cap,
+    cone_cap,
     conic_fit,
-    enclosing_cap,
     equidistant,
     least_norm_weights,
     unit,
@@ -91,17 +91,9 @@ class PolyhedralCone:
         A cone that holds a line has a right angle, or pi if it is the whole space, and many
         circumcenters. The one given is that of its `rays`, where it has any.
         """
-        if self.pointed:
-            if not len(self._rays):
-                raise ValueError("the cone holds only the zero vector, so it has no circumcenter")
-            return enclosing_cap(self._rays)
-        lines = np.vstack([self.lines, -self.lines])
-        if len(self._rays):
-            inner = enclosing_cap(self._rays)
-            return Cap(inner.axis, np.pi / 2, np.vstack([lines, inner.support]))
-        if len(self._normals):
-            return Cap(self._normals[0].copy(), np.pi / 2, lines)
-        return Cap(lines[0], np.pi, lines)
+        if self.pointed and not len(self._rays):
+            raise ValueError("the cone holds only the zero vector, so it has no circumcenter")
+        return cone_cap(self.lines, self._rays)
 
     @cached_property
     def _spaces(self) -> tuple[Array, Array]:

@@ -1,25 +1,33 @@
-"""The knowledge set: the costs under which every demonstrated decision is optimal."""
+"""The knowledge set, by its extreme rays: the costs under which every demonstration is optimal."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from cio_gym._types import Array
+from cio_gym._types import Array, Indices
 from cio_gym.geometry import Cap, PolyhedralCone
-from cio_gym.geometry.cap import unit
+from cio_gym.geometry.cap import cone_cap, unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
+from cio_gym.offline._evidence import NO_CUTS, Evidence
+from cio_gym.offline._observed import Unlisted, listed_cuts
 from cio_gym.problems import Problem
-
-# Features this close, relative to their size, differ by rounding alone.
-SAME_FEATURES = 1e-12
 
 # Each ray adds only its deepest few cuts: the others are then mostly redundant.
 CUTS_PER_RAY = 3
 
+# A cut that clears every ray by this much is redundant, however the rays were rounded.
+CLEAR = 1e3 * ON_BOUNDARY
 
-def rival_cuts(problem: Problem, expert_features: Array, costs: Array) -> Array:
-    """For each row of `costs`, the unit cut from the decision that is optimal for it."""
-    gaps = np.array([problem.features(problem.solve(cost)) for cost in costs]) - expert_features
-    gaps[np.linalg.norm(gaps, axis=1) <= SAME_FEATURES * np.linalg.norm(expert_features)] = 0
-    return unit(gaps)
+
+class Hull(NamedTuple):
+    """A cone as orthonormal `lines` plus unit `rays` perpendicular to them, in the data's units."""
+
+    lines: Array
+    rays: Array
+
+    def cap(self) -> Cap:
+        return cone_cap(self.lines, self.rays)
 
 
 class KnowledgeSet:
@@ -29,51 +37,63 @@ class KnowledgeSet:
     once every demonstration accepts those, the cap is that of the whole knowledge set.
     """
 
-    def __init__(self, prior: PolyhedralCone) -> None:
-        self._outer = prior
-        self._listed = np.empty((0, prior.dim))
-        self._unlisted: list[tuple[Problem, Array]] = []
-        self._settled = True
+    def __init__(
+        self, prior: PolyhedralCone, evidence: Evidence | None = None, working: Indices = NO_CUTS
+    ) -> None:
+        """Start from the prior alone, or from `evidence` and those of its cuts known to matter."""
+        self._evidence = evidence or Evidence(prior, np.ones(prior.dim))
+        self._working = working
+        self._outer = PolyhedralCone(self._evidence.normals(working))
+        self._cap: Cap | None = None
 
     def add(self, problem: Problem, decision: Array) -> None:
-        cuts = problem.cuts(decision)
-        support = self._outer.cap.support
+        evidence, features = self._evidence, problem.features(decision)
+        owner = len(evidence.owners) + len(evidence.unlisted)
+        cuts = listed_cuts(problem, decision, features)
         if cuts is None:
-            self._unlisted.append((problem, problem.features(decision)))
-            cuts = rival_cuts(*self._unlisted[-1], support)
+            evidence.unlisted.append(Unlisted(owner, problem, features))
         else:
-            cuts = unit(cuts)
-            self._listed = np.vstack([self._listed, cuts])
-        self._settled &= bool((support @ cuts.T >= -ON_BOUNDARY).all())
+            evidence.record(cuts, np.full(len(cuts), owner))
+        if self._cap is not None:
+            cuts = evidence.unlisted[-1].gaps(self._cap.support) if cuts is None else cuts
+            if (self._cap.support @ unit(cuts).T < -ON_BOUNDARY).any():
+                self._cap = None
 
     def cap(self) -> Cap | None:
         """The circumcenter and the uncertainty angle, or None if no cost is consistent."""
-        while not self._settled:
-            cuts = self._cuts_against(self._outer.cap.support)
-            if len(cuts):
-                narrower = PolyhedralCone(np.vstack([self._binding(), cuts]))
-                if narrower.pointed and not len(narrower.rays):
-                    return None
-                self._outer = narrower
-            self._settled = not len(cuts)
-        return self._outer.cap
+        if self._cap is None and (hull := self.narrow(lambda hull: hull.cap().support)):
+            self._cap = hull.cap()
+        return self._cap
 
-    def _binding(self) -> Array:
-        """The outer cone's normals, less those that touch none of its rays."""
-        normals, rays = self._outer.normals, self._outer.rays
+    def narrow(self, decisive: Callable[[Hull], Array]) -> Hull | None:
+        """Cut the cone until the costs that `decisive` picks from it are consistent.
+
+        The answer holds the knowledge set, and is None if that is only the zero vector.
+        """
+        evidence = self._evidence
+        while len(self._outer.lines) or len(self._outer.rays):
+            hull = self._hull()
+            fresh = evidence.violated(decisive(hull) * evidence.scale, self._working, CUTS_PER_RAY)
+            if not len(fresh):
+                return hull
+            self._working = np.concatenate([self._binding(), fresh])
+            self._outer = PolyhedralCone(evidence.normals(self._working))
+        return None
+
+    def _hull(self) -> Hull:
+        lines, rays = (
+            part / self._evidence.scale for part in (self._outer.lines, self._outer.rays)
+        )
+        if len(lines):
+            lines = np.linalg.qr(lines.T)[0].T
+            rays = rays - rays @ lines.T @ lines
+        return Hull(lines, unit(rays))
+
+    def _binding(self) -> Indices:
+        """The working cuts, less those that touch none of the cone's rays."""
+        rays = self._outer.rays
         if len(rays) <= self._outer.dim:
-            return normals
-        binding: Array = normals[(rays @ normals.T).min(axis=0) <= 1e3 * ON_BOUNDARY]
+            return self._working
+        margins = rays @ self._evidence.cuts[self._working].T
+        binding: Indices = self._working[margins.min(axis=0) <= CLEAR]
         return binding
-
-    def _cuts_against(self, costs: Array) -> Array:
-        found = [rival_cuts(problem, features, costs) for problem, features in self._unlisted]
-        cuts = np.vstack([self._listed, *found])
-        margins = costs @ cuts.T
-        deepest = np.argsort(margins, axis=1)[:, :CUTS_PER_RAY]
-        violated = np.take_along_axis(margins, deepest, axis=1) < -ON_BOUNDARY
-        fresh = np.unique(cuts[deepest[violated]], axis=0)
-        # A ray may miss a cut that the cone already has, where the cone is flat to rounding.
-        known = np.abs(fresh[:, None] - self._outer.normals).max(axis=2) <= SAME_FEATURES
-        result: Array = fresh[~known.any(axis=1)]
-        return result

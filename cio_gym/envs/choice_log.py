@@ -1,0 +1,116 @@
+"""Replay recorded choices."""
+
+from collections.abc import Sequence
+from typing import Any, NoReturn, Unpack
+
+import numpy as np
+
+from cio_gym._arguments import flag, integer
+from cio_gym._types import Array, Observation
+from cio_gym.data import ChoiceTable
+from cio_gym.data._choices import Details, Reading, Source, as_table
+from cio_gym.envs._menus import build_menu
+from cio_gym.envs.base import Info, InverseEnv, box
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.problems import Problem
+
+
+class NoTrueCost(ValueError, AttributeError):
+    """Also an AttributeError, so that `hasattr(env, "true_cost")` is False."""
+
+
+class ChoiceLogEnv(InverseEnv):
+    """Each round is one case of a choice table, and the expert is whoever chose in it.
+
+    Nobody knows the true cost, so `info` holds `match` and no regret. The prior is the whole
+    space. A decision is one-hot, and menus are padded with unavailable options to the size of the
+    largest, N.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `table` | | a path, a DataFrame, or a `ChoiceTable` from `cio_gym.data.read_choices` |
+    | `case`, `choice`, `features`, ... | | its columns, long or wide, as for `read_choices` |
+    | `shuffle` | False | whether the seed of each reset draws a new order of the cases |
+    | `horizon` | every case | the number of rounds; no case comes twice |
+
+    | observation | shape | meaning |
+    |---|---|---|
+    | `options` | (N, dim) | the features of each option, or zeros if it is unavailable |
+    | `available` | (N,) | 1 for each option that can be chosen |
+    """
+
+    def __init__(
+        self,
+        table: "Source | ChoiceTable | None" = None,
+        case: str | Sequence[str] | None = None,
+        choice: str | None = None,
+        features: Sequence[str] | None = None,
+        *,
+        shuffle: bool = False,
+        horizon: int | None = None,
+        reward: str = "gap",
+        render_mode: str | None = None,
+        **details: Unpack[Details],
+    ) -> None:
+        if table is None:
+            raise ValueError("table must be given: a path, a DataFrame or a ChoiceTable")
+        if reward == "regret":
+            _no_true_cost('reward="regret"')
+        self._shuffle = flag("shuffle", shuffle)
+        reading: Reading = {"case": case, "choice": choice, "features": features, **details}
+        self._table = table = as_table(table, reading)
+        self._width = width = int(table._sizes.max())
+        dim, reach = len(table.names), np.abs(table._options).max(axis=0)
+        reach[reach == 0] = 1.0
+        super().__init__(
+            horizon=len(table) if horizon is None else integer("horizon", horizon, 1, len(table)),
+            prior=PolyhedralCone.whole_space(dim),
+            diameter=_diameter(table) or 1.0,
+            arrays={"options": box(-reach, reach, width, dim), "available": box(0, 1, width)},
+            decision=box(0, 1, width),
+            build=build_menu,
+            reward=reward,
+            render_mode=render_mode,
+        )
+
+    @property
+    def true_cost(self) -> Array:
+        """Raises an error: a log has none."""
+        _no_true_cost("true_cost")
+
+    def _chosen_cost(self, options: dict[str, Any]) -> Array | None:
+        if options.get("true_cost") is not None:
+            _no_true_cost("the reset option true_cost")
+        return super()._chosen_cost(options)
+
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        count = len(self._table)
+        self._order = rng.permutation(count) if self._shuffle else np.arange(count)
+        return np.zeros(self.task.dim)
+
+    def _next_arrays(self) -> Observation:
+        # The observation after the last case is never played, and shows the first again.
+        self._case = int(self._order[self._round % len(self._order)])
+        span, size = self._table._span(self._case), self._table._sizes[self._case]
+        options, available = np.zeros((self._width, self.task.dim)), np.zeros(self._width)
+        options[:size], available[:size] = self._table._options[span], self._table._available[span]
+        return {"options": options, "available": available}
+
+    def _optimum(self, problem: Problem) -> Array:
+        choice = np.zeros(self._width)
+        choice[self._table._positions[self._case]] = 1.0
+        return choice
+
+    def _info(self, regret: float, match: float) -> Info:
+        return {"match": match}
+
+
+def _no_true_cost(what: str) -> NoReturn:
+    raise NoTrueCost(f'a choice log has no true cost, so {what} does not apply: use info["match"]')
+
+
+def _diameter(table: ChoiceTable) -> float:
+    """The longest diagonal of the box around a menu's available options."""
+    offered = np.where(table._available[:, None], table._options, np.nan)
+    ranges = np.fmax.reduceat(offered, table._starts) - np.fmin.reduceat(offered, table._starts)
+    return float(np.linalg.norm(ranges, axis=1).max())

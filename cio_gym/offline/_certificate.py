@@ -1,0 +1,136 @@
+"""How far a cost can be from the truth, and how much a decision can lose."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from cio_gym._types import Array
+from cio_gym.geometry.cap import angle, unit
+from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
+from cio_gym.offline._diagnosis import Diagnosis
+from cio_gym.offline._evidence import Evidence
+from cio_gym.offline._incenter import consistent_cost, incenter
+from cio_gym.offline._knowledge import Hull, KnowledgeSet
+from cio_gym.offline._observed import Unlisted, both_ways, listed_cuts
+from cio_gym.offline._projection import Projector, box_angle, inner_cap, wide_angle
+from cio_gym.problems import Menu, Problem
+
+# Listing the extreme rays takes about four times as long with each further dimension.
+EXACT_DIM = 10
+
+Bounds = tuple[float, float]
+
+
+def worst_regret(aperture: float) -> float:
+    """Lemma 1: the most that a proxy this far from a unit cost loses, at unit diameter."""
+    return math.sin(aperture) if aperture < math.pi / 2 else 1.0
+
+
+class Certifier:
+    """Answers questions about a knowledge set that holds more than the zero vector."""
+
+    def __init__(self, evidence: Evidence, diagnosis: Diagnosis) -> None:
+        self.evidence, self.diagnosis = evidence, diagnosis
+        self._dim = evidence.prior.dim
+        self._pointed = not len(split_space(evidence.normals(diagnosis.working), ON_BOUNDARY)[1])
+        self._raw = Projector(evidence, diagnosis.working, evidence.scale)
+        self._balanced = Projector(evidence, diagnosis.working, np.ones(self._dim))
+
+    @cached_property
+    def knowledge(self) -> KnowledgeSet:
+        return KnowledgeSet(self.evidence.prior, self.evidence, self.diagnosis.working)
+
+    @cached_property
+    def circumcenter(self) -> tuple[Array, Bounds]:
+        """A consistent centre, a floor on the uncertainty angle, and a cap's aperture around it."""
+        evidence, diagnosis = self.evidence, self.diagnosis
+        if not diagnosis.point.any():
+            lower = math.pi if len(diagnosis.span) == self._dim else math.pi / 2
+            return consistent_cost(evidence, diagnosis), (lower, math.pi)
+        if self._dim <= EXACT_DIM and (cap := self.knowledge.cap()) is not None:
+            return cap.axis, (cap.aperture, cap.aperture)
+        inside = incenter(evidence)
+        inside = consistent_cost(evidence, diagnosis) if inside is None else inside
+        if not self._pointed:
+            return inside, (math.pi / 2, wide_angle(self._raw, inside))
+        # The incenter can be at a right angle to a ray, and then its slice is unbounded. The sum
+        # of the normals cannot be, so lean towards it.
+        normals = unit(evidence.normals(slice(None)) * evidence.scale)
+        lean = max((normals @ inside).min(), 0) / 2 * unit(normals.sum(axis=0))
+        start, points = unit(inside + lean), [inside]
+        first = self._upper(start, points)
+        cap = inner_cap(self._raw, start, points)
+        second = self._upper(cap.axis, points)
+        centre, upper = (cap.axis, second) if second <= first else (start, first)
+        return centre, (min(cap.aperture, upper), upper)
+
+    def angle_bounds(self, cost: Array) -> Bounds:
+        """A floor on the uncertainty angle, and a bound on the angle from `cost` to the truth."""
+
+        def furthest(hull: Hull) -> Array:
+            rays: Array = hull.rays[np.argsort(hull.rays @ cost)[: self._dim]]
+            return rays
+
+        centre, (lower, spread) = self.circumcenter
+        upper = min(float(angle(cost, centre)) + spread, math.pi)
+        if not self._pointed:
+            upper = min(upper, wide_angle(self._raw, cost))
+        elif self._dim > EXACT_DIM:
+            upper = min(upper, self._upper(cost, [centre]))
+        elif hull := self.knowledge.narrow(furthest):
+            upper = min(upper, _angle_to_rays(cost, hull.rays))
+        return lower, max(lower, upper)
+
+    def regret(self, problem: Problem, decision: Array, cost: Array, aperture: float) -> float:
+        """The most that `decision` loses at a consistent unit cost, or a bound on that.
+
+        It is optimal for the unit `cost`, which is within `aperture` of every consistent one.
+        """
+        ours = Unlisted(0, problem, np.asarray(problem.features(decision), float))
+        cuts = listed_cuts(problem, decision, ours.features)
+        if cuts is not None:
+            cuts = cuts[unit(cuts) @ cost <= worst_regret(aperture) + ON_BOUNDARY]
+            balanced = unit(cuts / self.evidence.scale)
+            doubts = cuts[[self._balanced.reach(-cut) > ON_BOUNDARY for cut in balanced]]
+            if isinstance(problem, Menu) or not len(doubts):
+                losses = (math.hypot(*gap) * self._raw.reach(-unit(gap)) for gap in doubts)
+                return max(losses, default=0.0)
+        extremes = np.abs(ours.gaps(both_ways(np.eye(self._dim)))).max(axis=0)
+        bound = worst_regret(aperture) * float(np.linalg.norm(extremes))
+        return min(bound, self._regret_by_rays(ours)) if self._dim <= EXACT_DIM else bound
+
+    def _regret_by_rays(self, ours: Unlisted) -> float:
+        """Regret is convex in the cost, so its values on the lines and rays bound it."""
+
+        def losses(costs: Array) -> Array:
+            terms = -ours.gaps(costs) * costs if len(costs) else costs
+            total = terms.sum(axis=1)
+            return np.where(total > ON_BOUNDARY * np.abs(terms).sum(axis=1), total, 0.0)
+
+        def worst(hull: Hull) -> Array:
+            at_rays = losses(hull.rays)
+            order = np.argsort(-at_rays)[: self._dim]
+            rays: Array = hull.rays[order[at_rays[order] > 0]]
+            return rays
+
+        if (hull := self.knowledge.narrow(worst)) is None:
+            return math.inf
+        heights = hull.rays @ hull.cap().axis
+        if (heights <= 0).any():
+            return math.inf
+        along_lines = losses(both_ways(hull.lines)).reshape(2, -1).max(axis=0)
+        return math.hypot((losses(hull.rays) / heights).max(initial=0), *along_lines)
+
+    def _upper(self, axis: Array, points: list[Array]) -> float:
+        upper, prior = box_angle(self._raw, axis, points), self.evidence.prior
+        # With few demonstrations the prior is tighter than a box, and an orthant's rays are cheap.
+        if len(prior.normals) == self._dim and prior.pointed:
+            return min(upper, _angle_to_rays(axis, prior.rays))
+        return upper
+
+
+def _angle_to_rays(axis: Array, rays: Array) -> float:
+    """Past a right angle, the furthest point of a cone need not be on one of its rays."""
+    widest = float(angle(rays, axis).max())
+    return widest if widest <= math.pi / 2 else math.pi

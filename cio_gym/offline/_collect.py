@@ -1,0 +1,101 @@
+"""Gather demonstrations from an environment, and replay them to an agent."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, overload
+
+import gymnasium as gym
+import numpy as np
+
+from cio_gym._arguments import integer
+from cio_gym._arrays import finite_vector, read_only
+from cio_gym._types import Array, Observation
+from cio_gym.agent import Agent
+from cio_gym.offline._observed import denoised
+from cio_gym.problems import Problem
+
+# Sets the proxies' stream apart from that of the environment, which gets the same integer.
+_PROXY_STREAM = 0xC011EC7
+
+_FEEDBACK = ("agent_action", "expert_action", "feature_gap")
+
+
+class _Round(NamedTuple):
+    problem: Problem
+    before: Observation
+    after: Observation
+
+
+class Demonstrations(Sequence[tuple[Problem, Array]]):
+    """`(problem, expert_decision)` pairs that remember their observations, for `warm_start`."""
+
+    def __init__(self, rounds: Sequence[_Round]) -> None:
+        self._rounds = rounds
+
+    def __len__(self) -> int:
+        return len(self._rounds)
+
+    @overload
+    def __getitem__(self, index: int) -> tuple[Problem, Array]: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Demonstrations": ...
+    def __getitem__(self, index: int | slice) -> "tuple[Problem, Array] | Demonstrations":
+        if isinstance(index, slice):
+            return Demonstrations(self._rounds[index])
+        problem, _, after = self._rounds[index]
+        return problem, read_only(after["expert_action"])
+
+
+def collect(
+    env: gym.Env[Any, Any], rounds: int | None = None, *, seed: int | None = None
+) -> Demonstrations:
+    """Reset `env` with `seed`, and watch its expert for `rounds`: by default, a whole episode.
+
+    The proxies played meanwhile are random, which only an adaptive Nature notices.
+    """
+    env = env.unwrapped
+    if (task := getattr(env, "task", None)) is None:
+        raise ValueError(f"collect needs a cio environment, not {env}")
+    rounds = task.horizon if rounds is None else integer("rounds", rounds, 1)
+    if rounds > task.horizon:
+        raise ValueError(
+            f"{rounds} rounds do not fit in one episode of {task.horizon}, and the next would "
+            f"have another cost: make the environment with horizon={rounds}"
+        )
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[_PROXY_STREAM]))
+    before, _ = env.reset(seed=seed)
+    played = []
+    for _ in range(rounds):
+        after = env.step(rng.normal(size=task.dim))[0]
+        played.append(_Round(task.played(before, after), before, after))
+        before = after
+    return Demonstrations(played)
+
+
+def warm_start(agent: Agent, demonstrations: Demonstrations) -> None:
+    """Let `agent` play the rounds that `collect` saw, with the feedback it would have had."""
+    if not isinstance(demonstrations, Demonstrations):
+        raise ValueError(
+            "warm_start needs the result of collect, or a slice of it: an agent acts on "
+            "observations, which plain (problem, decision) pairs do not hold. For a choice table, "
+            "collect from cio/ChoiceLog-v0"
+        )
+    feedback: Observation = {}
+    shapes = {name: space.shape for name, space in agent.task.observation_space.items()}
+    for problem, before, after in demonstrations._rounds:
+        if (seen := {name: array.shape for name, array in before.items()}) != shapes:
+            raise ValueError(f"the agent's task has observations {shapes}, but these are {seen}")
+        feedback = feedback or {name: np.zeros_like(before[name]) for name in _FEEDBACK}
+        observation = _copied(before | feedback)
+        action = agent.act(observation)
+        decision = problem.solve(finite_vector("action", action, agent.task.dim))
+        expert = problem.features(after["expert_action"])
+        gap = problem.features(decision) - expert
+        gap = gap if denoised(gap, expert).any() else np.zeros_like(gap)
+        feedback = dict(zip(_FEEDBACK, (decision, after["expert_action"], gap), strict=True))
+        reward = 0.0 - float(np.linalg.norm(gap))
+        agent.update(observation, action, reward, _copied(after | feedback))
+
+
+def _copied(observation: Observation) -> Observation:
+    """An agent may write to what it is handed, and the next agent must not see that."""
+    return {name: array.copy() for name, array in observation.items()}

@@ -1,0 +1,96 @@
+"""The cuts that demonstrations imply: those known so far, and a way to find the others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cio_gym._types import Array, Indices
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.cap import unit
+from cio_gym.geometry.polyhedral import ON_BOUNDARY
+from cio_gym.offline._observed import Observed, Unlisted
+
+# Unit cuts that agree to this many decimals are one cut, found twice.
+SAME_CUT_DECIMALS = 11
+
+NO_CUTS: Indices = np.empty(0, np.int64)
+
+
+class Evidence:
+    """A growing pool of unit `cuts`, with the demonstration that each came from in `owners`.
+
+    Cuts, and the prior's `walls`, are in balanced coordinates: features divided by `scale`, and
+    costs multiplied by it. So whether a cost is consistent does not depend on anyone's units.
+    """
+
+    def __init__(self, prior: PolyhedralCone, scale: Array) -> None:
+        self.prior, self.scale = prior, scale
+        self.walls = unit(prior.normals / scale)
+        self.cuts: Array = np.empty((0, prior.dim))
+        self.owners = NO_CUTS
+        self.unlisted: list[Unlisted] = []
+        self._generated: set[bytes] = set()
+
+    @classmethod
+    def of(cls, observed: Observed, prior: PolyhedralCone) -> "Evidence":
+        evidence = cls(prior, observed.scale())
+        evidence.record(observed.gaps, observed.owners)
+        evidence.unlisted = observed.unlisted
+        return evidence
+
+    def only(self, owners: Sequence[int]) -> "Evidence":
+        """What these demonstrations imply without the others."""
+        part = Evidence(self.prior, self.scale)
+        kept = np.isin(self.owners, owners)
+        part.cuts, part.owners = self.cuts[kept], self.owners[kept]
+        part.unlisted = [entry for entry in self.unlisted if entry.owner in owners]
+        return part
+
+    def normals(self, rows: Indices | slice) -> Array:
+        """The prior's walls and these cuts."""
+        return np.vstack([self.walls, self.cuts[rows]])
+
+    def record(self, gaps: Array, owners: Indices) -> None:
+        informative = gaps.any(axis=1)
+        self.cuts = np.vstack([self.cuts, unit(gaps[informative] / self.scale)])
+        self.owners = np.concatenate([self.owners, owners[informative]])
+
+    def violated(self, costs: Array, known: Indices, depth: int, *, solve: bool = True) -> Indices:
+        """For each balanced cost, the `depth` cuts that it misses by most, other than `known`.
+
+        The solvers are asked only once the pool has none. An empty answer then means that every
+        cost is consistent with every demonstration.
+        """
+        found = [NO_CUTS]
+        for cost in unit(costs):
+            margins = self.cuts @ cost
+            margins[known] = 0
+            missed = np.flatnonzero(margins < -ON_BOUNDARY)
+            if len(missed) > depth:
+                missed = missed[np.argpartition(margins[missed], depth)[:depth]]
+            found.append(missed)
+        rows = np.unique(np.concatenate(found))
+        if not len(rows) and solve and self.generate(costs):
+            return self.violated(costs, known, depth, solve=False)
+        return rows
+
+    def generate(self, costs: Array) -> bool:
+        """Pool the cuts of the decisions that beat the expert's at these balanced costs."""
+        if not (self.unlisted and len(costs)):
+            return False
+        proxies = costs / self.scale
+        gaps = np.array([entry.gaps(proxies) for entry in self.unlisted])
+        cuts = unit(gaps / self.scale)
+        beaten = np.argwhere((cuts * unit(costs)).sum(axis=2) < -ON_BOUNDARY)
+        fresh = [(entry, cost) for entry, cost in beaten if self._is_new(cuts[entry, cost])]
+        if fresh:
+            owners = np.array([self.unlisted[entry].owner for entry, _ in fresh])
+            self.record(np.array([gaps[place] for place in fresh]), owners)
+        return bool(fresh)
+
+    def _is_new(self, cut: Array) -> bool:
+        # Adding zero turns -0.0 into 0.0.
+        key = (cut.round(SAME_CUT_DECIMALS) + 0.0).tobytes()
+        new = key not in self._generated
+        self._generated.add(key)
+        return new

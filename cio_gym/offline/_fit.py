@@ -1,0 +1,158 @@
+"""Choose a method, run it, and say what the data leaves open."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cio_gym._arguments import number, one_of
+from cio_gym._types import Array
+from cio_gym.data import ChoiceTable
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.cap import unit
+from cio_gym.geometry.polyhedral import relative_interior
+from cio_gym.offline import _diagnosis, _losses
+from cio_gym.offline._certificate import Certifier
+from cio_gym.offline._diagnosis import Diagnosis, InconsistentData
+from cio_gym.offline._evidence import Evidence
+from cio_gym.offline._incenter import consistent_cost, incenter
+from cio_gym.offline._observed import Demonstration, Observed, observe
+from cio_gym.offline._result import Fit
+
+METHODS = ("circumcenter", "incenter", "logit", "suboptimality", "auto")
+
+# Against a loss summed over demonstrations, this keeps weights finite and hardly moves the others.
+RIDGE = 1e-3
+
+# A loss whose minimum is this near zero, on balanced features, has no preferred direction.
+NO_SIGNAL = 1e-9
+
+
+def fit(
+    demonstrations: Iterable[Demonstration],
+    method: str = "circumcenter",
+    prior: PolyhedralCone | None = None,
+    *,
+    regularization: float | None = None,
+) -> Fit:
+    """Fit a cost to `(problem, expert_decision)` pairs, such as a `ChoiceTable`.
+
+    Args:
+        method: `"circumcenter"` has the least worst-case regret, and `"incenter"` is the cost
+            furthest inside the knowledge set. Both raise `InconsistentData` if the expert erred.
+            `"logit"` (menus only) and `"suboptimality"` tolerate mistakes. `"auto"` picks one,
+            and says why in `notes`.
+        prior: A cone known to hold the true cost, such as `task.prior`.
+        regularization: The weight of the ridge penalty of the two tolerant methods.
+    """
+    one_of("method", method, METHODS)
+    if regularization is not None:
+        regularization = number("regularization", regularization, above=0)
+        if method in ("circumcenter", "incenter"):
+            raise ValueError(f"regularization is for logit and suboptimality, not for {method}")
+    observed = observe(demonstrations)
+    if method == "logit" and not observed.menus:
+        raise ValueError("logit needs every problem to be a Menu: use method='suboptimality'")
+    table = demonstrations if isinstance(demonstrations, ChoiceTable) else None
+    names = table.names if table else tuple(f"feature {index}" for index in range(observed.dim))
+    evidence = Evidence.of(observed, _checked_prior(prior, observed.dim))
+    diagnosis = _diagnosis.diagnose(evidence)
+    certifier = Certifier(evidence, diagnosis) if diagnosis.consistent else None
+    tied = _diagnosis.count_tied(evidence, diagnosis) if certifier else 0
+
+    notes: list[str] = []
+    if method == "auto":
+        method, reason = _choose(observed, diagnosis, tied)
+        notes.append(f"Chose {method}: {reason}.")
+    coefficients = log_likelihood = bounds = None
+    if method == "logit":
+        if regularization is None and diagnosis.prefers:
+            regularization = RIDGE
+            notes.append(
+                "The choices are separable, so the likelihood has no maximum. A ridge penalty of "
+                f"{RIDGE:g} keeps the coefficients finite; their size means little."
+            )
+        coefficients, log_likelihood = _losses.logit(observed, evidence, regularization or 0.0)
+        cost = _direction(coefficients, evidence, notes)
+    elif method == "suboptimality":
+        weights = _losses.suboptimality(observed, evidence, regularization or RIDGE)
+        cost = _direction(weights, evidence, notes)
+    elif certifier is None:
+        raise _conflict(_diagnosis.witness(evidence, diagnosis), observed, table, prior)
+    elif method == "incenter":
+        cost = _incenter(certifier, notes)
+    else:
+        cost, bounds = certifier.circumcenter
+
+    if tied:
+        notes.append(
+            f"{tied:,} of {observed.count:,} decisions can be optimal only by a tie with another."
+        )
+    unidentified = _diagnosis.unidentified(diagnosis, evidence.scale)
+    return Fit(
+        method=method,
+        cost=cost,
+        names=names,
+        unidentified=unidentified,
+        notes=(*notes, *_diagnosis.describe_unidentified(unidentified, names)),
+        coefficients=coefficients,
+        log_likelihood=log_likelihood,
+        _certifier=certifier,
+        _bounds=bounds,
+        _layout=table._layout if table else None,
+    )
+
+
+def _checked_prior(prior: object, dim: int) -> PolyhedralCone:
+    if prior is None:
+        return PolyhedralCone.whole_space(dim)
+    if not isinstance(prior, PolyhedralCone):
+        raise ValueError(f"prior must be a PolyhedralCone or None, not {prior!r:.80}")
+    if prior.dim != dim:
+        raise ValueError(f"the prior has {prior.dim} dimensions, but there are {dim} features")
+    if not len(relative_interior(prior.normals)[0]):
+        raise ValueError("the prior holds only the zero vector")
+    return prior
+
+
+def _choose(observed: Observed, diagnosis: Diagnosis, tied: int) -> tuple[str, str]:
+    tolerant = "logit" if observed.menus else "suboptimality"
+    if not diagnosis.consistent:
+        return tolerant, "no cost explains every decision, so the method must tolerate mistakes"
+    # A weight on an option that nobody takes explains any data, by tying all the other options.
+    if 2 * tied > observed.count:
+        return tolerant, "the costs that explain every decision leave most of them tied"
+    return "circumcenter", "some cost explains every decision, so the worst case can be certified"
+
+
+def _direction(weights: Array, evidence: Evidence, notes: list[str]) -> Array:
+    if np.linalg.norm(weights * evidence.scale) > NO_SIGNAL:
+        return unit(weights)
+    notes.append("The data favours no direction, so the cost is an arbitrary one in the prior.")
+    prior_alone = evidence.only([])
+    return consistent_cost(prior_alone, _diagnosis.diagnose(prior_alone))
+
+
+def _incenter(certifier: Certifier, notes: list[str]) -> Array:
+    cost = incenter(certifier.evidence)
+    if cost is None:
+        notes.append("No cone fits inside the knowledge set, so the cost is just a consistent one.")
+        return consistent_cost(certifier.evidence, certifier.diagnosis)
+    if certifier.evidence.unlisted:
+        notes.append("The cost is consistent, and is the incenter of the cuts that solvers gave.")
+    return cost
+
+
+def _conflict(
+    witness: Sequence[int], observed: Observed, table: ChoiceTable | None, prior: object
+) -> InconsistentData:
+    if table:
+        culprits = "the choices in " + "; ".join(map(table._describe, witness))
+    else:
+        culprits = f"demonstrations {list(witness)}"
+    given = "" if prior is None else ", given the prior"
+    tolerant = "'logit' or 'suboptimality'" if observed.menus else "'suboptimality'"
+    return InconsistentData(
+        f"the data is inconsistent: no cost explains {culprits} together{given}. "
+        f"Use the method {tolerant} to tolerate mistakes",
+        witness,
+    )

@@ -1,0 +1,50 @@
+"""The axis of the largest revolution cone inside the knowledge set."""
+
+import math
+
+import numpy as np
+
+from cio_gym._types import Array
+from cio_gym.geometry.cap import unit
+from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
+from cio_gym.offline._diagnosis import Diagnosis
+from cio_gym.offline._evidence import Evidence
+from cio_gym.offline._observed import both_ways
+
+
+def incenter(evidence: Evidence) -> Array | None:
+    """The consistent unit cost that is furthest from every cut, within the span left by ties.
+
+    None if the set is a subspace, or in the data's units too thin for floating point. Solvers
+    are probed around the axis until the cuts that they give no longer narrow the cone.
+    """
+    probed = math.inf
+    while True:
+        span, normals, centre = relative_interior(
+            unit(evidence.normals(slice(None)) * evidence.scale)
+        )
+        if not len(normals):
+            return None
+        axis, radius = centre @ span, float((normals @ centre).min())
+        balanced = unit(axis * evidence.scale)
+        if (evidence.normals(slice(None)) @ balanced).min() < -ON_BOUNDARY:
+            return None
+        if evidence.generate(balanced[None]):
+            continue
+        # These corners enclose the inscribed cone, so a cut that enters it removes one of them.
+        corners = axis + radius * math.sqrt(len(span)) * both_ways(span)
+        if radius > probed - ON_BOUNDARY or not evidence.generate(corners * evidence.scale):
+            return axis
+        probed = radius
+
+
+def consistent_cost(evidence: Evidence, diagnosis: Diagnosis) -> Array:
+    """Some consistent unit cost, well inside the knowledge set once features are balanced."""
+    point: Array = diagnosis.point if diagnosis.point.any() else _weighing_most(diagnosis.span)
+    return unit(point / evidence.scale)
+
+
+def _weighing_most(span: Array) -> Array:
+    """The direction in `span` that is nearest to weighing all features alike."""
+    even: Array = span.sum(axis=1) @ span
+    return even if np.linalg.norm(even) > ON_BOUNDARY else span[0]

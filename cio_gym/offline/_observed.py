@@ -1,0 +1,128 @@
+"""Demonstrations, checked and reduced to what every method reads."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cio_gym._arrays import as_floats, finite_array
+from cio_gym._types import Array, Indices
+from cio_gym.data import ChoiceTable
+from cio_gym.problems import Menu, Problem
+
+Demonstration: TypeAlias = tuple[Problem, ArrayLike]
+
+# Features this close, relative to their size, differ by rounding alone.
+SAME_FEATURES = 1e-12
+
+# The size of each feature only has to be right to a few orders of magnitude.
+SIZING_SAMPLE = 20
+
+
+class Unlisted(NamedTuple):
+    """A demonstration whose cuts can be found only through its solver."""
+
+    owner: int
+    problem: Problem
+    features: Array
+
+    def gaps(self, costs: Array) -> Array:
+        """For each row of `costs`, the features that are optimal for it less the expert's."""
+        rivals = [self.problem.features(self.problem.solve(cost)) for cost in costs]
+        return denoised(np.array(rivals, float) - self.features, self.features)
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """`gaps` stacks the cuts that problems list, and `owners` gives each one's demonstration.
+
+    If `menus` is set, the gaps are exactly each rejected option less the chosen one.
+    """
+
+    count: int
+    gaps: Array
+    owners: Indices
+    unlisted: list[Unlisted]
+    menus: bool
+
+    @property
+    def dim(self) -> int:
+        return int(self.gaps.shape[1])
+
+    def scale(self) -> Array:
+        """A power of two for each feature, near the most that it differs between decisions."""
+        sizes = np.abs(self.gaps).max(axis=0, initial=0)
+        for entry in self.unlisted[:: len(self.unlisted) // SIZING_SAMPLE + 1]:
+            sizes = np.maximum(sizes, np.abs(entry.gaps(both_ways(np.eye(self.dim)))).max(axis=0))
+        scale: Array = np.ldexp(1.0, np.frexp(np.where(sizes > 0, sizes, sizes.max()))[1])
+        return scale
+
+
+def both_ways(directions: Array) -> Array:
+    return np.vstack([directions, -directions])
+
+
+def denoised(gaps: Array, features: Array) -> Array:
+    return np.where(np.abs(gaps) > SAME_FEATURES * np.abs(features), gaps, 0.0)
+
+
+def listed_cuts(problem: Problem, decision: ArrayLike, features: Array) -> Array | None:
+    cuts = problem.cuts(decision)
+    if cuts is None:
+        return None
+    cuts = as_floats("cuts", cuts).reshape(-1, len(features))
+    return denoised(cuts, features) if isinstance(problem, Menu) else cuts
+
+
+def observe(demonstrations: Iterable[Demonstration]) -> Observed:
+    if isinstance(demonstrations, ChoiceTable) and len(demonstrations):
+        return _from_table(demonstrations)
+    if isinstance(demonstrations, str) or hasattr(demonstrations, "columns"):
+        raise ValueError("fit takes (problem, decision) pairs; use fit_table for a table")
+    blocks: list[Array] = []
+    unlisted: list[Unlisted] = []
+    menus = True
+    for index, pair in enumerate(demonstrations):
+        problem, decision, features = _checked(index, pair)
+        if blocks and len(features) != blocks[0].shape[1]:
+            raise ValueError(
+                f"demonstration {index} has {len(features)} features, "
+                f"but those before it have {blocks[0].shape[1]}"
+            )
+        cuts = listed_cuts(problem, decision, features)
+        if cuts is None:
+            unlisted.append(Unlisted(index, problem, features))
+        blocks.append(np.empty((0, len(features))) if cuts is None else cuts)
+        menus &= isinstance(problem, Menu)
+    if not blocks:
+        raise ValueError("there are no demonstrations: give at least one (problem, decision) pair")
+    owners = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+    return Observed(len(blocks), np.vstack(blocks), owners, unlisted, menus)
+
+
+def _checked(index: int, pair: object) -> tuple[Problem, Array, Array]:
+    if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], Problem)):
+        raise ValueError(
+            f"demonstration {index} must be a (Problem, decision) pair, not {pair!r:.80}"
+        )
+    problem, decision = pair[0], as_floats(f"the decision of demonstration {index}", pair[1])
+    if not problem.contains(decision):
+        hint = "; a menu's decision is one-hot" if isinstance(problem, Menu) else ""
+        raise ValueError(
+            f"the decision of demonstration {index} is infeasible: {decision.tolist()!r:.80}{hint}"
+        )
+    name = f"the features of demonstration {index}"
+    return problem, decision, finite_array(name, problem.features(decision), 1)
+
+
+def _from_table(table: ChoiceTable) -> Observed:
+    """The same as going through a Menu for each case, at a small part of the cost."""
+    rejected = table._available.copy()
+    rejected[table._chosen] = False
+    owners = table._owners[rejected]
+    chosen = table._options[table._chosen[owners]]
+    return Observed(
+        len(table), denoised(table._options[rejected] - chosen, chosen), owners, [], True
+    )

@@ -1,0 +1,118 @@
+"""A fitted cost, with what can be proved about it."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+from cio_gym._arguments import number
+from cio_gym._arrays import read_only
+from cio_gym._types import Array
+from cio_gym.data._layout import Layout
+from cio_gym.offline._certificate import Bounds, Certifier, worst_regret
+from cio_gym.problems import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Verdict(NamedTuple):
+    """A decision, and the most that it can lose at any consistent cost of length one.
+
+    `regret_bound` is in the units of the problem's features. `optimal` is True if the data proves
+    that nothing is lost.
+    """
+
+    decision: Array
+    regret_bound: float
+    optimal: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """What `fit` and `load` return. Certificates take the expert to have been optimal.
+
+    Attributes:
+        method: The method that was used.
+        cost: A unit vector, to be minimised.
+        names: The name of each feature.
+        unidentified: Unit directions, by row, along which the data says nothing.
+        notes: What a reader of the result should know, as sentences.
+        coefficients: For logit, the cost before it was scaled to length one. Otherwise None.
+        log_likelihood: For logit, that of `coefficients`. Otherwise None.
+    """
+
+    method: str
+    cost: Array
+    names: tuple[str, ...]
+    unidentified: Array = field(repr=False)
+    notes: tuple[str, ...]
+    coefficients: Array | None = field(repr=False)
+    log_likelihood: float | None = field(repr=False)
+    _certifier: Certifier | None = field(repr=False)
+    _bounds: Bounds | None = field(repr=False)
+    _layout: Layout | None = field(repr=False)
+
+    def __post_init__(self) -> None:
+        # The certificate is about this very vector, so nobody may edit it.
+        object.__setattr__(self, "cost", read_only(self.cost.copy()))
+
+    @property
+    def consistent(self) -> bool:
+        """Whether some cost explains every demonstration. If not, nothing can be certified."""
+        return self._certifier is not None
+
+    @cached_property
+    def angle_bounds(self) -> Bounds:
+        """Radians: `lower <= uncertainty angle <= angle from cost to a consistent cost <= upper`.
+
+        The last angle is the widest one. Inconsistent data gives 0 and pi.
+        """
+        if self._certifier is None:
+            return 0.0, math.pi
+        return self._bounds or self._certifier.angle_bounds(self.cost)
+
+    @property
+    def exact(self) -> bool:
+        """Whether `cost` is the circumcenter, and both bounds are the uncertainty angle."""
+        return self.method == "circumcenter" and self.angle_bounds[0] == self.angle_bounds[1]
+
+    @property
+    def regret_bound(self) -> float:
+        """Theorem 1's bound, for a true cost of length one and features of diameter one."""
+        return worst_regret(self.angle_bounds[1])
+
+    def scaled_regret_bound(self, diameter: float, cost_norm: float = 1.0) -> float:
+        """`regret_bound` in the data's units: given `task.diameter` and the true cost's length."""
+        diameter = number("diameter", diameter, at_least=0)
+        return self.regret_bound * diameter * number("cost_norm", cost_norm, above=0)
+
+    def decide(self, problem: Problem) -> Array:
+        """The decision that is optimal for `cost`."""
+        if (dim := getattr(problem, "dim", len(self.cost))) != len(self.cost):
+            raise ValueError(f"the problem has {dim} features, but the fit has {len(self.cost)}")
+        return problem.solve(self.cost.copy())
+
+    def certify(self, problem: Problem) -> Verdict:
+        """Decide one problem, and bound the regret of that decision over the knowledge set."""
+        certifier, decision = self._certified(), self.decide(problem)
+        bound = certifier.regret(problem, decision, self.cost, self.angle_bounds[1])
+        return Verdict(decision, bound, bound == 0)
+
+    def plot(self) -> "Figure":
+        """A picture of the knowledge set and of `cost`, for at most three features."""
+        from cio_gym.offline._picture import draw
+
+        return draw(self._certified(), self.cost, self.names, self.method, self.angle_bounds[1])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write versioned JSON, for `load`. If that fails, an earlier file is left as it was."""
+        from cio_gym.offline._storage import save
+
+        save(self, path)
+
+    def _certified(self) -> Certifier:
+        if self._certifier is None:
+            raise ValueError("there is no knowledge set: no cost explains every demonstration")
+        return self._certifier
