@@ -7,6 +7,15 @@ ENTRY_POINTS = {
     "cio/FeatureKnapsack-v0": "feature_knapsack:FeatureKnapsackEnv",
     "cio/GreedyTrap-v0": "greedy_trap:GreedyTrapEnv",
     "cio/OccupancyMDP-v0": "occupancy_mdp:OccupancyMDPEnv",
+    "cio/Purchase-v0": "purchase:PurchaseEnv",
+    "cio/QueueScheduling-v0": "queue_scheduling:QueueSchedulingEnv",
+    "cio/SequenceLabeling-v0": "sequence_labeling:SequenceLabelingEnv",
+    "cio/ShortestPath-v0": "shortest_path:ShortestPathEnv",
+    "cio/PairwiseChoice-v0": "pairwise_choice:PairwiseChoiceEnv",
+    "cio/TopK-v0": "top_k:TopKEnv",
+    "cio/AdaptiveAdversary-v0": "adaptive_adversary:AdaptiveAdversaryEnv",
+    "cio/Custom-v0": "custom:CustomEnv",
+    "cio/ChoiceLog-v0": "choice_log:ChoiceLogEnv",
 }
 
 

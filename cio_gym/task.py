@@ -22,6 +22,7 @@ class Task:
         problem: Rebuilds the Problem that an observation describes.
         adaptive: Whether Nature builds each problem after seeing the action. An observation then
             describes the round just played, not the round to play.
+        menus: Whether every round is a choice of one option from a list.
     """
 
     dim: int
@@ -32,6 +33,7 @@ class Task:
     action_space: spaces.Box
     problem: Callable[[Observation], Problem]
     adaptive: bool = False
+    menus: bool = False
 
     def played(self, observation: Observation, next_observation: Observation) -> Problem:
         """The Problem of the round between two observations, whether or not Nature adapts."""

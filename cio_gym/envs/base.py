@@ -5,7 +5,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from pathlib import Path
+from typing import Any, TypedDict, cast
 
 import gymnasium as gym
 import numpy as np
@@ -16,6 +17,7 @@ from cio_gym._arguments import integer, one_of
 from cio_gym._arrays import finite_vector
 from cio_gym._jit import kernel
 from cio_gym._types import Array, Observation
+from cio_gym.envs._record import Record
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
 from cio_gym.task import Task
@@ -43,7 +45,8 @@ class NoRoundToPlay(gym.error.ResetNeeded, RuntimeError):
 class Decision:
     """Marks an action as the decision itself rather than a proxy cost."""
 
-    value: ArrayLike
+    value: Array
+    penalty: float | None
 
 
 def box(low: ArrayLike, high: ArrayLike, *shape: int) -> spaces.Box:
@@ -55,12 +58,14 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
     """Each round the agent names a proxy cost, and sees its decision beside the expert's.
 
     A subclass says how the cost is drawn and what each round's arrays are. `arrays` gives their
-    spaces, `build` turns them into a Problem, and `decision` is the space of its decisions.
-    `build` goes into the Task, so it must not refer to the environment.
+    spaces, and `build` turns them into a Problem. It goes into the Task, so it must not refer to
+    the environment. `decision` is a space that `gymnasium.spaces.flatten` maps to the decisions.
     """
 
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}  # noqa: RUF012
     adaptive = False
+    # The files that the instances come from, so that a bench notices when one changes.
+    _files: tuple[Path, ...] = ()
 
     def __init__(
         self,
@@ -69,8 +74,9 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         prior: PolyhedralCone,
         diameter: float,
         arrays: dict[str, spaces.Box],
-        decision: spaces.Box,
+        decision: spaces.Space[Any],
         build: Callable[[Observation], Problem],
+        largest_gap: float | None = None,
         reward: str = "gap",
         render_mode: str | None = None,
     ) -> None:
@@ -79,12 +85,17 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
             one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
 
-        reach = diameter * (1 + ROUNDING)
-        feedback = (decision, copy.deepcopy(decision), box(-reach, reach, prior.dim))
-        self.observation_space = seen = spaces.Dict(
-            arrays | dict(zip(FEEDBACK, feedback, strict=True))
-        )
-        self.action_space = proxy = spaces.Box(-1, 1, (prior.dim,), np.float32)
+        reach = largest_gap or diameter * (1 + ROUNDING)
+        flat = cast(spaces.Box, spaces.flatten_space(decision))
+        self._decision_space, (self._decision_size,) = decision, flat.shape
+        feedback = {
+            "agent_action": box(flat.low, flat.high, self._decision_size),
+            "expert_action": box(flat.low, flat.high, self._decision_size),
+            "feature_gap": box(-reach, reach, prior.dim),
+        }
+        seen = spaces.Dict({**arrays, **feedback})
+        proxy = spaces.Box(-1, 1, (prior.dim,), np.float32)
+        self.observation_space, self.action_space = cast(spaces.Space[Observation], seen), proxy
         # The task has spaces of its own, since a space remembers the seed that it was given.
         self.task = Task(
             dim=prior.dim,
@@ -95,8 +106,10 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
             action_space=copy.deepcopy(proxy),
             problem=build,
             adaptive=self.adaptive,
+            menus=isinstance(decision, spaces.Discrete),
         )
-        self._decision_size = decision.shape[0]
+        self.name = type(self).__name__.removesuffix("Env")
+        self._record = None if render_mode is None else Record(self.name, self.task.horizon)
         self._round = -1
 
     @abstractmethod
@@ -129,19 +142,23 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         chosen = self._chosen_cost(options or {})
         super().reset(seed=seed)
         self._round, self._total_regret = 0, 0.0
-        self._last: tuple[Problem, Array, Array] | None = None
         drawn = self._draw_cost(self.np_random)
         self._cost = drawn if chosen is None else chosen
+        info = self._info(0.0, 0.0)
+        if self._record is not None:
+            self._record.begin(self.task.prior, self._cost if "regret" in info else None)
         blank = np.zeros(self._decision_size)
-        return self._observe(blank, blank.copy(), np.zeros(self.task.dim)), self._info(0.0, 0.0)
+        return self._observe(blank, blank.copy(), np.zeros(self.task.dim)), info
 
     def step(self, action: ArrayLike | Decision) -> tuple[Observation, float, bool, bool, Info]:
         """Play one round. An action that raises leaves the episode as it was."""
         if not 0 <= self._round < self.task.horizon:
             why = "has not begun" if self._round < 0 else f"ended at its horizon, {self._round}"
             raise NoRoundToPlay(f"the episode {why}: call reset() before step()")
+        proxy = penalty = None
         if isinstance(action, Decision):
-            problem, decision = self._problem, self._feasible(action.value)
+            problem, decision = self._problem, self._submitted(action.value)
+            penalty = self._penalty(decision, action.penalty)
         else:
             proxy = finite_vector("action", action, self.task.dim)
             problem = self._problem_for(proxy)
@@ -155,15 +172,36 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         if expert is not optimum:
             gap = problem.features(expert)
             distance, _ = _compare(features, gap, self._cost)
+        match = float(distance == 0)
+        if penalty is not None:
+            gap[:], distance, regret, match = 0.0, penalty, penalty, 0.0
 
         self._round += 1
         self._total_regret += regret
-        if self.render_mode is not None:
-            self._last = (problem, decision.copy(), expert.copy())
+        info = self._info(regret, match)
+        if penalty is not None:
+            info["infeasible"] = 1.0
+        if self._record is not None:
+            self._record.add(problem, proxy, (decision, expert), gap, self._cost, info)
         reward = 0.0 - (regret if self._rewards_regret else distance)
-        info = self._info(regret, float(distance == 0))
         truncated = self._round == self.task.horizon
         return self._observe(decision, expert, gap), reward, False, truncated, info
+
+    def render(self) -> Any:
+        """The last decisions and the regret so far, and for `dim=3` the knowledge cone."""
+        if self._record is None:
+            gym.logger.warn("render() needs a mode: gym.make(..., render_mode='rgb_array')")
+            return None
+        if self._round < 0:
+            raise NoRoundToPlay("there is nothing to render yet: call reset() first")
+        if self.render_mode == "ansi":
+            return self._record.text()
+        from cio_gym.envs._drawing import draw
+
+        return draw(self._record)
+
+    def _build(self, observation: Observation) -> Problem:
+        return self.task.problem(observation)
 
     def _optimum(self, problem: Problem) -> Array:
         return problem.solve(self._cost)
@@ -173,24 +211,35 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
 
     def _observe(self, decision: Array, expert: Array, gap: Array) -> Observation:
         observation = self._next_arrays()
-        self._problem = self.task.problem(observation)
+        self._problem = self._build(observation)
         observation["agent_action"] = decision
         observation["expert_action"] = expert
         observation["feature_gap"] = gap
         return observation
 
-    def _feasible(self, value: ArrayLike) -> Array:
-        decision = finite_vector("decision", value, self._decision_size)
-        if not self._problem.contains(decision):
-            raise ValueError(f"the decision is infeasible in round {self._round + 1}: {decision}")
-        return decision
+    def _submitted(self, value: Array) -> Array:
+        """The decision that a flattened member of the decision space stands for."""
+        return value
+
+    def _penalty(self, decision: Array, penalty: float | None) -> float | None:
+        """What a submitted decision is charged: None if it is feasible."""
+        if self._problem.contains(decision):
+            return None
+        if penalty is None:
+            raise ValueError(
+                f"the decision is infeasible in round {self._round + 1}: {decision}. "
+                "Give DirectDecisions an infeasible_penalty to play on instead"
+            )
+        return penalty
 
     def _chosen_cost(self, options: dict[str, Any]) -> Array | None:
         for name in options:
             one_of("a reset option", name, ("true_cost",))
-        if options.get("true_cost") is None:
-            return None
-        cost = finite_vector("true_cost", options["true_cost"], self.task.dim)
+        given = options.get("true_cost")
+        return None if given is None else self._checked_cost(given)
+
+    def _checked_cost(self, given: ArrayLike) -> Array:
+        cost = finite_vector("true_cost", given, self.task.dim)
         if not cost.any():
             raise ValueError("true_cost must not be zero")
         if not self.task.prior.contains(cost):

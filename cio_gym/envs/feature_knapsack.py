@@ -5,6 +5,7 @@ from functools import partial
 from typing import Unpack
 
 import numpy as np
+from gymnasium import spaces
 
 from cio_gym._arguments import flag, integer
 from cio_gym._types import Array, Observation
@@ -51,7 +52,7 @@ class FeatureKnapsackEnv(StochasticEnv):
             prior=PolyhedralCone.whole_space(dim),
             diameter=goods * GAUSSIAN_LIMIT * math.sqrt(dim),
             arrays=market_spaces(goods) | {"context": context},
-            decision=box(0, 1, goods),
+            decision=box(0, 1, goods) if divisible else spaces.MultiBinary(goods),
             build=partial(_build, flag("divisible", divisible)),
             **options,
         )

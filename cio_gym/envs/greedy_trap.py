@@ -4,6 +4,7 @@ import math
 from typing import Unpack
 
 import numpy as np
+from gymnasium import spaces
 
 from cio_gym._arguments import number
 from cio_gym._types import Array, Observation
@@ -37,10 +38,10 @@ class GreedyTrapEnv(InverseEnv):
         slope = math.tan(self._aperture)
         super().__init__(
             horizon=horizon,
-            prior=PolyhedralCone([[slope, -1, 1], [slope, -1, -1], [0, 1, 0]]),
+            prior=PolyhedralCone([[slope, -1, 1], [slope, -1, -1], [0.0, 1, 0]]),
             diameter=1.0,
             arrays={"options": box(-1, 1, 2, 3)},
-            decision=box(0, 1, 2),
+            decision=spaces.Discrete(2),
             build=build_menu,
             **options,
         )

@@ -53,7 +53,7 @@ class KnapsackEnv(StochasticEnv):
             prior=PolyhedralCone.orthant(dim, -1),
             diameter=math.sqrt(dim),
             arrays=market_spaces(dim),
-            decision=box(0, 1, dim),
+            decision=spaces.MultiBinary(dim),
             build=_build,
             **options,
         )

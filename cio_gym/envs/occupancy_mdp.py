@@ -2,12 +2,13 @@
 
 import math
 from functools import partial
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
+from gymnasium import spaces
 
 from cio_gym._arguments import integer, number
-from cio_gym._types import Observation
+from cio_gym._types import Array, Observation
 from cio_gym.envs.base import box
 from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
 from cio_gym.geometry import PolyhedralCone
@@ -61,7 +62,7 @@ class OccupancyMDPEnv(StochasticEnv):
                 "start": box(0, 1, states),
                 "features": box(-1, 1, pairs, dim),
             },
-            decision=box(0, 1, pairs),
+            decision=spaces.MultiDiscrete([actions] * states),
             build=partial(_build, number("discount", discount, at_least=0, below=1)),
             **options,
         )
@@ -75,6 +76,12 @@ class OccupancyMDPEnv(StochasticEnv):
             "start": rng.dirichlet(np.ones(self._states), count),
             "features": rng.uniform(-1, 1, (count, self._pairs, self.task.dim)),
         }
+
+    def _submitted(self, value: Array) -> Array:
+        return cast(MDP, self._problem).occupancy(value.reshape(self._states, -1).argmax(axis=1))
+
+    def _random_decision(self, rng: np.random.Generator) -> Array:
+        return self._submitted(rng.random(self._pairs))
 
 
 def _build(discount: float, observation: Observation) -> MDP:

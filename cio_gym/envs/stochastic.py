@@ -59,10 +59,10 @@ class StochasticEnv(InverseEnv):
         return unit(rng.standard_normal(self.task.dim))
 
     def _random_decision(self, rng: np.random.Generator) -> Array:
-        """An expert's mistake: any option of a menu, or else the optimum for a random cost."""
+        """An expert's mistake: any option of a menu, else by default a random cost's optimum."""
         if isinstance(self._problem, Menu):
             offered = self._problem.available.nonzero()[0]
-            return np.eye(1, self._decision_size, rng.choice(offered))[0]
+            return np.eye(1, self._decision_size, rng.choice(offered)).ravel()
         return self._problem.solve(rng.standard_normal(self.task.dim))
 
     def reset(

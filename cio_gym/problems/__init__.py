@@ -2,7 +2,21 @@
 
 from cio_gym.problems.base import Problem
 from cio_gym.problems.knapsack import FractionalKnapsack, Knapsack
+from cio_gym.problems.labeling import Labeling
 from cio_gym.problems.mdp import MDP
 from cio_gym.problems.menu import Menu
+from cio_gym.problems.program import PulpProblem
+from cio_gym.problems.route import Route
+from cio_gym.problems.selection import Selection
 
-__all__ = ["MDP", "FractionalKnapsack", "Knapsack", "Menu", "Problem"]
+__all__ = [
+    "MDP",
+    "FractionalKnapsack",
+    "Knapsack",
+    "Labeling",
+    "Menu",
+    "Problem",
+    "PulpProblem",
+    "Route",
+    "Selection",
+]

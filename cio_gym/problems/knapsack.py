@@ -27,7 +27,7 @@ class _Basket(Problem):
             raise ValueError(f"budget must be one finite number, not {budget!r:.80}")
         self._budget = amount.item()
         if self._budget < 0 and self._budget < np.minimum(self._prices, 0).sum():
-            raise ValueError(f"no basket is feasible: every one costs more than budget {budget}")
+            raise ValueError(f"no basket is feasible: every one costs more than budget {amount}")
         self._context = None if context is None else finite_array("context", context, 2)
         if self._context is not None and len(self._context) != len(self._prices):
             raise ValueError(

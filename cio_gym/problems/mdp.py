@@ -63,6 +63,15 @@ class MDP(Problem):
         policy = _optimal_policy(self._transitions, costs, self._discount)
         return _occupancy(self._transitions, self._start, policy, self._discount)
 
+    def occupancy(self, policy: ArrayLike) -> Array:
+        """The decision of the `policy` that lists an action for each state."""
+        states = len(self._start)
+        actions, chosen = len(self._features) // states, vector("policy", policy, states)
+        if not np.isin(chosen, np.arange(actions)).all():
+            raise ValueError(f"policy must hold actions from 0 to {actions - 1}, not {chosen}")
+        pairs = np.arange(states) * actions + chosen.astype(np.int64)
+        return _occupancy(self._transitions, self._start, pairs, self._discount)
+
     def features(self, decision: ArrayLike) -> Array:
         features: Array = vector("decision", decision, len(self._features)).dot(self._features)
         return features

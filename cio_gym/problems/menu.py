@@ -57,7 +57,7 @@ class Menu(Problem):
 def _cheapest(options: Array, available: Array, cost: Array) -> Array:
     """Compares options by their difference, so that what they share adds no rounding error."""
     rescale(cost)
-    best = np.argmax(available)
+    best = int(np.argmax(available))
     for option in range(best + 1, len(options)):
         saving = size = 0.0
         for column in range(len(cost)):

@@ -1,0 +1,88 @@
+"""The `rgb_array` rendering."""
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from cio_gym._plotting import BLACK, BLUE, GREEN, ORANGE, style
+from cio_gym.envs._record import Record
+
+PANEL_INCHES, DPI = 3.2, 100
+
+
+def draw(record: Record) -> NDArray[np.uint8]:
+    panels = [draw_decisions, draw_progress] + [draw_knowledge] * (record.frame is not None)
+    with style(), matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure = Figure((PANEL_INCHES * len(panels), PANEL_INCHES), DPI)
+        # Fixed margins keep the panels still from frame to frame.
+        margin = 0.2 / len(panels)
+        figure.subplots_adjust(margin, 0.15, 0.98, 0.78, wspace=0.3)
+        figure.suptitle(record.headline())
+        for panel, axes in zip(panels, figure.subplots(1, len(panels)), strict=True):
+            panel(axes, record)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()  # type: ignore[no-untyped-call]
+    return np.array(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
+
+
+def draw_decisions(axes: Axes, record: Record) -> None:
+    sides = [("expert", record.expert, ORANGE), ("agent", record.agent, BLUE)]
+    if record.segments is not None:
+        axes.add_collection(LineCollection(list(record.segments), colors="0.85"))
+        for (name, decision, colour), width in zip(sides, (8, 3), strict=True):
+            route = list(record.segments[np.flatnonzero(decision)])
+            axes.add_collection(
+                LineCollection(route, colors=colour, lw=width, label=name, capstyle="round")
+            )
+        axes.autoscale()
+        axes.invert_yaxis()
+        axes.set_axis_off()
+    elif record.round:
+        used = np.flatnonzero(
+            (record.agent != 0) | (record.expert != 0) | (len(record.agent) <= 60)
+        )
+        for (name, decision, colour), shift in zip(sides, (0.2, -0.2), strict=True):
+            axes.bar(np.arange(len(used)) + shift, decision[used], 0.4, color=colour, label=name)
+        ticks = np.arange(0, len(used), 1 + len(used) // 11)
+        axes.set_xticks(ticks, [str(entry) for entry in used[ticks]])
+        axes.set_xlabel("entry of the decision")
+    else:
+        axes.text(0.5, 0.5, "no decision yet", ha="center", color="0.4")
+        axes.set_axis_off()
+    if record.round:
+        _legend(axes)
+
+
+def draw_progress(axes: Axes, record: Record) -> None:
+    rounds, regret, matches = np.array(record.history).T
+    known = record.cost is not None
+    axes.plot(rounds, regret if known else matches, color=BLUE)
+    axes.set(xlabel="round", xlim=(0, record.horizon), ylim=(0, None))
+    axes.set_title("regret so far" if known else "choices matched", fontsize="medium")
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+
+
+def draw_knowledge(axes: Axes, record: Record) -> None:
+    """The cones in a slice across the view's centre, where each cost is a point."""
+    assert record.cost is not None
+    axes.fill(*record.prior.T, color="0.92")
+    axes.fill(*record.knowledge.T, color=GREEN, alpha=0.4, label="knowledge")
+    if record.proxies:
+        trail = record.in_view(np.array(record.proxies))
+        axes.plot(*trail.T, color=BLUE, lw=0.8, alpha=0.6)
+        axes.plot(*trail[-1], "o", color=BLUE, label="proxy")
+    axes.plot(*record.in_view(record.cost[None])[0], "*", color=BLACK, ms=9, label="true cost")
+    axes.set_aspect("equal", "datalim")
+    axes.set_axis_off()
+    _legend(axes)
+
+
+def _legend(axes: Axes) -> None:
+    axes.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, handlelength=1, columnspacing=0.9
+    )

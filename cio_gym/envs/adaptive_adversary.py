@@ -1,0 +1,110 @@
+"""A Nature that sees the proxy before it chooses the problem."""
+
+import math
+from typing import Unpack
+
+import numpy as np
+from gymnasium import spaces
+
+from cio_gym._arguments import integer, one_of
+from cio_gym._types import Array, Observation
+from cio_gym.envs._menus import build_menu
+from cio_gym.envs._strategies import perpendicular, stalling_cut, tight_cut
+from cio_gym.envs.base import InverseEnv, Options, box
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.cap import unit
+from cio_gym.problems import Menu
+
+STRATEGIES = ("tight", "random", "hypercube", "stalling")
+
+
+class AdaptiveAdversaryEnv(InverseEnv):
+    """Nature sees the proxy, and then offers two options that make it err.
+
+    This is fair to a proxy policy, whose proxy does not depend on the round's problem. The options
+    are `delta / 2` and `-delta / 2` for a unit vector `delta`, so the diameter is one. The worse
+    option comes first and wins ties. The true cost is drawn once, with length one, uniformly from
+    the prior. A decision is one-hot.
+
+    | strategy | `delta` |
+    |---|---|
+    | `"tight"` | the part of the true cost perpendicular to the proxy, or the true cost if they are a right angle apart or more: the worst single round (Lemma 1). It is zero once the proxy is exact |
+    | `"random"` | a random direction perpendicular to the proxy |
+    | `"hypercube"` | each coordinate in turn, with a true cost of random signs: no agent expects less than `sqrt(dim) / 2`. On the pointed prior a sign is which of two coordinates is zero, and the bound is half that |
+    | `"stalling"` | the cut nearest to the previous one, among those that cost at least 71% of the tight one. It repeats a cut for as long as that works, and otherwise reveals as little new as it can |
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `dim` | 10 | the number of features |
+    | `horizon` | 1000 | the number of rounds |
+    | `prior` | `"pointed"` | the positive orthant, or `"free"` for the whole space |
+    | `strategy` | `"random"` | see above |
+
+    | observation | shape | meaning |
+    |---|---|---|
+    | `options` | (2, dim) | the options of the round just played; zero after a reset |
+    """  # noqa: E501
+
+    adaptive = True
+
+    def __init__(
+        self,
+        dim: int = 10,
+        horizon: int = 1000,
+        prior: str = "pointed",
+        strategy: str = "random",
+        **options: Unpack[Options],
+    ) -> None:
+        dim = integer("dim", dim, 2)
+        self._pointed = one_of("prior", prior, ("pointed", "free")) == "pointed"
+        self._strategy = one_of("strategy", strategy, STRATEGIES)
+        super().__init__(
+            horizon=horizon,
+            prior=PolyhedralCone.orthant(dim) if self._pointed else PolyhedralCone.whole_space(dim),
+            diameter=1.0,
+            arrays={"options": box(-1, 1, 2, dim)},
+            decision=spaces.Discrete(2),
+            build=build_menu,
+            **options,
+        )
+
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        dim = self.task.dim
+        self._delta = np.zeros(dim)
+        cost = rng.standard_normal(dim)
+        if self._strategy == "hypercube" and self._pointed:
+            heads = cost[: dim // 2] > 0
+            cost = np.append(np.column_stack([heads, ~heads]), np.zeros(dim % 2))
+        elif self._strategy == "hypercube":
+            cost = np.sign(cost)
+        return unit(np.abs(cost) if self._pointed else cost)
+
+    def _problem_for(self, proxy: Array) -> Menu:
+        if self._strategy == "tight":
+            delta = tight_cut(proxy, self._cost)
+        elif self._strategy == "random":
+            delta = perpendicular(self.np_random.standard_normal(self.task.dim), proxy)
+        elif self._strategy == "hypercube":
+            delta = self._next_edge()
+        else:
+            last = self._delta
+            if not last.any():
+                last = unit(self.np_random.standard_normal(self.task.dim))
+            delta = stalling_cut(proxy, self._cost, last)
+        self._delta = delta if delta.dot(self._cost) >= 0 else -delta
+        return build_menu(self._next_arrays())
+
+    def _next_edge(self) -> Array:
+        edge = np.zeros(self.task.dim)
+        if self._pointed:
+            first = self._round % (self.task.dim // 2) * 2
+            edge[first : first + 2] = math.sqrt(0.5), -math.sqrt(0.5)
+        else:
+            edge[self._round % self.task.dim] = 1.0
+        return edge
+
+    def _next_arrays(self) -> Observation:
+        return {"options": _HALVES * self._delta}
+
+
+_HALVES = np.array([[0.5], [-0.5]])

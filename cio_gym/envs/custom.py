@@ -1,0 +1,175 @@
+"""An environment from a user's own problems."""
+
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from cio_gym._arguments import integer, number
+from cio_gym._arrays import finite_vector
+from cio_gym._loading import load
+from cio_gym._types import Array, Observation
+from cio_gym.envs.base import box
+from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.cap import unit
+from cio_gym.problems import Menu, Problem
+
+MakeProblem = Callable[[np.random.Generator], Problem]
+
+# Spaces need finite bounds, and nothing is known of a user's numbers.
+WIDE = 1e30
+
+# A round's seed is shown as two floats below one, each of which holds this many bits exactly even
+# after a wrapper has cast it to float32.
+SEED_BITS = 24
+
+# How many problems and costs the estimate of the diameter looks at.
+PROBES = 4
+
+
+class CustomEnv(StochasticEnv):
+    """Your own problems: `make_problem(rng)` returns each round's `Problem`.
+
+    The function must draw from `rng` alone, since an agent rebuilds a round from its seed. All of
+    its problems must have costs of one length and decisions of one length. The true cost is a
+    random unit vector in the prior, unless `draw_cost` is given.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `make_problem` | required | the function, or its name as `"file.py:function"` or `"module:function"` |
+    | `horizon` | 1000 | the number of rounds |
+    | `dim` | the problems' `dim` | the length of a cost |
+    | `prior` | the whole space | a `PolyhedralCone`, or the matrix of its normals |
+    | `draw_cost` | None | a function from `rng` to the true cost, or its name |
+    | `diameter` | twice the widest of a few probes | a bound on the length of a feature gap |
+    | `decision_space` | `Discrete` for a `Menu`, else a wide `Box` | the action space under `DirectDecisions` |
+
+    | observation | shape | meaning |
+    |---|---|---|
+    | `instance` | (2,) | the round's seed, for `task.problem(observation)` |
+    """  # noqa: E501
+
+    def __init__(
+        self,
+        make_problem: MakeProblem | str | None = None,
+        horizon: int = 1000,
+        dim: int | None = None,
+        prior: PolyhedralCone | ArrayLike | None = None,
+        draw_cost: Callable[[np.random.Generator], ArrayLike] | str | None = None,
+        diameter: float | None = None,
+        decision_space: spaces.Space[Any] | None = None,
+        **options: Unpack[NoiseOptions],
+    ) -> None:
+        build = _Builder(make_problem)
+        probes = [build({"instance": np.array([0, seed / PROBES])}) for seed in range(PROBES)]
+        if dim is None and not hasattr(probes[0], "dim"):
+            raise ValueError("give dim, or set it on your Problem: it is the length of a cost")
+        dim = integer("dim", probes[0].dim if dim is None else dim, 2)
+        if not isinstance(prior, PolyhedralCone):
+            prior = PolyhedralCone.whole_space(dim) if prior is None else PolyhedralCone(prior)
+        if prior.dim != dim:
+            raise ValueError(f"prior must have the problems' dimension, {dim}, not {prior.dim}")
+        self._cost_function = draw_cost
+        if draw_cost is not None:
+            _function("draw_cost", draw_cost)
+
+        costs = np.random.default_rng(0).standard_normal((PROBES, dim))
+        widths = [_width(problem, costs) for problem in probes]
+        if _width(build({"instance": np.zeros(2)}), costs) != widths[0]:
+            raise ValueError("make_problem gave two problems for one seed: draw from its rng alone")
+        size = len(probes[0].solve(costs[0]))
+        decision = decision_space
+        if decision is None:
+            menus = isinstance(probes[0], Menu)
+            decision = spaces.Discrete(size) if menus else box(-WIDE, WIDE, size)
+        if spaces.flatdim(decision) != size:
+            raise ValueError(f"decision_space must flatten to the decisions' length, {size}")
+        super().__init__(
+            horizon=horizon,
+            prior=prior,
+            diameter=number(
+                "diameter", 2 * max(widths) or 1 if diameter is None else diameter, above=0
+            ),
+            largest_gap=WIDE,
+            arrays={"instance": box(0, 1, 2)},
+            decision=decision,
+            build=build,
+            **options,
+        )
+
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        prior = self.task.prior
+        if self._cost_function is not None:
+            return self._checked_cost(_function("draw_cost", self._cost_function)(rng))
+        if not len(prior.normals):
+            return super()._draw_cost(rng)
+        if not len(prior.rays) + len(prior.lines):
+            raise ValueError("prior holds no cost but zero")
+        along_lines = rng.standard_normal(len(prior.lines)) @ prior.lines
+        return unit(along_lines + np.abs(rng.standard_normal(len(prior.rays))) @ prior.rays)
+
+    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        return {"instance": rng.integers(2**SEED_BITS, size=(count, 2)) / 2**SEED_BITS}
+
+    def _build(self, observation: Observation) -> Problem:
+        return _Guarded(self.task.problem(observation), self.task.dim, self._decision_size)
+
+
+def _function(name: str, given: object) -> Callable[..., Any]:
+    function = load(given) if isinstance(given, str) else given
+    if not callable(function):
+        raise ValueError(
+            f"{name} must be a function of a numpy Generator, or its name as 'file.py:function', "
+            f"not {given!r}"
+        )
+    return function
+
+
+def _width(problem: Problem, costs: Array) -> float:
+    """The diagonal of the box around the features of a few extreme decisions."""
+    extremes = [problem.features(problem.solve(cost)) for cost in (*costs, *-costs)]
+    checked = [finite_vector("a decision's features", row, costs.shape[1]) for row in extremes]
+    return float(np.linalg.norm(np.ptp(checked, axis=0)))
+
+
+class _Builder:
+    """Rebuilds a round from its seed. A function's name pickles into any process, so it is kept."""
+
+    def __init__(self, make_problem: object) -> None:
+        self._given, self._function = make_problem, _function("make_problem", make_problem)
+
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        return _Builder, (self._given,)
+
+    def __call__(self, observation: Observation) -> Problem:
+        seed = [round(float(half) * 2**SEED_BITS) for half in observation["instance"]]
+        problem = self._function(np.random.default_rng(seed))
+        if not isinstance(problem, Problem):
+            raise ValueError(
+                f"make_problem must return a cio_gym.problems.Problem, not {type(problem).__name__}"
+            )
+        return problem
+
+
+class _Guarded(Problem):
+    """A user's problem, whose answers are checked and copied before compiled code sees them."""
+
+    def __init__(self, problem: Problem, dim: int, size: int) -> None:
+        self._problem, self.dim, self._size = problem, dim, size
+
+    def solve(self, cost: ArrayLike) -> Array:
+        decision = self._problem.solve(finite_vector("cost", cost, self.dim))
+        return finite_vector("each decision of make_problem's problems", decision, self._size)
+
+    def features(self, decision: ArrayLike) -> Array:
+        features = self._problem.features(finite_vector("decision", decision, self._size))
+        return finite_vector("the features of make_problem's problems", features, self.dim)
+
+    def contains(self, decision: ArrayLike) -> bool:
+        return bool(self._problem.contains(decision))
+
+    def cuts(self, decision: ArrayLike) -> Array | None:
+        return self._problem.cuts(decision)

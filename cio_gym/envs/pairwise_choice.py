@@ -1,0 +1,47 @@
+"""The simplest instance: a direction or its opposite."""
+
+from typing import Unpack
+
+import numpy as np
+from gymnasium import spaces
+
+from cio_gym._arguments import integer
+from cio_gym._types import Observation
+from cio_gym.envs._menus import build_menu
+from cio_gym.envs.base import box
+from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.cap import unit
+
+
+class PairwiseChoiceEnv(StochasticEnv):
+    """Choose between `v` and `-v`, as in Sakaue, Tsuchiya, Bao and Oki (arXiv 2501.14349).
+
+    The true cost is uniform on the unit sphere, and a decision is one-hot. The published figures
+    use `dim=200` and `horizon=10000`.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `dim` | 10 | the number of features |
+    | `horizon` | 1000 | the number of rounds |
+
+    | observation | shape | drawn each round as |
+    |---|---|---|
+    | `options` | (2, dim) | `v`, uniform on the unit sphere, and `-v` |
+    """
+
+    def __init__(self, dim: int = 10, horizon: int = 1000, **options: Unpack[NoiseOptions]) -> None:
+        dim = integer("dim", dim, 2)
+        super().__init__(
+            horizon=horizon,
+            prior=PolyhedralCone.whole_space(dim),
+            diameter=2.0,
+            arrays={"options": box(-1, 1, 2, dim)},
+            decision=spaces.Discrete(2),
+            build=build_menu,
+            **options,
+        )
+
+    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        directions = unit(rng.standard_normal((count, self.task.dim)))
+        return {"options": np.stack([directions, -directions], axis=1)}

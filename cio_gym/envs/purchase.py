@@ -1,0 +1,64 @@
+"""Buy or not, from the paper's Appendix A."""
+
+import math
+from typing import Unpack
+
+import numpy as np
+from gymnasium import spaces
+
+from cio_gym._arguments import integer
+from cio_gym._types import Array, Observation
+from cio_gym.envs.base import box
+from cio_gym.envs.stochastic import GAUSSIAN_LIMIT, NoiseOptions, StochasticEnv, gaussian
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.cap import unit
+from cio_gym.problems import Menu
+
+
+class PurchaseEnv(StochasticEnv):
+    """A customer buys a product if its value `features @ theta` is above its price.
+
+    `theta` is uniform on the unit sphere. The true cost is `(theta, -1)` scaled to length one,
+    and the prior knows only the sign of its last entry. A decision is one-hot: pass, with zero
+    features, or buy, with features `-(features, price)`.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `dim` | 10 | the number of product features, plus one for the price |
+    | `horizon` | 1000 | the number of rounds |
+
+    | observation | shape | drawn each round as |
+    |---|---|---|
+    | `features` | (dim - 1,) | standard Gaussian, clipped at 6 |
+    | `price` | (1,) | uniform from 0 to 1 |
+    """
+
+    def __init__(self, dim: int = 10, horizon: int = 1000, **options: Unpack[NoiseOptions]) -> None:
+        dim = integer("dim", dim, 2)
+        super().__init__(
+            horizon=horizon,
+            prior=PolyhedralCone(-np.eye(1, dim, dim - 1)),
+            diameter=math.sqrt((dim - 1) * GAUSSIAN_LIMIT**2 + 1),
+            arrays={
+                "features": box(-GAUSSIAN_LIMIT, GAUSSIAN_LIMIT, dim - 1),
+                "price": box(0, 1, 1),
+            },
+            decision=spaces.Discrete(2),
+            build=_build,
+            **options,
+        )
+
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        return unit(np.append(unit(rng.standard_normal(self.task.dim - 1)), -1.0))
+
+    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        return {
+            "features": gaussian(rng, count, self.task.dim - 1),
+            "price": rng.random((count, 1)),
+        }
+
+
+def _build(observation: Observation) -> Menu:
+    options = np.zeros((2, len(observation["features"]) + 1))
+    options[1] -= np.concatenate([observation["features"], observation["price"]])
+    return Menu(options)

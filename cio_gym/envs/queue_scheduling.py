@@ -1,0 +1,89 @@
+"""Imitate a scheduler, from the paper's Appendix A."""
+
+import math
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+from gymnasium import spaces
+
+from cio_gym._arguments import integer, number
+from cio_gym._types import Array, Observation
+from cio_gym.envs.base import box
+from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.cap import unit
+from cio_gym.problems import Selection
+
+
+class QueueSchedulingEnv(StochasticEnv):
+    """An expert serves the queues `x` that maximise `x' B z`, where `z` holds their lengths.
+
+    `B` has a diagonal from 0.5 to 1.5 and other entries from -0.5 to 0. The true cost is `-B`,
+    flattened by row and scaled to length one, so the dimension is `queues**2`; the prior knows its
+    signs. A decision has a 1 for each queue served. Its features are its outer product with
+    `z / capacity`.
+
+    Queues start at random lengths. After a round, each queue that the expert served loses a job if
+    it has one, and then Poisson arrivals join, up to the capacity. An imperfect expert changes only
+    the decision shown: the queues follow the optimal schedule for the starting cost, so that noise
+    leaves the instances as they are.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `queues` | 4 | the number of queues |
+    | `servers` | half the queues | how many are served in a round |
+    | `load` | 1.0 | the mean arrivals in a round, per server |
+    | `capacity` | 50 | the longest that a queue gets |
+    | `horizon` | 1000 | the number of rounds |
+
+    | observation | shape | meaning |
+    |---|---|---|
+    | `queues` | (queues,) | the lengths `z` |
+    """
+
+    def __init__(
+        self,
+        queues: int = 4,
+        servers: int | None = None,
+        load: float = 1.0,
+        capacity: int = 50,
+        horizon: int = 1000,
+        **options: Unpack[NoiseOptions],
+    ) -> None:
+        self._count = queues = integer("queues", queues, 2)
+        servers = integer("servers", queues // 2 if servers is None else servers, 1, queues - 1)
+        self._rate = number("load", load, above=0, at_most=1e6) * servers / queues
+        self._capacity = integer("capacity", capacity, 1)
+        super().__init__(
+            horizon=horizon,
+            prior=PolyhedralCone(np.diag(1 - 2 * np.eye(queues).ravel())),
+            diameter=math.sqrt(2 * min(servers, queues - servers) * queues),
+            arrays={"queues": box(0, capacity, queues)},
+            decision=spaces.MultiBinary(queues),
+            build=partial(_build, servers, self._capacity),
+            **options,
+        )
+
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        weights = rng.uniform(-0.5, 0, (self._count, self._count))
+        np.fill_diagonal(weights, rng.uniform(0.5, 1.5, self._count))
+        self._lengths = rng.integers(self._capacity, size=self._count, endpoint=True).astype(float)
+        return -unit(weights.ravel())
+
+    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        return {"arrivals": rng.poisson(self._rate, (count, self._count)).astype(float)}
+
+    def _next_arrays(self) -> Observation:
+        arrivals = super()._next_arrays()["arrivals"]
+        if self._round == 0:
+            self._scheduling_cost = self._cost
+        else:
+            waiting = np.maximum(self._lengths - self._problem.solve(self._scheduling_cost), 0)
+            self._lengths = np.minimum(waiting + arrivals, self._capacity)
+        return {"queues": self._lengths.copy()}
+
+
+def _build(servers: int, capacity: int, observation: Observation) -> Selection:
+    lengths = observation["queues"]
+    return Selection(len(lengths), servers, lengths / capacity)

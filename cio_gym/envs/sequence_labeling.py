@@ -1,0 +1,69 @@
+"""Structured prediction, from the paper's Appendix A."""
+
+import math
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+from gymnasium import spaces
+
+from cio_gym._arguments import integer
+from cio_gym._types import Array, Observation
+from cio_gym.envs.base import box
+from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.problems import Labeling
+
+
+class SequenceLabelingEnv(StochasticEnv):
+    """An expert labels a sequence of tokens at the least cost of emissions and transitions.
+
+    The true cost is uniform on the unit sphere, of dimension `labels * (token_dim + labels)`. A
+    decision is a one-hot row per token, flattened. Its features are, for each label, the sum of
+    its tokens, and then for each ordered pair of labels, how often the second follows the first.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `length` | 8 | the number of tokens |
+    | `labels` | 3 | the number of labels |
+    | `token_dim` | 4 | the length of a token |
+    | `horizon` | 1000 | the number of rounds |
+
+    | observation | shape | drawn each round as |
+    |---|---|---|
+    | `tokens` | (length, token_dim) | uniform from -1 to 1 |
+    """
+
+    def __init__(
+        self,
+        length: int = 8,
+        labels: int = 3,
+        token_dim: int = 4,
+        horizon: int = 1000,
+        **options: Unpack[NoiseOptions],
+    ) -> None:
+        length, token_dim = self._shape = (
+            integer("length", length, 1),
+            integer("token_dim", token_dim, 1),
+        )
+        self._labels = labels = integer("labels", labels, 2)
+        super().__init__(
+            horizon=horizon,
+            prior=PolyhedralCone.whole_space(labels * (token_dim + labels)),
+            diameter=math.sqrt(2 * token_dim * length**2 + 2 * (length - 1) ** 2),
+            arrays={"tokens": box(-1, 1, length, token_dim)},
+            decision=spaces.MultiDiscrete([labels] * length),
+            build=partial(_build, labels),
+            **options,
+        )
+
+    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        return {"tokens": rng.uniform(-1, 1, (count, *self._shape))}
+
+    def _random_decision(self, rng: np.random.Generator) -> Array:
+        rows: Array = np.eye(self._labels)[rng.integers(self._labels, size=self._shape[0])]
+        return rows.ravel()
+
+
+def _build(labels: int, observation: Observation) -> Labeling:
+    return Labeling(observation["tokens"], labels)

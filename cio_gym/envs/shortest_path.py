@@ -1,0 +1,99 @@
+"""Route choice, on a grid or on a road network."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+from gymnasium import spaces
+
+from cio_gym._arguments import integer
+from cio_gym._types import Array, Indices, Observation
+from cio_gym.data.roads import read_network, read_trips
+from cio_gym.envs._networks import Grid, Roads
+from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.geometry import PolyhedralCone
+
+
+class ShortestPathEnv(StochasticEnv):
+    """A driver takes the cheapest route, and the links' features change every round.
+
+    The true cost is uniform on the positive part of the unit sphere, which is the prior. A decision
+    has a 1 for each link used, and its features are their sum. The routes on offer form no cycle,
+    so a proxy that makes links negative is answered exactly too. `env.unwrapped.links` lists each
+    link's two nodes.
+
+    By default the network is a grid, crossed from its top left to its bottom right by steps right
+    and down, with features uniform from 0 to 1.
+
+    On a TNTP road network, each round's trip is drawn in proportion to its flow, and each link's
+    volume uniformly up to twice its capacity. The features are `free_flow_time`, `delay` (the BPR
+    congested time less that), `length`, `toll` and `links` (a count), each divided by its mean over
+    the links at capacity. A column that is all zero or a multiple of an earlier one is left out;
+    `env.unwrapped.feature_names` lists the rest. A link is allowed if it brings the destination
+    nearer in free-flow time and enters no other zone.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `dim` | 10 | the number of features, on a grid |
+    | `size` | 5 | the nodes along a side of the grid |
+    | `horizon` | 1000 | the number of rounds |
+    | `network` | None | the path of a TNTP `_net` file, instead of the grid |
+    | `trips` | the `_trips` file beside it | the path of its trips file |
+
+    | observation | shape | meaning |
+    |---|---|---|
+    | `features` | (links, dim) | each link's features |
+    | `allowed` | (links,) | on a road network, 1 for each link on offer |
+    | `origin`, `destination` | (1,) | on a road network, node numbers as in the file |
+    """
+
+    def __init__(
+        self,
+        dim: int | None = None,
+        size: int | None = None,
+        horizon: int = 1000,
+        network: str | PathLike[str] | None = None,
+        trips: str | PathLike[str] | None = None,
+        **options: Unpack[NoiseOptions],
+    ) -> None:
+        self._map: Grid | Roads
+        if network is None:
+            if trips is not None:
+                raise ValueError("trips needs a network to go with it")
+            size, dim = 5 if size is None else size, 10 if dim is None else dim
+            self._map = Grid(integer("size", size, 2), integer("dim", dim, 2))
+        elif dim is None and size is None:
+            self._files = (Path(network), Path(trips or _beside(Path(network))))
+            self._map = Roads(read_network(network), read_trips(self._files[1]))
+        else:
+            raise ValueError("dim and size describe the grid, so they cannot go with a network")
+        self.feature_names = self._map.feature_names
+        super().__init__(
+            horizon=horizon,
+            prior=PolyhedralCone.orthant(len(self.feature_names)),
+            diameter=self._map.diameter,
+            arrays=self._map.arrays,
+            decision=spaces.MultiBinary(len(self._map.links)),
+            build=self._map.build,
+            **options,
+        )
+        if self._record is not None and isinstance(self._map, Grid):
+            self._record.segments = np.stack(np.divmod(self.links, self._map.size)[::-1], axis=2)
+
+    @property
+    def links(self) -> Indices:
+        return self._map.links.copy()
+
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        return np.abs(super()._draw_cost(rng))
+
+    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        return self._map.draw(rng, count)
+
+
+def _beside(network: Path) -> Path:
+    stem, found, rest = network.name.rpartition("_net")
+    if not found:
+        raise ValueError(f"give trips too: {network.name} has no '_net' to find its trips file by")
+    return network.with_name(f"{stem}_trips{rest}")

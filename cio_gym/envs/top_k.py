@@ -1,0 +1,68 @@
+"""Choose the best k items for a context."""
+
+import math
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+from gymnasium import spaces
+
+from cio_gym._arguments import integer
+from cio_gym._types import Array, Observation
+from cio_gym.envs.base import box
+from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.problems import Selection
+
+
+class TopKEnv(StochasticEnv):
+    """Choose the `k` items of highest utility `U @ context`, as in Sakaue (arXiv 2603.20826).
+
+    `U` is Gaussian, scaled to a Frobenius norm of one, and the true cost is `-U` flattened by row:
+    the dimension is `items * context_dim`. A decision has a 1 for each item chosen. Its features
+    are its outer product with `context / sqrt(items)`. A seed gives the published instance of that
+    seed, whose figures use `horizon=10000`.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `items` | 10 | the number of items |
+    | `k` | half the items | how many are chosen |
+    | `context_dim` | 10 | the length of a context |
+    | `horizon` | 1000 | the number of rounds |
+
+    | observation | shape | drawn each round as |
+    |---|---|---|
+    | `context` | (context_dim,) | standard Gaussian, shrunk into the unit ball |
+    """
+
+    def __init__(
+        self,
+        items: int = 10,
+        k: int | None = None,
+        context_dim: int = 10,
+        horizon: int = 1000,
+        **options: Unpack[NoiseOptions],
+    ) -> None:
+        items = integer("items", items, 2)
+        k = integer("k", items // 2 if k is None else k, 1, items - 1)
+        self._context_dim = integer("context_dim", context_dim, 1)
+        super().__init__(
+            horizon=horizon,
+            prior=PolyhedralCone.whole_space(items * self._context_dim),
+            diameter=math.sqrt(2 * min(k, items - k) / items),
+            arrays={"context": box(-1, 1, self._context_dim)},
+            decision=spaces.MultiBinary(items),
+            build=partial(_build, items, k),
+            **options,
+        )
+
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        return -super()._draw_cost(rng)
+
+    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        contexts = rng.standard_normal((count, self._context_dim))
+        return {"context": contexts / np.linalg.norm(contexts, axis=1, keepdims=True).clip(1)}
+
+
+def _build(items: int, k: int, observation: Observation) -> Selection:
+    return Selection(items, k, observation["context"] / math.sqrt(items))

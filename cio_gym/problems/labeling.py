@@ -1,0 +1,70 @@
+"""Label every token of a sequence."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cio_gym._arguments import integer
+from cio_gym._arrays import finite_array, vector
+from cio_gym._jit import kernel
+from cio_gym._types import Array
+from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, rescale
+
+
+class Labeling(Problem):
+    """Give each row of `tokens` one of `labels` labels; solved by Viterbi's algorithm.
+
+    A decision is a one-hot row per token, flattened. Its features are the emissions (for each
+    label, the sum of the tokens that have it) and then the transitions (for each ordered pair of
+    labels, how often the second follows the first). A tie goes to the lower label.
+    """
+
+    def __init__(self, tokens: ArrayLike, labels: int) -> None:
+        self._tokens = finite_array("tokens", tokens, 2)
+        self._labels = integer("labels", labels, 1)
+        self._size = len(self._tokens) * self._labels
+        self.dim = self._labels * (self._tokens.shape[1] + self._labels)
+
+    def solve(self, cost: ArrayLike) -> Array:
+        return _viterbi(self._tokens, self._labels, vector("cost", cost, self.dim))
+
+    def features(self, decision: ArrayLike) -> Array:
+        rows = vector("decision", decision, self._size).reshape(-1, self._labels)
+        return np.concatenate([rows.T.dot(self._tokens), rows[:-1].T.dot(rows[1:])], axis=None)
+
+    def contains(self, decision: ArrayLike) -> bool:
+        flat = as_decision(decision, self._size)
+        if flat is None or not is_binary(flat):
+            return False
+        return bool((flat.reshape(-1, self._labels).sum(axis=1) == 1).all())
+
+
+@kernel
+def _viterbi(tokens: Array, labels: int, cost: Array) -> Array:
+    """`to_go[t, k]` is the least cost of the tokens from t on, if token t has label k."""
+    rescale(cost)
+    length, width = tokens.shape
+    to_go, following = np.zeros((length, labels)), np.zeros((length, labels), np.int64)
+    tie = 0.0
+    for token in range(length - 1, -1, -1):
+        for label in range(labels):
+            rest = np.inf if token + 1 < length else 0.0
+            for after in range(labels if token + 1 < length else 0):
+                transition = cost[(width + label) * labels + after]
+                tie = max(tie, TIE * (abs(transition) + abs(to_go[token + 1, after])))
+                if transition + to_go[token + 1, after] < rest - tie:
+                    rest, following[token, label] = transition + to_go[token + 1, after], after
+            for column in range(width):
+                emission = cost[label * width + column] * tokens[token, column]
+                rest += emission
+                tie = max(tie, TIE * (abs(emission) + abs(rest)))
+            to_go[token, label] = rest
+
+    label = 0
+    for first in range(labels):
+        if to_go[0, first] < to_go[0, label] - tie:
+            label = first
+    decision = np.zeros(length * labels)
+    for token in range(length):
+        decision[token * labels + label] = 1.0
+        label = following[token, label]
+    return decision

@@ -1,0 +1,61 @@
+"""Choose exactly k of n items, whose costs depend on a context."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cio_gym._arguments import integer
+from cio_gym._arrays import finite_array, vector
+from cio_gym._jit import kernel
+from cio_gym._types import Array
+from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, rescale
+
+
+class Selection(Problem):
+    """Choose `x` in {0, 1}^items with `sum(x) == count`, at the cost `x' C context`.
+
+    The features are the outer product of `x` and `context`, and the cost is the matrix `C`, both
+    flattened by row. A tie goes to the last item.
+    """
+
+    def __init__(self, items: int, count: int, context: ArrayLike) -> None:
+        self._items = integer("items", items, 1)
+        self._count = integer("count", count, 0, items)
+        self._context = finite_array("context", context, 1)
+        self.dim = self._items * len(self._context)
+
+    def solve(self, cost: ArrayLike) -> Array:
+        return _cheapest_few(vector("cost", cost, self.dim), self._context, self._count)
+
+    def features(self, decision: ArrayLike) -> Array:
+        return (vector("decision", decision, self._items)[:, None] * self._context).ravel()
+
+    def contains(self, decision: ArrayLike) -> bool:
+        chosen = as_decision(decision, self._items)
+        return chosen is not None and is_binary(chosen) and bool(chosen.sum() == self._count)
+
+    def cuts(self, decision: ArrayLike) -> Array:
+        """One for each swap of a chosen item with another."""
+        chosen = vector("decision", decision, self._items) > 0
+        items = np.eye(self._items)
+        swaps = (items[~chosen][:, None] - items[chosen]).reshape(-1, 1)
+        return (swaps * self._context).reshape(-1, self.dim)
+
+
+@kernel
+def _cheapest_few(cost: Array, context: Array, count: int) -> Array:
+    rescale(cost)
+    items = len(cost) // len(context)
+    costs, tie = np.zeros(items), 0.0
+    for item in range(items):
+        for column in range(len(context)):
+            term = cost[item * len(context) + column] * context[column]
+            costs[item] += term
+            tie = max(tie, TIE * abs(term))
+    decision = np.zeros(items)
+    for _ in range(count):
+        best, lowest = 0, np.inf
+        for item in range(items - 1, -1, -1):
+            if not decision[item] and costs[item] < lowest - tie:
+                best, lowest = item, costs[item]
+        decision[best] = 1.0
+    return decision
