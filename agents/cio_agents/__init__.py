@@ -1,10 +1,31 @@
 """The built-in agents, one file per algorithm."""
 
+from cio_agents.cone_center import ConeCenter
+from cio_agents.corectron import CoRectron
 from cio_agents.ellipsoidal_cones import EllipsoidalCones
 from cio_agents.ewu import EWU
 from cio_agents.greedy_circumcenter import GreedyCircumcenter
+from cio_agents.metagrad import MetaGrad
 from cio_agents.ogd import OGD
+from cio_agents.online_logit import OnlineLogit
+from cio_agents.ons import ONS
+from cio_agents.perceptron import Perceptron
 from cio_agents.projected_cones import ProjectedCones
 from cio_agents.random_cost import Random
+from cio_agents.rvm import RVM
 
-__all__ = ["EWU", "OGD", "EllipsoidalCones", "GreedyCircumcenter", "ProjectedCones", "Random"]
+__all__ = [
+    "EWU",
+    "OGD",
+    "ONS",
+    "RVM",
+    "CoRectron",
+    "ConeCenter",
+    "EllipsoidalCones",
+    "GreedyCircumcenter",
+    "MetaGrad",
+    "OnlineLogit",
+    "Perceptron",
+    "ProjectedCones",
+    "Random",
+]

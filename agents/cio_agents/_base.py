@@ -12,15 +12,16 @@ from cio_gym._types import Array, Observation
 class GapLearner(Agent):
     """Plays `cost`, and calls `learn` after each round in which its features were not the expert's.
 
-    While `cost` is zero it plays a fixed direction in the prior, the circumcenter.
+    While `cost` is zero it plays the prior's circumcenter, or zero itself if there is no prior.
     """
 
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
         self.cost: Array = np.zeros(task.dim)
+        self._opening = task.prior.cap.axis if len(task.prior.normals) else np.zeros(task.dim)
 
     def act(self, observation: Observation) -> Array:
-        return (self.cost if self.cost.dot(self.cost) else self.task.prior.cap.axis).copy()
+        return (self.cost if self.cost.dot(self.cost) else self._opening).copy()
 
     def update(
         self, observation: Observation, action: Array, reward: float, next_observation: Observation

@@ -2,7 +2,6 @@
 
 from cio_gym import Agent, Task, UnsupportedTask
 from cio_gym._types import Array, Observation
-from cio_gym.offline._knowledge import KnowledgeSet
 
 MAX_DIM = 10
 
@@ -24,6 +23,9 @@ class GreedyCircumcenter(Agent):
                 f"greedy-circumcenter needs dim <= {MAX_DIM}, not {task.dim}: "
                 "the exact circumcenter takes time exponential in the dimension"
             )
+        # Imported here so that the other agents load without the offline package.
+        from cio_gym.offline._knowledge import KnowledgeSet
+
         self.cap = task.prior.cap
         self._knowledge: KnowledgeSet | None = KnowledgeSet(task.prior)
 

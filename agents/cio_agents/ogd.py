@@ -41,7 +41,7 @@ class OGD(GapLearner):
         normals = task.prior.normals
         signs = normals.sum(axis=0)
         is_orthant = len(normals) == np.count_nonzero(normals) == task.dim and signs.all()
-        self._signs = signs if is_orthant else None
+        self._signs: Array | None = signs if is_orthant else None
         self.cost = self._start(one_of("start", start, ("center", "corner", "random")))
 
     def update(
@@ -59,7 +59,7 @@ class OGD(GapLearner):
         if start == "center":
             return self._project(np.zeros(dim))
         if self._signs is not None:
-            corner = np.eye(1, dim)[0]
+            corner = np.eye(1, dim).ravel()
             return self._signs * (corner if start == "corner" else self.rng.dirichlet(np.ones(dim)))
         return (
             prior.cap.axis if start == "corner" else unit(prior.project(self.rng.normal(size=dim)))

@@ -1,0 +1,139 @@
+"""The centroid of a polyhedral cone, by expectation propagation (Minka, 2001).
+
+The centroid is the mean of a standard Gaussian restricted to the cone. Each cut is replaced by a
+Gaussian factor along its normal, its site. Refreshing a site takes it out, applies the real cut to
+what is left, and puts back the factor that gives the same mean and variance. A redundant cut gets
+an empty site, so unlike the analytic centre this one is not pushed about by cuts that do not bind.
+"""
+
+import math
+
+import numpy as np
+
+from cio_agents.cone_center._gaussian import add_multiple, add_outer, truncate
+from cio_gym._jit import kernel
+from cio_gym._types import Array
+
+# The columns of the table of sites. MARGIN is how many deviations the mean is inside the cut.
+PRECISION, SHIFT, MARGIN = range(3)
+
+# Each cut is blurred by this much, so a cone with no interior still has a centroid and no
+# deviation shrinks to rounding error.
+BLUR = 1e-8
+
+# A cut this many deviations from the mean removes 0.1% of the mass, and is not kept.
+IRRELEVANT = 3.0
+
+# Nor is one that could cost the mean less than this. So the cone stops shrinking above the blur.
+RESOLUTION = 30 * BLUR
+
+# A site whose refresh would move the Gaussian by less than this many deviations is left as it is.
+SETTLED = 0.01
+
+# How many sites are refreshed per deviation that new cuts moved the mean.
+EFFORT = 400
+
+# Inconsistent cuts leave only the origin, and the mean falls toward it. A cone's centroid has a
+# squared length of at least that of a half-space, 2 / pi.
+COLLAPSED = 0.01
+RECOVERY_SWEEPS = 30
+
+# Unit cuts whose product is above this are the same cut, which must not count twice.
+SAME = 1 - 1e-14
+
+
+class Centroid:
+    """A bounded set of unit cuts, and the Gaussian `mean + root @ N(0, I)` fitted to their cone."""
+
+    def __init__(self, dim: int) -> None:
+        self.mean, self.root = np.zeros(dim), np.eye(dim)
+        self._cuts, self._sites = np.zeros((8 * dim + 64, dim)), np.zeros((8 * dim + 64, 3))
+        self._count = self._cursor = 0
+
+    @property
+    def cuts(self) -> Array:
+        return self._cuts[: self._count]
+
+    def add(self, cuts: Array) -> float:
+        """Take in unit cuts. Returns how many deviations they moved the mean, in all."""
+        state = (self.mean, self.root, self._cuts, self._sites)
+        self._count, moved = _admit(*state, self._count, cuts)
+        self._sweep(min(int(EFFORT * moved), 3 * self._count))
+        return moved
+
+    def collapsed(self) -> bool:
+        """Whether the cuts leave no direction. A surprise dents the mean too, but it recovers."""
+        for _ in range(RECOVERY_SWEEPS):
+            if self._count < 3 or self.mean.dot(self.mean) > 0.3:
+                return False
+            self._sweep(self._count)
+        return not self.mean.dot(self.mean) > COLLAPSED
+
+    def _sweep(self, sites: int) -> None:
+        if sites:
+            _refresh_range(self.mean, self.root, self.cuts, self._sites, self._cursor, sites)
+            self._cursor = (self._cursor + sites) % self._count
+
+
+@kernel
+def _refresh(mean: Array, root: Array, cut: Array, site: Array, keep: bool) -> float:
+    """Refit one site, or with `keep` false remove it. Returns how far the mean moved."""
+    image = np.dot(cut, root)
+    variance, centre = np.dot(image, image), np.dot(cut, mean)
+    share = 1 - site[PRECISION] * variance
+    if not (share > 1e-12 and variance > 0):
+        return 0.0
+    rest_variance, rest_centre = variance / share, (centre - site[SHIFT] * variance) / share
+    new_variance, new_centre = rest_variance, rest_centre
+    if keep:
+        spread = math.sqrt(rest_variance + BLUR**2)
+        site[MARGIN] = rest_centre / spread
+        _, push, kept = truncate(site[MARGIN])
+        new_centre += push * rest_variance / spread
+        new_variance *= (BLUR**2 + kept * rest_variance) / spread**2
+
+    moved, scale = (
+        abs(new_centre - centre) / math.sqrt(variance),
+        math.sqrt(new_variance / variance),
+    )
+    if keep and moved + abs(scale - 1) < SETTLED:
+        return 0.0
+    site[PRECISION] = 1 / new_variance - 1 / rest_variance
+    site[SHIFT] = new_centre / new_variance - rest_centre / rest_variance
+    direction = np.dot(root, image)
+    add_multiple(mean, (new_centre - centre) / variance, direction)
+    add_outer(root, (scale - 1) / variance, direction, image)
+    return float(moved)
+
+
+@kernel
+def _refresh_range(
+    mean: Array, root: Array, cuts: Array, sites: Array, first: int, count: int
+) -> None:
+    for turn in range(first, first + count):
+        _refresh(mean, root, cuts[turn % len(cuts)], sites[turn % len(cuts)], True)
+
+
+@kernel
+def _admit(
+    mean: Array, root: Array, cuts: Array, sites: Array, count: int, offered: Array
+) -> tuple[int, float]:
+    """Store the relevant new cuts. Once the table is full, each replaces the farthest."""
+    images, centres, moved = np.dot(offered, root), np.dot(offered, mean), 0.0
+    for index in range(len(offered)):
+        cut = offered[index]
+        reach = IRRELEVANT * math.sqrt(np.dot(images[index], images[index]))
+        if reach - centres[index] < RESOLUTION:
+            continue
+        if count and np.dot(cuts[:count], cut).max() > SAME:
+            continue
+        slot = count
+        if count == len(cuts):
+            slot = int(np.argmax(sites[:, MARGIN]))
+            _refresh(mean, root, cuts[slot], sites[slot], False)
+        count = max(count, slot + 1)
+        for column in range(len(cut)):
+            cuts[slot, column] = cut[column]
+        sites[slot, PRECISION] = sites[slot, SHIFT] = 0.0
+        moved += _refresh(mean, root, cuts[slot], sites[slot], True)
+    return count, moved

@@ -1,0 +1,120 @@
+"""ConeCenter: play the centroid of everything that the expert's decisions imply."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from cio_agents.cone_center._centroid import Centroid
+from cio_agents.cone_center._guard import Guard
+from cio_agents.cone_center._rounds import Round
+from cio_agents.cone_center._trackers import Trackers
+from cio_agents.rvm import RVM
+from cio_gym import Agent, Task
+from cio_gym._types import Array, Observation
+
+# How many past rounds are kept, to solve again and to replay if the expert proves inconsistent.
+WINDOW = 200
+
+# Where a problem cannot list its cuts, it is solved for PROBES plausible costs at a time. They are
+# drawn REACH times wider than the belief, to find the cuts at its edge.
+PROBES = 4
+REACH = 2.0
+
+# Probes of past rounds per deviation that the mean moved, and their limit in one round.
+REVISITS, MOST_REVISITS = 8, 32
+
+# A random lean breaks exact ties, which an adversary could otherwise count on. It is just large
+# enough for a solver to see.
+LEAN = 1e-11
+
+
+class ConeCenter(Agent):
+    """Plays the centroid of the knowledge set, and tolerates experts who leave it empty.
+
+    An expert's decision rules out every cost under which another decision would have been better.
+    The agent keeps the cuts that bind, listed by the Problem or found by solving recent rounds
+    again. Once they contradict each other, it replays those rounds into filters that allow for
+    blunders, noise and drift. Its memory and its time per round do not grow with the horizon.
+
+    With an optimal expert, a unit cost and gaps no longer than `K`, its regret is at most
+    `(26 sqrt(d) + 1) K`: it plays only while a certified bound on its own regret is within
+    `13 sqrt(d) K`, and leaves the other rounds to RVM, whose bound is the same.
+
+    Attributes:
+        consistent: False once the agent has found that no cost explains the expert.
+        handed_over: Whether RVM plays the next round.
+    """
+
+    def __init__(self, task: Task, seed: int | None = None) -> None:
+        super().__init__(task, seed)
+        self._lean = LEAN * self.rng.standard_normal(task.dim)
+        self._centroid = Centroid(task.dim)
+        self._centroid.add(task.prior.normals.copy())
+        self._prior = self._centroid.mean.copy(), self._centroid.root @ self._centroid.root.T
+        self._trackers: Trackers | None = None
+        self._rounds: deque[Round] = deque(maxlen=WINDOW)
+        self._guard, self._fallback = Guard(task.dim), RVM(task)
+        self.handed_over = False
+
+    @property
+    def consistent(self) -> bool:
+        return self._trackers is None
+
+    def act(self, observation: Observation) -> Array:
+        if self.handed_over:
+            return self._fallback.act(observation)
+        if self._trackers is None:
+            mean = self._centroid.mean
+            return mean + self._lean * min(mean.dot(mean), 1.0)
+        return self.task.prior.project(self._trackers.mean)
+
+    def update(
+        self, observation: Observation, action: Array, reward: float, next_observation: Observation
+    ) -> None:
+        gap = next_observation["feature_gap"]
+        problem = self.task.played(observation, next_observation)
+        played = Round(problem, next_observation["expert_action"], gap)
+        self._rounds.append(played)
+
+        if self._trackers is not None:
+            self._track(self._trackers, played)
+        elif self._narrow(played) and self._centroid.collapsed():
+            self._trackers = Trackers(*self._prior)
+            for past in self._rounds:
+                self._track(self._trackers, past)
+
+        if length := math.sqrt(gap.dot(gap)):
+            (self._fallback.learn if self.handed_over else self._guard.charge)(gap, length)
+            self.handed_over = self._guard.over_budget(self._cuts)
+
+    def _narrow(self, played: Round) -> float:
+        """Cut the knowledge set. Returns how far its centroid moved."""
+        moved = self._centroid.add(played.known) if len(played.known) else 0.0
+        if not played.complete:
+            moved += self._probe(played)
+            revisits = 0
+            while revisits < min(REVISITS * moved, MOST_REVISITS):
+                moved += self._probe(self._rounds[int(self.rng.random() * len(self._rounds))])
+                revisits += 1
+        return moved
+
+    def _probe(self, past: Round) -> float:
+        if past.complete:
+            return 0.0
+        offsets = REACH * self.rng.standard_normal((PROBES // 2, self.task.dim))
+        offsets = offsets.dot(self._centroid.root.T)
+        cuts = past.rivals(self._centroid.mean + np.concatenate([offsets, -offsets]))
+        return self._centroid.add(cuts) if len(cuts) else 0.0
+
+    def _track(self, trackers: Trackers, past: Round) -> None:
+        cuts = past.known
+        if not past.complete:
+            found = past.rivals(trackers.samples(self.rng, 2 * PROBES))
+            cuts = np.vstack([cuts, found])
+            cuts = cuts[~np.tril(cuts @ cuts.T > 1 - 1e-12, -1).any(axis=1)]
+        trackers.add(cuts)
+
+    def _cuts(self) -> Array:
+        recent = [past.known for past in list(self._rounds)[-2 * self.task.dim :]]
+        return np.vstack([self.task.prior.normals, self._centroid.cuts, *recent])

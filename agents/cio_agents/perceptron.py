@@ -1,0 +1,14 @@
+"""The structured perceptron: Collins (2002), after Rosenblatt (1958)."""
+
+from cio_agents._base import GapLearner
+from cio_gym._types import Array
+
+
+class Perceptron(GapLearner):
+    """Plays the sum of its gaps; regret at most `K sqrt(T)` for a unit cost and diameter `K`.
+
+    It is gradient descent from zero with no projection, so its step size does not matter.
+    """
+
+    def learn(self, gap: Array, length: float) -> None:
+        self.cost = self.cost + gap
