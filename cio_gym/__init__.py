@@ -11,17 +11,39 @@ from cio_gym._registry import register as _register
 if TYPE_CHECKING:
     from cio_gym._plugins import make_agent
     from cio_gym.agent import Agent, UnsupportedTask
+    from cio_gym.envs.direct import DirectDecisions
+    from cio_gym.evaluation._bench import bench
+    from cio_gym.evaluation._conformance import check_agent, check_problem
+    from cio_gym.evaluation._report import report, standings
     from cio_gym.evaluation.episode import run_episode
     from cio_gym.task import Task
 
-__all__ = ["Agent", "Task", "UnsupportedTask", "make_agent", "run_episode"]
+__all__ = [
+    "Agent",
+    "DirectDecisions",
+    "Task",
+    "UnsupportedTask",
+    "bench",
+    "check_agent",
+    "check_problem",
+    "make_agent",
+    "report",
+    "run_episode",
+    "standings",
+]
 
 _HOMES = {
     "Agent": "agent",
+    "DirectDecisions": "envs.direct",
     "Task": "task",
     "UnsupportedTask": "agent",
+    "bench": "evaluation._bench",
+    "check_agent": "evaluation._conformance",
+    "check_problem": "evaluation._conformance",
     "make_agent": "_plugins",
+    "report": "evaluation._report",
     "run_episode": "evaluation.episode",
+    "standings": "evaluation._report",
 }
 _PACKAGES = ("data", "envs", "evaluation", "geometry", "offline", "problems")
 

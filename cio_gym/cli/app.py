@@ -4,11 +4,12 @@ import sys
 
 import typer
 
-from cio_gym.cli import fit
+from cio_gym.cli import bench, catalogue, fit, run
 from cio_gym.cli._output import err
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.add_typer(fit.commands)
+for module in (catalogue, run, bench, fit):
+    app.add_typer(module.commands)
 
 
 @app.callback()

@@ -1,0 +1,49 @@
+"""`cio run`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cio_gym.cli._output import err, out, print_json
+
+commands = typer.Typer()
+
+AGENT_HELP = (
+    "An installed name, file.py:Class, module:Class or policy.zip. "
+    "Parameters go in brackets: 'ogd(step=0.1)'."
+)
+
+
+@commands.command()
+def run(
+    env: Annotated[str, typer.Argument(help="An id such as cio/Knapsack-v0, or just Knapsack.")],
+    agent: Annotated[str, typer.Option(help=AGENT_HELP)] = "cone-center",
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="An argument of the environment."),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="As in a bench, so a run can be replayed.")] = 0,
+    video: Annotated[Path | None, typer.Option(help="Write the episode to this GIF.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")] = False,
+) -> None:
+    """Play one episode, and show its regret."""
+    from cio_gym.evaluation._settings import parse_setting
+    from cio_gym.evaluation._single import run_one
+
+    arguments = dict(map(parse_setting, settings or []))
+    with contextlib.redirect_stdout(sys.stderr):
+        result = run_one(env, arguments, agent, seed, video)
+    if as_json:
+        print_json(result)
+    else:
+        regret = "" if result["regret"] is None else f"regret {result['regret']:.6g}, "
+        out.print(
+            f"{result['agent']} on {result['env']}, seed {seed}: {regret}"
+            f"matched the expert in {result['match']:.1%} of {result['rounds']:,} rounds",
+            soft_wrap=True,
+        )
+    if video is not None:
+        err.print(f"wrote {video}")

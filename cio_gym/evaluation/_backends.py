@@ -1,0 +1,176 @@
+"""Run jobs in worker processes, here or across a Dask cluster.
+
+Each run has a process that can be killed. A pool could not tell which of its runs hung or crashed,
+nor stop one without the others.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import Any
+
+from cio_gym.evaluation._runs import Job, Record
+
+# One thread each, so that workers do not fight over cores and sums add up in the same order.
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+POLL_SECONDS = 0.1
+CONNECT_SECONDS = 10
+
+Results = Generator[tuple[Job, Record], None, None]
+
+
+class Worker:
+    """A child process that plays one job at a time."""
+
+    def __init__(self) -> None:
+        path = os.pathsep.join(entry or os.getcwd() for entry in sys.path)
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "cio_gym.evaluation._worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD | {"PYTHONPATH": path, "PYTHONHASHSEED": "0"},
+            # Ctrl-C must reach the parent alone, or it would be stored as the agent's failure.
+            start_new_session=True,
+        )
+        self._messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def run(self, job: Job) -> Record:
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError, ValueError):  # A dead worker is reported below.
+            self._process.stdin.write(pickle.dumps(job))
+            self._process.stdin.flush()
+        used, running, last = 0.0, False, time.monotonic()
+        while True:
+            try:
+                kind, record = self._messages.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                kind, record = "wait" if self.alive else "dead", None
+            used += running * (time.monotonic() - last)
+            running, last = kind == "go" or (running and kind == "wait"), time.monotonic()
+            if job.timeout is not None and used > job.timeout:
+                self.close()
+                reason = f"timed out: it passed the timeout of {job.timeout:g} s"
+                return job.record("failed", reason, timeout=job.timeout)
+            if kind == "record":
+                return dict(record)
+            if kind == "dead":
+                self.close()
+                return job.record("failed", f"its worker died {_cause(self._process.wait())}")
+
+    def close(self) -> None:
+        if self.alive and hasattr(os, "killpg"):
+            with contextlib.suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
+        self._process.wait()
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()  # type: ignore[union-attr]
+
+    def _listen(self) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as pipe, contextlib.suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                self._messages.put(pickle.load(pipe))
+
+
+def _cause(status: int) -> str:
+    return (
+        f"of signal {-status} ({signal.strsignal(-status)})"
+        if status < 0
+        else f"with exit status {status}"
+    )
+
+
+class Crew:
+    """Lends each job an idle worker, and replaces those that die."""
+
+    def __init__(self) -> None:
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        self._lock, self._closed = threading.Lock(), False
+
+    def run(self, job: Job) -> Record:
+        with self._lock:
+            if self._closed:
+                return job.record("missing", "the bench was stopped")
+            self._idle = [worker for worker in self._idle if worker.alive]
+            worker = self._idle.pop() if self._idle else Worker()
+            self._busy.add(worker)
+        record = worker.run(job)
+        with self._lock:
+            self._busy.remove(worker)
+            self._idle.append(worker)
+            return job.record("missing", "the bench was stopped") if self._closed else record
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for worker in (*self._idle, *self._busy):
+                worker.close()
+
+
+def run_locally(jobs: Sequence[Job], workers: int) -> Results:
+    crew, threads = Crew(), ThreadPoolExecutor(workers)
+    try:
+        futures = {threads.submit(crew.run, job): job for job in jobs}
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+        crew.close()
+
+
+# On a Dask worker, the crew of each bench that is using it.
+_crews: dict[str, Crew] = {}
+
+
+def _run_pickled(job: bytes, bench: str) -> Record:
+    return _crews.setdefault(bench, Crew()).run(pickle.loads(job))
+
+
+def _dismiss(bench: str) -> None:
+    _crews.pop(bench, Crew()).close()
+
+
+def run_on_dask(jobs: Sequence[Job], address: str) -> Results:
+    """Dask gives the jobs of a lost worker to the others."""
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError("a scheduler needs the Dask extra: pip install '.[dask]'") from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        # Jobs travel as bytes: Dask would look inside a dataclass for tasks to run.
+        payloads = [pickle.dumps(job) for job in jobs]
+        submitted = client.map(_run_pickled, payloads, bench=client.id, pure=False)
+        futures = dict(zip(submitted, jobs, strict=True))
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                try:
+                    record = future.result()
+                except Exception as error:
+                    record = futures[future].record("missing", f"the cluster lost it: {error!r}")
+                yield futures[future], record
+        finally:
+            with contextlib.suppress(Exception):  # The cluster may be gone by now.
+                client.cancel(submitted)
+                client.run(_dismiss, client.id)

@@ -1,0 +1,182 @@
+"""Run whatever a bench folder still lacks."""
+
+import contextlib
+import os
+import shlex
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cio_gym._arguments import integer, number
+from cio_gym._plugins import installed_agents, make_agent
+from cio_gym.agent import UnsupportedTask
+from cio_gym.evaluation._backends import run_locally, run_on_dask
+from cio_gym.evaluation._cases import make_env, nature
+from cio_gym.evaluation._entrants import Entrant
+from cio_gym.evaluation._runs import Job, Record
+from cio_gym.evaluation._settings import format_settings
+from cio_gym.evaluation._store import Store
+from cio_gym.evaluation._suites import Suite, load_suite
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cio_gym.evaluation._results import Results
+
+Agents = Iterable[Any] | Mapping[str, Any]
+
+
+def bench(
+    suite: str | PathLike[str],
+    agents: Agents = (),
+    *,
+    out: str | PathLike[str] | None = None,
+    baselines: bool = False,
+    seeds: int | None = None,
+    seed_offset: int = 0,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    scheduler: str | None = None,
+    retry_failed: bool = False,
+) -> "pd.DataFrame":
+    """`cio bench` from Python. Returns a row per run, as in `runs.csv`; check its `status`.
+
+    Args:
+        suite: The name of a shipped suite, or the path of a TOML file.
+        agents: Each is a name as on the command line, a class, or either in a pair with a dict of
+            parameters. A dict of them gives each a name. By default they are the suite's own.
+        out: The bench folder. Without one, nothing is kept.
+        baselines: Run the suite's own agents as well as `agents`.
+        seeds: How many seeds each case has, in place of the suite's number.
+        seed_offset: The first seed.
+        jobs: The number of worker processes; by default, one per core.
+        timeout: The seconds after which a run fails.
+        scheduler: The address of a Dask scheduler to run on.
+        retry_failed: Run again the runs that failed before.
+    """
+    plan = Plan(suite, agents, baselines, seeds, seed_offset, timeout)
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
+        return plan.run(Path(folder), jobs, scheduler, retry_failed).runs
+
+
+class Plan:
+    """The runs that a command asks for. Building it checks everything that can be checked."""
+
+    def __init__(
+        self,
+        source: str | PathLike[str],
+        agents: Agents,
+        baselines: bool,
+        seeds: int | None,
+        seed_offset: int,
+        timeout: float | None,
+    ) -> None:
+        timeout = None if timeout is None else number("timeout", timeout, above=0)
+        self.suite, chosen = load_suite(source, seeds, seed_offset), _entrants(agents)
+        own = self.suite.lineup if baselines or not chosen else {}
+        pairs = [(case, e) for case in self.suite.cases for e in (*own.get(case.name, ()), *chosen)]
+        self.entrants = _distinct([entrant for _, entrant in pairs], self.suite)
+        # Seed by seed, so that a bench that is stopped early has covered every case.
+        jobs = [Job(case, entrant, seed, timeout) for case, entrant in pairs for seed in case.seeds]
+        unique = {(job.case.key, job.entrant.key, job.seed): job for job in jobs}
+        self.jobs = sorted(unique.values(), key=lambda job: job.seed)
+        # Why each run that this command asked for has no result.
+        self.problems: list[tuple[Job, Record]] = []
+
+        words = ["cio", "bench", str(source), "--out", "DIR"]
+        words += [word for entrant in chosen for word in ("--agent", _spelled(entrant))]
+        words += ["--baselines"] * (baselines and bool(chosen))
+        for flag, value in (("seeds", seeds), ("seed-offset", seed_offset), ("timeout", timeout)):
+            words += [f"--{flag}", str(value)] * bool(value)
+        self.command = shlex.join(words)
+
+    def run(
+        self,
+        folder: Path,
+        workers: int | None,
+        scheduler: str | None,
+        retry_failed: bool,
+        progress: Callable[[int, int], object] = lambda done, total: None,
+        notify: Callable[[str], object] = lambda message: None,
+    ) -> "Results":
+        workers = _cores() if workers is None else integer("jobs", workers, 1)
+        store = Store(folder)
+        with store.locked(notify):
+            store.enrol(self.suite, self.entrants, self.command)
+            self.pending = []
+            for job in self.jobs:
+                stored = store.load(job.case.key, job.entrant.key, job.seed)
+                if stored is None or _worth_retrying(stored, job, retry_failed):
+                    self.pending.append(job)
+                elif stored["status"] == "failed":
+                    self.problems.append((job, stored))
+
+            progress(0, len(self.pending))
+            if scheduler is None:
+                finishing = run_locally(self.pending, workers)
+            else:
+                finishing = run_on_dask(self.pending, scheduler)
+            with contextlib.closing(finishing):
+                for done, (job, record) in enumerate(finishing, 1):
+                    if record["status"] != "missing":
+                        store.save(job, record)
+                    if record["status"] in ("missing", "failed"):
+                        self.problems.append((job, record))
+                    progress(done, len(self.pending))
+
+            from cio_gym.evaluation._results import Results
+
+            results = Results(store)
+            results.write_runs()
+            return results
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _worth_retrying(stored: Record, job: Job, retry_failed: bool) -> bool:
+    more_time = "timeout" in stored and (job.timeout is None or job.timeout > stored["timeout"])
+    return stored["status"] == "failed" and (retry_failed or more_time)
+
+
+def _entrants(agents: Agents) -> list[Entrant]:
+    if isinstance(agents, str) or callable(agents):
+        agents = [agents]
+    named = agents.items() if isinstance(agents, Mapping) else ((None, agent) for agent in agents)
+    entrants = []
+    for name, agent in named:
+        paired = isinstance(agent, tuple) and len(agent) == 2 and isinstance(agent[1], Mapping)
+        source, parameters = agent if paired else (agent, {})
+        entrants.append(Entrant.create(source, parameters, name))
+    return entrants
+
+
+def _distinct(entrants: list[Entrant], suite: Suite) -> list[Entrant]:
+    by_name: dict[str, Entrant] = {}
+    for entrant in entrants:
+        if by_name.setdefault(entrant.name, entrant).key != entrant.key:
+            raise ValueError(f"two different agents are named {entrant.name!r}: write NAME=AGENT")
+    if not by_name:
+        raise ValueError(f"the suite {suite.name!r} lists no agents: name some with --agent")
+    for entrant in by_name.values():
+        _try_parameters(entrant, suite)
+    return list(by_name.values())
+
+
+def _try_parameters(entrant: Entrant, suite: Suite) -> None:
+    """Catch a bad value before any run. A user's own agent is only ever built in a worker."""
+    point = installed_agents().get(entrant.source)
+    if entrant.parameters and point is not None and point.module == "cio_agents":
+        task = nature(make_env(suite.cases[0].env, suite.cases[0].arguments)).task
+        with contextlib.suppress(UnsupportedTask):
+            make_agent(entrant.source, task, **entrant.parameters)
+
+
+def _spelled(entrant: Entrant) -> str:
+    settings = f"({format_settings(entrant.parameters)})" if entrant.parameters else ""
+    spelled = entrant.source + settings
+    return spelled if spelled == entrant.name else f"{entrant.name}={spelled}"

@@ -1,0 +1,106 @@
+"""Write a bench folder's tables, figures and page."""
+
+import base64
+import math
+import re
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import pandas as pd
+from matplotlib.colors import to_hex
+
+from cio_gym.evaluation import _formats
+from cio_gym.evaluation._figures import Figures
+from cio_gym.evaluation._files import write_atomically
+from cio_gym.evaluation._results import Results
+from cio_gym.evaluation._settings import format_settings
+from cio_gym.evaluation._statistics import Statistics
+from cio_gym.evaluation._store import Store
+
+# The heat map's darkest colour stands for this ratio to the best agent, or more.
+DARKEST_RATIO = 100.0
+
+_WRITERS = {"csv": _formats.to_csv, "md": _formats.to_markdown, "tex": _formats.to_latex}
+
+
+def standings(folder: str | PathLike[str], by_case: bool = False) -> pd.DataFrame:
+    """The overall standings of a bench folder, or with `by_case` a row per case and agent."""
+    statistics = Statistics(Results(Store(Path(folder))))
+    return statistics.cases() if by_case else statistics.standings()
+
+
+def write_curves(results: Results) -> list[Path]:
+    """The paper's two figures: every case on linear axes, and on logarithmic ones."""
+    paths = [results.folder / "regret.png", results.folder / "regret-loglog.png"]
+    for path, log in zip(paths, (False, True), strict=True):
+        write_atomically(path, *Figures(results).curves(list(results.cells), log, "png"))
+    return paths
+
+
+def report(folder: str | PathLike[str]) -> Path:
+    """Write `report.html`, `tables/` and `figures/` into a bench folder; return the first."""
+    results = Results(Store(Path(folder)))
+    if not results.agents:
+        raise ValueError(f"{folder} holds no runs yet: run its `cio bench` command again")
+    statistics = Statistics(results)
+    overall, cases, pairs = statistics.standings(), statistics.cases(), statistics.comparisons()
+    tracks = {name: statistics.standings(members) for name, members in results.tracks.items()}
+    tracks = tracks if len(tracks) > 1 else {}
+
+    tables = {"standings": overall, "cases": cases, "comparisons": pairs}
+    if tracks:
+        tables["tracks"] = pd.concat(tracks, names=["track"]).reset_index(level=0)
+    for name, table in tables.items():
+        for extension, writer in _WRITERS.items():
+            write_atomically(results.folder / "tables" / f"{name}.{extension}", writer(table))
+
+    figures, curves = Figures(results), {}
+    for position, case in enumerate(results.cells, 1):
+        stem = f"{position:02}-{re.sub(r'[^a-zA-Z0-9]+', '-', case).strip('-')[:60]}"
+        curves[case] = [
+            _publish(results, stem + suffix, figures.curves([case], log, "pdf", "svg"))
+            for log, suffix in ((False, ""), (True, "-loglog"))
+        ]
+    timing = _publish(results, "regret-against-time", figures.time(overall, cases, "pdf", "svg"))
+
+    page = _template().render(
+        results=results,
+        overall=overall,
+        tracks=tracks,
+        cases={name: part.drop(columns=["case", "track"]) for name, part in cases.groupby("case")},
+        by_case={(row.case, row.agent): row for row in cases.itertuples()},
+        pairs={(row.agent, row.against): row for row in pairs.itertuples()},
+        curves=curves,
+        timing=timing,
+    )
+    write_atomically(path := results.folder / "report.html", page)
+    return path
+
+
+def _publish(results: Results, stem: str, files: list[bytes]) -> str:
+    """Store a figure's PDF, and return its SVG as an address that the page can embed."""
+    pdf, svg = files
+    write_atomically(results.folder / "figures" / f"{stem}.pdf", pdf)
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+
+
+def _heat(ratio: float) -> str:
+    """Viridis reads in order under every kind of colour blindness. The best agent is lightest."""
+    depth = min(max(math.log(ratio, DARKEST_RATIO), 0.0), 1.0)
+    ink = "#fff" if depth > 0.45 else "#000"
+    return f"background:{to_hex(matplotlib.colormaps['viridis_r'](depth))};color:{ink}"
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    filters: dict[str, Any] = {"shown": _formats.shown, "heading": _formats.heading, "heat": _heat}
+    environment.filters |= filters | {"numeric": _formats.is_numeric, "settings": format_settings}
+    return environment.get_template("report.html")

@@ -1,0 +1,93 @@
+"""The current runs of a bench folder, as arrays and as a table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cio_gym._types import Array, Indices
+from cio_gym.evaluation._files import write_atomically
+from cio_gym.evaluation._formats import to_csv
+from cio_gym.evaluation._runs import Record
+from cio_gym.evaluation._store import Store
+
+COLUMNS = ["case", "track", "agent", "seed", "status", "regret", "match", "seconds", "reason"]
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """An agent on a case. It has figures only if `status` is "ok": every seed ran to its end.
+
+    `curves` has a row per seed, with the cumulative regret at each of `rounds`.
+    """
+
+    status: str
+    reason: str
+    rounds: Indices
+    curves: Array
+    seconds: Array
+
+    @property
+    def regret(self) -> Array:
+        return self.curves[:, -1]
+
+
+class Results:
+    """`cells[case][agent]` covers every case, and every agent that has a run on any of them."""
+
+    def __init__(self, store: Store) -> None:
+        self.folder, self.manifest = store.folder, store.manifest()
+        self.cases: list[dict[str, Any]] = self.manifest["cases"]
+        self.cells: dict[str, dict[str, Cell]] = {case["name"]: {} for case in self.cases}
+        self.agents: list[dict[str, Any]] = []
+        self.versions: dict[str, set[str]] = {}
+        rows: dict[str, list[dict[str, Any]]] = {name: [] for name in self.cells}
+        for agent in self.manifest["agents"]:
+            cells, before = {}, sum(map(len, rows.values()))
+            for case in self.cases:
+                found = {
+                    seed: store.load(case["key"], agent["key"], seed) for seed in case["seeds"]
+                }
+                records = {seed: record for seed, record in found.items() if record is not None}
+                cells[case["name"]] = _cell(list(records.values()), len(found))
+                names = {"case": case["name"], "track": case["track"], "agent": agent["name"]}
+                for seed, record in records.items():
+                    row = {column: record.get(column, np.nan) for column in COLUMNS}
+                    rows[case["name"]].append(row | names | {"seed": seed})
+                    for package, version in record["versions"].items():
+                        self.versions.setdefault(package, set()).add(version)
+            if sum(map(len, rows.values())) > before:
+                self.agents.append(agent)
+                for name, cell in cells.items():
+                    self.cells[name][agent["name"]] = cell
+        self.runs = pd.DataFrame([row for part in rows.values() for row in part], columns=COLUMNS)
+
+    @property
+    def tracks(self) -> dict[str, list[str]]:
+        """The names of each track's cases."""
+        tracks: dict[str, list[str]] = {}
+        for case in self.cases:
+            tracks.setdefault(case["track"], []).append(case["name"])
+        return tracks
+
+    def finished(self, case: str) -> dict[str, Cell]:
+        return {name: cell for name, cell in self.cells[case].items() if cell.status == "ok"}
+
+    def write_runs(self) -> None:
+        write_atomically(self.folder / "runs.csv", to_csv(self.runs))
+
+
+def _cell(records: list[Record], seeds: int) -> Cell:
+    def without_figures(status: str, reason: str) -> Cell:
+        return Cell(status, reason, np.zeros(0, np.int64), np.zeros((0, 1)), np.zeros(0))
+
+    if failed := [record for record in records if record["status"] == "failed"]:
+        return without_figures("failed", f"{len(failed)} of {seeds} seeds: {failed[0]['reason']}")
+    if refused := [record for record in records if record["status"] == "unsupported"]:
+        return without_figures("unsupported", refused[0]["reason"])
+    if len(records) < seeds:
+        status = "incomplete" if records else "not run"
+        return without_figures(status, f"{len(records)} of {seeds} seeds have run")
+    curves, seconds = (np.array([run[key] for run in records]) for key in ("curve", "seconds"))
+    return Cell("ok", "", np.array(records[0]["rounds"]), curves, seconds)

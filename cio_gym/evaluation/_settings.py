@@ -1,0 +1,50 @@
+"""Settings as people type them: `step=0.1`, `prices=independent`, `divisible=false`."""
+
+import ast
+from typing import Any
+
+
+def parse_value(text: str) -> Any:
+    """A Python literal or a TOML boolean, and otherwise the text itself."""
+    text = text.strip()
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    try:
+        return ast.literal_eval(text)
+    except (SyntaxError, ValueError):
+        return text
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip().isidentifier()):
+        raise ValueError(f"expected a setting as name=value, not {text!r}")
+    return name.strip(), parse_value(value)
+
+
+def parse_settings(text: str) -> dict[str, Any]:
+    """Settings between commas. A comma within brackets or quotes belongs to its value."""
+    pieces, depth, quote = [""], 0, ""
+    for letter in text:
+        if quote:
+            quote = "" if letter == quote else quote
+        elif letter in "'\"":
+            quote = letter
+        else:
+            depth += (letter in "([{") - (letter in ")]}")
+        if letter == "," and not (depth or quote):
+            pieces.append("")
+        else:
+            pieces[-1] += letter
+    return dict(parse_setting(piece) for piece in pieces if piece.strip())
+
+
+def format_settings(settings: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in settings.items())
+
+
+def checked_name(what: str, name: object) -> str:
+    """A name may hold any printable text, since it is escaped wherever it is shown."""
+    if isinstance(name, str) and name.strip() and name.isprintable():
+        return name
+    raise ValueError(f"{what} must be one line of printable text, not {name!r}")

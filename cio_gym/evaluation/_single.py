@@ -1,0 +1,66 @@
+"""One episode as `cio run` plays it, with the seeds of a bench and perhaps a video."""
+
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cio_gym._arguments import integer
+from cio_gym._plugins import make_agent
+from cio_gym.evaluation._cases import full_id, make_env, nature
+from cio_gym.evaluation._entrants import Entrant
+from cio_gym.evaluation._files import write_atomically
+from cio_gym.evaluation._runs import agent_seed
+from cio_gym.evaluation.episode import run_episode
+
+# A video shows about this many rounds, more of them early, where the learning happens.
+FRAMES = 40
+FRAME_MILLISECONDS, LAST_FRAME_MILLISECONDS = 200, 2000
+
+
+def run_one(
+    name: str, arguments: dict[str, Any], spec: str, seed: int, video: Path | None
+) -> dict[str, Any]:
+    if video is not None and (video.suffix.lower() != ".gif" or video.is_dir()):
+        raise ValueError(f"a video is a GIF, so its name must end in .gif, unlike {video}")
+    env_id, entrant, seed = full_id(name), Entrant.create(spec), integer("seed", seed, 0)
+    env = make_env(env_id, arguments | ({"render_mode": "rgb_array"} if video else {}))
+    task = nature(env).task
+    agent = make_agent(entrant.source, task, agent_seed(seed), **entrant.parameters)
+
+    frames: list[Any] = []
+    shown = set((np.linspace(0, 1, FRAMES) ** 2 * task.horizon).round().tolist()) | {1}
+    rounds = iter(range(1, task.horizon + 1))
+
+    def film() -> None:
+        if next(rounds) in shown:
+            frames.append(env.render())
+
+    episode = run_episode(env, agent, seed, on_round=film if video else None)
+    if video is not None:
+        _write_gif(video, frames)
+    regret = float(episode.regret.cumsum()[-1])
+    return {
+        "env": env_id,
+        "arguments": arguments,
+        "agent": entrant.name,
+        "seed": seed,
+        "rounds": len(episode.regret),
+        "regret": None if math.isnan(regret) else regret,
+        "match": float(episode.match.mean()),
+        "seconds": episode.seconds,
+    }
+
+
+def _write_gif(path: Path, frames: list[Any]) -> None:
+    from PIL import Image
+
+    first, *rest = map(Image.fromarray, frames)
+    durations = [FRAME_MILLISECONDS] * len(rest) + [LAST_FRAME_MILLISECONDS]
+    timing = durations if rest else durations[0]
+    first.save(
+        file := io.BytesIO(), "GIF", save_all=True, append_images=rest, duration=timing, loop=0
+    )
+    write_atomically(path, file.getvalue())

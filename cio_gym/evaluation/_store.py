@@ -1,0 +1,111 @@
+"""A bench folder. `docs/leaderboard.md` gives the format.
+
+Each run is a file named by the keys of its case and agent, and is never changed by later runs of
+others. `bench.json` says which keys the names stand for now, so results of an edited case or agent
+stay on disk but out of every table.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from cio_gym.evaluation._entrants import Entrant
+from cio_gym.evaluation._files import write_atomically
+from cio_gym.evaluation._runs import FORMAT, Job, Record
+from cio_gym.evaluation._suites import Suite
+
+MANIFEST = "bench.json"
+
+_FIELDS = {"status", "reason", "versions"}
+_RESULTS = {"regret", "match", "seconds", "rounds", "curve"}
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    @contextmanager
+    def locked(self, notify: Callable[[str], object]) -> Iterator[None]:
+        """Wait for any other command on this folder. The system frees the lock if one is killed."""
+        if self.folder.exists() and not self.folder.is_dir():
+            raise ValueError(f"{self.folder} is a file, and a bench needs a folder")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.folder / ".lock")
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            notify(f"waiting for another command that is using {self.folder}")
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def manifest(self) -> dict[str, Any]:
+        path = self.folder / MANIFEST
+        if not path.is_file():
+            raise ValueError(f"{self.folder} is not a bench folder: it has no {MANIFEST}")
+        manifest = _read(path)
+        if manifest is None or not {"suite", "cases", "agents", "commands"} <= manifest.keys():
+            raise ValueError(
+                f"{path} is damaged: delete it and run the bench again; no run is lost"
+            )
+        return manifest
+
+    def enrol(self, suite: Suite, entrants: list[Entrant], command: str) -> None:
+        """Make these the current cases, and add these agents to those already here."""
+        earlier: dict[str, Any] = {"agents": [], "commands": []}
+        if (self.folder / MANIFEST).exists():
+            earlier = self.manifest()
+            if earlier["suite"] != suite.name:
+                raise ValueError(
+                    f"{self.folder} holds the suite {earlier['suite']!r}, not {suite.name!r}: "
+                    "choose another folder"
+                )
+        elif (self.folder / "runs.csv").exists() and not (self.folder / "runs").is_dir():
+            raise ValueError(
+                f"{self.folder} has a runs.csv that no bench wrote: choose another folder"
+            )
+        listed = [*earlier["agents"], *(entrant.describe() for entrant in entrants)]
+        manifest = {
+            "format": FORMAT,
+            "suite": suite.name,
+            "version": suite.version,
+            "cases": [asdict(case) for case in suite.cases],
+            "agents": list({agent["name"]: agent for agent in listed}.values()),
+            "commands": [*(old for old in earlier["commands"] if old != command), command],
+        }
+        write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=1))
+
+    def load(self, case_key: str, agent_key: str, seed: int) -> Record | None:
+        """The stored run, or None if there is none. A damaged file counts as none."""
+        record = _read(self._path(case_key, agent_key, seed))
+        if record is None or not record.keys() >= _FIELDS:
+            return None
+        return record if record["status"] != "ok" or record.keys() >= _RESULTS else None
+
+    def save(self, job: Job, record: Record) -> None:
+        write_atomically(self._path(job.case.key, job.entrant.key, job.seed), json.dumps(record))
+
+    def _path(self, case_key: str, agent_key: str, seed: int) -> Path:
+        return self.folder.joinpath("runs", case_key, agent_key, f"{seed}.json")
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    try:
+        content = json.loads(path.read_bytes())
+    except (FileNotFoundError, ValueError):
+        return None
+    if not (isinstance(content, dict) and isinstance(content.get("format"), int)):
+        return None
+    if content["format"] > FORMAT:
+        raise ValueError(
+            f"{path} has format {content['format']}, and this release reads up to {FORMAT}: "
+            "upgrade cio-gym"
+        )
+    return content

@@ -1,0 +1,144 @@
+"""Read and check a suite's TOML file. `docs/leaderboard.md` gives the format."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cio_gym._arguments import integer
+from cio_gym.evaluation._cases import Case, case_key, full_id, make_env, nature
+from cio_gym.evaluation._entrants import Entrant
+from cio_gym.evaluation._fingerprint import plain
+from cio_gym.evaluation._settings import checked_name
+
+SHIPPED = Path(__file__).parent / "suites"
+DEFAULT_SEEDS, MOST_SEEDS = 10, 1_000_000
+
+
+@dataclass(frozen=True)
+class Suite:
+    """`lineup` holds the suite's own agents for each case, by the case's name."""
+
+    name: str
+    version: int
+    cases: list[Case]
+    lineup: dict[str, list[Entrant]]
+
+
+def shipped_suites() -> dict[str, str]:
+    """The description of each suite in the package."""
+    return {path.stem: _parse(path)["description"] for path in sorted(SHIPPED.glob("*.toml"))}
+
+
+def load_suite(source: str | PathLike[str], seeds: int | None = None, offset: int = 0) -> Suite:
+    """A shipped suite by name, or a file. `seeds` replaces its own counts, from `offset` on."""
+    seeds = None if seeds is None else integer("seeds", seeds, 1, MOST_SEEDS)
+    offset = integer("seed_offset", offset, 0)
+    path = SHIPPED / f"{source}.toml" if source in shipped_suites() else Path(source)
+    if not path.is_file():
+        names = ", ".join(shipped_suites())
+        raise ValueError(f"unknown suite {str(source)!r}: give one of {names}, or a TOML file")
+
+    with _within(path.name):
+        table = _parse(path)
+        _allow(table, "name", "description", "version", "seeds", "agents", "cases")
+        entries = table.get("cases")
+        if not (isinstance(entries, list) and entries):
+            raise ValueError("a suite needs at least one [[cases]] table")
+        integer("seeds", table.setdefault("seeds", DEFAULT_SEEDS), 1, MOST_SEEDS)
+        shared = _entrants(table.get("agents", []), path.parent)
+        cases, lineup = [], {}
+        for position, entry in enumerate(entries, 1):
+            label = entry.get("name") if isinstance(entry, dict) else None
+            with _within(f"case {position}" if label is None else f"case {label!r}"):
+                _allow(entry, "name", "env", "track", "seeds", "agents", "args")
+                count = integer("seeds", entry.get("seeds", table["seeds"]), 1, MOST_SEEDS)
+                case = _case(entry, range(offset, offset + (seeds or count)), path.parent)
+                if case.name in lineup:
+                    raise ValueError("an earlier case has this name too")
+                cases.append(case)
+                own = entry.get("agents")
+                lineup[case.name] = shared if own is None else _entrants(own, path.parent)
+        name = checked_name("name", table.get("name", path.stem))
+        return Suite(name, integer("version", table.get("version", 1), 0), cases, lineup)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    raw = path.read_bytes()
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise ValueError(f"line {line} is not UTF-8: save the file in that encoding") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"not valid TOML: {error}") from None
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        raise ValueError(f"{place}: {error}") from error
+
+
+def _allow(table: object, *keys: str) -> None:
+    if not isinstance(table, dict):
+        raise ValueError(f"expected a table with the keys {', '.join(keys)}, not {table!r}")
+    for key in table:
+        if key not in keys:
+            close = difflib.get_close_matches(key.lower(), keys, 1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(keys)}"
+            raise ValueError(f"unknown key {key!r}: {hint}")
+
+
+def _case(entry: dict[str, Any], seeds: range, folder: Path) -> Case:
+    if not isinstance(entry.get("env"), str):
+        raise ValueError('it needs an environment, such as env = "cio/Knapsack-v0"')
+    env_id, arguments = full_id(entry["env"]), _settings("args", entry.get("args", {}), folder)
+    if arguments.get("reward") == "regret":
+        raise ValueError('reward = "regret" would show agents the regret, so a bench refuses it')
+    env = make_env(env_id, arguments)
+    if "regret" not in env.reset(seed=0)[1]:
+        raise ValueError(f"{env_id} has no true cost, and so no regret to rank by: use `cio run`")
+    name = checked_name("name", entry.get("name", nature(env).name))
+    track = checked_name("track", entry.get("track", "main"))
+    return Case(name, env_id, arguments, track, list(seeds), case_key(env_id, arguments, env))
+
+
+def _entrants(entries: object, folder: Path) -> list[Entrant]:
+    if not isinstance(entries, list):
+        raise ValueError(f'agents must be a list, such as ["ogd"], not {entries!r}')
+    entrants = []
+    for entry in entries:
+        table = {"agent": entry} if isinstance(entry, str) else entry
+        _allow(table, "agent", "name", "parameters")
+        if not isinstance(agent := table.get("agent"), str):
+            raise ValueError(f'an agent\'s table needs its name, such as agent = "ogd": {table}')
+        parameters = _settings("parameters", table.get("parameters", {}), folder)
+        located = _located(agent, folder)
+        name = table.get("name", agent if located != agent and not parameters else None)
+        entrants.append(Entrant.create(located, parameters, name))
+    return entrants
+
+
+def _settings(what: str, table: object, folder: Path) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise ValueError(f"{what} must be a table, such as {{ dim = 10 }}, not {table!r}")
+    return {name: _located(value, folder) for name, value in plain(what, table).items()}
+
+
+def _located(value: Any, folder: Path) -> Any:
+    """A file that a suite names is looked for beside the suite first."""
+    if isinstance(value, str) and "." in value and not Path(value).is_absolute():
+        for file in (value, value.rpartition(":")[0]):
+            if len(file) < 256 and (folder / file).is_file():
+                return str(folder / value)
+    return value

@@ -1,0 +1,77 @@
+"""The program of a worker process: it reads jobs, and answers each with a record.
+
+Messages are `(kind, value)` pairs. Around the record it says when the run's clock should stop and
+go, so that a timeout does not count imports or compilation.
+"""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import time
+from typing import Any, BinaryIO
+
+from numba.core import event
+
+from cio_gym._plugins import Factory
+from cio_gym.evaluation._runs import Job, play
+
+
+class _Channel(event.Listener):  # type: ignore[misc]
+    """The pipe to the parent. It also listens to numba's compiler lock, which nests."""
+
+    def __init__(self, pipe: BinaryIO) -> None:
+        self._pipe, self._depth, self.compiling = pipe, 0, 0.0
+
+    def send(self, kind: str, value: Any = None) -> None:
+        self._pipe.write(pickle.dumps((kind, value)))
+        self._pipe.flush()
+
+    def on_start(self, _: Any) -> None:
+        if not self._depth:
+            self.send("stop")
+            self._since = time.perf_counter()
+        self._depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self.compiling += time.perf_counter() - self._since
+            self.send("go")
+
+
+def _read_jobs(pipe: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
+    """The pipe closes when the parent ends, however it ends, and the worker then ends too."""
+    try:
+        while True:
+            jobs.put(pickle.load(pipe))
+    finally:
+        os._exit(0)
+
+
+def main() -> None:
+    # The agent keeps neither pipe: it reads nothing, and what it prints goes to standard error.
+    incoming, channel = os.fdopen(os.dup(0), "rb"), _Channel(os.fdopen(os.dup(1), "wb"))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    threading.Thread(target=_read_jobs, args=(incoming, jobs), daemon=True).start()
+
+    factories: dict[str, Factory | None] = {}
+    while True:
+        job = jobs.get()
+        if job.entrant.key not in factories:
+            factories[job.entrant.key] = job.entrant.load()
+        if (factory := factories[job.entrant.key]) is None:
+            record = job.record("missing", "the agent's files changed, or a worker cannot see them")
+        else:
+            channel.send("go")
+            with event.install_listener("numba:compiler_lock", channel):
+                record = play(job, factory, lambda: channel.compiling)
+        sys.stdout.flush()
+        channel.send("record", record)
+
+
+if __name__ == "__main__":
+    main()
