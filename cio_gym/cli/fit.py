@@ -89,6 +89,8 @@ def fit(
         encoding=encoding,
         decimal=decimal,
     )
+    for note in result.table.notes:
+        err.print(note)
     # The result comes first, so that a file which cannot be written does not cost the fit.
     if json:
         print_json(_summary(result))
@@ -162,7 +164,7 @@ def _summary(result: "TableFit") -> dict[str, Any]:
         "consistent": fit.consistent,
         "certificate": certificate if fit.consistent else None,
         "unidentified": [by_name(direction) for direction in fit.unidentified],
-        "notes": [*result.table.notes, *fit.notes],
+        "notes": fit.notes,
     }
 
 
@@ -186,7 +188,7 @@ def _show(result: "TableFit", person: Text) -> None:
         lines.append(f"Held out: {accuracy} of {result.held_out:,} choices predicted{split}")
     if fit.log_likelihood is not None:
         lines.append(f"Log-likelihood: {fit.log_likelihood:.3f}")
-    lines += [f"Certificate: {_certificate(fit)}", *result.table.notes, *fit.notes]
+    lines += [f"Certificate: {_certificate(fit)}", *fit.notes]
     out.print("\n".join(lines), soft_wrap=True)
 
 
@@ -196,13 +198,16 @@ def _percent(share: float) -> str:
 
 
 def _certificate(fit: "Fit") -> str:
+    from cio_gym.offline._certificate import printed
+
     if not fit.consistent:
         return "none, as no cost explains every choice"
     lower, upper = map(math.degrees, fit.angle_bounds)
-    tightness = "exact" if fit.exact else f"no cost can promise under {lower:.4g}"
+    tightness = "exact" if fit.exact else f"no cost can promise under {printed(lower, lower=True)}"
     return (
-        f"if every choice was optimal, the true cost is within {upper:.4g} degrees ({tightness}), "
-        f"and regret is at most {fit.regret_bound:.4g} x |cost| x the menu's diameter"
+        "if every choice was optimal,\n"
+        f"  the true cost is within {printed(upper)} degrees ({tightness})\n"
+        f"  regret is at most {printed(fit.regret_bound)} x its length x the menu's diameter"
     )
 
 

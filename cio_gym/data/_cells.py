@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NoReturn
@@ -22,7 +23,7 @@ YES, NO = ("1", "yes", "y", "true", "t"), ("0", "no", "n", "false", "f")
 _EITHER = r"[^\S\n]*[-+\u2212]?[1-9]\d{0,2}MARK\d{3}[^\S\n]*$"
 # A number whose mark can only be decimal.
 _DECIMAL = rf"(?m)^(?!{_EITHER})[^\nMARK]*MARK\d+(?:[eE][-+]?\d+)?[^\S\n]*$"
-_GROUPED = r"[-+]?[1-9]\d{0,2}(?:[GROUP '\u2019\u00a0\u202f]\d{3})+(?:MARK\d*)?"
+_GROUPED = r"[-+]?[1-9]\d{0,2}(?:[GROUP '\u2019]\d{3})+(?:MARK\d*)?"
 
 
 class Cells:
@@ -111,7 +112,8 @@ class Cells:
             values = np.array([_number(cell, mark) for cell in cells])
         if (bad := needed & ~np.isfinite(values)).any():
             text = _text(cells[bad.argmax()])
-            hint = f" with {mark!r} as its decimal mark" if re.search(r"\d[.,]\d", text) else ""
+            other = math.isfinite(_number(text, "." if mark == "," else ","))
+            hint = f" with {mark!r} as its decimal mark" if other else ""
             problem = f"{text!r:.40} is not a finite number{hint}" if text else "the cell is empty"
             self.fail(bad.argmax(), column, problem)
         return np.where(needed, values, 0.0)
@@ -135,7 +137,8 @@ def _strings(cells: Any) -> list[str]:
 def _text(cell: object) -> str:
     if isinstance(cell, float | np.floating):
         return "" if math.isnan(cell) else str(int(cell) if cell.is_integer() else cell)
-    return "" if cell is None else str(cell).strip()
+    # What looks the same is the same: a no-break space, or an accent that is stored apart.
+    return "" if cell is None else unicodedata.normalize("NFC", " ".join(str(cell).split()))
 
 
 def _plain_numbers(cells: Any, mark: str) -> Array | None:

@@ -47,8 +47,9 @@ def read_grid(path: Path, wanted: set[str], sheet: str | None, encoding: str | N
     """The header is the first row that names the most `wanted` columns."""
     try:
         with path.open("rb") as file:
-            _refuse_large(path, path.stat().st_size)
-            content = file.read(MAX_BYTES + 1)
+            _refuse_large(path, size := path.stat().st_size)
+            # A pipe does not know its size.
+            content = file.read(size if path.is_file() else MAX_BYTES + 1)
     except OSError as error:
         raise type(error)(f"cannot read {path}: {error.strerror}") from None
     _refuse_large(path, len(content))
@@ -74,7 +75,8 @@ def _refuse_large(path: Path, size: int) -> None:
 
 def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     known = encoding or next((name for mark, name in MARKS if content.startswith(mark)), None)
-    if known is None and 0 in (start := content[:1000]):
+    # Without a mark, UTF-16 shows by the zero byte in each digit and delimiter.
+    if known is None and (start := content[:1000]).count(0) > len(start) / 10:
         known = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     notes = []
     try:
@@ -88,7 +90,7 @@ def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, list
         text = content.decode("cp1252", errors="backslashreplace")
         notes = ["The file is not UTF-8, and was read as cp1252. If it is not, give its encoding."]
     if "\0" in text:
-        raise ValueError(f"{path} is not a text table or an .xlsx workbook")
+        raise ValueError(f"{path} holds NUL bytes, so it is not a text table or an .xlsx workbook")
     # Old DOS programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a"), notes
 
@@ -100,13 +102,16 @@ def _read_text(text: str, wanted: set[str]) -> Grid:
         source.seek(0)
         lines = map(str.strip, source) if delimiter == " " else source
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        number = 0
+        number = line = 0
         try:
-            for number, cells in enumerate(reader, 1):
+            for cells in reader:
+                if reader.line_num > line + 1 and _holds_rows(cells, delimiter):
+                    raise csv.Error("the rows below it are inside one cell")
+                number, line = number + 1, reader.line_num
                 yield number, cells
         except csv.Error as error:
             if strict:
-                raise ValueError(f"row {number + 1} has an unclosed quote? ({error})") from None
+                raise ValueError(f"row {number + 1} has an unclosed quote: {error}") from None
 
     found = {mark: _find_header(records(mark, strict=False), wanted) for mark in DELIMITERS}
     # Spaces split a title into many words, so they win only by naming more columns.
@@ -115,6 +120,12 @@ def _read_text(text: str, wanted: set[str]) -> Grid:
     grid = _gather(rows, wanted, ragged=False)
     grid.delimiter = delimiter
     return grid
+
+
+def _holds_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines has just the delimiters of some whole rows."""
+    counts = (cell.count(delimiter) for cell in cells if "\n" in cell)
+    return delimiter != " " and any(n and not n % max(len(cells) - 1, 1) for n in counts)
 
 
 def _read_workbook(path: Path, content: bytes, wanted: set[str], sheet: str | None) -> Grid:

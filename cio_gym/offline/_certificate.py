@@ -1,5 +1,6 @@
 """How far a cost can be from the truth, and how much a decision can lose."""
 
+import decimal
 import math
 from functools import cached_property
 
@@ -25,6 +26,12 @@ Bounds = tuple[float, float]
 def worst_regret(aperture: float) -> float:
     """Lemma 1: the most that a proxy this far from a unit cost loses, at unit diameter."""
     return math.sin(aperture) if aperture < math.pi / 2 else 1.0
+
+
+def printed(bound: float, *, lower: bool = False) -> str:
+    """Four digits, rounded outwards so that what is printed is still a bound."""
+    rounding = decimal.ROUND_FLOOR if lower else decimal.ROUND_CEILING
+    return f"{float(decimal.Context(4, rounding).create_decimal(f'{bound:.12g}')):g}"
 
 
 class Certifier:
@@ -62,7 +69,8 @@ class Certifier:
         first = self._upper(start, points)
         cap = inner_cap(self._raw, start, points)
         second = self._upper(cap.axis, points)
-        centre, upper = (cap.axis, second) if second <= first else (start, first)
+        better = second <= first and self._raw.holds(cap.axis)
+        centre, upper = (cap.axis, second) if better else (start, first)
         return centre, (min(cap.aperture, upper), upper)
 
     def angle_bounds(self, cost: Array) -> Bounds:
@@ -104,9 +112,9 @@ class Certifier:
         """Regret is convex in the cost, so its values on the lines and rays bound it."""
 
         def losses(costs: Array) -> Array:
-            terms = -ours.gaps(costs) * costs if len(costs) else costs
-            total = terms.sum(axis=1)
-            return np.where(total > ON_BOUNDARY * np.abs(terms).sum(axis=1), total, 0.0)
+            gaps, scale = ours.gaps(costs) if len(costs) else costs, self.evidence.scale
+            beaten = (unit(gaps / scale) * unit(costs * scale)).sum(axis=1) < -ON_BOUNDARY
+            return np.where(beaten, -(gaps * costs).sum(axis=1), 0.0)
 
         def worst(hull: Hull) -> Array:
             at_rays = losses(hull.rays)

@@ -13,7 +13,7 @@ from cio_gym._plotting import BLUE, VERMILION, style
 from cio_gym._types import Array
 from cio_gym.geometry.cap import angle, unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
-from cio_gym.offline._certificate import Certifier
+from cio_gym.offline._certificate import Certifier, printed
 from cio_gym.offline._diagnosis import combination
 from cio_gym.offline._knowledge import Hull
 from cio_gym.offline._observed import both_ways
@@ -43,7 +43,9 @@ def draw(
         axes.fill([], [], color=BLUE, alpha=SHADE, label="consistent costs")
         axes.plot([], [], "o", color=VERMILION, label=method)
         axes.set_aspect("equal")
-        axes.set_title(f"Every consistent cost is within {math.degrees(aperture):.3g}° of the fit")
+        axes.set_title(
+            f"Every consistent cost is within {printed(math.degrees(aperture))}° of the fit"
+        )
         figure.legend(loc="outside lower center", ncols=3)
     return figure
 

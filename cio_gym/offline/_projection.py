@@ -58,11 +58,13 @@ class Projector:
                     break
                 slope = max(slope, float(furthest @ direction / (furthest @ axis)))
             if furthest is None or not self._cut_off(furthest, solve=True):
-                inside = furthest is not None and self._holds(furthest)
+                inside = furthest is not None and self.holds(furthest)
                 return proven, slack, furthest if inside else None
 
-    def _holds(self, cost: Array) -> bool:
-        return bool((self._normals @ cost >= -ON_BOUNDARY).all())
+    def holds(self, cost: Array) -> bool:
+        """Whether `cost` meets the cuts in use, by a measure that units cannot sway."""
+        margins = self._evidence.normals(self._working) @ unit(cost * self._units)
+        return bool((margins >= -ON_BOUNDARY).all())
 
     def _cut_off(self, cost: Array, solve: bool) -> bool:
         balanced = (cost * self._units)[None]

@@ -1,0 +1,88 @@
+import json
+import math
+import sys
+from pathlib import Path
+
+import pytest
+
+from cio_gym.cli import main
+
+# The two choices put the ratio of the weights between 1/2 and 2.
+LONG = """trip,mode,chosen,price,time
+1,bus,1,0,1
+1,car,0,2,0
+2,bus,0,0,2
+2,car,1,1,0
+"""
+FIT = "fit long.csv --case trip --choice chosen --features price,time"
+CONTRARY = "3,bus,1,5,5\n3,car,0,4,4\n"
+
+
+@pytest.fixture
+def cio(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("long.csv").write_text(LONG)
+
+    def run(command, status=0):
+        monkeypatch.setattr(sys, "argv", ["cio", *command.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        assert stop.value.code == status, printed.err
+        return printed.err if status else printed.out
+
+    return run
+
+
+def test_consistent_choices_get_the_circumcenter_and_a_certificate(cio):
+    result = json.loads(cio(f"{FIT} --json --save fit.json --plot set.png"))
+    assert result["cost"] == pytest.approx({"price": 0.5**0.5, "time": 0.5**0.5})
+    assert result["certificate"]["angle_bounds"] == pytest.approx([math.atan(1 / 3)] * 2)
+    assert Path("set.png").read_bytes().startswith(b"\x89PNG")
+    text = cio(FIT)
+    assert "within 18.44 degrees (exact)" in text
+    assert "Chose circumcenter: some cost explains every decision" in text
+
+
+def test_inconsistent_choices_get_logit_and_no_certificate(cio):
+    Path("long.csv").write_text(LONG + CONTRARY)
+    result = json.loads(cio(f"{FIT} --json"))
+    assert (result["method"], result["certificate"]) == ("logit", None)
+    assert list(result["coefficients"]) == ["price", "time"]
+    assert result["log_likelihood"] >= 3 * math.log(0.5)
+    assert "case 1 (row 2); case 2 (row 5); case 3 (row 6)" in cio(f"{FIT} --method incenter", 2)
+
+
+def test_a_wide_table_gives_the_same_fit_and_applies_to_new_menus(cio):
+    header = "bus_price,bus_time,car_price,car_time"
+    Path("wide.csv").write_text(f"pick,{header}\n1,0,1,2,0\n2,0,2,1,0\n")
+    Path("new.csv").write_text(f"{header}\n3,3,1,1\n")
+    wide = "fit wide.csv --choice pick --alternatives bus=1,car=2 --features price,time"
+    assert cio(f"{wide} --json --save fit.json") == cio(f"{FIT} --json")
+    assert cio("predict fit.json new.csv").splitlines()[1] == "2,2,car,0.0,True"
+    assert json.loads(cio("predict fit.json new.csv --json"))[0]["alternative"] == "car"
+
+
+def test_names_stay_text_in_tables_and_plots(cio):
+    name = r"[bold]$\nope$:smile:"
+    Path("long.csv").write_text(LONG.replace("price", name))
+    assert name in cio(FIT.replace("price", name) + " --plot set.svg")
+    assert name in Path("set.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (FIT.replace("long", "absent"), "cannot read absent.csv"),
+        (FIT + ",speed", "no column 'speed'"),
+        (FIT + " --method best", "method must be one of"),
+        (FIT + " --holdout 20", "holdout must be"),
+        (FIT + " --save long.csv", "is the table itself"),
+        (FIT + " --save nowhere/fit.json", "cannot write nowhere"),
+        ("predict long.csv long.csv", "not a saved fit"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_harms_no_file(cio, command, message):
+    (line,) = cio(command, 2).splitlines()
+    assert message in line
+    assert Path("long.csv").read_text() == LONG
