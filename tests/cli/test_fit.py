@@ -79,6 +79,7 @@ def test_names_stay_text_in_tables_and_plots(cio):
         (FIT + " --holdout 20", "holdout must be"),
         (FIT + " --save long.csv", "is the table itself"),
         (FIT + " --save nowhere/fit.json", "cannot write nowhere"),
+        (FIT + " --save .", "not an ordinary file"),
         ("predict long.csv long.csv", "not a saved fit"),
     ],
 )

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from cio_gym import make_agent, run_episode
+from cio_agents import OGD
+from cio_gym import run_episode
 from cio_gym.data import read_choices
 from cio_gym.offline import collect, fit
 from tests.data.public_choices import swissmetro
@@ -83,7 +84,7 @@ def test_what_a_log_cannot_give_is_refused(attempt, message):
 def test_swissmetro_replays_to_an_agent_and_gives_the_same_fit():
     table = swissmetro()
     env = gym.make("cio/ChoiceLog-v0", table=table, shuffle=True)
-    episode = run_episode(env, make_agent("ogd", env.unwrapped.task), seed=0)
+    episode = run_episode(env, OGD(env.unwrapped.task), seed=0)
     assert len(episode.match) == 6768
     assert np.isnan(episode.regret).all()
     replayed = fit(collect(env, seed=0), "logit")

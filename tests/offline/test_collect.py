@@ -2,7 +2,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from cio_gym import Agent, make_agent, run_episode
+from cio_agents import OGD, EllipsoidalCones, GreedyCircumcenter
+from cio_gym import Agent, run_episode
 from cio_gym.envs.greedy_trap import GreedyTrapEnv
 from cio_gym.offline import collect, warm_start
 
@@ -42,11 +43,11 @@ def test_a_warm_start_is_what_the_agent_would_have_seen_live(make):
     np.testing.assert_equal(warmed.seen, live.seen)
 
 
-@pytest.mark.parametrize("name", ["ogd", "greedy-circumcenter", "ellipsoidal-cones"])
-def test_a_warm_agent_loses_less_than_a_cold_one(name):
+@pytest.mark.parametrize("agent", [OGD, GreedyCircumcenter, EllipsoidalCones])
+def test_a_warm_agent_loses_less_than_a_cold_one(agent):
     env = gym.make("cio/Knapsack-v0", dim=5, horizon=150).unwrapped
     past = collect(env, seed=0)
-    cold, warm = make_agent(name, env.task), make_agent(name, env.task)
+    cold, warm = agent(env.task), agent(env.task)
     warm_start(warm, past[50:])
     assert (
         run_episode(env, warm, seed=0).regret[:50].sum()
