@@ -101,9 +101,17 @@ def report(
 
 @contextlib.contextmanager
 def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=err) as bar:
-        task = bar.add_task("runs", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total, visible=total > 0)
+    """The bar appears once there is something to run."""
+    bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=err)
+    task = bar.add_task("runs")
+    with contextlib.ExitStack() as shown:
+
+        def advance(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total)
+            if total and not done:
+                shown.enter_context(bar)
+
+        yield advance
 
 
 def _summary(results: "Results") -> dict[str, Any]:

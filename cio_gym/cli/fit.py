@@ -212,10 +212,10 @@ def _certificate(fit: "Fit") -> str:
 
 
 def _draw(fit: "Fit", path: Path) -> None:
+    from cio_gym._files import write_atomically
     from cio_gym._plotting import style
-    from cio_gym.offline._storage import write_whole
 
     image = io.BytesIO()
     with style():
         fit.plot().savefig(image, format=path.suffix[1:] or "png")
-    write_whole(path, image.getvalue())
+    write_atomically(path, image.getvalue())

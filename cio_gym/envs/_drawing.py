@@ -21,7 +21,7 @@ def draw(record: Record) -> NDArray[np.uint8]:
         figure = Figure((PANEL_INCHES * len(panels), PANEL_INCHES), DPI)
         # Fixed margins keep the panels still from frame to frame.
         margin = 0.2 / len(panels)
-        figure.subplots_adjust(margin, 0.15, 0.98, 0.78, wspace=0.3)
+        figure.subplots_adjust(margin, 0.15, 0.96, 0.78, wspace=0.3)
         figure.suptitle(record.headline())
         for panel, axes in zip(panels, figure.subplots(1, len(panels)), strict=True):
             panel(axes, record)
@@ -46,7 +46,7 @@ def draw_decisions(axes: Axes, record: Record) -> None:
         used = np.flatnonzero(
             (record.agent != 0) | (record.expert != 0) | (len(record.agent) <= 60)
         )
-        for (name, decision, colour), shift in zip(sides, (0.2, -0.2), strict=True):
+        for (name, decision, colour), shift in zip(sides, (-0.2, 0.2), strict=True):
             axes.bar(np.arange(len(used)) + shift, decision[used], 0.4, color=colour, label=name)
         ticks = np.arange(0, len(used), 1 + len(used) // 11)
         axes.set_xticks(ticks, [str(entry) for entry in used[ticks]])
@@ -77,9 +77,24 @@ def draw_knowledge(axes: Axes, record: Record) -> None:
         axes.plot(*trail.T, color=BLUE, lw=0.8, alpha=0.6)
         axes.plot(*trail[-1], "o", color=BLUE, label="proxy")
     axes.plot(*record.in_view(record.cost[None])[0], "*", color=BLACK, ms=9, label="true cost")
-    axes.set_aspect("equal", "datalim")
-    axes.set_axis_off()
+    axes.set_aspect("equal")
+    _frame_view(axes, record)
     _legend(axes)
+
+
+def _frame_view(axes: Axes, record: Record) -> None:
+    """Show the whole prior, or close in once the knowledge cone would be too small to see."""
+    assert record.cost is not None
+    marks = record.in_view(np.array([record.cost, *record.proxies[-1:]]))
+    near, whole = np.vstack([record.knowledge, marks]), np.vstack([record.prior, marks])
+    zoom = np.ptp(whole, axis=0).max() / max(np.ptp(near, axis=0).max(), 1e-9)
+    points, margin = (near, 1.5) if zoom > 8 else (whole, 0.55)
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    half = margin * max(np.ptp(points, axis=0).max(), 1e-9)
+    (left, bottom), (right, top) = middle - half, middle + half
+    axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[])
+    axes.spines[:].set_visible(False)
+    axes.set_xlabel(f"magnified {zoom / 3:,.0f} times" if zoom > 8 else "")
 
 
 def _legend(axes: Axes) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn, Unpack
 
 import numpy as np
+from gymnasium import spaces
 
 from cio_gym._arguments import flag, integer
 from cio_gym._types import Array, Observation
@@ -67,7 +68,7 @@ class ChoiceLogEnv(InverseEnv):
             prior=PolyhedralCone.whole_space(dim),
             diameter=_diameter(table) or 1.0,
             arrays={"options": box(-reach, reach, width, dim), "available": box(0, 1, width)},
-            decision=box(0, 1, width),
+            decision=spaces.Discrete(width),
             build=build_menu,
             reward=reward,
             render_mode=render_mode,

@@ -149,9 +149,10 @@ def _entrants(agents: Agents) -> list[Entrant]:
     named = agents.items() if isinstance(agents, Mapping) else ((None, agent) for agent in agents)
     entrants = []
     for name, agent in named:
-        paired = isinstance(agent, tuple) and len(agent) == 2 and isinstance(agent[1], Mapping)
-        source, parameters = agent if paired else (agent, {})
-        entrants.append(Entrant.create(source, parameters, name))
+        if isinstance(agent, tuple) and len(agent) == 2 and isinstance(agent[1], Mapping):
+            entrants.append(Entrant.create(agent[0], dict(agent[1]), name))
+        else:
+            entrants.append(Entrant.create(agent, None, name))
     return entrants
 
 

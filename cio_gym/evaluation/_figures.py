@@ -17,9 +17,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from cio_gym._plotting import PALETTE, style
 from cio_gym.evaluation._results import Results
 
-# Past the palette's eight colours, agents differ by their dashes and markers.
-DASHES = ("solid", "dashed", "dotted", "dashdot")
-MARKERS = "os^D"
+# Three dashes and eight colours give 24 looks, and curves that coincide both stay visible.
+DASHES = ("solid", "dashed", "dashdot")
+MARKERS = "os^"
 
 # On a linear scale, a curve this many times the median one runs off the top, so the rest show.
 OFF_THE_CHART = 6
@@ -35,7 +35,7 @@ class Figures:
         self._looks = {
             agent["name"]: {
                 "color": PALETTE[index % len(PALETTE)],
-                "linestyle": DASHES[index // len(PALETTE) % len(DASHES)],
+                "linestyle": DASHES[index % len(DASHES)],
             }
             for index, agent in enumerate(results.agents)
         }
@@ -155,7 +155,7 @@ def _log_log(axes: Axes) -> None:
 def _render(draw: Callable[[Figure], None], formats: tuple[str, ...]) -> list[bytes]:
     files = []
     with style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Attempting to set identical")
         figure = Figure()
         draw(figure)
         for name in formats:

@@ -12,9 +12,9 @@ import matplotlib
 import pandas as pd
 from matplotlib.colors import to_hex
 
+from cio_gym._files import write_atomically
 from cio_gym.evaluation import _formats
 from cio_gym.evaluation._figures import Figures
-from cio_gym.evaluation._files import write_atomically
 from cio_gym.evaluation._results import Results
 from cio_gym.evaluation._settings import format_settings
 from cio_gym.evaluation._statistics import Statistics
@@ -55,7 +55,9 @@ def report(folder: str | PathLike[str]) -> Path:
         tables["tracks"] = pd.concat(tracks, names=["track"]).reset_index(level=0)
     for name, table in tables.items():
         for extension, writer in _WRITERS.items():
-            write_atomically(results.folder / "tables" / f"{name}.{extension}", writer(table))
+            write_atomically(
+                results.folder / "tables" / f"{name}.{extension}", writer(table), parents=True
+            )
 
     figures, curves = Figures(results), {}
     for position, case in enumerate(results.cells, 1):
@@ -83,7 +85,7 @@ def report(folder: str | PathLike[str]) -> Path:
 def _publish(results: Results, stem: str, files: list[bytes]) -> str:
     """Store a figure's PDF, and return its SVG as an address that the page can embed."""
     pdf, svg = files
-    write_atomically(results.folder / "figures" / f"{stem}.pdf", pdf)
+    write_atomically(results.folder / "figures" / f"{stem}.pdf", pdf, parents=True)
     return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
 

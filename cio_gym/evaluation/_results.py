@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cio_gym._files import write_atomically
 from cio_gym._types import Array, Indices
-from cio_gym.evaluation._files import write_atomically
 from cio_gym.evaluation._formats import to_csv
 from cio_gym.evaluation._runs import Record
 from cio_gym.evaluation._store import Store

@@ -1,7 +1,10 @@
 """Settings as people type them: `step=0.1`, `prices=independent`, `divisible=false`."""
 
 import ast
+import re
 from typing import Any
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def parse_value(text: str) -> Any:
@@ -45,6 +48,6 @@ def format_settings(settings: dict[str, Any]) -> str:
 
 def checked_name(what: str, name: object) -> str:
     """A name may hold any printable text, since it is escaped wherever it is shown."""
-    if isinstance(name, str) and name.strip() and name.isprintable():
+    if isinstance(name, str) and name.strip() and not _CONTROL.search(name):
         return name
     raise ValueError(f"{what} must be one line of printable text, not {name!r}")

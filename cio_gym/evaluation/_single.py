@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from cio_gym._arguments import integer
+from cio_gym._files import write_atomically
 from cio_gym._plugins import make_agent
 from cio_gym.evaluation._cases import full_id, make_env, nature
 from cio_gym.evaluation._entrants import Entrant
-from cio_gym.evaluation._files import write_atomically
 from cio_gym.evaluation._runs import agent_seed
 from cio_gym.evaluation.episode import run_episode
 
@@ -63,4 +63,4 @@ def _write_gif(path: Path, frames: list[Any]) -> None:
     first.save(
         file := io.BytesIO(), "GIF", save_all=True, append_images=rest, duration=timing, loop=0
     )
-    write_atomically(path, file.getvalue())
+    write_atomically(path, file.getvalue(), parents=True)

@@ -14,8 +14,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from cio_gym._files import write_atomically
 from cio_gym.evaluation._entrants import Entrant
-from cio_gym.evaluation._files import write_atomically
 from cio_gym.evaluation._runs import FORMAT, Job, Record
 from cio_gym.evaluation._suites import Suite
 
@@ -90,7 +90,9 @@ class Store:
         return record if record["status"] != "ok" or record.keys() >= _RESULTS else None
 
     def save(self, job: Job, record: Record) -> None:
-        write_atomically(self._path(job.case.key, job.entrant.key, job.seed), json.dumps(record))
+        write_atomically(
+            self._path(job.case.key, job.entrant.key, job.seed), json.dumps(record), parents=True
+        )
 
     def _path(self, case_key: str, agent_key: str, seed: int) -> Path:
         return self.folder.joinpath("runs", case_key, agent_key, f"{seed}.json")

@@ -3,8 +3,6 @@
 import dataclasses
 import json
 import os
-import shutil
-import uuid
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +10,7 @@ import numpy as np
 
 from cio_gym._arguments import number
 from cio_gym._arrays import finite_array, finite_vector
+from cio_gym._files import write_atomically
 from cio_gym._types import Array
 from cio_gym.data._layout import Layout
 from cio_gym.geometry import PolyhedralCone
@@ -43,28 +42,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "cuts": fit._certifier and _nearest_cuts(fit._certifier, fit.cost).tolist(),
     }
     lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items())
-    write_whole(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
-
-
-def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
-    """Replace the file at `path` only once all of `content` is on disk."""
-    target = Path(path).resolve()
-    if target.exists() and not target.is_file():
-        raise ValueError(f"cannot write {path}: it is not an ordinary file")
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        if draft.exists():
-            draft.unlink()
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

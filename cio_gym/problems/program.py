@@ -90,11 +90,12 @@ class PulpProblem(Problem):
         decision[self._integral] = decision[self._integral].round()
         if not self.contains(decision):
             raise ValueError("HiGHS's answer breaks a constraint: rescale the model's largest rows")
-        return decision + 0.0
+        decision += 0.0  # Rounding can give a negative zero.
+        return decision
 
     def features(self, decision: ArrayLike) -> Array:
-        features: Array = vector("decision", decision, len(self.variables)) @ self._slopes
-        features += self._offsets
+        values = vector("decision", decision, len(self.variables))
+        features: Array = values @ self._slopes + self._offsets
         return features
 
     def contains(self, decision: ArrayLike) -> bool:
