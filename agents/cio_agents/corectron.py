@@ -24,7 +24,7 @@ class CoRectron(GapLearner):
         task: Task,
         seed: int | None = None,
         *,
-        regularization: float = 1.0,
+        regularization: float = 0.3,
         unit_gaps: bool = True,
     ) -> None:
         super().__init__(task, seed)

@@ -18,7 +18,7 @@ class OnlineLogit(Agent):
             feature's mean square difference between options.
     """
 
-    def __init__(self, task: Task, seed: int | None = None, *, regularization: float = 0.1) -> None:
+    def __init__(self, task: Task, seed: int | None = None, *, regularization: float = 1.0) -> None:
         super().__init__(task, seed)
         if not task.menus:
             raise UnsupportedTask("online-logit needs rounds that are menus of options")

@@ -19,7 +19,7 @@ class ONS(NewtonLearner):
     """
 
     def __init__(
-        self, task: Task, seed: int | None = None, *, gain: float = 30.0, unit_gaps: bool = True
+        self, task: Task, seed: int | None = None, *, gain: float = 100.0, unit_gaps: bool = True
     ) -> None:
         super().__init__(task, seed, gain, unit_gaps)
         self._newton = NewtonStep(task.prior, GAMMA)

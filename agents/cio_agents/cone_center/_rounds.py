@@ -21,14 +21,13 @@ class Round:
         self.known = unit_cuts(
             np.array(gap[None] if listed is None else listed, float, order="C"), 0.0
         )
-        if not self.complete:
-            self._problem, self._features = problem, problem.features(decision)
-            self._noise = ROUNDING * math.sqrt(self._features.dot(self._features))
+        self._problem, self._features = problem, np.asarray(problem.features(decision), float)
 
     def rivals(self, costs: Array) -> Array:
         """The cuts from the decisions that are optimal for the rows of `costs`."""
         features = [self._problem.features(self._problem.solve(cost)) for cost in costs]
-        return unit_cuts(np.array(features, float) - self._features, self._noise)
+        noise = ROUNDING * math.sqrt(self._features.dot(self._features))
+        return unit_cuts(np.array(features, float) - self._features, noise)
 
 
 @kernel

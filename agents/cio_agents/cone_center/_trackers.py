@@ -17,18 +17,24 @@ from cio_gym._types import Array
 # (noise, drift) of each filter, relative to the cost's length. Neighbours differ about fourfold.
 MODELS = np.array(
     [
-        *([noise, 0.0] for noise in (1e-4, 0.025, 0.1, 0.4, 1.5)),
+        *([noise, 0.0] for noise in (0.025, 1e-4, 0.025, 0.1, 0.4, 1.5)),
         *([1e-4, drift] for drift in (0.002, 0.01, 0.05)),
         [0.1, 0.005],
     ]
 )
 
-# A filter whose log evidence is this far behind the leader's restarts from the leader's belief,
-# half as far behind. So each is ready if the expert changes its ways.
+# A filter whose log evidence is this far behind the leader's restarts half as far behind, from the
+# leader's belief. So each is ready if the expert changes its ways. The challenger restarts from the
+# prior instead, and takes the lead if the cost jumps.
 LAG = 20.0
+CHALLENGER = 0
 
-# The share of blunders is a running mean that starts from one in ten, worth twenty rounds.
-PRIOR_BLUNDERS, PRIOR_ROUNDS = 2.0, 20.0
+# Added to every variance each round, so that rounding never takes one below zero.
+JITTER = 1e-12
+
+# The share of blunders is a running mean that starts from one in ten, worth twenty rounds. It
+# remembers about the last thousand.
+PRIOR_BLUNDERS, PRIOR_ROUNDS, MEMORY = 2.0, 20.0, 1000.0
 
 # A cut this many deviations from the mean changes nothing that matters.
 IRRELEVANT = 4.0
@@ -38,10 +44,11 @@ class Trackers:
     """Beliefs about the cost, each scaled so that its typical entry is one."""
 
     def __init__(self, mean: Array, covariance: Array) -> None:
+        self._prior = mean, covariance
         self._means = np.tile(mean, (len(MODELS), 1))
         self._covariances = np.tile(covariance, (len(MODELS), 1, 1))
-        self._scores, self._blunders = np.zeros(len(MODELS)), np.full(len(MODELS), PRIOR_BLUNDERS)
-        self._rounds = PRIOR_ROUNDS
+        self._rates = np.full(len(MODELS), PRIOR_BLUNDERS / PRIOR_ROUNDS)
+        self._scores, self._rounds = np.zeros(len(MODELS)), PRIOR_ROUNDS
 
     @property
     def mean(self) -> Array:
@@ -58,10 +65,18 @@ class Trackers:
         return draws
 
     def add(self, cuts: Array) -> None:
-        """Take in one round's unit cuts."""
-        state = (self._means, self._covariances, self._scores, self._blunders)
+        """Take in one round's unit cuts. Afterwards the leader's score is zero."""
+        self._rounds = min(self._rounds + 1, MEMORY)
+        state = (self._means, self._covariances, self._scores, self._rates)
         _filter_all(*state, self._rounds, MODELS, cuts)
-        self._rounds += 1
+        leader = self._scores.argmax()
+        self._scores -= self._scores[leader]
+        for index in (self._scores < -LAG).nonzero()[0]:
+            led = self._means[leader], self._covariances[leader]
+            self._means[index], self._covariances[index] = (
+                self._prior if index == CHALLENGER else led
+            )
+            self._scores[index], self._rates[index] = -LAG / 2, self._rates[leader]
 
 
 @kernel
@@ -103,7 +118,7 @@ def _filter(
     noise, drift = model
     dim = len(mean)
     for index in range(dim):
-        covariance[index, index] += drift**2
+        covariance[index, index] += drift**2 + JITTER
     shift, conditioned = mean.copy(), covariance.copy()
     meant = math.log(1 - rate) + _condition(shift, conditioned, noise, cuts)
     evidence = np.logaddexp(meant, math.log(rate) + by_chance)
@@ -122,9 +137,9 @@ def _filter(
         size += covariance[index, index]
     for row in range(dim):
         mean[row] *= math.sqrt(dim / size)
-        for column in range(dim):
-            covariance[row, column] *= dim / size
-    return evidence, 1 - trust
+        for column in range(row + 1):
+            covariance[row, column] = covariance[column, row] = covariance[row, column] * dim / size
+    return (evidence, 1 - trust) if 0 < size < np.inf else (-np.inf, 0.0)
 
 
 @kernel
@@ -132,28 +147,17 @@ def _filter_all(
     means: Array,
     covariances: Array,
     scores: Array,
-    blunders: Array,
+    rates: Array,
     rounds: float,
     models: Array,
     cuts: Array,
 ) -> None:
-    """Invariant: the leader's score is zero, and no other is below -LAG."""
     dim = means.shape[1]
     by_chance = _condition(np.zeros(dim), np.zeros((dim, dim)), 1.0, cuts)
     for index in range(len(models)):
-        rate = min(blunders[index] / rounds, 0.5)
+        rate = min(max(rates[index], 1 / rounds), 0.5)
         evidence, blunder = _filter(
             means[index], covariances[index], models[index], cuts, rate, by_chance
         )
         scores[index] += evidence
-        blunders[index] += blunder
-    leader = np.argmax(scores)
-    top = scores[leader]
-    for index in range(len(models)):
-        scores[index] -= top
-        if not scores[index] > -LAG:
-            scores[index], blunders[index] = -LAG / 2, blunders[leader]
-            for row in range(dim):
-                means[index, row] = means[leader, row]
-                for column in range(dim):
-                    covariances[index, row, column] = covariances[leader, row, column]
+        rates[index] += (blunder - rates[index]) / rounds

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from cio_agents.cone_center._centroid import Centroid
+from cio_agents.cone_center._centroid import RESOLUTION, SAME, Centroid
 from cio_agents.cone_center._guard import Guard
 from cio_agents.cone_center._rounds import Round
 from cio_agents.cone_center._trackers import Trackers
@@ -23,6 +23,11 @@ REACH = 2.0
 
 # Probes of past rounds per deviation that the mean moved, and their limit in one round.
 REVISITS, MOST_REVISITS = 8, 32
+
+# Audits come after this many mistakes, and then ever more rarely. A difference of so many
+# deviations between two counts is clear.
+FIRST_AUDIT, AUDIT_GROWTH = 8.0, 1.4
+CLEARLY = 3
 
 # A random lean breaks exact ties, which an adversary could otherwise count on. It is just large
 # enough for a solver to see.
@@ -42,7 +47,7 @@ class ConeCenter(Agent):
     `13 sqrt(d) K`, and leaves the other rounds to RVM, whose bound is the same.
 
     Attributes:
-        consistent: False once the agent has found that no cost explains the expert.
+        consistent: False once it has found that no cost explains the expert, except by ties.
         handed_over: Whether RVM plays the next round.
     """
 
@@ -55,6 +60,7 @@ class ConeCenter(Agent):
         self._trackers: Trackers | None = None
         self._rounds: deque[Round] = deque(maxlen=WINDOW)
         self._guard, self._fallback = Guard(task.dim), RVM(task)
+        self._mistakes, self._next_audit = 0, FIRST_AUDIT
         self.handed_over = False
 
     @property
@@ -77,14 +83,18 @@ class ConeCenter(Agent):
         played = Round(problem, next_observation["expert_action"], gap)
         self._rounds.append(played)
 
+        length = math.sqrt(gap.dot(gap))
         if self._trackers is not None:
             self._track(self._trackers, played)
         elif self._narrow(played) and self._centroid.collapsed():
-            self._trackers = Trackers(*self._prior)
-            for past in self._rounds:
-                self._track(self._trackers, past)
+            self._trackers = self._replay()
+        elif length and not self.task.adaptive:  # An adaptive Nature makes ties on purpose.
+            self._mistakes += 1
+            if self._mistakes >= self._next_audit:
+                self._next_audit *= AUDIT_GROWTH
+                self._audit()
 
-        if length := math.sqrt(gap.dot(gap)):
+        if length:
             (self._fallback.learn if self.handed_over else self._guard.charge)(gap, length)
             self.handed_over = self._guard.over_budget(self._cuts)
 
@@ -107,12 +117,36 @@ class ConeCenter(Agent):
         cuts = past.rivals(self._centroid.mean + np.concatenate([offsets, -offsets]))
         return self._centroid.add(cuts) if len(cuts) else 0.0
 
+    def _audit(self) -> None:
+        """Switch to the filters if they reproduce the recent rounds clearly better.
+
+        Noise need not empty the cone. It can leave just the costs that tie nearly every decision,
+        which contradict nothing and predict nothing.
+        """
+        ours = self._misses(self._centroid.mean)
+        if ours > CLEARLY**2:
+            trackers = self._replay()
+            theirs = self._misses(trackers.mean)
+            if ours - theirs > CLEARLY * math.sqrt(ours + theirs):
+                self._trackers = trackers
+
+    def _misses(self, cost: Array) -> int:
+        """A round that `cost` gets right by less than the resolution is left to chance."""
+        costs = self.rng.normal(cost, RESOLUTION, (len(self._rounds), 1, len(cost)))
+        return sum(len(past.rivals(one)) for past, one in zip(self._rounds, costs, strict=True))
+
+    def _replay(self) -> Trackers:
+        trackers = Trackers(*self._prior)
+        for past in self._rounds:
+            self._track(trackers, past)
+        return trackers
+
     def _track(self, trackers: Trackers, past: Round) -> None:
         cuts = past.known
         if not past.complete:
             found = past.rivals(trackers.samples(self.rng, 2 * PROBES))
             cuts = np.vstack([cuts, found])
-            cuts = cuts[~np.tril(cuts @ cuts.T > 1 - 1e-12, -1).any(axis=1)]
+            cuts = cuts[~np.tril(cuts @ cuts.T > SAME, -1).any(axis=1)]
         trackers.add(cuts)
 
     def _cuts(self) -> Array:
