@@ -1,0 +1,122 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from cio_agents import ConeCenter
+from cio_agents.cone_center._centroid import Centroid
+from cio_agents.cone_center._guard import Guard
+from cio_gym.geometry import angle
+from cio_gym.geometry.cap import unit
+from cio_gym.problems import Menu
+from tests.data.public_choices import swissmetro
+from tests.envs.cases import STOCHASTIC, small
+from tests.support import make, mean_regret, play, rounds
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_centroid_matches_rejection_sampling(seed):
+    rng = np.random.default_rng(seed)
+    cuts = unit(rng.normal(size=(8, 4)))
+    cuts *= np.sign(cuts[:, :1])
+    draws = rng.normal(size=(400_000, 4))
+    centroid = Centroid(4)
+    centroid.add(cuts)
+    assert angle(centroid.mean, draws[(draws @ cuts.T >= 0).all(axis=1)].mean(axis=0)) < 0.05
+
+
+@pytest.mark.parametrize("name", STOCHASTIC)
+def test_it_beats_corectron_and_notices_noise_only_where_there_is_some(name):
+    for noise in ({}, {"mistake_rate": 0.05}, {"cost_noise": 0.1}):
+        env = small(name, horizon=400, **noise)
+        episode, agent = play(env, "cone-center")
+        assert episode.regret.sum() < mean_regret(env, "corectron")
+        assert agent.consistent or noise
+        assert not (agent.consistent and "mistake_rate" in noise)
+        assert not agent.handed_over
+
+
+def test_tied_utilities_are_not_inconsistency():
+    env = make("Knapsack", dim=6, prices="independent")
+    agent = ConeCenter(env.unwrapped.task, 0)
+    played = list(rounds(env, agent, options={"true_cost": [-1, -1, -1, -2, -2, 0]}))
+    assert agent.consistent
+    assert played[-1][1]["cumulative_regret"] == played[300][1]["cumulative_regret"]
+
+
+def test_it_goes_on_learning_in_a_knowledge_set_with_no_interior():
+    def menu(rng):
+        tie = rng.choice([-1.0, 1.0]) * np.array([1, -1, 0, 0])
+        return Menu([tie, -tie] if rng.random() < 0.5 else rng.normal(size=(2, 4)))
+
+    env = make("Custom", make_problem=menu, draw_cost=lambda rng: [1, 1, -2, 0.5], horizon=1500)
+    episode, agent = play(env, "cone-center")
+    assert agent.consistent
+    assert episode.regret[750:].sum() < 0.05
+
+
+@pytest.mark.parametrize("dim", [2, 3, 8])
+@pytest.mark.parametrize("strategy", ["random", "tight", "stalling"])
+def test_it_rests_once_the_knowledge_set_has_shrunk_to_rounding_error(dim, strategy):
+    episode, agent = play(make("AdaptiveAdversary", dim=dim, strategy=strategy), "cone-center")
+    assert agent.consistent
+    assert episode.regret[-200:].max() < 1e-6
+
+
+@pytest.mark.parametrize("name", ["FeatureKnapsack", "PairwiseChoice", "SequenceLabeling"])
+def test_it_recovers_when_the_expert_changes_its_mind(name):
+    env = make(name, horizon=600)
+    first, agent = play(env, "cone-center")
+    regret = [info["regret"] for _, info in rounds(env, agent, seed=1)]
+    assert not agent.consistent
+    assert sum(regret[400:]) < first.regret.sum() / 2
+
+
+@pytest.mark.parametrize("noise", [{}, {"cost_noise": 0.1}])
+def test_its_memory_is_bounded(noise):
+    envs = [
+        make("ShortestPath", dim=4, size=3, horizon=horizon, **noise) for horizon in (500, 2500)
+    ]
+    sizes = [len(pickle.dumps(play(env, "cone-center")[1])) for env in envs]
+    assert sizes[1] < 1.1 * sizes[0]
+
+
+def test_the_guards_bound_is_never_below_the_regret():
+    rng, guard, regret, alarms = np.random.default_rng(0), Guard(3), 0.0, 0
+    cost = unit(np.array([1.0, 2, 3]))
+    gaps = unit(rng.normal(size=(150, 3)))
+    gaps *= np.sign(gaps @ cost)[:, None]
+    for count, gap in enumerate(gaps, 1):
+        guard.charge(gap, 1.0)
+        regret += gap @ cost
+        alarms += guard.over_budget(gaps[:count].copy)
+        assert guard._bound() >= regret - 1e-9
+    assert alarms > 0
+
+
+@pytest.mark.parametrize("strategy", ["tight", "random", "stalling"])
+def test_its_guarantee_holds_even_if_the_centroid_is_useless(strategy):
+    class Stubborn(ConeCenter):
+        def act(self, observation):
+            return super().act(observation) if self.handed_over else np.array([1.0, -1, 0, 0])
+
+    env = make("AdaptiveAdversary", dim=4, strategy=strategy, horizon=600)
+    *_, (_, info) = rounds(env, Stubborn(env.unwrapped.task, 0))
+    assert 13 * 2 < info["cumulative_regret"] <= 26 * 2 + 1
+
+
+@pytest.mark.parametrize("agent", ["cone-center", "online-logit"])
+def test_one_shuffled_pass_over_swissmetro_predicts_65_percent(agent):
+    assert play(make("ChoiceLog", table=swissmetro(), shuffle=True), agent)[0].match.mean() > 0.65
+
+
+def test_noise_is_not_explained_away_by_a_cost_that_ties_everything():
+    """All weight on the last feature, which is rarely seen, agrees with every choice."""
+
+    def menu(rng):
+        return Menu(rng.normal(size=(4, 4)) * [1, 1, 1, 0])
+
+    env = make("Custom", make_problem=menu, prior=[[0, 0, 0, 1]], cost_noise=0.3, horizon=400)
+    episode, agent = play(env, "cone-center")
+    assert not agent.consistent
+    assert episode.regret[200:].sum() < 1

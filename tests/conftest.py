@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Test processes share the cores, and the matrices are too small to gain from threads.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    if not os.environ.get("CIO_DATA"):
+        pytest.skip("CIO_DATA does not name the folder of public data")
+    return Path(os.environ["CIO_DATA"])

@@ -1,0 +1,41 @@
+import subprocess
+import sys
+import warnings
+
+import pytest
+
+import cio_gym
+from tests.envs.cases import NAMES, small
+from tests.support import ROOT, make
+
+sb3 = pytest.importorskip("stable_baselines3", reason="Stable-Baselines3 is the extra `sb3`")
+
+
+@pytest.mark.filterwarnings("error", "ignore:.*unconventional shape")
+@pytest.mark.parametrize("name", NAMES)
+def test_its_checker_accepts_every_environment(name):
+    from stable_baselines3.common.env_checker import check_env
+
+    check_env(small(name))
+    if name != "AdaptiveAdversary":
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*symmetric")  # Shares run from 0 to 1.
+            check_env(cio_gym.DirectDecisions(small(name), infeasible_penalty=1))
+
+
+def test_the_example_trains_a_policy_that_a_bench_can_rank(tmp_path):
+    subprocess.run(
+        [sys.executable, ROOT / "examples/train_ppo.py", "512"], cwd=tmp_path, check=True
+    )
+    runs = cio_gym.bench("quick", [str(tmp_path / "ppo.zip")], seeds=1, jobs=1)
+    assert runs["status"].tolist() == ["ok", "unsupported", "unsupported", "unsupported"]
+
+
+@pytest.mark.parametrize("algorithm", ["A2C", "SAC", "DDPG"])
+def test_a_saved_policy_plays_as_it_did_before_saving(algorithm, tmp_path):
+    env = make("Purchase")
+    model = getattr(sb3, algorithm)("MultiInputPolicy", env)
+    model.save(tmp_path / "policy.zip")
+    agent = cio_gym.make_agent(str(tmp_path / "policy.zip"), env.unwrapped.task)
+    observation, _ = env.reset(seed=0)
+    assert (agent.act(observation) == model.predict(observation, deterministic=True)[0]).all()

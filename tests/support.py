@@ -1,0 +1,45 @@
+"""Helpers that several test folders share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+import cio_gym
+
+ROOT = Path(__file__).parents[1]
+CIO = [sys.executable, "-c", "from cio_gym.cli import main; main()"]
+
+
+def make(name, **arguments):
+    return gym.make(f"cio/{name}-v0", **arguments)
+
+
+def play(env, agent, seed=0, **parameters):
+    """The episode of a new agent, and that agent."""
+    learner = cio_gym.make_agent(agent, env.unwrapped.task, seed + 1, **parameters)
+    return cio_gym.run_episode(env, learner, seed), learner
+
+
+def mean_regret(env, agent, seeds=1, **parameters):
+    return np.mean([play(env, agent, seed, **parameters)[0].regret.sum() for seed in range(seeds)])
+
+
+def rounds(env, agent, seed=0, **reset):
+    """Yield each round's next observation and info, after the agent has learnt from it."""
+    observation, _ = env.reset(seed=seed, **reset)
+    for _ in range(env.unwrapped.task.horizon):
+        action = agent.act(observation)
+        following, reward, _, _, info = env.step(action)
+        agent.update(observation, action, reward, following)
+        observation = following
+        yield following, info
+
+
+def cio(*words, cwd=None):
+    """Run the command in a process of its own."""
+    return subprocess.run(
+        [*CIO, *map(str, words)], cwd=cwd, capture_output=True, text=True, timeout=240
+    )
