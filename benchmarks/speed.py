@@ -1,0 +1,240 @@
+"""Solvers, steps and agents, each timed in turns with what it is compared to.
+
+Usage: speed.py [knapsack | mdp | steps | memory | agents | horizon]...
+`knapsack` needs the `benchmarks` extra.
+"""
+
+import multiprocessing
+import pickle
+import sys
+import time
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pulp
+from _common import make, play, row, side_by_side, table
+from scipy.optimize import linprog
+
+import cio_gym
+from cio_gym._plugins import installed_agents
+
+MICRO = 1e6
+OR_TOOLS = (
+    "64ITEMS",
+    "MULTIDIMENSION_BRANCH_AND_BOUND",
+    "DYNAMIC_PROGRAMMING",
+    "DIVIDE_AND_CONQUER",
+)
+
+
+def instances(env, seeds, rounds):
+    """(observation, problem, true cost), from the start of many episodes."""
+    found = []
+    for seed in range(seeds):
+        observation, _ = env.reset(seed=seed)
+        for _ in range(rounds):
+            found.append(
+                (observation, env.unwrapped.task.problem(observation), env.unwrapped.true_cost)
+            )
+            observation = env.step(env.unwrapped.true_cost)[0]
+    return found
+
+
+def ours(cases):
+    return [problem.solve(cost) for _, problem, cost in cases]
+
+
+def or_tools_seconds(kind, lists, read_back):
+    """One timed pass. OR-Tools and highspy each bring a HiGHS, so it has a process of its own."""
+    from ortools.algorithms.python.knapsack_solver import KnapsackSolver, SolverType
+
+    solver, optima = KnapsackSolver(getattr(SolverType, f"KNAPSACK_{kind}_SOLVER"), ""), []
+    goods = range(len(lists[0][0]) if read_back else 0)
+    start = time.perf_counter()
+    for arguments in lists:
+        solver.init(*arguments)
+        optima.append(solver.solve())
+        if goods:
+            list(map(solver.best_solution_contains, goods))
+    return (time.perf_counter() - start) / len(lists), optima
+
+
+def with_pulp(lists):
+    for values, (prices,), (budget,) in lists:
+        model = pulp.LpProblem("knapsack", pulp.LpMaximize)
+        goods = [model.add_variable(f"x{index}", cat="Binary") for index in range(len(values))]
+        model += pulp.lpDot(values, goods)
+        model += pulp.lpDot(prices, goods) <= budget
+        model.solve(pulp.HiGHS(msg=False, gapRel=0))
+
+
+def knapsack():
+    """Microseconds from a cost to a basket. OR-Tools is handed its integer lists ready-made."""
+    table("d", "ours", "fastest OR-Tools", "ratio", "ratio, basket not read", "PuLP", "ratio")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
+        for dim in (10, 25, 50):
+            cases, lists = instances(make("Knapsack", dim=dim), 50, 20), []
+            for seen, _, cost in cases:
+                totals = np.arange(dim, 1000 * dim + 1)[:, None]
+                # The utilities are the multiple of the cost that is whole and near the prices.
+                near = (
+                    totals[np.abs(totals[:, 0] - (seen["prices"] - 100).sum()) <= 10 * dim] * -cost
+                )
+                utilities = near[np.abs(near - near.round()).max(axis=1).argmin()].round()
+                whole = [
+                    array.astype(int).tolist()
+                    for array in (utilities, seen["prices"], seen["budget"])
+                ]
+                lists.append((whole[0], [whole[1]], whole[2]))
+
+            def timed(kind, chosen, read_back=True):
+                return other.submit(or_tools_seconds, kind, chosen, read_back).result()
+
+            fastest = min(OR_TOOLS, key=lambda kind, few=lists[::20]: timed(kind, few)[0])
+            optima = [
+                basket @ values for basket, (values, *_) in zip(ours(cases), lists, strict=True)
+            ]
+            assert optima == timed(fastest, lists)[1]
+            turns = [
+                (
+                    side_by_side(partial(ours, cases), repeats=1)[0] / len(cases),
+                    *(timed(fastest, lists, b)[0] for b in (True, False)),
+                )
+                for _ in range(25)
+            ]
+            mine, theirs, bare = np.median(turns, axis=0) * MICRO
+            slow = side_by_side(partial(with_pulp, lists[::20]), repeats=1)[0] / 50 * MICRO
+            row(
+                dim,
+                mine,
+                f"{theirs:.3g} ({fastest})",
+                theirs / mine,
+                bare / mine,
+                slow,
+                slow / mine,
+            )
+
+
+def mdp():
+    """Microseconds per solve. SciPy is handed its matrices ready-made."""
+    table("states", "ours", "SciPy's LP", "ratio")
+    for states in (10, 50):
+        cases = instances(make("OccupancyMDP", states=states), 10, 5)
+        leaving = np.repeat(np.eye(states), 4, axis=1)
+        programs = [
+            {
+                "c": seen["features"] @ cost,
+                "A_eq": leaving - 0.9 * seen["transitions"].T,
+                "b_eq": seen["start"],
+            }
+            for seen, _, cost in cases
+        ]
+        times = side_by_side(
+            partial(ours, cases), lambda lps=programs: [linprog(**lp) for lp in lps]
+        )
+        row(states, *(times / len(cases) * MICRO), times[1] / times[0])
+
+
+def stepper(env, count=2000):
+    """Plays `count` random actions, resetting when an episode ends."""
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(count)]
+    env.reset(seed=0)
+
+    def run():
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return run
+
+
+def steps():
+    """Microseconds per step through gym.make, at default sizes."""
+    table("environment", "step", "CartPole", "ratio")
+    for spec in list(gym.registry.values()):
+        if spec.namespace == "cio" and spec.name not in ("Custom", "ChoiceLog"):
+            times = side_by_side(
+                stepper(make(spec.name)), stepper(gym.make("CartPole-v1")), repeats=15
+            )
+            row(spec.name, *(times / 2000 * MICRO), times[0] / times[1])
+
+
+def memory():
+    """Peak KiB allocated by an environment over a whole episode."""
+    table("environment", "T = 1,000", "T = 100,000", "ratio")
+    for name in ("Knapsack", "FeatureKnapsack"):
+        peaks = []
+        for horizon in (10, 1000, 100_000):
+            tracemalloc.start()
+            env = make(name, horizon=horizon)
+            env.reset(seed=0)
+            for _ in range(horizon):
+                env.step(-np.ones(10))
+            peaks.append(tracemalloc.get_traced_memory()[1] / 1024)
+            tracemalloc.stop()
+        row(name, *peaks[1:], peaks[2] / peaks[1])
+
+
+def agents():
+    """Seconds per episode of 5,000 rounds."""
+    table("environment", "d", "cone-center", "the paper's cones", "ratio")
+    for dim, repeats in ((25, 5), (100, 1)):
+        for name, cones in (
+            ("Knapsack", "ellipsoidal-cones"),
+            ("FeatureKnapsack", "projected-cones"),
+        ):
+            env = make(name, dim=dim, horizon=5000)
+            episodes = (partial(play, env, agent, 0) for agent in ("cone-center", cones))
+            times = side_by_side(*episodes, repeats=repeats)
+            row(name, dim, *times, times[0] / times[1])
+
+
+def finite(agent):
+    """Whether every float in the agent's state is finite."""
+    found = []
+
+    class Probe(pickle.Pickler):
+        def persistent_id(self, value):
+            if isinstance(value, float | np.ndarray) and np.asarray(value).dtype.kind == "f":
+                found.append(bool(np.isfinite(value).all()))
+
+    Probe(type("Sink", (), {"write": len})()).dump(vars(agent) | {"task": None})
+    return all(found)
+
+
+def horizon():
+    """cone-center's microseconds per round, and whether every agent's state stays finite."""
+    table("environment", "T = 10,000", "T = 100,000", "ratio", "agents not finite at T = 100,000")
+    for name, arguments in [
+        ("Knapsack", {}),
+        ("FeatureKnapsack", {}),
+        ("AdaptiveAdversary", {}),
+        ("PairwiseChoice", {"mistake_rate": 0.05}),
+        ("Knapsack", {"cost_noise": 0.1}),
+    ]:
+        short, long = (make(name, horizon=rounds, **arguments) for rounds in (10_000, 100_000))
+        times = side_by_side(
+            *(partial(play, env, "cone-center", 0) for env in (short, long)), repeats=3
+        )
+        times *= MICRO / np.array([10_000, 100_000])
+        broken = []
+        for agent in installed_agents():
+            env = make(name, horizon=100_000, dim=3, **arguments) if "greedy" in agent else long
+            try:
+                learner = cio_gym.make_agent(agent, env.unwrapped.task, 1)
+            except cio_gym.UnsupportedTask:
+                continue
+            cio_gym.run_episode(env, learner, 0)
+            broken += [] if finite(learner) else [agent]
+        row(f"{name} {arguments or ''}", *times, times[1] / times[0], ", ".join(broken) or "none")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (knapsack, mdp, steps, memory, agents, horizon)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
