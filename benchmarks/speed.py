@@ -1,25 +1,25 @@
 """Solvers, steps and agents, each timed in turns with what it is compared to.
 
 Usage: speed.py [knapsack | mdp | steps | memory | agents | horizon]...
-`knapsack` needs the `benchmarks` extra.
+It needs the `benchmarks` extra.
 """
 
-import multiprocessing
 import pickle
 import sys
-import time
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+from _common import make, play, row, side_by_side, table
+
+# isort: split
 import gymnasium as gym
 import numpy as np
-import pulp
-from _common import make, play, row, side_by_side, table
+from ortools.algorithms.python import knapsack_solver as or_tools
 from scipy.optimize import linprog
 
 import cio_gym
 from cio_gym._plugins import installed_agents
+from cio_gym.problems import Knapsack
 
 MICRO = 1e6
 OR_TOOLS = (
@@ -44,25 +44,24 @@ def instances(env, seeds, rounds):
 
 
 def ours(cases):
-    return [problem.solve(cost) for _, problem, cost in cases]
+    for problem, cost in cases:
+        problem.solve(cost)
 
 
-def or_tools_seconds(kind, lists, read_back):
-    """One timed pass. OR-Tools and highspy each bring a HiGHS, so it has a process of its own."""
-    from ortools.algorithms.python.knapsack_solver import KnapsackSolver, SolverType
-
-    solver, optima = KnapsackSolver(getattr(SolverType, f"KNAPSACK_{kind}_SOLVER"), ""), []
-    goods = range(len(lists[0][0]) if read_back else 0)
-    start = time.perf_counter()
+def with_or_tools(kind, lists, read_back=True):
+    solver = or_tools.KnapsackSolver(getattr(or_tools.SolverType, f"KNAPSACK_{kind}_SOLVER"), "")
+    goods = range(len(lists[0][0]))
     for arguments in lists:
         solver.init(*arguments)
-        optima.append(solver.solve())
-        if goods:
-            list(map(solver.best_solution_contains, goods))
-    return (time.perf_counter() - start) / len(lists), optima
+        solver.solve()
+        if read_back:
+            basket = list(map(solver.best_solution_contains, goods))
+    return basket if read_back else None
 
 
 def with_pulp(lists):
+    import pulp  # After OR-Tools, which cannot load once highspy's own HiGHS has.
+
     for values, (prices,), (budget,) in lists:
         model = pulp.LpProblem("knapsack", pulp.LpMaximize)
         goods = [model.add_variable(f"x{index}", cat="Binary") for index in range(len(values))]
@@ -71,51 +70,36 @@ def with_pulp(lists):
         model.solve(pulp.HiGHS(msg=False, gapRel=0))
 
 
+def as_integers(problem, cost):
+    """The utilities are the multiple of the cost that is whole and near the prices."""
+    total = (problem.prices - 100).sum() + np.arange(-10 * problem.dim, 10 * problem.dim + 1)
+    near = np.outer(total[total > 0], -cost)
+    utilities = near[np.abs(near - near.round()).max(axis=1).argmin()].round()
+    return (
+        utilities.astype(int).tolist(),
+        [problem.prices.astype(int).tolist()],
+        [int(problem.budget)],
+    )
+
+
 def knapsack():
-    """Microseconds from a cost to a basket. OR-Tools is handed its integer lists ready-made."""
+    """Microseconds from a cost to a basket. Each solver is handed its own input ready-made."""
     table("d", "ours", "fastest OR-Tools", "ratio", "ratio, basket not read", "PuLP", "ratio")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
-        for dim in (10, 25, 50):
-            cases, lists = instances(make("Knapsack", dim=dim), 50, 20), []
-            for seen, _, cost in cases:
-                totals = np.arange(dim, 1000 * dim + 1)[:, None]
-                # The utilities are the multiple of the cost that is whole and near the prices.
-                near = (
-                    totals[np.abs(totals[:, 0] - (seen["prices"] - 100).sum()) <= 10 * dim] * -cost
-                )
-                utilities = near[np.abs(near - near.round()).max(axis=1).argmin()].round()
-                whole = [
-                    array.astype(int).tolist()
-                    for array in (utilities, seen["prices"], seen["budget"])
-                ]
-                lists.append((whole[0], [whole[1]], whole[2]))
+    for dim in (10, 25, 50):
+        drawn = instances(make("Knapsack", dim=dim), 50, 20)
+        cases = [(Knapsack(p.prices, p.budget), cost.copy()) for _, p, cost in drawn]
+        lists = [as_integers(*case) for case in cases]
+        few = lists[::20]
+        trials = side_by_side(*(partial(with_or_tools, kind, few) for kind in OR_TOOLS), repeats=1)
+        fastest = OR_TOOLS[trials.argmin()]
+        for (problem, cost), whole in zip(cases, lists, strict=True):
+            assert np.dot(problem.solve(cost) - with_or_tools(fastest, [whole]), whole[0]) == 0
 
-            def timed(kind, chosen, read_back=True):
-                return other.submit(or_tools_seconds, kind, chosen, read_back).result()
-
-            fastest = min(OR_TOOLS, key=lambda kind, few=lists[::20]: timed(kind, few)[0])
-            optima = [
-                basket @ values for basket, (values, *_) in zip(ours(cases), lists, strict=True)
-            ]
-            assert optima == timed(fastest, lists)[1]
-            turns = [
-                (
-                    side_by_side(partial(ours, cases), repeats=1)[0] / len(cases),
-                    *(timed(fastest, lists, b)[0] for b in (True, False)),
-                )
-                for _ in range(25)
-            ]
-            mine, theirs, bare = np.median(turns, axis=0) * MICRO
-            slow = side_by_side(partial(with_pulp, lists[::20]), repeats=1)[0] / 50 * MICRO
-            row(
-                dim,
-                mine,
-                f"{theirs:.3g} ({fastest})",
-                theirs / mine,
-                bare / mine,
-                slow,
-                slow / mine,
-            )
+        rivals = (partial(with_or_tools, fastest, lists, read_back) for read_back in (True, False))
+        times = side_by_side(partial(ours, cases), *rivals, repeats=101)
+        mine, theirs, bare = times / len(cases) * MICRO
+        slow = side_by_side(partial(with_pulp, few), repeats=1)[0] / len(few) * MICRO
+        row(dim, mine, f"{theirs:.3g} ({fastest})", theirs / mine, bare / mine, slow, slow / mine)
 
 
 def mdp():
@@ -132,8 +116,9 @@ def mdp():
             }
             for seen, _, cost in cases
         ]
+        solves = [case[1:] for case in cases]
         times = side_by_side(
-            partial(ours, cases), lambda lps=programs: [linprog(**lp) for lp in lps]
+            partial(ours, solves), lambda lps=programs: [linprog(**lp) for lp in lps]
         )
         row(states, *(times / len(cases) * MICRO), times[1] / times[0])
 

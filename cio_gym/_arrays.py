@@ -1,12 +1,13 @@
 """Checks on array arguments, cheap enough to run on every step."""
 
 import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from cio_gym._jit import kernel
 from cio_gym._types import Array
 
-_FLOAT = np.dtype(np.float64)
+FLOAT = np.dtype(np.float64)
 
 
 @kernel
@@ -19,10 +20,12 @@ def all_finite(values: Array) -> bool:
 
 def as_floats(name: str, value: ArrayLike) -> Array:
     """A new float64 array in C order."""
+    if type(value) is ndarray and value.dtype is FLOAT:
+        return value.copy()
     try:
         array = np.asarray(value)
         if array.dtype.kind in "biufO":
-            return array.astype(_FLOAT, order="C")
+            return array.astype(FLOAT, order="C")
     except (TypeError, ValueError):
         pass
     raise ValueError(f"{name} must be an array of real numbers, not {value!r:.80}")
@@ -40,8 +43,9 @@ def finite_array(name: str, value: ArrayLike, ndim: int) -> Array:
 
 def vector(name: str, value: ArrayLike, length: int) -> Array:
     """A private copy of `value`, of the one array type that kernels are compiled for."""
-    plain = type(value) is np.ndarray and value.dtype is _FLOAT
-    array: Array = value.copy() if plain else as_floats(name, value)  # type: ignore[union-attr]
+    if type(value) is ndarray and value.dtype is FLOAT and value.ndim == 1 and len(value) == length:
+        return value.copy()
+    array = as_floats(name, value)
     if array.shape != (length,):
         raise ValueError(f"{name} must be a vector of length {length}, not of shape {array.shape}")
     return array

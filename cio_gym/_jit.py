@@ -14,4 +14,11 @@ def kernel(function: Function) -> Function:
     Numba notices an edit to the kernel's own file only. After editing a kernel that other files
     call, delete their `__pycache__` folders.
     """
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    return cast(Function, numba.njit(cache=True, error_model="numpy", forceinline=True)(function))
+
+
+def specialised(function: Function, *examples: object) -> Function:
+    """A kernel's entry point for arguments of exactly these types, which it does not check."""
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set.
+        return function
+    return cast(Function, function.compile(tuple(map(numba.typeof, examples))))

@@ -36,7 +36,8 @@ def write_curves(results: Results) -> list[Path]:
     """The paper's two figures: every case on linear axes, and on logarithmic ones."""
     paths = [results.folder / "regret.png", results.folder / "regret-loglog.png"]
     for path, log in zip(paths, (False, True), strict=True):
-        write_atomically(path, *Figures(results).curves(list(results.cells), log, "png"))
+        (image,) = Figures(results).curves(list(results.cells), log, "png")
+        write_atomically(path, image)
     return paths
 
 

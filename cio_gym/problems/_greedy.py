@@ -7,9 +7,17 @@ from cio_gym._jit import kernel
 from cio_gym._types import Array
 from cio_gym.problems.base import TIE, rescale
 
-# `lightest` is the least weight among this item and those farther from the greedy split.
+# `lightest` is the least weight among this item and those farther from the greedy split. In row
+# `step`, a search notes in `trail` the index of that step's item.
 ITEM = np.dtype(
-    [("value", "f8"), ("weight", "f8"), ("ratio", "f8"), ("lightest", "f8"), ("index", "u8")]
+    [
+        ("value", "f8"),
+        ("weight", "f8"),
+        ("ratio", "f8"),
+        ("lightest", "f8"),
+        ("index", "u4"),
+        ("trail", "u4"),
+    ]
 )
 Records = NDArray[np.void]
 

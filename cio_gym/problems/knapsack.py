@@ -1,18 +1,28 @@
 """Buy goods within a budget: whole goods, or any share of each."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from cio_gym._arguments import integer
-from cio_gym._arrays import as_floats, finite_array, read_only, vector
+from cio_gym._arrays import FLOAT, as_floats, finite_array, read_only, vector
+from cio_gym._jit import specialised
 from cio_gym._types import Array
 from cio_gym.problems._greedy import pack_fractions
 from cio_gym.problems._packing import pack, rounding_allowance
 from cio_gym.problems.base import FEASIBILITY, Problem, as_decision, is_binary, row_costs
 
 MEMORY_LIMIT = 2**30
+
+
+@cache
+def _compiled_pack() -> Callable[[Array, Array, float, int], bool]:
+    """`pack` without numba's look at the argument types, which is a tenth of a small solve."""
+    return specialised(pack, np.empty(1), np.empty(1), 0.0, 0)
 
 
 class _Basket(Problem):
@@ -74,15 +84,19 @@ class Knapsack(_Basket):
     ) -> None:
         super().__init__(prices, budget, context)
         if memory_limit is not MEMORY_LIMIT:
-            memory_limit = integer("memory_limit", memory_limit, 1)
-        self._memory_limit = memory_limit
+            memory_limit = integer("memory_limit", memory_limit, 1, 2**62)
+        self._memory_limit, self._shape = memory_limit, (self.dim,)
 
     def solve(self, cost: ArrayLike) -> Array:
-        costs = vector("cost", cost, self.dim)
+        # The test repeats that in `vector`, since the call is a tenth of a small solve.
+        if type(cost) is ndarray and cost.dtype is FLOAT and cost.shape == self._shape:
+            costs = cost.copy()
+        else:
+            costs = vector("cost", cost, self.dim)
         if self._context is not None:
             costs = row_costs(self._context, costs)
         # In place, because numba takes longer to return an array than to solve a small knapsack.
-        if not pack(costs, self._prices, self._budget, self._memory_limit):
+        if not _compiled_pack()(costs, self._prices, self._budget, self._memory_limit):
             raise MemoryError(
                 f"solving this knapsack of {len(costs)} goods exactly would pass the memory limit "
                 f"of {self._memory_limit:,} bytes; round its prices or raise memory_limit"

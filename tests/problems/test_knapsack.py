@@ -100,6 +100,15 @@ def test_the_budget_is_exact_for_huge_integers_and_forgiving_for_decimals(paddin
     assert solve([0.1, 0.2], 0.3) == 2
 
 
+@pytest.mark.parametrize("size", [16, 18])
+def test_the_full_search_takes_over_when_bounds_prune_nothing(size):
+    rng = np.random.default_rng(size)
+    for _ in range(3):
+        prices = rng.uniform(1, 2, size)
+        basket = Knapsack(prices, budget := prices.sum() / 2).solve(-prices)
+        assert -basket @ prices == pytest.approx(brute_force(-prices, prices, budget), rel=1e-12)
+
+
 def test_a_solve_past_the_memory_limit_is_refused():
     prices = np.random.default_rng(0).uniform(1, 2, 200)
     with pytest.raises(MemoryError, match="memory limit of 1,000,000 bytes"):
