@@ -1,17 +1,17 @@
-"""What the benchmark scripts share. Importing it first gives BLAS one thread."""
-
-import os
-
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+"""What the benchmark scripts share. Importing it gives BLAS one thread, as in a bench."""
 
 import time
 from concurrent.futures import ProcessPoolExecutor
 
 import gymnasium as gym
 import numpy as np
+import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be limited.
+from threadpoolctl import threadpool_limits
 
 import cio_gym
 from cio_gym.evaluation._runs import agent_seed
+
+threadpool_limits(1)
 
 # The shipped suites start at seed 0, and none comes near this.
 TUNING_SEEDS = 1_000_000

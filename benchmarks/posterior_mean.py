@@ -8,12 +8,14 @@ many cuts to list.
 
 import itertools
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numba
 import numpy as np
-from _common import make, play, row, table
+from _common import make, row, table
 
-CHAINS, STEPS = 200, 30
+# Samples, and the steps per dimension that part a new sample from the one that it copies.
+CHAINS, STEPS = 150, 5
 CASES = [("Knapsack", 10, 1000), ("FeatureKnapsack", 10, 1000), ("FeatureKnapsack", 25, 5000)]
 
 
@@ -25,7 +27,8 @@ def hit_and_run(points, directions, cuts, floors, gaussian, rng):
     """
     for chain in range(len(points)):
         point, slack = points[chain], cuts @ points[chain] - floors
-        for direction in directions[chain]:
+        for step in range(directions.shape[1]):
+            direction = directions[chain, step]
             speeds, low, high = cuts @ direction, -np.inf, np.inf
             for index in range(len(slack)):
                 if speeds[index] > 0:
@@ -84,7 +87,7 @@ class Posterior:
         dim = self.points.shape[1]
         shape = np.linalg.cholesky(np.cov(self.points.T))
         copies = self.points[self.rng.choice(np.flatnonzero(~lost), lost.sum())]
-        directions = self.rng.standard_normal((len(copies), STEPS * dim // 2, dim)) @ shape.T
+        directions = self.rng.standard_normal((len(copies), STEPS * dim, dim)) @ shape.T
         limits = np.vstack([self.cuts, cut]), np.append(self.floors, floor)
         hit_and_run(copies, directions, *limits, self.gaussian, self.rng)
         self.points[lost] = copies
@@ -95,7 +98,7 @@ class Posterior:
         return (self.points / lengths).mean(axis=0)
 
 
-def regrets(name, dim, horizon, seed):
+def regret(name, dim, horizon, seed):
     env, gaussian = make(name, dim=dim, horizon=horizon), name == "FeatureKnapsack"
     posterior = Posterior(dim, gaussian, np.random.default_rng([seed, 1]))
     baskets = None if gaussian else np.array(list(itertools.product((0.0, 1.0), repeat=dim)))
@@ -108,16 +111,12 @@ def regrets(name, dim, horizon, seed):
             posterior.add(problem.cuts(expert))
         else:
             posterior.add(baskets[baskets @ problem.prices <= problem.budget] - expert)
-    return info["cumulative_regret"], play(env, "cone-center", seed).regret.sum()
+    return info["cumulative_regret"]
 
 
 if __name__ == "__main__":
-    table("case", "posterior mean", "cone-center")
+    table("case", "mean regret", "standard error")
     with ProcessPoolExecutor() as pool:
         for case in CASES:
-            runs = np.array(
-                list(pool.map(regrets, *zip(*[(*case, s) for s in range(50)], strict=True)))
-            )
-            errors = runs.std(axis=0, ddof=1) / np.sqrt(len(runs))
-            cells = [f"{m:.3g} ± {e:.1g}" for m, e in zip(runs.mean(axis=0), errors, strict=True)]
-            row(f"{case[0]} {case[1]}", *cells)
+            runs = np.array(list(pool.map(partial(regret, *case), range(50))))
+            row(f"{case[0]} {case[1]}", runs.mean(), runs.std(ddof=1) / np.sqrt(len(runs)))

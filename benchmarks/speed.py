@@ -9,11 +9,10 @@ import sys
 import tracemalloc
 from functools import partial
 
-from _common import make, play, row, side_by_side, table
-
-# isort: split
 import gymnasium as gym
 import numpy as np
+import pulp
+from _common import make, play, row, side_by_side, table
 from ortools.algorithms.python import knapsack_solver as or_tools
 from scipy.optimize import linprog
 
@@ -60,8 +59,6 @@ def with_or_tools(kind, lists, read_back=True):
 
 
 def with_pulp(lists):
-    import pulp  # After OR-Tools, which cannot load once highspy's own HiGHS has.
-
     for values, (prices,), (budget,) in lists:
         model = pulp.LpProblem("knapsack", pulp.LpMaximize)
         goods = [model.add_variable(f"x{index}", cat="Binary") for index in range(len(values))]
@@ -75,11 +72,8 @@ def as_integers(problem, cost):
     total = (problem.prices - 100).sum() + np.arange(-10 * problem.dim, 10 * problem.dim + 1)
     near = np.outer(total[total > 0], -cost)
     utilities = near[np.abs(near - near.round()).max(axis=1).argmin()].round()
-    return (
-        utilities.astype(int).tolist(),
-        [problem.prices.astype(int).tolist()],
-        [int(problem.budget)],
-    )
+    values, prices = (array.astype(int).tolist() for array in (utilities, problem.prices))
+    return values, [prices], [int(problem.budget)]
 
 
 def knapsack():
