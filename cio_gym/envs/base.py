@@ -24,6 +24,7 @@ from cio_gym.task import Task
 
 # A difference this small, relative to the terms that it came from, is rounding error.
 ROUNDING = 1e-12
+FEW_ULPS = 1e-15
 
 FEEDBACK = ("agent_action", "expert_action", "feature_gap")
 
@@ -167,11 +168,11 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         optimum = self._optimum(problem)
         features = problem.features(decision)
         gap = problem.features(optimum)
-        distance, regret = _compare(features, gap, self._cost)
+        distance, regret = _compare(features, gap, self._cost, not self.task.menus)
         expert = self._demonstrate(problem, optimum)
         if expert is not optimum:
             gap = problem.features(expert)
-            distance, _ = _compare(features, gap, self._cost)
+            distance, _ = _compare(features, gap, self._cost, not self.task.menus)
         match = float(distance == 0)
         if penalty is not None:
             gap[:], distance, regret, match = 0.0, penalty, penalty, 0.0
@@ -251,21 +252,22 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
 
 
 @kernel
-def _compare(features: Array, other: Array, cost: Array) -> tuple[float, float]:
+def _compare(features: Array, other: Array, cost: Array, summed: bool) -> tuple[float, float]:
     """Overwrite `other` with `features - other`. Returns that gap's length and its cost.
 
     Each becomes exactly zero where it is rounding error, so that no agent learns from noise and a
-    tie has no regret.
+    tie has no regret. Only features that were `summed` have such error; a menu's are copies. An
+    entry that cancelled to near zero shows nothing of its terms, so the largest stands in for them.
     """
-    squared_size = squared_distance = regret = stake = 0.0
+    largest = excess = squared_distance = regret = stake = 0.0
     for index in range(len(cost)):
         size = abs(features[index]) + abs(other[index])
-        other[index] = features[index] - other[index]
-        squared_size += size * size
-        squared_distance += other[index] ** 2
-        regret += other[index] * cost[index]
-        stake += size * abs(cost[index])
-    if squared_distance <= ROUNDING**2 * squared_size:
+        gap = other[index] = features[index] - other[index]
+        largest, excess = max(largest, size), max(excess, abs(gap) - ROUNDING * size)
+        squared_distance += gap * gap
+        regret += gap * cost[index]
+        stake += size * abs(cost[index]) * (gap != 0)
+    if summed and excess <= FEW_ULPS * largest:
         for index in range(len(cost)):
             other[index] = 0.0
         return 0.0, 0.0

@@ -1,5 +1,6 @@
 """An environment from a user's own problems."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, Unpack
 
@@ -11,7 +12,7 @@ from cio_gym._arguments import integer, number
 from cio_gym._arrays import finite_vector
 from cio_gym._loading import load
 from cio_gym._types import Array, Observation
-from cio_gym.envs.base import box
+from cio_gym.envs.base import ROUNDING, box
 from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
@@ -44,7 +45,7 @@ class CustomEnv(StochasticEnv):
     | `dim` | the problems' `dim` | the length of a cost |
     | `prior` | the whole space | a `PolyhedralCone`, or the matrix of its normals |
     | `draw_cost` | None | a function from `rng` to the true cost, or its name |
-    | `diameter` | twice the widest of a few probes | a bound on the length of a feature gap |
+    | `diameter` | an estimate from a few problems | a bound on the length of a feature gap; a longer gap gives a warning |
     | `decision_space` | `Discrete` for a `Menu`, else a wide `Box` | the action space under `DirectDecisions` |
 
     | observation | shape | meaning |
@@ -115,7 +116,16 @@ class CustomEnv(StochasticEnv):
         return {"instance": rng.integers(2**SEED_BITS, size=(count, 2)) / 2**SEED_BITS}
 
     def _build(self, observation: Observation) -> Problem:
-        return _Guarded(self.task.problem(observation), self.task.dim, self._decision_size)
+        problem, shape = self.task.problem(observation), (self._decision_size, self.task.dim)
+        if type(problem) is Menu and problem.options.shape == shape:
+            return problem
+        return _Guarded(problem, *shape)
+
+    def _observe(self, decision: Array, expert: Array, gap: Array) -> Observation:
+        if np.linalg.norm(gap) > self.task.diameter * (1 + ROUNDING):
+            message = f"a feature gap is longer than diameter, {self.task.diameter:g}: give a bound"
+            warnings.warn(message, stacklevel=2)
+        return super()._observe(decision, expert, gap)
 
 
 def _function(name: str, given: object) -> Callable[..., Any]:
@@ -157,7 +167,7 @@ class _Builder:
 class _Guarded(Problem):
     """A user's problem, whose answers are checked and copied before compiled code sees them."""
 
-    def __init__(self, problem: Problem, dim: int, size: int) -> None:
+    def __init__(self, problem: Problem, size: int, dim: int) -> None:
         self._problem, self.dim, self._size = problem, dim, size
 
     def solve(self, cost: ArrayLike) -> Array:

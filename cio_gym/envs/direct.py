@@ -30,7 +30,7 @@ class DirectDecisions(
     `infeasible_penalty`, it uses up its round instead: the regret is the penalty, the reward is
     its negative, `match` is 0 and `feature_gap` is zero. `info["infeasible"]` is 1.0 in such a
     round and 0.0 otherwise. A decision is never repaired, and an action outside the space always
-    raises.
+    raises. Shares that spend the whole budget must be float64, since float32 can round them over.
     """
 
     def __init__(

@@ -13,6 +13,7 @@ from cio_gym.envs.base import box
 from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import MDP
+from cio_gym.problems.mdp import MAX_DISCOUNT
 
 
 class OccupancyMDPEnv(StochasticEnv):
@@ -29,7 +30,7 @@ class OccupancyMDPEnv(StochasticEnv):
     | `states` | 10 | the number of states, S |
     | `actions` | 4 | the number of actions, A |
     | `branching` | 3, or S if less | the number of states that can follow a pair |
-    | `discount` | 0.9 | at least 0 and below 1 |
+    | `discount` | 0.9 | from 0 to 0.99999 |
 
     | observation | shape | drawn each round as |
     |---|---|---|
@@ -63,7 +64,7 @@ class OccupancyMDPEnv(StochasticEnv):
                 "features": box(-1, 1, pairs, dim),
             },
             decision=spaces.MultiDiscrete([actions] * states),
-            build=partial(_build, number("discount", discount, at_least=0, below=1)),
+            build=partial(_build, number("discount", discount, at_least=0, at_most=MAX_DISCOUNT)),
             **options,
         )
 

@@ -14,7 +14,7 @@ from cio_gym._jit import specialised
 from cio_gym._types import Array
 from cio_gym.problems._greedy import pack_fractions
 from cio_gym.problems._packing import pack, rounding_allowance
-from cio_gym.problems.base import FEASIBILITY, Problem, as_decision, is_binary, row_costs
+from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, is_binary, row_costs
 
 MEMORY_LIMIT = 2**30
 
@@ -36,7 +36,9 @@ class _Basket(Problem):
         if amount.size != 1 or not math.isfinite(amount.item()):
             raise ValueError(f"budget must be one finite number, not {budget!r:.80}")
         self._budget = amount.item()
-        if self._budget < 0 and self._budget < np.minimum(self._prices, 0).sum():
+        if self._budget < 0 and np.minimum(self._prices, 0).sum() > (
+            self._budget + rounding_allowance(self._prices, self._budget) / 2
+        ):
             raise ValueError(f"no basket is feasible: every one costs more than budget {amount}")
         self._context = None if context is None else finite_array("context", context, 2)
         if self._context is not None and len(self._context) != len(self._prices):
@@ -140,14 +142,21 @@ class FractionalKnapsack(_Basket):
         partial = (can_sell & can_buy).nonzero()[0]
         if len(partial) == 1:
             # Every exchange of two goods is the sum of two exchanges with the partial one.
-            exchanges: Array = per_coin - per_coin[partial[0]]
+            exchanges = _difference(per_coin, per_coin[partial[0]])
             exchanges[can_sell] *= -1
             exchanges[partial[0]] = -per_coin[partial[0]]
             return exchanges
-        exchanges = per_coin[can_buy][:, None] - per_coin[can_sell]
+        exchanges = _difference(per_coin[can_buy][:, None], per_coin[can_sell])
         return np.concatenate([-per_coin[can_sell], exchanges.reshape(-1, self.dim)])
 
     def _unspent(self, basket: Array) -> float:
         """The budget left over, relative to the sums that it is the difference of."""
         scale = abs(self._budget) + np.abs(self._prices).dot(np.abs(basket))
         return float((self._budget - self._prices.dot(basket)) / scale) if scale else 0.0
+
+
+def _difference(first: Array, second: Array) -> Array:
+    """Two packs of one good must give a zero cut, not one of rounding error."""
+    difference = first - second
+    difference[np.abs(difference) <= TIE * np.abs(second)] = 0
+    return difference

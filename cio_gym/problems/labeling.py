@@ -40,28 +40,31 @@ class Labeling(Problem):
 
 @kernel
 def _viterbi(tokens: Array, labels: int, cost: Array) -> Array:
-    """`to_go[t, k]` is the least cost of the tokens from t on, if token t has label k."""
+    """`to_go[t, k]` is the least cost of the tokens from t on, if token t has label k.
+
+    `sizes` holds the sum of that cost's terms' magnitudes, which sets its tolerance.
+    """
     rescale(cost)
     length, width = tokens.shape
-    to_go, following = np.zeros((length, labels)), np.zeros((length, labels), np.int64)
-    tie = 0.0
+    to_go, sizes = np.zeros((length, labels)), np.zeros((length, labels))
+    following = np.zeros((length, labels), np.int64)
     for token in range(length - 1, -1, -1):
         for label in range(labels):
-            rest = np.inf if token + 1 < length else 0.0
+            total = size = 0.0
             for after in range(labels if token + 1 < length else 0):
                 transition = cost[(width + label) * labels + after]
-                tie = max(tie, TIE * (abs(transition) + abs(to_go[token + 1, after])))
-                if transition + to_go[token + 1, after] < rest - tie:
-                    rest, following[token, label] = transition + to_go[token + 1, after], after
+                offer = transition + to_go[token + 1, after]
+                offer_size = abs(transition) + sizes[token + 1, after]
+                if after == 0 or offer < total - TIE * (size + offer_size):
+                    total, size, following[token, label] = offer, offer_size, after
             for column in range(width):
                 emission = cost[label * width + column] * tokens[token, column]
-                rest += emission
-                tie = max(tie, TIE * (abs(emission) + abs(rest)))
-            to_go[token, label] = rest
+                total, size = total + emission, size + abs(emission)
+            to_go[token, label], sizes[token, label] = total, size
 
     label = 0
     for first in range(labels):
-        if to_go[0, first] < to_go[0, label] - tie:
+        if to_go[0, first] < to_go[0, label] - TIE * (sizes[0, first] + sizes[0, label]):
             label = first
     decision = np.zeros(length * labels)
     for token in range(length):

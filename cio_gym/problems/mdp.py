@@ -12,6 +12,9 @@ from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_co
 # How far probabilities may sum from one. Tables that were stored as float32 miss by about 1e-7.
 PROBABILITY_SUM = 1e-6
 
+# Values grow as 1 / (1 - discount), and past this they would drown the costs in rounding error.
+MAX_DISCOUNT = 0.99999
+
 
 class MDP(Problem):
     """A discounted MDP, whose decisions are state-action occupancies.
@@ -32,7 +35,7 @@ class MDP(Problem):
         self._start = finite_array("start", start, 1)
         self._transitions = _by_pair("transitions", transitions)
         self._features = _by_pair("features", features)
-        self._discount = number("discount", discount, at_least=0, below=1)
+        self._discount = number("discount", discount, at_least=0, at_most=MAX_DISCOUNT)
         pairs, states = self._transitions.shape
         if states != len(self._start) or pairs % states or pairs != len(self._features):
             raise ValueError(
@@ -96,7 +99,7 @@ class MDP(Problem):
         taking = self._features + self._discount * self._transitions @ future
         advantages: Array = taking - future.repeat(by_state.shape[1], axis=0)
         # An action that duplicates the policy's must give a zero cut, not one of rounding error.
-        noise = TIE * np.abs(future).max(axis=0) / (1 - self._discount)
+        noise = TIE * np.abs(future).max(axis=0)
         advantages[np.abs(advantages) <= noise] = 0
         return advantages[~used]
 
@@ -157,38 +160,45 @@ def _eliminate(matrix: Array, right: Array) -> Array:
 
 
 @kernel
-def _improve(policy: Indices, action_values: Array, tie: float) -> bool:
-    """Give each state its first best action. True if any gained more than `tie` by it."""
-    actions = len(action_values) // len(policy)
-    gained = False
+def _improve(policy: Indices, worth: Array, sizes: Array, settle: bool) -> None:
+    """Switch each state to a clearly better action. With `settle`, to the first of its best.
+
+    `sizes` holds the magnitude of the terms of each action's `worth`, which sets its tolerance.
+    """
+    actions = len(worth) // len(policy)
     for state in range(len(policy)):
-        best = state * actions
-        for pair in range(best + 1, best + actions):
-            if action_values[pair] < action_values[best] - tie:
+        best = state * actions if settle else policy[state]
+        for pair in range(state * actions, (state + 1) * actions):
+            if worth[pair] < worth[best] - TIE * (sizes[pair] + sizes[best]):
                 best = pair
-        gained |= action_values[best] < action_values[policy[state]] - tie
         policy[state] = best
-    return gained
 
 
 @kernel
 def _optimal_policy(transitions: Array, costs: Array, discount: float) -> Indices:
-    policy = np.zeros(transitions.shape[1], np.int64)
-    largest = 0.0
-    for cost in costs:
-        largest = max(largest, abs(cost))
-    tie = TIE * largest / (1 - discount)
-    _improve(policy, costs, tie)
-    values = np.empty(len(policy))
-    while True:
-        for state in range(len(policy)):
+    """It goes on only while some state's value falls to a new low, so rounding cannot cycle it."""
+    states = transitions.shape[1]
+    policy, worth, sizes = np.zeros(states, np.int64), costs.copy(), np.abs(costs)
+    _improve(policy, worth, sizes, True)
+    values, lows, falling = np.empty(states), np.full(states, np.inf), True
+    while falling:
+        before = policy.copy()
+        for state in range(states):
             values[state] = costs[policy[state]]
         _eliminate(_bellman_matrix(transitions, policy, discount), values)
-        action_values = np.dot(transitions, values)
+        worth, sizes = np.dot(transitions, values), np.dot(transitions, np.abs(values))
         for pair in range(len(costs)):
-            action_values[pair] = costs[pair] + discount * action_values[pair]
-        if not _improve(policy, action_values, tie):
-            return policy
+            worth[pair] = costs[pair] + discount * worth[pair]
+            sizes[pair] += abs(costs[pair])
+        _improve(policy, worth, sizes, False)
+        changed = falling = False
+        for state in range(states):
+            changed |= policy[state] != before[state]
+            falling |= values[state] < lows[state]
+            lows[state] = min(lows[state], values[state])
+        falling &= changed
+    _improve(policy, worth, sizes, True)
+    return policy
 
 
 @kernel

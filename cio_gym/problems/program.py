@@ -11,7 +11,7 @@ from scipy import sparse
 from cio_gym._arguments import number
 from cio_gym._arrays import vector
 from cio_gym._types import Array
-from cio_gym.problems.base import FEASIBILITY, Problem, as_decision, row_costs
+from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
 
 # HiGHS's tolerances are absolute, so the objective is scaled until its largest entry is this. The
 # tolerances then stand at about 1e-13 of it.
@@ -74,8 +74,8 @@ class PulpProblem(Problem):
         self._slopes: Array = np.ascontiguousarray(slopes.toarray().T)
         self.dim = len(expressions)
         rows, constants = _coefficients(constraints, self.variables)
-        sizes = abs(rows).max(axis=1).toarray().ravel() if len(constants) else constants
-        scales = np.ldexp(1.0, -np.frexp(sizes)[1])
+        scales = np.array([_balancing_scale(row) for row in np.split(rows.data, rows.indptr[1:-1])])
+        scales = scales[: len(constants)]
         self._rows = sparse.csr_array(sparse.diags_array(scales) @ rows)
         senses = np.array([constraint.sense for constraint in constraints])
         self._floors = np.where(senses == pulp.LpConstraintLE, -np.inf, -constants * scales)
@@ -89,7 +89,9 @@ class PulpProblem(Problem):
         decision = self._optimise(objective).clip(self._low, self._high)
         decision[self._integral] = decision[self._integral].round()
         if not self.contains(decision):
-            raise ValueError("HiGHS's answer breaks a constraint: rescale the model's largest rows")
+            raise ValueError(
+                "HiGHS's answer breaks a constraint: its coefficients are too far apart in size"
+            )
         decision += 0.0  # Rounding can give a negative zero.
         return decision
 
@@ -103,7 +105,7 @@ class PulpProblem(Problem):
         if values is None or (values % 1)[self._integral].any():
             return False
         totals, slack = self._rows @ values, FEASIBILITY * (1 + np.abs(values))
-        row_slack = abs(self._rows) @ np.where(self._integral, FEASIBILITY, slack) + FEASIBILITY
+        row_slack = abs(self._rows) @ np.where(self._integral, TIE * np.abs(values), slack)
         return bool(
             np.all((self._low - slack <= values) & (values <= self._high + slack))
             and np.all(
@@ -140,6 +142,12 @@ class PulpProblem(Problem):
         if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
             raise ValueError("the model is infeasible: no decision meets all of its constraints")
         raise ValueError(f"HiGHS could not solve the model: {highs.modelStatusToString(status)}")
+
+
+def _balancing_scale(row: Array) -> float:
+    """The power of two that centres a row's coefficients on one, where HiGHS's tolerances suit."""
+    exponents = np.frexp(row[row != 0])[1]
+    return 2.0 ** -int((exponents.min() + exponents.max()) // 2) if len(exponents) else 1.0
 
 
 def _coefficients(expressions: Sequence[Any], names: Sequence[str]) -> tuple[Any, Array]:

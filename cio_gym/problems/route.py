@@ -11,6 +11,9 @@ from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, row_cost
 
 TAIL, HEAD = 0, 1
 
+# Far above any published network, and small enough that arrays indexed by node stay cheap.
+MAX_NODE = 10_000_000
+
 
 class Route(Problem):
     """A path from `origin` to `destination`, with a row of `features` for each link.
@@ -35,8 +38,8 @@ class Route(Problem):
         if pairs.shape != (count, 2) or pairs.dtype.kind not in "iu":
             raise ValueError(f"links must be {count} pairs of integers, one per row of features")
         self._links = pairs.astype(np.int64, order="C")
-        self._origin = integer("origin", origin, 0)
-        self._destination = integer("destination", destination, 0)
+        self._origin = integer("origin", origin, 0, MAX_NODE)
+        self._destination = integer("destination", destination, 0, MAX_NODE)
         self._allowed = np.ones(count) if allowed is None else vector("allowed", allowed, count)
         self._order, self._nodes = _useful_links(
             self._links, self._allowed, self._origin, self._destination
@@ -72,8 +75,8 @@ def _useful_links(
     """
     nodes = max(origin, destination) + 1
     for link in range(len(links)):
-        if min(links[link, TAIL], links[link, HEAD]) < 0:
-            raise ValueError("links must hold node numbers of at least 0")
+        if not (0 <= links[link, TAIL] <= MAX_NODE and 0 <= links[link, HEAD] <= MAX_NODE):
+            raise ValueError("links must hold node numbers of at least 0, and at most 10,000,000")
         if allowed[link] != 0 and allowed[link] != 1:
             raise ValueError("allowed must hold only 0 and 1")
         nodes = max(nodes, links[link, TAIL] + 1, links[link, HEAD] + 1)
@@ -115,13 +118,14 @@ def _shortest(
 ) -> None:
     """Overwrite the links' `costs` with the cheapest route."""
     to_go, way = np.full(nodes, np.inf), np.full(nodes, -1)
-    to_go[destination] = tie = 0.0
+    sizes = np.zeros(nodes)  # The sum of magnitudes along each node's way, for its tolerance.
+    to_go[destination] = 0.0
     for link in order:
         tail, head = links[link, TAIL], links[link, HEAD]
-        offer = costs[link] + to_go[head]
-        tie = max(tie, TIE * (abs(costs[link]) + abs(to_go[head])))
+        offer, size = costs[link] + to_go[head], abs(costs[link]) + sizes[head]
+        tie = TIE * (size + sizes[tail])
         if offer < to_go[tail] - tie or (offer <= to_go[tail] + tie and link < way[tail]):
-            to_go[tail], way[tail] = offer, link
+            to_go[tail], sizes[tail], way[tail] = offer, size, link
     costs[:] = 0.0
     while origin != destination:
         costs[way[origin]] = 1.0

@@ -45,17 +45,17 @@ class Selection(Problem):
 def _cheapest_few(cost: Array, context: Array, count: int) -> Array:
     rescale(cost)
     items = len(cost) // len(context)
-    costs, tie = np.zeros(items), 0.0
+    costs, ties = np.zeros(items), np.zeros(items)
     for item in range(items):
         for column in range(len(context)):
             term = cost[item * len(context) + column] * context[column]
             costs[item] += term
-            tie = max(tie, TIE * abs(term))
+            ties[item] += TIE * abs(term)
     decision = np.zeros(items)
     for _ in range(count):
         best, lowest = 0, np.inf
         for item in range(items - 1, -1, -1):
-            if not decision[item] and costs[item] < lowest - tie:
-                best, lowest = item, costs[item]
+            if not decision[item] and costs[item] + ties[item] < lowest:
+                best, lowest = item, costs[item] - ties[item]
         decision[best] = 1.0
     return decision

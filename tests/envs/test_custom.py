@@ -79,3 +79,24 @@ def test_check_problem_names_the_fault(problem, fault):
     cio_gym.check_problem(broken(), dim=3)
     with pytest.raises(AssertionError, match=fault):
         cio_gym.check_problem(problem, dim=3)
+
+
+def test_a_huge_constant_feature_does_not_erase_regret():
+    def menu(rng):
+        return Menu(np.column_stack([[1.7e12] * 3, rng.random(3)]))
+
+    env = make("Custom", make_problem=menu, draw_cost=lambda rng: [1, 1])
+    env.reset(seed=0)
+    assert all(env.step([0, -1])[-1]["regret"] > 0 for _ in range(50))
+
+
+def test_a_mistake_can_be_any_option_of_a_users_menu():
+    options = [[1, 0], [0, 1], [-1, -1], [0, 0]]
+    env = make("Custom", make_problem=lambda rng: Menu(options), mistake_rate=1)
+    env.reset(seed=0)
+    assert sum(env.step([1, 1])[0]["expert_action"] for _ in range(200)).min() > 30
+
+
+def test_a_gap_beyond_the_diameter_gives_a_warning():
+    with pytest.warns(UserWarning, match="longer than diameter"):
+        play(make("Custom", make_problem=Corners, dim=3, diameter=0.1, horizon=5), "random")

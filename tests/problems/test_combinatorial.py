@@ -92,3 +92,15 @@ def test_a_bad_cost_is_named(build):
         problem.solve(np.full(problem.dim, np.nan))
     with pytest.raises(ValueError, match=f"length {problem.dim}"):
         problem.solve(np.ones(problem.dim + 1))
+
+
+def test_one_huge_cost_does_not_hide_the_differences_among_the_others():
+    links = [[0, 1], [0, 1], [2, 1], [0, 2]]
+    assert Route(links, [[2], [1], [1e15], [0]], 0, 1).solve([1]).argmax() == 1
+    assert Selection(3, 1, [1]).solve([1, 1e15, 2]).argmax() == 0
+    assert Labeling([[1], [1]], 3).solve([2, 1, 1e15] + [0] * 9).tolist() == [0, 1, 0] * 2
+
+
+def test_two_packs_of_one_good_give_no_cut():
+    problem = FractionalKnapsack([1, 3], 2, [[0.1, 0.7], [0.3, 2.1]])
+    assert np.count_nonzero(problem.cuts(problem.solve([1, -1])).any(axis=1)) == 1

@@ -35,3 +35,10 @@ def test_an_unreachable_state_is_never_occupied():
 def test_transitions_must_be_distributions():
     with pytest.raises(ValueError, match="sum to one"):
         MDP([[0.5], [1]], [1], [[1], [2]], 0.9)
+
+
+def test_a_forbidding_cost_neither_hangs_it_nor_hides_the_others():
+    transitions = [[[1, 0], [0.1, 0.9], [0, 1]], [[0, 1], [0.1, 0.9], [0.6, 0.4]]]
+    problem = MDP(transitions, [0.5, 0.5], [[[6], [5], [1e9]], [[6], [4], [4]]], 0.9999)
+    assert problem.solve([1]).nonzero()[0].tolist() == [1, 4]
+    assert MDP(np.ones((3, 1)), [1], [[2], [1], [1e9]], 0.9999).solve([1]).argmax() == 1

@@ -72,3 +72,12 @@ def test_a_time_out_raises():
     prices = np.random.default_rng(0).uniform(1, 2, 90)
     with pytest.raises(TimeoutError, match="time limit"):
         knapsack(prices, prices.sum() / 2, time_limit=1e-3).solve(-prices)
+
+
+def test_a_big_m_does_not_loosen_its_row():
+    model = pulp.LpProblem("switch")
+    flow, switch = model.add_variable("x", 0, 1), model.add_variable("y", cat="Binary")
+    model += flow - 1e9 * switch <= 0
+    problem = PulpProblem(model, [flow, switch])
+    assert not problem.contains([1, 0])
+    assert problem.solve([-1, 10]).tolist() == [0, 0]
