@@ -201,7 +201,7 @@ def _certificate(fit: "Fit") -> str:
     from cio_gym.offline._certificate import printed
 
     if not fit.consistent:
-        return "none, as no cost explains every choice"
+        return "none, as no plausible cost explains every choice"
     lower, upper = map(math.degrees, fit.angle_bounds)
     tightness = "exact" if fit.exact else f"no cost can promise under {printed(lower, lower=True)}"
     return (

@@ -100,11 +100,15 @@ def _read_text(text: str, wanted: set[str]) -> Grid:
 
     def records(delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
         source.seek(0)
-        lines = map(str.strip, source) if delimiter == " " else source
+        lines: Iterable[str] = map(str.strip, source) if delimiter == " " else source
+        # No table holds a NUL, so a quote left open shows by swallowing this last line.
+        lines = itertools.chain(lines, ["\0"]) if strict else lines
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         number = line = 0
         try:
             for cells in reader:
+                if cells == ["\0"]:
+                    return
                 if reader.line_num > line + 1 and _holds_rows(cells, delimiter):
                     raise csv.Error("the rows below it are inside one cell")
                 number, line = number + 1, reader.line_num
@@ -123,9 +127,12 @@ def _read_text(text: str, wanted: set[str]) -> Grid:
 
 
 def _holds_rows(cells: list[str], delimiter: str) -> bool:
-    """Whether a cell of several lines has just the delimiters of some whole rows."""
-    counts = (cell.count(delimiter) for cell in cells if "\n" in cell)
-    return delimiter != " " and any(n and not n % max(len(cells) - 1, 1) for n in counts)
+    """Whether a cell runs to the end of the text, or has a whole row among its later lines."""
+    later = [line for cell in cells for line in cell.split("\n")[1:]]
+    whole = delimiter != " " and any(
+        line.count(delimiter) >= max(len(cells) - 1, 1) for line in later
+    )
+    return whole or cells[-1].endswith("\0")
 
 
 def _read_workbook(path: Path, content: bytes, wanted: set[str], sheet: str | None) -> Grid:
@@ -183,17 +190,25 @@ def _gather(records: Iterator[tuple[int, Sequence[Any]]], wanted: set[str], ragg
     width = len(header)
     columns: dict[int, list[Any]] = {i: [] for i, name in enumerate(header) if key(name) in wanted}
     sinks = [(index, column.append) for index, column in columns.items()]
-    rows = []
+    rows: list[int] = []
+    length = 0
     for number, cells in records:
         if not cells or (_is_blank(cells[0]) and all(map(_is_blank, cells))):
             continue
-        if len(cells) != width:
+        # Blank cells may trail every row. After just one, they show that its cells have shifted.
+        length = length or len(cells)
+        if len(cells) != width or length != width:
             if ragged:
                 cells = [*cells, *[None] * width]
             elif sinks and (len(cells) < width or not all(map(_is_blank, cells[width:]))):
                 raise ValueError(
                     f"row {number} has {len(cells)} cells, but the header has {width}: "
                     f"it begins {str(cells[0])!r:.40}"
+                )
+            elif sinks and len(cells) != length:
+                raise ValueError(
+                    f"row {number} has {len(cells)} cells, but row {rows[0]} has {length}, and the "
+                    f"header has {width}"
                 )
         rows.append(number)
         for index, append in sinks:

@@ -10,14 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from cio_gym._types import Array, Indices
+from cio_gym.problems.route import MAX_NODE
 
 COLUMNS = (
     *("init_node", "term_node", "capacity", "length", "free_flow_time"),
     *("b", "power", "speed", "toll"),
 )
-
-# Far above any published network, and small enough that arrays indexed by node stay cheap.
-MAX_NODE = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,9 +59,14 @@ class Diagnosis:
         A weight on a constant feature alone ties every decision, and so would explain anything.
         Ties all round are believed only if each feature that varies can have a part in them.
         """
+        return self.prefers or bool(len(self.span) and not self.ignores_a_feature)
+
+    @property
+    def ignores_a_feature(self) -> bool:
+        """Whether some feature varies, and yet has no weight in any consistent cost."""
         weighed = np.linalg.norm(self.span, axis=0) > NEGLIGIBLE
         constant = np.linalg.norm(self.blind, axis=0) >= 1 - ON_BOUNDARY
-        return self.prefers or bool(weighed.any() and (weighed | constant).all())
+        return not (weighed | constant).all()
 
 
 def diagnose(evidence: Evidence) -> Diagnosis:

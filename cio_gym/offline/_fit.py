@@ -63,6 +63,9 @@ def fit(
     if method == "auto":
         method, reason = _choose(observed, diagnosis, tied)
         notes.append(f"Chose {method}: {reason}.")
+    doubtful = 2 * tied > observed.count and diagnosis.ignores_a_feature
+    if doubtful and method in ("logit", "suboptimality"):
+        certifier = None
     coefficients = log_likelihood = bounds = None
     if method == "logit":
         if regularization is None and diagnosis.prefers:
@@ -86,6 +89,12 @@ def fit(
     if tied:
         notes.append(
             f"{tied:,} of {observed.count:,} decisions can be optimal only by a tie with another."
+        )
+    if doubtful:
+        notes.append(
+            "The only costs that explain them ignore a feature that varies. That is more often a "
+            "sign of mistakes than of indifference, "
+            + ("so the certificate may mean nothing." if certifier else "so nothing is certified.")
         )
     unidentified = _diagnosis.unidentified(diagnosis, evidence.scale)
     return Fit(

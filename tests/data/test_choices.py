@@ -159,6 +159,8 @@ def test_a_mark_that_may_group_thousands_is_not_guessed(read, decimal, price):
         (LONG.replace("1.5", "1,5"), {}, "row 2 has 6 cells, but the header has 5"),
         (LONG.replace(",-4", ""), {}, "row 5 has 4 cells"),
         (LONG.replace("\n", ",x\n").replace("-4,20,x", '-4,20,"x'), {}, "row 5.*quote"),
+        (LONG.replace("\n", ",x\n").replace("-4,20,x", '-4,20,"x') + "a,b", {}, "row 5.*quote"),
+        (LONG.replace("\n", ",x\n").replace("-4,20,x", "-4,000,20,"), {}, "row 5 has 7 cells"),
         (LONG, {"features": ["prize"]}, "no column 'prize'. Did you mean 'price'"),
         (LONG.replace("mode", "price"), {}, r"columns 2 \('price'\) and 4"),
         (LONG, {"features": ["price", "Price"]}, "'Price' twice"),

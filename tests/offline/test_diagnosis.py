@@ -131,3 +131,12 @@ def test_bad_input_is_refused_with_its_cause(pairs, arguments, message):
 def test_a_problem_of_another_dimension_is_not_decided():
     with pytest.raises(ValueError, match="problem has 3 features, but the fit has 2"):
         fit([PAIR]).decide(Menu(np.eye(3)))
+
+
+def test_an_option_that_nobody_takes_does_not_certify_noisy_choices():
+    rng = np.random.default_rng(0)
+    menus = [Menu(np.column_stack([rng.normal(size=(4, 2)), [0, 0, 0, 1]])) for _ in range(60)]
+    noisy = [(menu, np.eye(4)[rng.integers(3)]) for menu in menus]
+    result = fit(noisy, "auto")
+    assert (result.method, result.consistent, result.regret_bound) == ("logit", False, 1)
+    assert "may mean nothing" in " ".join(fit(noisy).notes)
