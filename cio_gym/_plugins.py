@@ -3,7 +3,7 @@
 import difflib
 import inspect
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
@@ -28,15 +28,19 @@ def installed_agents() -> dict[str, EntryPoint]:
     return {point.name: point for point in sorted(entry_points(group=GROUP))}
 
 
+def is_built_in(name: str) -> bool:
+    return name in installed_agents() and installed_agents()[name].module == "cio_agents"
+
+
 def find_agent(name: str) -> Factory:
     """The class, or other callable, that builds the agent."""
     if name in installed_agents():
         factory: Factory = installed_agents()[name].load()
         return factory
     if name.endswith(".zip"):
-        from cio_gym._sb3 import SavedPolicy
+        from cio_gym._sb3 import policy_factory
 
-        return partial(SavedPolicy, existing_file(name))
+        return policy_factory(existing_file(name))
     if ":" not in name:
         close = difflib.get_close_matches(name, installed_agents(), 1)
         hint = f"did you mean {close[0]!r}?" if close else "`cio list` shows the installed ones."

@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,16 @@ class SavedPolicy(Agent):
         return np.asarray(action, dtype=np.float64)
 
 
+def policy_factory(path: Path) -> "partial[SavedPolicy]":
+    """Checks the file, and takes the slow import out of the first run's time."""
+    _algorithm_of(path)
+    try:
+        import stable_baselines3  # noqa: F401
+    except ImportError:
+        raise ValueError(f"playing {path.name} needs the extra: pip install '.[sb3]'") from None
+    return partial(SavedPolicy, path)
+
+
 def _shapes(owner: Any) -> object:
     arrays = getattr(owner.observation_space, "spaces", {})
     action = owner.action_space
@@ -64,10 +74,8 @@ def _algorithm_of(path: Path) -> str:
 
 @lru_cache(maxsize=4)
 def _load(path: Path, modified: int, algorithm: str) -> Any:
-    try:
-        import stable_baselines3
-    except ImportError:
-        raise ValueError(f"playing {path.name} needs the extra: pip install '.[sb3]'") from None
+    import stable_baselines3
+
     # Playing needs no replay buffer, and the default one takes gigabytes.
     small = {"buffer_size": 1}
     return getattr(stable_baselines3, algorithm).load(path, device="cpu", custom_objects=small)

@@ -1,13 +1,31 @@
 """Where the commands print. Markup is off, so users' names stay text."""
 
+import contextlib
 import json
 import math
+import os
+import sys
+from collections.abc import Iterator
 from typing import Any
 
 from rich.console import Console
 
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_wrap=True)
+
+
+@contextlib.contextmanager
+def chatter_to_stderr() -> Iterator[None]:
+    """While users' code runs, whatever it or its libraries print stays off standard output."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def print_json(result: Any) -> None:

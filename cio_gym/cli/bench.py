@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.progress import MofNCompleteColumn, Progress
 
-from cio_gym.cli._output import err, out, print_json
+from cio_gym.cli._output import chatter_to_stderr, err, out, print_json
 from cio_gym.cli.run import AGENT_HELP
 
 if TYPE_CHECKING:
@@ -53,7 +52,7 @@ def bench(
     """Run whatever a suite's folder lacks, and rank the agents."""
     from cio_gym.evaluation._bench import Plan
 
-    with contextlib.redirect_stdout(sys.stderr):
+    with chatter_to_stderr():
         plan = Plan(suite, agents or [], baselines, seeds, seed_offset, timeout)
     folder = folder or Path("results", re.sub(r"[^\w-]+", "-", plan.suite.name))
     try:

@@ -1,13 +1,11 @@
 """`cio run`."""
 
-import contextlib
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cio_gym.cli._output import err, out, print_json
+from cio_gym.cli._output import chatter_to_stderr, err, out, print_json
 
 commands = typer.Typer()
 
@@ -34,7 +32,7 @@ def run(
     from cio_gym.evaluation._single import run_one
 
     arguments = dict(map(parse_setting, settings or []))
-    with contextlib.redirect_stdout(sys.stderr):
+    with chatter_to_stderr():
         result = run_one(env, arguments, agent, seed, video)
     if as_json:
         print_json(result)

@@ -13,10 +13,11 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
+from cio_gym._loading import added_folders
 from cio_gym.evaluation._runs import Job, Record
 
 # One thread each, so that workers do not fight over cores and sums add up in the same order.
@@ -24,6 +25,7 @@ ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 
+MOST_IDLE = 2
 POLL_SECONDS = 0.1
 CONNECT_SECONDS = 10
 
@@ -33,8 +35,10 @@ Results = Generator[tuple[Job, Record], None, None]
 class Worker:
     """A child process that plays one job at a time."""
 
-    def __init__(self) -> None:
-        path = os.pathsep.join(entry or os.getcwd() for entry in sys.path)
+    def __init__(self, company: str) -> None:
+        self.company = company
+        entries = [entry for entry in sys.path if entry not in added_folders]
+        path = os.pathsep.join(entry or os.getcwd() for entry in entries)
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "cio_gym.evaluation._worker"],
             stdin=subprocess.PIPE,
@@ -110,13 +114,22 @@ class Crew:
             if self._closed:
                 return job.record("missing", "the bench was stopped")
             self._idle = [worker for worker in self._idle if worker.alive]
-            worker = self._idle.pop() if self._idle else Worker()
+            worker = self._hire(job.entrant.company)
             self._busy.add(worker)
         record = worker.run(job)
         with self._lock:
             self._busy.remove(worker)
             self._idle.append(worker)
             return job.record("missing", "the bench was stopped") if self._closed else record
+
+    def _hire(self, company: str) -> Worker:
+        for worker in self._idle:
+            if worker.company == company:
+                self._idle.remove(worker)
+                return worker
+        if len(self._idle) >= MOST_IDLE:
+            self._idle.pop(0).close()
+        return Worker(company)
 
     def close(self) -> None:
         with self._lock:
@@ -148,7 +161,7 @@ def _dismiss(bench: str) -> None:
     _crews.pop(bench, Crew()).close()
 
 
-def run_on_dask(jobs: Sequence[Job], address: str) -> Results:
+def run_on_dask(jobs: Sequence[Job], address: str, notify: Callable[[str], object]) -> Results:
     """Dask gives the jobs of a lost worker to the others."""
     try:
         import distributed
@@ -159,6 +172,8 @@ def run_on_dask(jobs: Sequence[Job], address: str) -> Results:
     except (OSError, ValueError) as error:
         raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     with client:
+        if not client.nthreads():
+            notify(f"waiting for a worker to join the cluster at {address}")
         # Jobs travel as bytes: Dask would look inside a dataclass for tasks to run.
         payloads = [pickle.dumps(job) for job in jobs]
         submitted = client.map(_run_pickled, payloads, bench=client.id, pure=False)

@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cio_gym._arguments import integer, number
-from cio_gym._plugins import installed_agents, make_agent
+from cio_gym._plugins import is_built_in, make_agent
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation._backends import run_locally, run_on_dask
 from cio_gym.evaluation._cases import make_env, nature
-from cio_gym.evaluation._entrants import Entrant
+from cio_gym.evaluation._entrants import Entrant, spelled
 from cio_gym.evaluation._runs import Job, Record
-from cio_gym.evaluation._settings import format_settings
 from cio_gym.evaluation._store import Store
 from cio_gym.evaluation._suites import Suite, load_suite
 
@@ -82,16 +81,18 @@ class Plan:
         # Seed by seed, so that a bench that is stopped early has covered every case.
         jobs = [Job(case, entrant, seed, timeout) for case, entrant in pairs for seed in case.seeds]
         unique = {(job.case.key, job.entrant.key, job.seed): job for job in jobs}
-        self.jobs = sorted(unique.values(), key=lambda job: job.seed)
+        self.jobs = sorted(unique.values(), key=lambda job: (job.entrant.company, job.seed))
         # Why each run that this command asked for has no result.
         self.problems: list[tuple[Job, Record]] = []
 
         words = ["cio", "bench", str(source), "--out", "DIR"]
-        words += [word for entrant in chosen for word in ("--agent", _spelled(entrant))]
+        words += [word for entrant in chosen for word in ("--agent", _as_typed(entrant))]
         words += ["--baselines"] * (baselines and bool(chosen))
         for flag, value in (("seeds", seeds), ("seed-offset", seed_offset), ("timeout", timeout)):
             words += [f"--{flag}", str(value)] * bool(value)
         self.command = shlex.join(words)
+        if objects := [entrant.name for entrant in chosen if entrant.pickled is not None]:
+            self.command += f"  # give the file of each that came from Python: {', '.join(objects)}"
 
     def run(
         self,
@@ -106,6 +107,8 @@ class Plan:
         store = Store(folder)
         with store.locked(notify):
             store.enrol(self.suite, self.entrants, self.command)
+            if (folder / "runs.csv").exists():
+                _tabulate(store)  # Even if this command is killed, no outdated row stays in it.
             self.pending = []
             for job in self.jobs:
                 stored = store.load(job.case.key, job.entrant.key, job.seed)
@@ -118,7 +121,7 @@ class Plan:
             if scheduler is None:
                 finishing = run_locally(self.pending, workers)
             else:
-                finishing = run_on_dask(self.pending, scheduler)
+                finishing = run_on_dask(self.pending, scheduler, notify)
             with contextlib.closing(finishing):
                 for done, (job, record) in enumerate(finishing, 1):
                     if record["status"] != "missing":
@@ -127,11 +130,16 @@ class Plan:
                         self.problems.append((job, record))
                     progress(done, len(self.pending))
 
-            from cio_gym.evaluation._results import Results
+            return _tabulate(store)
 
-            results = Results(store)
-            results.write_runs()
-            return results
+
+def _tabulate(store: Store) -> "Results":
+    # pandas loads slowly, so a first bench starts its runs before it does.
+    from cio_gym.evaluation._results import Results
+
+    results = Results(store)
+    results.write_runs()
+    return results
 
 
 def _cores() -> int:
@@ -170,14 +178,12 @@ def _distinct(entrants: list[Entrant], suite: Suite) -> list[Entrant]:
 
 def _try_parameters(entrant: Entrant, suite: Suite) -> None:
     """Catch a bad value before any run. A user's own agent is only ever built in a worker."""
-    point = installed_agents().get(entrant.source)
-    if entrant.parameters and point is not None and point.module == "cio_agents":
+    if entrant.parameters and entrant.pickled is None and is_built_in(entrant.source):
         task = nature(make_env(suite.cases[0].env, suite.cases[0].arguments)).task
         with contextlib.suppress(UnsupportedTask):
             make_agent(entrant.source, task, **entrant.parameters)
 
 
-def _spelled(entrant: Entrant) -> str:
-    settings = f"({format_settings(entrant.parameters)})" if entrant.parameters else ""
-    spelled = entrant.source + settings
-    return spelled if spelled == entrant.name else f"{entrant.name}={spelled}"
+def _as_typed(entrant: Entrant) -> str:
+    text = spelled(entrant.source, entrant.parameters)
+    return text if text == entrant.name else f"{entrant.name}={text}"

@@ -15,6 +15,7 @@ from cio_gym._plugins import Factory, check_parameters, find_agent
 from cio_gym._types import Array
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation._cases import nature
+from cio_gym.evaluation._entrants import split_spec
 from cio_gym.evaluation._runs import explain
 from cio_gym.problems import Problem
 
@@ -57,6 +58,9 @@ def check_agent(
     `agent` is a class, or its name as on the command line. It is tried on `env`, or else on a few
     small environments, of which it must support one. The check is of the protocol, not of skill.
     """
+    if isinstance(agent, str):
+        _, agent, typed = split_spec(agent)
+        parameters = typed | parameters
     factory = find_agent(agent) if isinstance(agent, str) else agent
     _require(callable(factory), "give the agent's class, not an instance: each episode builds one")
     with _during("its constructor"):

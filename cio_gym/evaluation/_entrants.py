@@ -1,5 +1,6 @@
 """An agent as a bench knows it: a name, the code that builds it, and its parameters."""
 
+import os
 import re
 import sys
 from dataclasses import dataclass
@@ -8,8 +9,16 @@ from typing import Any
 
 import cloudpickle
 
-from cio_gym._plugins import Factory, check_parameters, find_agent
-from cio_gym.evaluation._fingerprint import code_digest, digest, plain, settings_digest
+from cio_gym._loading import existing_file
+from cio_gym._plugins import Factory, check_parameters, find_agent, installed_agents, is_built_in
+from cio_gym.evaluation._fingerprint import (
+    digest,
+    files_digest,
+    named_digest,
+    object_digest,
+    plain,
+    settings_digest,
+)
 from cio_gym.evaluation._settings import checked_name, format_settings, parse_settings
 
 _SPEC = re.compile(r"(?:(?P<name>[^=(]+)=)?(?P<source>.+?)(?:\((?P<parameters>[^()]*=.*|\s*)\))?")
@@ -31,10 +40,9 @@ class Entrant:
     ) -> "Entrant":
         """From a class, or from text of the form `[name=]agent[(parameter=value, ...)]`."""
         parameters = dict(parameters or {})
-        if isinstance(agent, str) and (parts := _SPEC.fullmatch(agent.strip())):
-            source, pickled = parts["source"].strip(), None
-            parameters = parse_settings(parts["parameters"] or "") | parameters
-            name = parts["name"].strip() if name is None and parts["name"] else name
+        if isinstance(agent, str) and agent.strip():
+            label, source, typed = split_spec(agent)
+            name, parameters, pickled = label if name is None else name, typed | parameters, None
             factory = find_agent(source)
         elif callable(agent):
             factory, pickled = agent, _by_value(agent)
@@ -44,9 +52,9 @@ class Entrant:
         parameters = plain(f"the parameters of {source}", parameters)
         check_parameters(source, factory, parameters)
         if name is None:
-            name = f"{source}({format_settings(parameters)})" if parameters else source
+            name = spelled(source, parameters)
         name = checked_name("an agent's name", name)
-        return cls(name, source, parameters, _key(factory, parameters), pickled)
+        return cls(name, source, parameters, _key(source, factory, parameters, pickled), pickled)
 
     def load(self) -> Factory | None:
         """The agent's class, or None if its files are no longer those that `key` stands for."""
@@ -57,7 +65,12 @@ class Entrant:
             factory = find_agent(self.source)
         except ValueError:
             return None
-        return factory if _key(factory, self.parameters) == self.key else None
+        return factory if _key(self.source, factory, self.parameters) == self.key else None
+
+    @property
+    def company(self) -> str:
+        """Who may share a process. Anyone else's code could leave state that affects the others."""
+        return "" if self.pickled is None and is_built_in(self.source) else self.key
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -68,8 +81,37 @@ class Entrant:
         }
 
 
-def _key(factory: Factory, parameters: dict[str, Any]) -> str:
-    return digest([code_digest(factory), settings_digest(parameters)])
+def spelled(source: str, parameters: dict[str, Any]) -> str:
+    return f"{source}({format_settings(parameters)})" if parameters else source
+
+
+def split_spec(text: str) -> tuple[str | None, str, dict[str, Any]]:
+    """The name, the agent and the parameters in `[name=]agent[(parameter=value, ...)]`."""
+    parts = _SPEC.fullmatch(text.strip())
+    if parts is None:
+        raise ValueError(f"expected an agent as [name=]agent[(parameter=value, ...)], not {text!r}")
+    name, source = parts["name"], parts["source"].strip()
+    whole = f"{name}={source}"
+    if name and os.path.isfile(whole.rpartition(":")[0] or whole):  # A folder such as lr=0.1.
+        name, source = None, whole
+    return name and name.strip(), source, parse_settings(parts["parameters"] or "")
+
+
+def _key(
+    source: str, factory: Factory, parameters: dict[str, Any], pickled: bytes | None = None
+) -> str:
+    if pickled is not None or is_built_in(source):
+        code = object_digest(factory, pickled or b"")
+    elif source in installed_agents():
+        point = installed_agents()[source]
+        code = digest([named_digest(f"{point.module}:{point.attr.partition('.')[0]}"), point.attr])
+    else:
+        code = (
+            files_digest([existing_file(source)])
+            if source.endswith(".zip")
+            else named_digest(source)
+        )
+    return digest([code, settings_digest(parameters)])
 
 
 def _by_value(factory: Any) -> bytes:

@@ -2,18 +2,20 @@
 
 import ast
 import hashlib
-import inspect
 import json
+import re
 import sys
-import uuid
 from collections.abc import Iterable, Iterator
-from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from cio_gym._loading import load
+from cio_gym._loading import load, load_module
+
+# cloudpickle gives each class that it sends by value a new uuid4.
+_TRACKING_ID = re.compile(rb"[0-9a-f]{12}4[0-9a-f]{3}[89ab][0-9a-f]{15}")
 
 
 def digest(value: Any) -> str:
@@ -38,7 +40,7 @@ def _content(value: Any) -> Any:
             if Path(value).is_file():
                 return files_digest([Path(value)])
             if source and attribute.isidentifier():
-                return code_digest(load(value))
+                return named_digest(value)
         except (OSError, ValueError):
             pass  # It only looked like a name.
     return value
@@ -60,36 +62,41 @@ def plain(name: str, value: Any) -> Any:
         raise ValueError(f"{name} must be finite numbers, text or lists: {value!r:.200}") from None
 
 
-def code_digest(factory: Any) -> str:
-    """Covers the file that defines a class or function, and the local files that it imports."""
-    if isinstance(factory, partial):
-        bound = [files_digest([a]) if isinstance(a, Path) else repr(a) for a in factory.args]
-        return digest([code_digest(factory.func), bound, repr(factory.keywords)])
-    owner = factory if hasattr(factory, "__qualname__") else type(factory)
-    module = sys.modules.get(owner.__module__)
+def named_digest(name: str) -> str:
+    """Covers the file of `module:name` or `file.py:name`, and the local files that it imports."""
+    files = _sources(load_module(name)) | _lineage(load(name))
+    return digest([name.rpartition(":")[2], files_digest(files)])
+
+
+def object_digest(factory: Any, pickled: bytes = b"") -> str:
+    """Covers the files that define a class or function, and any code and state in its pickle."""
+    files = _sources(sys.modules.get(getattr(factory, "__module__", ""))) | _lineage(factory)
+    carried = hashlib.sha256(_TRACKING_ID.sub(b"", pickled)).hexdigest()
+    return digest([getattr(factory, "__qualname__", ""), carried, files_digest(files)])
+
+
+def _sources(module: ModuleType | None) -> set[Path]:
     file = getattr(module, "__file__", None)
-    if file is None or not Path(file).is_file() or "<locals>" in owner.__qualname__:
-        # Typed at a prompt or made by a function: nothing shows that it is the same as before.
-        return uuid.uuid4().hex
+    if module is None or file is None or not Path(file).is_file():
+        return set()
     path = Path(file).resolve()
-    depth = owner.__module__.count(".") + (path.name == "__init__.py")
-    # cio_gym itself is covered by its environments' versioned ids.
-    ours = owner.__module__.startswith("cio_gym.")
-    sources = (
-        [] if ours else _imported(path, path.parents[min(depth, len(path.parents) - 1)], depth)
-    )
-    lineage = [_file_of(base) for base in getattr(owner, "__mro__", ())[1:]]
-    return digest([owner.__qualname__, files_digest({*sources, *filter(None, lineage)})])
+    depth = module.__name__.count(".") + (path.name == "__init__.py")
+    root = path.parents[min(depth, len(path.parents) - 1)]
+    # What lies beside an installed module is other people's packages.
+    return {path} if not depth and root.name == "site-packages" else _imported(path, root, depth)
+
+
+def _lineage(factory: Any) -> set[Path]:
+    """The files of a class and of its bases."""
+    return set(filter(None, map(_file_of, getattr(factory, "__mro__", ()))))
 
 
 def _file_of(base: type) -> Path | None:
-    """The file of a base class, unless it is Python's or cio_gym's."""
+    """Python's own classes count as fixed, and so do cio_gym's, whose ids are versioned."""
     if base.__module__.partition(".")[0] in {*sys.stdlib_module_names, "cio_gym"}:
         return None
-    try:
-        return Path(inspect.getfile(base)).resolve()
-    except (OSError, TypeError):
-        return None
+    file = getattr(sys.modules.get(base.__module__), "__file__", None)
+    return Path(file).resolve() if file and Path(file).is_file() else None
 
 
 def _imported(start: Path, root: Path, depth: int) -> set[Path]:

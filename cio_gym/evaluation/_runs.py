@@ -47,7 +47,7 @@ class Job:
             "agent_seed": agent_seed(self.seed),
             "versions": versions(),
             "status": status,
-            "reason": reason,
+            "reason": "".join(c if c.isprintable() else ascii(c)[1:-1] for c in reason),
             **results,
         }
 
@@ -55,6 +55,14 @@ class Job:
 def agent_seed(seed: int) -> int:
     """A one-way function of the environment's seed, so no sum or stream leads back to it."""
     return int.from_bytes(hashlib.sha256(f"agent {seed}".encode()).digest()[:4]) >> 1
+
+
+def seed_agent(seed: int) -> int:
+    """The agent's seed, which the global generators get too, for an agent that uses those."""
+    own = agent_seed(seed)
+    random.seed(own)
+    np.random.seed(own)  # noqa: NPY002
+    return own
 
 
 @cache
@@ -71,10 +79,7 @@ def checkpoints(horizon: int) -> Indices:
 
 def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
     """Run the job. `compiling` reads a clock that runs only while numba compiles."""
-    seed = agent_seed(job.seed)
-    # An agent that uses the global generators still gets the same run on any worker.
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
+    seed = seed_agent(job.seed)
     try:
         env = make_env(job.case.env, job.case.arguments)
         if case_key(job.case.env, job.case.arguments, env) != job.case.key:

@@ -10,9 +10,10 @@ import numpy as np
 from cio_gym._arguments import integer
 from cio_gym._files import write_atomically
 from cio_gym._plugins import make_agent
+from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation._cases import full_id, make_env, nature
 from cio_gym.evaluation._entrants import Entrant
-from cio_gym.evaluation._runs import agent_seed
+from cio_gym.evaluation._runs import explain, seed_agent
 from cio_gym.evaluation.episode import run_episode
 
 # A video shows about this many rounds, more of them early, where the learning happens.
@@ -28,7 +29,6 @@ def run_one(
     env_id, entrant, seed = full_id(name), Entrant.create(spec), integer("seed", seed, 0)
     env = make_env(env_id, arguments | ({"render_mode": "rgb_array"} if video else {}))
     task = nature(env).task
-    agent = make_agent(entrant.source, task, agent_seed(seed), **entrant.parameters)
 
     frames: list[Any] = []
     shown = set((np.linspace(0, 1, FRAMES) ** 2 * task.horizon).round().tolist()) | {1}
@@ -38,7 +38,13 @@ def run_one(
         if next(rounds) in shown:
             frames.append(env.render())
 
-    episode = run_episode(env, agent, seed, on_round=film if video else None)
+    try:
+        agent = make_agent(entrant.source, task, seed_agent(seed), **entrant.parameters)
+        episode = run_episode(env, agent, seed, on_round=film if video else None)
+    except UnsupportedTask:
+        raise
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{entrant.name} failed: {explain(error)}") from error
     if video is not None:
         _write_gif(video, frames)
     regret = float(episode.regret.cumsum()[-1])

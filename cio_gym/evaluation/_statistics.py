@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from itertools import permutations
+from itertools import pairwise, permutations
 from typing import Any
 
 import numpy as np
@@ -94,7 +94,7 @@ class Statistics:
         for case in self._results.cases:
             cells = self._results.cells[case["name"]]
             part = [self._case_row(case, agent, cell) for agent, cell in cells.items()]
-            rows += sorted(part, key=lambda row: row.get("mean", math.inf))
+            rows += _in_order(part, "mean")
         figures = ["mean", "low", "high", "median", "worst", "late_growth", "us_per_round", "ratio"]
         columns = ["case", "track", "rank", "agent", "status", *figures, "reason"]
         return pd.DataFrame(rows, columns=columns).astype({"rank": "Int64"})
@@ -119,7 +119,7 @@ class Statistics:
                 row["low"], row["high"] = interval(scores, seeds)
             rows.append(row)
         columns = ["rank", "agent", "score", "low", "high", "cases", "partial_score", "gaps"]
-        table = pd.DataFrame(rows, columns=columns).astype({"rank": "Int64"})
+        table = pd.DataFrame(_in_order(rows, "score"), columns=columns).astype({"rank": "Int64"})
         order = {"score": True, "cases": False, "partial_score": True}
         return table.sort_values(list(order), ascending=list(order.values()), ignore_index=True)
 
@@ -166,6 +166,15 @@ class Statistics:
         low, high, verdict = compare(differences, min(self._seeds[case] for case in cases), 1.0)
         ratio, low, high = np.exp([differences[0], low, high])
         return {"ratio": ratio, "low": low, "high": high, "verdict": verdict}
+
+
+def _in_order(rows: list[dict[str, Any]], figure: str) -> list[dict[str, Any]]:
+    """Sort, and let no rank be better than one above it: an erratic agent ties with everyone."""
+    rows = sorted(rows, key=lambda row: row.get(figure, math.inf))
+    for above, row in pairwise(rows):
+        if "rank" in row:
+            row["rank"] = max(row["rank"], above["rank"])
+    return rows
 
 
 def _log_ratios(means: dict[str, Array]) -> dict[str, Array]:

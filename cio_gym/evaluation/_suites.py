@@ -12,7 +12,7 @@ from typing import Any
 
 from cio_gym._arguments import integer
 from cio_gym.evaluation._cases import Case, case_key, full_id, make_env, nature
-from cio_gym.evaluation._entrants import Entrant
+from cio_gym.evaluation._entrants import Entrant, spelled, split_spec
 from cio_gym.evaluation._fingerprint import plain
 from cio_gym.evaluation._settings import checked_name
 
@@ -102,7 +102,10 @@ def _allow(table: object, *keys: str) -> None:
 def _case(entry: dict[str, Any], seeds: range, folder: Path) -> Case:
     if not isinstance(entry.get("env"), str):
         raise ValueError('it needs an environment, such as env = "cio/Knapsack-v0"')
-    env_id, arguments = full_id(entry["env"]), _settings("args", entry.get("args", {}), folder)
+    env_id, arguments = (
+        full_id(entry["env"]),
+        _all_located(_settings("args", entry.get("args", {})), folder),
+    )
     if arguments.get("reward") == "regret":
         raise ValueError('reward = "regret" would show agents the regret, so a bench refuses it')
     env = make_env(env_id, arguments)
@@ -122,17 +125,24 @@ def _entrants(entries: object, folder: Path) -> list[Entrant]:
         _allow(table, "agent", "name", "parameters")
         if not isinstance(agent := table.get("agent"), str):
             raise ValueError(f'an agent\'s table needs its name, such as agent = "ogd": {table}')
-        parameters = _settings("parameters", table.get("parameters", {}), folder)
-        located = _located(agent, folder)
-        name = table.get("name", agent if located != agent and not parameters else None)
-        entrants.append(Entrant.create(located, parameters, name))
+        label, source, parameters = split_spec(agent)
+        parameters |= _settings("parameters", table.get("parameters", {}))
+        # The name is what the suite says, wherever the suite is.
+        name = table.get("name", label or spelled(source, parameters))
+        entrants.append(
+            Entrant.create(_located(source, folder), _all_located(parameters, folder), name)
+        )
     return entrants
 
 
-def _settings(what: str, table: object, folder: Path) -> dict[str, Any]:
+def _settings(what: str, table: object) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise ValueError(f"{what} must be a table, such as {{ dim = 10 }}, not {table!r}")
-    return {name: _located(value, folder) for name, value in plain(what, table).items()}
+    return dict(plain(what, table))
+
+
+def _all_located(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+    return {name: _located(value, folder) for name, value in settings.items()}
 
 
 def _located(value: Any, folder: Path) -> Any:

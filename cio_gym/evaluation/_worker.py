@@ -4,9 +4,11 @@ Messages are `(kind, value)` pairs. Around the record it says when the run's clo
 go, so that a timeout does not count imports or compilation.
 """
 
+import ctypes
 import os
 import pickle
 import queue
+import signal
 import sys
 import threading
 import time
@@ -16,6 +18,8 @@ from numba.core import event
 
 from cio_gym._plugins import Factory
 from cio_gym.evaluation._runs import Job, play
+
+PR_SET_PDEATHSIG = 1
 
 
 class _Channel(event.Listener):  # type: ignore[misc]
@@ -51,6 +55,9 @@ def _read_jobs(pipe: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
 
 
 def main() -> None:
+    if sys.platform == "linux":
+        # An agent stuck in compiled code keeps `_read_jobs` from running, but not the kernel.
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
     # The agent keeps neither pipe: it reads nothing, and what it prints goes to standard error.
     incoming, channel = os.fdopen(os.dup(0), "rb"), _Channel(os.fdopen(os.dup(1), "wb"))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -58,6 +65,7 @@ def main() -> None:
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
     threading.Thread(target=_read_jobs, args=(incoming, jobs), daemon=True).start()
 
+    home = os.getcwd()
     factories: dict[str, Factory | None] = {}
     while True:
         job = jobs.get()
@@ -69,6 +77,7 @@ def main() -> None:
             channel.send("go")
             with event.install_listener("numba:compiler_lock", channel):
                 record = play(job, factory, lambda: channel.compiling)
+        os.chdir(home)
         sys.stdout.flush()
         channel.send("record", record)
 

@@ -50,7 +50,7 @@ class Faulty(cio_gym.Agent):
         if self.fault == "raise":
             raise KeyError("oops")
         if self.fault == "exit":
-            raise SystemExit(0)
+            raise SystemExit("bad \\udc80")
         if self.fault == "kill":
             os.kill(os.getpid(), signal.SIGKILL)
         if self.fault == "hang":

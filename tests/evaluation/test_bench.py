@@ -2,6 +2,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -174,3 +175,40 @@ def test_agents_are_found_by_module_and_by_entry_point(lab, monkeypatch):
     )
     assert result.returncode == 0
     assert set(stored(lab)["agent"]) == {"plugged", "mine:Counted"}
+
+
+def test_copies_of_an_agent_keep_their_own_helpers_and_process_state(lab):
+    source = """
+import os, numpy as np, cio_gym, config
+def made():
+    class Fixed(cio_gym.Agent):
+        def act(self, observation):
+            os.chdir("/")
+            assert np.seterr(over=config.MODE)["over"] in ("warn", config.MODE)
+            return np.full(3, config.SIGN)
+    return Fixed
+Agent = made()
+"""
+    for folder, settings in (("v=1", "1, 'raise'"), ("v=2", "-1, 'ignore'")):
+        (lab / folder).mkdir()
+        (lab / folder / "agent.py").write_text(source)
+        (lab / folder / "config.py").write_text(f"SIGN, MODE = {settings}")
+    runs = cio_gym.bench("suite.toml", ["v=1/agent.py:Agent", "v=2/agent.py:Agent"], jobs=1)
+    assert set(runs["status"]) == {"ok"}
+    assert runs.query("case == 'free' and seed == 0")["regret"].nunique() == 2
+
+
+def test_a_scripts_class_is_reused_only_while_its_code_and_values_are_the_same(lab):
+    (lab / "script.py").write_text("""
+import sys, numpy as np, cio_gym
+SIGN = float(sys.argv[1])
+class Fixed(cio_gym.Agent):
+    def act(self, observation):
+        return np.full(3, SIGN)
+print(cio_gym.bench("suite.toml", [Fixed], out="out", jobs=1, seeds=1)["regret"].sum())
+""")
+    printed = [
+        subprocess.check_output([sys.executable, "script.py", sign]) for sign in ("1", "-1", "1")
+    ]
+    assert printed[0] == printed[2] != printed[1]
+    assert len(list(lab.glob("out/runs/*/*/*.json"))) == 4

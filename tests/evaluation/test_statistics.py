@@ -64,3 +64,9 @@ def test_an_agent_cannot_gain_by_missing_a_case(tmp_path, dodge, gap):
     assert table["agent"].tolist() == ["poor", "dodger"]
     assert table.loc[1, ["rank", "score"]].isna().all()
     assert table.loc[1, "gaps"] == f"1 {gap}"
+
+
+def test_an_erratic_agent_does_not_outrank_a_steady_one(tmp_path):
+    regrets = {"best": [1.0] * 6, "steady": [2.0] * 6, "erratic": [0.5] * 5 + [90.0]}
+    table = cio_gym.standings(write_folder(tmp_path, {"case": regrets}), by_case=True)
+    assert table["rank"].tolist() == [1, 2, 2]
