@@ -25,7 +25,7 @@ def number(
     at_most: float = math.inf,
 ) -> float:
     """A finite number within the limits given."""
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if type(value) is float or (isinstance(value, Real) and not isinstance(value, bool)):
         result = float(value)
         if above < result < below and at_least <= result <= at_most:
             return result

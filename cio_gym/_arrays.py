@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from cio_gym._jit import kernel
 from cio_gym._types import Array
 
-FLOAT = np.dtype(np.float64)
+FLOAT, SINGLE = np.dtype(np.float64), np.dtype(np.float32)
 
 
 @kernel
@@ -43,8 +43,11 @@ def finite_array(name: str, value: ArrayLike, ndim: int) -> Array:
 
 def vector(name: str, value: ArrayLike, length: int) -> Array:
     """A private copy of `value`, of the one array type that kernels are compiled for."""
-    if type(value) is ndarray and value.dtype is FLOAT and value.ndim == 1 and len(value) == length:
-        return value.copy()
+    if type(value) is ndarray and value.ndim == 1 and len(value) == length:
+        if value.dtype is FLOAT:
+            return value.copy()
+        if value.dtype is SINGLE:  # The action space's type.
+            return value.astype(FLOAT)
     array = as_floats(name, value)
     if array.shape != (length,):
         raise ValueError(f"{name} must be a vector of length {length}, not of shape {array.shape}")

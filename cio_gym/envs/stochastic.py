@@ -76,7 +76,10 @@ class StochasticEnv(InverseEnv):
         row = self._round % self._block_size
         if row == 0:
             self._block = self._draw_rounds(self.np_random, self._block_size)
-        return {name: rounds[row].copy() for name, rounds in self._block.items()}
+        arrays = {}
+        for name, rounds in self._block.items():  # A comprehension is slower before Python 3.12.
+            arrays[name] = rounds[row].copy()
+        return arrays
 
     def _demonstrate(self, problem: Problem, optimum: Array) -> Array:
         if self._expert.perfect:

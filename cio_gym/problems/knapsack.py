@@ -33,9 +33,9 @@ class _Basket(Problem):
     ) -> None:
         self._prices = finite_array("prices", prices, 1)
         amount = as_floats("budget", budget)
-        if amount.size != 1 or not math.isfinite(amount.item()):
+        self._budget = amount.item() if amount.size == 1 else math.nan
+        if not math.isfinite(self._budget):
             raise ValueError(f"budget must be one finite number, not {budget!r:.80}")
-        self._budget = amount.item()
         if self._budget < 0 and np.minimum(self._prices, 0).sum() > (
             self._budget + rounding_allowance(self._prices, self._budget) / 2
         ):
