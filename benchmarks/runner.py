@@ -5,10 +5,10 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
-from _common import row, table
+from _common import row, side_by_side, table
 
 CIO = [sys.executable, "-c", "from cio_gym.cli import main; main()"]
 
@@ -25,10 +25,8 @@ for case in suite.cases:
 """
 
 
-def seconds(*command):
-    start = time.perf_counter()
+def run(*command):
     subprocess.run([*map(str, command)], check=True, capture_output=True, cwd=Path(__file__).parent)
-    return time.perf_counter() - start
 
 
 def enlarged(source, target, factor):
@@ -46,17 +44,22 @@ def enlarged(source, target, factor):
 
 
 def paper(scratch):
-    seconds(*CIO, "bench", "paper", "--seeds", 1, "--out", scratch / "warm")
-    one, two = (
-        seconds(*CIO, "bench", "paper", "--jobs", n, "--out", scratch / str(n)) for n in (1, 2)
+    def bench(workers):
+        run(*CIO, "bench", "paper", "--jobs", workers, "--out", tempfile.mkdtemp(dir=scratch))
+
+    bare, one, two = side_by_side(
+        partial(run, sys.executable, "-c", BARE_LOOP),
+        partial(bench, 1),
+        partial(bench, 2),
+        repeats=3,
     )
-    bare = seconds(sys.executable, "-c", BARE_LOOP)
     table("bare loop", "one worker", "overhead", "two workers", "speed-up")
     row(bare, one, f"{one / bare - 1:.1%}", two, one / two)
 
 
 def report(source, scratch):
-    times = [seconds(*CIO, "report", enlarged(source, scratch / f"x{n}", n)) for n in (1, 10)]
+    folders = [enlarged(source, scratch / f"x{factor}", factor) for factor in (1, 10)]
+    times = side_by_side(*(partial(run, *CIO, "report", folder) for folder in folders), repeats=1)
     table("report", "report on ten times the runs", "ratio")
     row(*times, times[1] / times[0])
 
