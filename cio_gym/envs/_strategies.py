@@ -6,6 +6,7 @@ import numpy as np
 
 from cio_gym._jit import kernel
 from cio_gym._types import Array
+from cio_gym.geometry.cap import unit
 from cio_gym.problems.base import rescale
 
 # Closer than this angle, two directions are the same, and the part between them is noise.
@@ -48,15 +49,19 @@ def tight_cut(proxy: Array, cost: Array) -> Array:
     return perpendicular(cost, proxy if proxy.dot(cost) > 0 else np.zeros_like(proxy))
 
 
-def stalling_cut(proxy: Array, cost: Array, last: Array) -> Array:
+def stalling_cut(proxy: Array, cost: Array, last: Array, rng: np.random.Generator) -> Array:
     """The cut nearest to `last` among those that cost a fixed share of the tight one's regret."""
+    if not last.any():
+        last = unit(rng.standard_normal(len(cost)))
     tight = tight_cut(proxy, cost)
-    if proxy.dot(cost) <= 0:
-        return tight
     enough = STALLING_SHARE * tight.dot(cost)
     again = last if last.dot(proxy) <= 0 else perpendicular(last, proxy)
     if again.dot(cost) >= enough:
         return again
-    # Moving along `idle` changes neither the proxy's tie nor the regret.
-    idle = perpendicular(perpendicular(last, proxy), tight)
-    return perpendicular(STALLING_SHARE * tight + math.sqrt(1 - STALLING_SHARE**2) * idle, proxy)
+    # `tight` and `other` are perpendicular, and span the plane of the proxy and the cost. So moving
+    # along `idle` changes neither the proxy's choice nor the regret.
+    other = proxy if proxy.dot(cost) > 0 else perpendicular(proxy, cost)
+    idle = perpendicular(perpendicular(last, other), tight)
+    if not idle.any():  # All are equally near, and the tight cut alone would give the plane away.
+        idle = perpendicular(perpendicular(rng.standard_normal(len(cost)), other), tight)
+    return perpendicular(STALLING_SHARE * tight + math.sqrt(1 - STALLING_SHARE**2) * idle, other)

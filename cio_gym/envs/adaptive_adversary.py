@@ -87,10 +87,7 @@ class AdaptiveAdversaryEnv(InverseEnv):
         elif self._strategy == "hypercube":
             delta = self._next_edge()
         else:
-            last = self._delta
-            if not last.any():
-                last = unit(self.np_random.standard_normal(self.task.dim))
-            delta = stalling_cut(proxy, self._cost, last)
+            delta = stalling_cut(proxy, self._cost, self._delta, self.np_random)
         self._delta = delta if delta.dot(self._cost) >= 0 else -delta
         return build_menu(self._next_arrays())
 

@@ -37,6 +37,24 @@ def test_stalling_repeats_a_cut_for_as_long_as_it_works():
     np.testing.assert_allclose(cuts, [cuts[0]] * 20, atol=1e-9)
 
 
+@pytest.mark.parametrize("scale", [0, -1])
+def test_stalling_does_not_give_the_cost_away_to_a_blank_or_opposite_proxy(scale):
+    env = make("AdaptiveAdversary", strategy="stalling", prior="free")
+    env.reset(seed=0)
+    cost = env.unwrapped.true_cost
+    gap = env.step(scale * cost)[0]["feature_gap"]
+    assert angle(gap, cost) == pytest.approx(np.pi / 4)
+
+
+def test_stalling_does_not_give_the_cost_away_to_an_agent_that_sums_its_gaps():
+    env = make("AdaptiveAdversary", strategy="stalling", prior="free")
+    env.reset(seed=0)
+    total = np.zeros(10)
+    for _ in range(5):
+        total += env.step(total)[0]["feature_gap"]
+        assert angle(total, env.unwrapped.true_cost) > 0.1
+
+
 @pytest.mark.parametrize(("prior", "bound"), [("free", 2), ("pointed", 1)])
 def test_the_hypercube_costs_even_the_best_agent_its_lower_bound(prior, bound):
     env = make("AdaptiveAdversary", dim=16, horizon=16, strategy="hypercube", prior=prior)
