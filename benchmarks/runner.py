@@ -1,6 +1,10 @@
-"""What the bench's machinery costs, in seconds of wall time for whole commands."""
+"""What the bench's machinery costs, in seconds for whole commands. It needs Linux.
+
+Usage: runner.py [BENCH_FOLDER]. Alone it times `cio bench paper`; with a folder, its report.
+"""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -10,6 +14,7 @@ from pathlib import Path
 
 from _common import row, side_by_side, table
 
+HERE = Path(__file__).parent
 CIO = [sys.executable, "-c", "from cio_gym.cli import main; main()"]
 
 # The runs of `cio bench paper`, with no workers, store, statistics or figures.
@@ -26,7 +31,7 @@ for case in suite.cases:
 
 
 def run(*command):
-    subprocess.run([*map(str, command)], check=True, capture_output=True, cwd=Path(__file__).parent)
+    subprocess.run([*map(str, command)], check=True, capture_output=True, cwd=HERE)
 
 
 def enlarged(source, target, factor):
@@ -43,18 +48,33 @@ def enlarged(source, target, factor):
     return target
 
 
+def sharing_a_core(*commands):
+    """Each command's CPU seconds, its children's included.
+
+    A machine's speed can drift by more than the overhead within one command. On one core, they
+    take turns every few milliseconds. The one that ends last runs its end alone, and so faster.
+    """
+    pin = partial(os.sched_setaffinity, 0, {min(os.sched_getaffinity(0))})
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    started = [subprocess.Popen(words, cwd=HERE, preexec_fn=pin, **quiet) for words in commands]
+    ended = [os.wait4(process.pid, 0) for process in started]
+    assert not any(status for _, status, _ in ended)
+    return [usage.ru_utime + usage.ru_stime for *_, usage in ended]
+
+
 def paper(scratch):
     def bench(workers):
-        run(*CIO, "bench", "paper", "--jobs", workers, "--out", tempfile.mkdtemp(dir=scratch))
+        return [*CIO, "bench", "paper", f"--jobs={workers}", "--out", tempfile.mkdtemp(dir=scratch)]
 
+    loop = [sys.executable, "-c", BARE_LOOP]
     bare, one, two = side_by_side(
-        partial(run, sys.executable, "-c", BARE_LOOP),
-        partial(bench, 1),
-        partial(bench, 2),
-        repeats=3,
+        lambda: run(*loop), lambda: run(*bench(1)), lambda: run(*bench(2)), repeats=3
     )
     table("bare loop", "one worker", "overhead", "two workers", "speed-up")
     row(bare, one, f"{one / bare - 1:.1%}", two, one / two)
+    bare, whole = sharing_a_core(loop, bench(1))
+    table("bare loop, CPU", "one worker, CPU", "overhead")
+    row(bare, whole, f"{whole / bare - 1:.1%}")
 
 
 def report(source, scratch):
@@ -65,7 +85,6 @@ def report(source, scratch):
 
 
 if __name__ == "__main__":
-    # With no argument it times `cio bench paper`; with a bench folder, that folder's report.
     with tempfile.TemporaryDirectory() as scratch:
         if len(sys.argv) > 1:
             report(Path(sys.argv[1]).resolve(), Path(scratch))

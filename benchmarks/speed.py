@@ -4,8 +4,10 @@ Usage: speed.py [knapsack | mdp | steps | memory | agents | horizon]...
 It needs the `benchmarks` extra.
 """
 
+import itertools
 import pickle
 import sys
+import time
 import tracemalloc
 from functools import partial
 
@@ -186,6 +188,22 @@ def finite(agent):
     return all(found)
 
 
+def laps(env, rounds=100):
+    """The seconds of every hundred rounds of cone-center, over the same episode again and again."""
+    while True:
+        start = time.perf_counter()
+        agent = cio_gym.make_agent("cone-center", env.unwrapped.task, 1)
+        observation, truncated = env.reset(seed=0)[0], False
+        while not truncated:
+            for _ in range(rounds):
+                action = agent.act(observation)
+                following, reward, _, truncated, _ = env.step(action)
+                agent.update(observation, action, reward, following)
+                observation = following
+            yield time.perf_counter() - start
+            start = time.perf_counter()
+
+
 def horizon():
     """cone-center's microseconds per round, and whether every agent's state stays finite."""
     table("environment", "T = 10,000", "T = 100,000", "ratio", "agents not finite at T = 100,000")
@@ -197,10 +215,9 @@ def horizon():
         ("Knapsack", {"cost_noise": 0.1}),
     ]:
         short, long = (make(name, horizon=rounds, **arguments) for rounds in (10_000, 100_000))
-        times = side_by_side(
-            *(partial(play, env, "cone-center", 0) for env in (short, long)), repeats=3
-        )
-        times *= MICRO / np.array([10_000, 100_000])
+        play(short, "cone-center", 0)  # Loads the kernels.
+        in_turns = itertools.islice(zip(laps(short), laps(long), strict=True), 1000)
+        times = np.sum(list(in_turns), axis=0) * MICRO / 100_000
         broken = []
         for agent in installed_agents():
             env = make(name, horizon=100_000, dim=3, **arguments) if "greedy" in agent else long
