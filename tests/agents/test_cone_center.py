@@ -120,3 +120,12 @@ def test_noise_is_not_explained_away_by_a_cost_that_ties_everything():
     episode, agent = play(env, "cone-center")
     assert not agent.consistent
     assert episode.regret[200:].sum() < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"), [("Knapsack", {"prices": "independent"}), ("ShortestPath", {})]
+)
+def test_regret_stops_growing_under_blunders_where_cuts_are_probed(name, arguments):
+    env = make(name, horizon=3000, mistake_rate=0.05, **arguments)
+    regret = play(env, "cone-center")[0].regret
+    assert regret[1500:].sum() < 0.1 * regret[:1500].sum()

@@ -55,14 +55,18 @@ class Trackers:
         mean: Array = np.exp(self._scores).dot(self._means)
         return mean
 
-    def samples(self, rng: np.random.Generator, count: int) -> Array:
-        """Costs that the expert might act on, by the leading filter."""
+    def probes(self, rng: np.random.Generator, count: int) -> Array:
+        """Costs that the expert might act on by the leading filter, and one that disputes it.
+
+        A filter loses evidence only to a cut that it breaks. If no probe spoke for it, one that
+        had turned to the opposite cost would meet few cuts but those of blunders, and would lead.
+        """
         leader = self._scores.argmax()
         dim = self._means.shape[1]
         spread = self._covariances[leader] + (MODELS[leader] ** 2).sum() * np.eye(dim)
-        draws: Array = rng.standard_normal((count, dim)).dot(np.linalg.cholesky(spread).T)
-        draws += self._means[leader]
-        return draws
+        draws = rng.standard_normal((count, dim)).dot(np.linalg.cholesky(spread).T)
+        dissent = np.exp(self._scores) * np.square(self._means - self._means[leader]).sum(axis=1)
+        return np.vstack([draws + self._means[leader], self._means[dissent.argmax()]])
 
     def add(self, cuts: Array) -> None:
         """Take in one round's unit cuts. Afterwards the leader's score is zero."""

@@ -144,7 +144,7 @@ class ConeCenter(Agent):
     def _track(self, trackers: Trackers, past: Round) -> None:
         cuts = past.known
         if not past.complete:
-            found = past.rivals(trackers.samples(self.rng, 2 * PROBES))
+            found = past.rivals(trackers.probes(self.rng, 2 * PROBES))
             cuts = np.vstack([cuts, found])
             cuts = cuts[~np.tril(cuts @ cuts.T > SAME, -1).any(axis=1)]
         trackers.add(cuts)
