@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 from matplotlib.figure import Figure
 
-from cio_gym._plotting import PALETTE, style
+from cio_gym._support.plotting import PALETTE, style
 from cio_gym.geometry.cap import unit
 from cio_gym.offline import collect, fit
 from cio_gym.problems import Menu

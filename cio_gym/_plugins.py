@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from cio_gym._loading import existing_file, load
+from cio_gym._support.loading import existing_file, load
 from cio_gym.agent import Agent
 from cio_gym.task import Task
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cio_gym._arguments import flag, one_of
-from cio_gym._types import Array, Observation
+from cio_gym._support.arguments import flag, one_of
+from cio_gym._support.types import Array, Observation
 from cio_gym.agent import Agent, UnsupportedTask
 from cio_gym.task import Task
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cio_gym._types import Array, Observation
+from cio_gym._support.types import Array, Observation
 from cio_gym.task import Task
 
 # Sets an agent's stream apart from that of an environment which was given the same integer.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gymnasium import spaces
 
-from cio_gym._types import Observation
+from cio_gym._support.types import Observation
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
 

@@ -6,7 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from cio_gym import Agent, Task
-from cio_gym._types import Array, Observation
+from cio_gym._support.types import Array, Observation
 
 
 class GapLearner(Agent):

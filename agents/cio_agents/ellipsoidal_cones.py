@@ -2,7 +2,7 @@
 
 from cio_agents._cones import ConeAgent, Period
 from cio_gym import Task, UnsupportedTask
-from cio_gym._types import Array
+from cio_gym._support.types import Array
 from cio_gym.geometry import EllipsoidalCone
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from cio_agents._base import GapLearner
 from cio_gym import Task, UnsupportedTask
-from cio_gym._arguments import number
-from cio_gym._types import Array
+from cio_gym._support.arguments import number
+from cio_gym._support.types import Array
 
 
 class EWU(GapLearner):

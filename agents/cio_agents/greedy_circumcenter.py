@@ -1,7 +1,7 @@
 """The greedy circumcenter policy: Besbes, Fonseca and Lobel (arXiv 2106.14015), section 4.1."""
 
 from cio_gym import Agent, Task, UnsupportedTask
-from cio_gym._types import Array, Observation
+from cio_gym._support.types import Array, Observation
 
 MAX_DIM = 10
 

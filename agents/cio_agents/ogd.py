@@ -6,8 +6,8 @@ import numpy as np
 
 from cio_agents._base import GapLearner
 from cio_gym import Task
-from cio_gym._arguments import flag, number, one_of
-from cio_gym._types import Array, Observation
+from cio_gym._support.arguments import flag, number, one_of
+from cio_gym._support.types import Array, Observation
 from cio_gym.geometry.cap import unit
 
 

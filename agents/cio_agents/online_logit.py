@@ -3,8 +3,8 @@
 import numpy as np
 
 from cio_gym import Agent, Task, UnsupportedTask
-from cio_gym._arguments import number
-from cio_gym._types import Array, Observation
+from cio_gym._support.arguments import number
+from cio_gym._support.types import Array, Observation
 
 
 class OnlineLogit(Agent):

@@ -6,8 +6,8 @@ import numpy as np
 
 from cio_agents._cones import ConeAgent, Period
 from cio_gym import Task
-from cio_gym._arguments import number
-from cio_gym._types import Array, Observation
+from cio_gym._support.arguments import number
+from cio_gym._support.types import Array, Observation
 from cio_gym.geometry import EllipsoidalCone
 from cio_gym.geometry.cap import enclosing_cap, unit
 

@@ -6,8 +6,8 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from cio_gym._support.table_formats import cells, heading, is_numeric
 from cio_gym.cli._output import out
-from cio_gym.evaluation._formats import cells, heading, is_numeric
 
 # A table that goes to a file or a pipe is not squeezed to the width of a screen.
 PIPE_WIDTH = 200

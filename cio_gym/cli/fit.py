@@ -212,8 +212,8 @@ def _certificate(fit: "Fit") -> str:
 
 
 def _draw(fit: "Fit", path: Path) -> None:
-    from cio_gym._files import write_atomically
-    from cio_gym._plotting import style
+    from cio_gym._support.files import write_atomically
+    from cio_gym._support.plotting import style
 
     image = io.BytesIO()
     with style():

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from cio_gym._types import Array, Indices
+from cio_gym._support.types import Array, Indices
 from cio_gym.data._files import Grid
 from cio_gym.data._layout import key
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 import numpy as np
 
-from cio_gym._arguments import one_of
+from cio_gym._support.arguments import one_of
 from cio_gym.data._cells import Cells
 from cio_gym.data._files import Grid, read_grid
 from cio_gym.data._forms import assemble

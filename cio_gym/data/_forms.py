@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cio_gym._types import Array, Indices
+from cio_gym._support.types import Array, Indices
 from cio_gym.data._cells import Cells, Mask, code
 from cio_gym.data._layout import ONLY_FOR, Layout
 from cio_gym.data._table import ChoiceTable

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cio_gym._types import Array, Indices
+from cio_gym._support.types import Array, Indices
 from cio_gym.problems.route import MAX_NODE
 
 COLUMNS = (

@@ -8,7 +8,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import NDArray
 
-from cio_gym._types import Array, Indices
+from cio_gym._support.types import Array, Indices
 from cio_gym.data._layout import Layout
 from cio_gym.problems import Menu
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cio_gym._arguments import number
-from cio_gym._types import Array
+from cio_gym._support.arguments import number
+from cio_gym._support.types import Array
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
 

@@ -1,6 +1,6 @@
 """What the environments that offer a list of options share."""
 
-from cio_gym._types import Observation
+from cio_gym._support.types import Observation
 from cio_gym.problems import Menu
 
 

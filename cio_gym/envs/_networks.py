@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from cio_gym._types import Array, Indices, Observation
+from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.data._roads import Network, Trips
 from cio_gym.envs.base import ROUNDING, box
 from cio_gym.geometry.cap import unit

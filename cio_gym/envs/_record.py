@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cio_gym._types import Array, Indices
+from cio_gym._support.types import Array, Indices
 from cio_gym.geometry import EllipsoidalCone, PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Problem

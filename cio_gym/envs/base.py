@@ -13,10 +13,10 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from cio_gym._arguments import integer, one_of
-from cio_gym._arrays import finite_vector
-from cio_gym._jit import kernel
-from cio_gym._types import Array, Observation
+from cio_gym._support.arguments import integer, one_of
+from cio_gym._support.arrays import finite_vector
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array, Observation
 from cio_gym.envs._record import Record
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem

@@ -6,8 +6,8 @@ from typing import Any, NoReturn, Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._arguments import flag, integer
-from cio_gym._types import Array, Observation
+from cio_gym._support.arguments import flag, integer
+from cio_gym._support.types import Array, Observation
 from cio_gym.data import ChoiceTable
 from cio_gym.data._choices import Details, Reading, Source, as_table
 from cio_gym.envs._menus import build_menu

@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from cio_gym._arguments import integer, number
-from cio_gym._arrays import finite_vector
-from cio_gym._loading import load
-from cio_gym._types import Array, Observation
+from cio_gym._support.arguments import integer, number
+from cio_gym._support.arrays import finite_vector
+from cio_gym._support.loading import load
+from cio_gym._support.types import Array, Observation
 from cio_gym.envs.base import ROUNDING, box
 from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
 from cio_gym.geometry import PolyhedralCone

@@ -7,9 +7,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._arguments import number
-from cio_gym._arrays import as_floats
-from cio_gym._types import Array, Observation
+from cio_gym._support.arguments import number
+from cio_gym._support.arrays import as_floats
+from cio_gym._support.types import Array, Observation
 from cio_gym.envs.base import Decision, InverseEnv
 
 

@@ -7,8 +7,8 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._arguments import flag, integer
-from cio_gym._types import Array, Observation
+from cio_gym._support.arguments import flag, integer
+from cio_gym._support.types import Array, Observation
 from cio_gym.envs.base import box
 from cio_gym.envs.knapsack import draw_market, draw_utilities, market_spaces
 from cio_gym.envs.stochastic import GAUSSIAN_LIMIT, NoiseOptions, StochasticEnv, gaussian

@@ -5,8 +5,8 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._arguments import integer
-from cio_gym._types import Observation
+from cio_gym._support.arguments import integer
+from cio_gym._support.types import Observation
 from cio_gym.envs._menus import build_menu
 from cio_gym.envs.base import box
 from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv

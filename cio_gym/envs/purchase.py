@@ -6,8 +6,8 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._arguments import integer
-from cio_gym._types import Array, Observation
+from cio_gym._support.arguments import integer
+from cio_gym._support.types import Array, Observation
 from cio_gym.envs.base import box
 from cio_gym.envs.stochastic import GAUSSIAN_LIMIT, NoiseOptions, StochasticEnv, gaussian
 from cio_gym.geometry import PolyhedralCone

@@ -17,7 +17,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
-from cio_gym._loading import added_folders
+from cio_gym._support.loading import added_folders
 from cio_gym.evaluation._runs import Job, Record
 
 # One thread each, so that workers do not fight over cores and sums add up in the same order.

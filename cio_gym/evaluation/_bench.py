@@ -9,8 +9,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cio_gym._arguments import integer, number
 from cio_gym._plugins import is_built_in, make_agent
+from cio_gym._support.arguments import integer, number
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation._backends import run_locally, run_on_dask
 from cio_gym.evaluation._cases import make_env, nature

@@ -9,10 +9,10 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._arguments import integer
-from cio_gym._arrays import finite_array, finite_vector
 from cio_gym._plugins import Factory, check_parameters, find_agent
-from cio_gym._types import Array
+from cio_gym._support.arguments import integer
+from cio_gym._support.arrays import finite_array, finite_vector
+from cio_gym._support.types import Array
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation._cases import nature
 from cio_gym.evaluation._entrants import split_spec

@@ -9,8 +9,8 @@ from typing import Any
 
 import cloudpickle
 
-from cio_gym._loading import existing_file
 from cio_gym._plugins import Factory, check_parameters, find_agent, installed_agents, is_built_in
+from cio_gym._support.loading import existing_file
 from cio_gym.evaluation._fingerprint import (
     digest,
     files_digest,

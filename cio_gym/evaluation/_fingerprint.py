@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cio_gym._loading import load, load_module
+from cio_gym._support.loading import load, load_module
 
 # cloudpickle gives each class that it sends by value a new uuid4.
 _TRACKING_ID = re.compile(rb"[0-9a-f]{12}4[0-9a-f]{3}[89ab][0-9a-f]{15}")

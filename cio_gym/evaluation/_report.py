@@ -12,7 +12,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from cio_gym._files import write_atomically
+from cio_gym._support.files import write_atomically
 from cio_gym.evaluation import _formats
 from cio_gym.evaluation._figures import Figures
 from cio_gym.evaluation._results import Results

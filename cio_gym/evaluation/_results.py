@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cio_gym._files import write_atomically
-from cio_gym._types import Array, Indices
-from cio_gym.evaluation._formats import to_csv
+from cio_gym._support.files import write_atomically
+from cio_gym._support.table_formats import to_csv
+from cio_gym._support.types import Array, Indices
 from cio_gym.evaluation._runs import Record
 from cio_gym.evaluation._store import Store
 

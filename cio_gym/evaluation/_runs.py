@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from cio_gym._plugins import Factory
-from cio_gym._types import Indices
+from cio_gym._support.types import Indices
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation._cases import Case, case_key, make_env, nature
 from cio_gym.evaluation._entrants import Entrant

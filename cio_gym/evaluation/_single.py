@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cio_gym._arguments import integer
-from cio_gym._files import write_atomically
 from cio_gym._plugins import make_agent
+from cio_gym._support.arguments import integer
+from cio_gym._support.files import write_atomically
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation._cases import full_id, make_env, nature
 from cio_gym.evaluation._entrants import Entrant

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtrit
 
-from cio_gym._types import Array
+from cio_gym._support.types import Array
 from cio_gym.evaluation._results import Cell, Results
 
 CONFIDENCE = 0.95

@@ -14,7 +14,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from cio_gym._files import write_atomically
+from cio_gym._support.files import write_atomically
 from cio_gym.evaluation._entrants import Entrant
 from cio_gym.evaluation._runs import FORMAT, Job, Record
 from cio_gym.evaluation._suites import Suite

@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cio_gym._arguments import integer
+from cio_gym._support.arguments import integer
 from cio_gym.evaluation._cases import Case, case_key, full_id, make_env, nature
 from cio_gym.evaluation._entrants import Entrant, spelled, split_spec
 from cio_gym.evaluation._fingerprint import plain

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from cio_gym._types import Array
+from cio_gym._support.types import Array
 from cio_gym.agent import Agent
 
 

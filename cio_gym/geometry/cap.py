@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from cio_gym._types import Array
+from cio_gym._support.types import Array
 
 # Lawson and Hanson's method takes about one pass per row; this leaves room for degenerate input.
 NNLS_PASSES = 50

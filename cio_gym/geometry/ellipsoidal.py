@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cio_gym._types import Array
+from cio_gym._support.types import Array
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 
 # Closer to a right angle than this, an aperture's cosine is lost to rounding.

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import HalfspaceIntersection, QhullError
 
-from cio_gym._arrays import as_floats, read_only
-from cio_gym._types import Array
+from cio_gym._support.arrays import as_floats, read_only
+from cio_gym._support.types import Array
 from cio_gym.geometry.cap import (
     Cap,
     cone_cap,

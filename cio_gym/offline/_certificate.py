@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cio_gym._types import Array
+from cio_gym._support.types import Array
 from cio_gym.geometry.cap import angle, unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
 from cio_gym.offline._diagnosis import Diagnosis

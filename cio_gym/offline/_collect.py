@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, overload
 import gymnasium as gym
 import numpy as np
 
-from cio_gym._arguments import integer
-from cio_gym._arrays import finite_vector, read_only
-from cio_gym._types import Array, Observation
+from cio_gym._support.arguments import integer
+from cio_gym._support.arrays import finite_vector, read_only
+from cio_gym._support.types import Array, Observation
 from cio_gym.agent import Agent
 from cio_gym.offline._observed import denoised
 from cio_gym.problems import Problem

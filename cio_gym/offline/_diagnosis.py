@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr
 
-from cio_gym._types import Array, Indices
+from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import least_norm_weights, unit
 from cio_gym.geometry.polyhedral import FLAT, ON_BOUNDARY, relative_interior, split_space
 from cio_gym.offline._evidence import NO_CUTS, Evidence

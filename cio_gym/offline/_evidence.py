@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cio_gym._types import Array, Indices
+from cio_gym._support.types import Array, Indices
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY

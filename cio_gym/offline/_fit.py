@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from cio_gym._arguments import number, one_of
-from cio_gym._types import Array
+from cio_gym._support.arguments import number, one_of
+from cio_gym._support.types import Array
 from cio_gym.data import ChoiceTable
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cio_gym._types import Array
+from cio_gym._support.types import Array
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
 from cio_gym.offline._diagnosis import Diagnosis

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cio_gym._types import Array, Indices
+from cio_gym._support.types import Array, Indices
 from cio_gym.geometry import Cap, PolyhedralCone
 from cio_gym.geometry.cap import cone_cap, unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY

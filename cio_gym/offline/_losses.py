@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from cio_gym._types import Array, Indices
+from cio_gym._support.types import Array, Indices
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.offline._evidence import SAME_CUT_DECIMALS, Evidence

@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._arrays import as_floats, finite_array
-from cio_gym._types import Array, Indices
+from cio_gym._support.arrays import as_floats, finite_array
+from cio_gym._support.types import Array, Indices
 from cio_gym.data import ChoiceTable
 from cio_gym.problems import Menu, Problem
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from cio_gym._plotting import BLUE, VERMILION, style
-from cio_gym._types import Array
+from cio_gym._support.plotting import BLUE, VERMILION, style
+from cio_gym._support.types import Array
 from cio_gym.geometry.cap import angle, unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
 from cio_gym.offline._certificate import Certifier, printed

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cio_gym._types import Array, Indices
+from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import Cap, angle, conic_fit, enclosing_cap, least_norm_weights, unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
 from cio_gym.offline._evidence import Evidence

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from cio_gym._arguments import number
-from cio_gym._arrays import read_only
-from cio_gym._types import Array
+from cio_gym._support.arguments import number
+from cio_gym._support.arrays import read_only
+from cio_gym._support.types import Array
 from cio_gym.data._layout import Layout
 from cio_gym.offline._certificate import Bounds, Certifier, worst_regret
 from cio_gym.problems import Problem

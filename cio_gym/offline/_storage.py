@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from cio_gym._arguments import number
-from cio_gym._arrays import finite_array, finite_vector
-from cio_gym._files import write_atomically
-from cio_gym._types import Array
+from cio_gym._support.arguments import number
+from cio_gym._support.arrays import finite_array, finite_vector
+from cio_gym._support.files import write_atomically
+from cio_gym._support.types import Array
 from cio_gym.data._layout import Layout
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from cio_gym._arguments import integer, number
-from cio_gym._types import Array, Indices
+from cio_gym._support.arguments import integer, number
+from cio_gym._support.types import Array, Indices
 from cio_gym.data import ChoiceTable
 from cio_gym.data._choices import Reading, Source, as_table, read_menus
 from cio_gym.geometry import PolyhedralCone

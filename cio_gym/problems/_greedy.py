@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cio_gym._jit import kernel
-from cio_gym._types import Array
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array
 from cio_gym.problems.base import TIE, rescale
 
 # `lightest` is the least weight among this item and those farther from the greedy split. In row

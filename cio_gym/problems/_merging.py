@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cio_gym._jit import kernel
-from cio_gym._types import Array
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array
 from cio_gym.problems._core import STATE, Outlook, expand, outlook, potential
 from cio_gym.problems._greedy import Records, flip, unsigned
 

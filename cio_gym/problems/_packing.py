@@ -6,8 +6,8 @@ It searches an expanding core (after Pisinger, "A minimal algorithm for the 0-1 
 
 import numpy as np
 
-from cio_gym._jit import kernel
-from cio_gym._types import Array
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array
 from cio_gym.problems._core import guess, mark_lightest
 from cio_gym.problems._greedy import ITEM, fill, open_items
 from cio_gym.problems._merging import search

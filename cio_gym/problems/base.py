@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._arrays import as_floats
-from cio_gym._jit import kernel
-from cio_gym._types import Array
+from cio_gym._support.arrays import as_floats
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array
 
 # Objective values this close, relative to their size, are tied. It is above the rounding error of
 # a long sum, so rescaling a cost cannot change which of two tied decisions a solver returns.

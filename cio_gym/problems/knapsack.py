@@ -8,10 +8,10 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from cio_gym._arguments import integer
-from cio_gym._arrays import FLOAT, as_floats, finite_array, read_only, vector
-from cio_gym._jit import specialised
-from cio_gym._types import Array
+from cio_gym._support.arguments import integer
+from cio_gym._support.arrays import FLOAT, as_floats, finite_array, read_only, vector
+from cio_gym._support.jit import specialised
+from cio_gym._support.types import Array
 from cio_gym.problems._greedy import pack_fractions
 from cio_gym.problems._packing import pack, rounding_allowance
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, is_binary, row_costs

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._arguments import number
-from cio_gym._arrays import finite_array, read_only, vector
-from cio_gym._jit import kernel
-from cio_gym._types import Array, Indices
+from cio_gym._support.arguments import number
+from cio_gym._support.arrays import finite_array, read_only, vector
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array, Indices
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
 
 # How far probabilities may sum from one. Tables that were stored as float32 miss by about 1e-7.

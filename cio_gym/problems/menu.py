@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._arrays import finite_array, read_only, vector
-from cio_gym._jit import kernel
-from cio_gym._types import Array
+from cio_gym._support.arrays import finite_array, read_only, vector
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array
 from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, rescale
 
 

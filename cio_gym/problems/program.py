@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cio_gym._arguments import number
-from cio_gym._arrays import vector
-from cio_gym._types import Array
+from cio_gym._support.arguments import number
+from cio_gym._support.arrays import vector
+from cio_gym._support.types import Array
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
 
 # HiGHS's tolerances are absolute, so the objective is scaled until its largest entry is this. The

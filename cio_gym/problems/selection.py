@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._arguments import integer
-from cio_gym._arrays import finite_array, vector
-from cio_gym._jit import kernel
-from cio_gym._types import Array
+from cio_gym._support.arguments import integer
+from cio_gym._support.arrays import finite_array, vector
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array
 from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, rescale
 
 

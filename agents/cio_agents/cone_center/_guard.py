@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cio_agents.rvm import BOUND_FACTOR
-from cio_gym._types import Array
+from cio_gym._support.types import Array
 from cio_gym.geometry.cap import conic_fit
 
 

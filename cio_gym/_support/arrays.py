@@ -4,8 +4,8 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from cio_gym._jit import kernel
-from cio_gym._types import Array
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array
 
 FLOAT, SINGLE = np.dtype(np.float64), np.dtype(np.float32)
 
