@@ -1,14 +1,14 @@
 """The quick 0/1 search: it prunes by bounds alone, and gives up if its list grows long.
 
-Keeping no order costs it a few more states than `_merging`, at a third of the time for each.
+Keeping no order costs it a few more states than `merging`, at a third of the time for each.
 """
 
 import numpy as np
 
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
-from cio_gym.problems._core import STATE, Outlook, expand, outlook, potential
-from cio_gym.problems._greedy import Records, flip, unsigned
+from cio_gym.problems.knapsack.core import STATE, Outlook, expand, outlook, potential
+from cio_gym.problems.knapsack.greedy import Records, flip, unsigned
 
 MOST_STATES = 1024
 MOST_STEPS = 62

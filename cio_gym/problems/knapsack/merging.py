@@ -4,8 +4,8 @@ import numpy as np
 
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
-from cio_gym.problems._core import STATE, Outlook, expand, outlook, potential
-from cio_gym.problems._greedy import Records, flip, unsigned
+from cio_gym.problems.knapsack.core import STATE, Outlook, expand, outlook, potential
+from cio_gym.problems.knapsack.greedy import Records, flip, unsigned
 
 # A state's `flips` holds this many steps. Then its bits move to an archive, and the bits above
 # hold their row there.

@@ -8,7 +8,7 @@ can still be added.
 import numpy as np
 
 from cio_gym._support.jit import kernel
-from cio_gym.problems._greedy import Records, unsigned
+from cio_gym.problems.knapsack.greedy import Records, unsigned
 
 # A packing, by how it differs from the greedy one: its spare capacity, the value that it has
 # gained, and a bit for each step's item that it flipped.

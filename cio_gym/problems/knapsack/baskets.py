@@ -12,9 +12,9 @@ from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import FLOAT, as_floats, finite_array, read_only, vector
 from cio_gym._support.jit import specialised
 from cio_gym._support.types import Array
-from cio_gym.problems._greedy import pack_fractions
-from cio_gym.problems._packing import pack, rounding_allowance
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, is_binary, row_costs
+from cio_gym.problems.knapsack.greedy import pack_fractions
+from cio_gym.problems.knapsack.packing import pack, rounding_allowance
 
 MEMORY_LIMIT = 2**30
 
