@@ -6,17 +6,17 @@ Importing this package registers the `cio/...` environments. Everything else loa
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cio_gym._registry import register as _register
+from cio_gym.envs.registry import register as _register
 
 if TYPE_CHECKING:
     from cio_gym._plugins import make_agent
     from cio_gym.agent import Agent, UnsupportedTask
-    from cio_gym.envs.direct import DirectDecisions
     from cio_gym.evaluation._bench import bench
     from cio_gym.evaluation._conformance import check_agent, check_problem
     from cio_gym.evaluation._report import report, standings
     from cio_gym.evaluation.episode import run_episode
     from cio_gym.task import Task
+    from cio_gym.wrappers import DirectDecisions
 
 __all__ = [
     "Agent",
@@ -34,7 +34,7 @@ __all__ = [
 
 _HOMES = {
     "Agent": "agent",
-    "DirectDecisions": "envs.direct",
+    "DirectDecisions": "wrappers",
     "Task": "task",
     "UnsupportedTask": "agent",
     "bench": "evaluation._bench",
@@ -45,7 +45,7 @@ _HOMES = {
     "run_episode": "evaluation.episode",
     "standings": "evaluation._report",
 }
-_PACKAGES = ("data", "envs", "evaluation", "geometry", "offline", "problems")
+_PACKAGES = ("data", "envs", "evaluation", "geometry", "offline", "problems", "wrappers")
 
 
 def __getattr__(name: str) -> Any:

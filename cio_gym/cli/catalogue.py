@@ -17,7 +17,7 @@ def list_all(
 ) -> None:
     """Show the environments, the installed agents and the shipped suites."""
     from cio_gym._plugins import installed_agents
-    from cio_gym._registry import ENTRY_POINTS
+    from cio_gym.envs.registry import ENTRY_POINTS
     from cio_gym.evaluation._cases import env_class
     from cio_gym.evaluation._suites import shipped_suites
 

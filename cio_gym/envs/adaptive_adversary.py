@@ -8,9 +8,9 @@ from gymnasium import spaces
 
 from cio_gym._support.arguments import integer, one_of
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs._menus import build_menu
-from cio_gym.envs._strategies import perpendicular, stalling_cut, tight_cut
-from cio_gym.envs.base import InverseEnv, Options, box
+from cio_gym.envs.core.base import InverseEnv, Options, box
+from cio_gym.envs.core.menus import build_menu
+from cio_gym.envs.core.strategies import perpendicular, stalling_cut, tight_cut
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu

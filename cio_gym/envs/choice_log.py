@@ -10,8 +10,8 @@ from cio_gym._support.arguments import flag, integer
 from cio_gym._support.types import Array, Observation
 from cio_gym.data import ChoiceTable
 from cio_gym.data._choices import Details, Reading, Source, as_table
-from cio_gym.envs._menus import build_menu
-from cio_gym.envs.base import Info, InverseEnv, box
+from cio_gym.envs.core.base import Info, InverseEnv, box
+from cio_gym.envs.core.menus import build_menu
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
 

@@ -8,8 +8,8 @@ from gymnasium import spaces
 
 from cio_gym._support.arguments import number
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs._menus import build_menu
-from cio_gym.envs.base import InverseEnv, Options, box
+from cio_gym.envs.core.base import InverseEnv, Options, box
+from cio_gym.envs.core.menus import build_menu
 from cio_gym.geometry import PolyhedralCone
 
 

@@ -7,9 +7,9 @@ from gymnasium import spaces
 
 from cio_gym._support.arguments import integer
 from cio_gym._support.types import Observation
-from cio_gym.envs._menus import build_menu
-from cio_gym.envs.base import box
-from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.envs.core.base import box
+from cio_gym.envs.core.menus import build_menu
+from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 

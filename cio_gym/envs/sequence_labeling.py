@@ -9,8 +9,8 @@ from gymnasium import spaces
 
 from cio_gym._support.arguments import integer
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.base import box
-from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.envs.core.base import box
+from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Labeling
 

@@ -10,8 +10,8 @@ from gymnasium import spaces
 from cio_gym._support.arguments import integer
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.data._roads import read_network, read_trips
-from cio_gym.envs._networks import Grid, Roads
-from cio_gym.envs.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.envs.core.networks import Grid, Roads
+from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
 from cio_gym.geometry import PolyhedralCone
 
 

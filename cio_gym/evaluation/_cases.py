@@ -8,8 +8,8 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.envs.registration import load_env_creator
 
-from cio_gym._registry import ENTRY_POINTS
-from cio_gym.envs.base import InverseEnv
+from cio_gym.envs.core.base import InverseEnv
+from cio_gym.envs.registry import ENTRY_POINTS
 from cio_gym.evaluation._fingerprint import digest, files_digest, settings_digest
 
 

@@ -6,8 +6,8 @@ import pytest
 from PIL import Image
 
 from cio_gym._plugins import installed_agents
-from cio_gym._registry import ENTRY_POINTS
 from cio_gym.cli import main
+from cio_gym.envs.registry import ENTRY_POINTS
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import pytest
 
 import cio_gym
 from cio_gym._plugins import installed_agents
-from cio_gym._registry import ENTRY_POINTS
+from cio_gym.envs.registry import ENTRY_POINTS
 from cio_gym.evaluation._entrants import Entrant
 from cio_gym.evaluation._suites import load_suite
 

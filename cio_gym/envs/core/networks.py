@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.data._roads import Network, Trips
-from cio_gym.envs.base import ROUNDING, box
+from cio_gym.envs.core.base import ROUNDING, box
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Route
 

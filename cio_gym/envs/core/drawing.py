@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from cio_gym._support.plotting import BLACK, BLUE, GREEN, ORANGE, style
-from cio_gym.envs._record import Record
+from cio_gym.envs.core.record import Record
 
 PANEL_INCHES, DPI = 3.2, 100
 

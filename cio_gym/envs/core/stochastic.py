@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs._expert import Expert
-from cio_gym.envs.base import FEEDBACK, Info, InverseEnv, Options
+from cio_gym.envs.core.base import FEEDBACK, Info, InverseEnv, Options
+from cio_gym.envs.core.expert import Expert
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu, Problem
 

@@ -17,7 +17,7 @@ from cio_gym._support.arguments import integer, one_of
 from cio_gym._support.arrays import finite_vector
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs._record import Record
+from cio_gym.envs.core.record import Record
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
 from cio_gym.task import Task
@@ -197,7 +197,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
             raise NoRoundToPlay("there is nothing to render yet: call reset() first")
         if self.render_mode == "ansi":
             return self._record.text()
-        from cio_gym.envs._drawing import draw
+        from cio_gym.envs.core.drawing import draw
 
         return draw(self._record)
 

@@ -1,0 +1,1 @@
+"""What the environments are built from. Start with `base.py`."""
