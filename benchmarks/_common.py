@@ -9,7 +9,7 @@ import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be limited.
 from threadpoolctl import threadpool_limits
 
 import cio_gym
-from cio_gym.evaluation._runs import agent_seed
+from cio_gym.evaluation.playing.seeds import agent_seed
 
 threadpool_limits(1)
 

@@ -8,7 +8,7 @@ import itertools
 
 from _common import regrets, row, table
 
-from cio_gym._plugins import installed_agents
+from cio_gym.evaluation.agents.lookup import installed_agents
 
 SEEDS = range(20)
 RIVALS = sorted(installed_agents().keys() - {"cone-center", "greedy-circumcenter", "random"})

@@ -20,13 +20,13 @@ CIO = [sys.executable, "-c", "from cio_gym.cli import main; main()"]
 # The runs of `cio bench paper`, with no workers, store, statistics or figures.
 BARE_LOOP = """
 import _common
-from cio_gym.evaluation._suites import load_suite
+from cio_gym.evaluation.bench.suites import load_suite
 suite = load_suite("paper")
 for case in suite.cases:
     env = _common.gym.make(case.env, **case.arguments)
     for seed in case.seeds:
-        for entrant in suite.lineup[case.name]:
-            _common.play(env, entrant.source, seed)
+        for spec in suite.lineup[case.name]:
+            _common.play(env, spec.source, seed)
 """
 
 

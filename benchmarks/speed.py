@@ -19,7 +19,7 @@ from ortools.algorithms.python import knapsack_solver as or_tools
 from scipy.optimize import linprog
 
 import cio_gym
-from cio_gym._plugins import installed_agents
+from cio_gym.evaluation.agents.lookup import installed_agents
 from cio_gym.problems import Knapsack
 
 MICRO = 1e6

@@ -7,7 +7,7 @@ the agent's best setting.
 import numpy as np
 from _common import TUNING_SEEDS, regrets, row, table
 
-from cio_gym.evaluation._suites import load_suite
+from cio_gym.evaluation.bench.suites import load_suite
 
 SEEDS = range(TUNING_SEEDS, TUNING_SEEDS + 3)
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from cio_gym.envs.registry import register as _register
 
 if TYPE_CHECKING:
-    from cio_gym._plugins import make_agent
     from cio_gym.agent import Agent, UnsupportedTask
-    from cio_gym.evaluation._bench import bench
-    from cio_gym.evaluation._conformance import check_agent, check_problem
-    from cio_gym.evaluation._report import report, standings
-    from cio_gym.evaluation.episode import run_episode
+    from cio_gym.evaluation.agents.lookup import make_agent
+    from cio_gym.evaluation.bench.plan import bench
+    from cio_gym.evaluation.playing.checks import check_agent, check_problem
+    from cio_gym.evaluation.playing.episode import run_episode
+    from cio_gym.evaluation.reporting.report import report, standings
     from cio_gym.task import Task
     from cio_gym.wrappers import DirectDecisions
 
@@ -37,13 +37,13 @@ _HOMES = {
     "DirectDecisions": "wrappers",
     "Task": "task",
     "UnsupportedTask": "agent",
-    "bench": "evaluation._bench",
-    "check_agent": "evaluation._conformance",
-    "check_problem": "evaluation._conformance",
-    "make_agent": "_plugins",
-    "report": "evaluation._report",
-    "run_episode": "evaluation.episode",
-    "standings": "evaluation._report",
+    "bench": "evaluation.bench.plan",
+    "check_agent": "evaluation.playing.checks",
+    "check_problem": "evaluation.playing.checks",
+    "make_agent": "evaluation.agents.lookup",
+    "report": "evaluation.reporting.report",
+    "run_episode": "evaluation.playing.episode",
+    "standings": "evaluation.reporting.report",
 }
 _PACKAGES = ("data", "envs", "evaluation", "geometry", "offline", "problems", "wrappers")
 

@@ -11,7 +11,7 @@ import cio_gym
 from cio_gym._support.plotting import BLUE, VERMILION, style
 from cio_gym.envs.core.drawing import draw_knowledge
 from cio_gym.envs.registry import ENTRY_POINTS
-from cio_gym.evaluation._cases import env_class
+from cio_gym.evaluation.playing.environments import env_class
 
 DOCS = Path(__file__).parent
 

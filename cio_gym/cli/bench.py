@@ -14,7 +14,7 @@ from cio_gym.cli._output import chatter_to_stderr, err, out, print_json
 from cio_gym.cli.run import AGENT_HELP
 
 if TYPE_CHECKING:
-    from cio_gym.evaluation._results import Results
+    from cio_gym.evaluation.bench.results import Results
 
 commands = typer.Typer()
 
@@ -50,7 +50,7 @@ def bench(
     as_json: Json = False,
 ) -> None:
     """Run whatever a suite's folder lacks, and rank the agents."""
-    from cio_gym.evaluation._bench import Plan
+    from cio_gym.evaluation.bench.plan import Plan
 
     with chatter_to_stderr():
         plan = Plan(suite, agents or [], baselines, seeds, seed_offset, timeout)
@@ -62,7 +62,7 @@ def bench(
         err.print(f"stopped: finished runs are kept in {folder}, and the same command resumes")
         raise typer.Exit(INTERRUPTED) from None
 
-    from cio_gym.evaluation._report import write_curves
+    from cio_gym.evaluation.reporting.report import write_curves
 
     files = [folder / "runs.csv", *write_curves(results)]
     counts = {"ran": len(plan.pending), "reused": len(plan.jobs) - len(plan.pending)}
@@ -73,9 +73,7 @@ def bench(
         out.print(f"\n{counts['ran']:,} runs made, {counts['reused']:,} reused.")
         out.print(f"Wrote {', '.join(map(str, files))}", soft_wrap=True)
         out.print(f"For the full page: cio report {folder}", soft_wrap=True)
-    reasons = Counter(
-        (job.entrant.name, run["status"], run["reason"]) for job, run in plan.problems
-    )
+    reasons = Counter((job.spec.name, run["status"], run["reason"]) for job, run in plan.problems)
     for (agent, status, reason), count in reasons.items():
         err.print(f"{agent}: {count} {status}: {reason}")
     if reasons:
@@ -87,11 +85,11 @@ def report(
     folder: Annotated[Path, typer.Argument(help="A bench folder.")], as_json: Json = False
 ) -> None:
     """Write a bench's HTML page, its tables in Markdown, CSV and LaTeX, and PDF figures."""
-    from cio_gym.evaluation import _report
-    from cio_gym.evaluation._results import Results
-    from cio_gym.evaluation._store import Store
+    from cio_gym.evaluation.bench.results import Results
+    from cio_gym.evaluation.bench.store import Store
+    from cio_gym.evaluation.reporting.report import report as write_report
 
-    files = [_report.report(folder), folder / "tables", folder / "figures"]
+    files = [write_report(folder), folder / "tables", folder / "figures"]
     if as_json:
         print_json(_summary(Results(Store(folder))) | {"files": files})
     else:
@@ -114,7 +112,7 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
 
 
 def _summary(results: "Results") -> dict[str, Any]:
-    from cio_gym.evaluation._statistics import Statistics
+    from cio_gym.evaluation.reporting.statistics import Statistics
 
     statistics = Statistics(results)
     return {
@@ -127,7 +125,7 @@ def _summary(results: "Results") -> dict[str, Any]:
 
 def _print_standings(results: "Results") -> None:
     from cio_gym.cli._tables import print_table
-    from cio_gym.evaluation._statistics import Statistics
+    from cio_gym.evaluation.reporting.statistics import Statistics
 
     statistics = Statistics(results)
     if len(results.cases) <= CASES_SHOWN:

@@ -16,10 +16,10 @@ def list_all(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")] = False,
 ) -> None:
     """Show the environments, the installed agents and the shipped suites."""
-    from cio_gym._plugins import installed_agents
     from cio_gym.envs.registry import ENTRY_POINTS
-    from cio_gym.evaluation._cases import env_class
-    from cio_gym.evaluation._suites import shipped_suites
+    from cio_gym.evaluation.agents.lookup import installed_agents
+    from cio_gym.evaluation.bench.suites import shipped_suites
+    from cio_gym.evaluation.playing.environments import env_class
 
     agents = {}
     for name, point in installed_agents().items():

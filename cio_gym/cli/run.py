@@ -28,8 +28,8 @@ def run(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")] = False,
 ) -> None:
     """Play one episode, and show its regret."""
-    from cio_gym.evaluation._settings import parse_setting
-    from cio_gym.evaluation._single import run_one
+    from cio_gym.evaluation.agents.settings import parse_setting
+    from cio_gym.evaluation.playing.single_run import run_one
 
     arguments = dict(map(parse_setting, settings or []))
     with chatter_to_stderr():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cio_gym
-from cio_gym._plugins import installed_agents
+from cio_gym.evaluation.agents.lookup import installed_agents
 from tests.envs.cases import NAMES, small
 from tests.support import make, play, rounds
 

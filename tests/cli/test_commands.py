@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from cio_gym._plugins import installed_agents
 from cio_gym.cli import main
 from cio_gym.envs.registry import ENTRY_POINTS
+from cio_gym.evaluation.agents.lookup import installed_agents
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import cio_gym
-from cio_gym._plugins import installed_agents
+from cio_gym.evaluation.agents.lookup import installed_agents
 from cio_gym.problems import Menu, Problem
 from tests.support import make, play
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import cio_gym
-from cio_gym.evaluation._runs import agent_seed
+from cio_gym.evaluation.playing.seeds import agent_seed
 from tests.support import CIO, cio, make
 
 COUNTED = "mine.py:Counted"

@@ -1,10 +1,10 @@
 import pytest
 
 import cio_gym
-from cio_gym._plugins import installed_agents
 from cio_gym.envs.registry import ENTRY_POINTS
-from cio_gym.evaluation._entrants import Entrant
-from cio_gym.evaluation._suites import load_suite
+from cio_gym.evaluation.agents.lookup import installed_agents
+from cio_gym.evaluation.agents.specs import AgentSpec
+from cio_gym.evaluation.bench.suites import load_suite
 
 CASE = '[[cases]]\nenv = "Knapsack"\n'
 
@@ -16,7 +16,7 @@ def test_the_leaderboard_covers_every_synthetic_environment_and_agent():
     assert unused == {"cio/Custom-v0", "cio/ChoiceLog-v0"}
     knapsacks = [case for case in suite.cases if case.env == "cio/Knapsack-v0"]
     assert {case.arguments["prices"] for case in knapsacks} == {"independent"}
-    assert {entrant.name for entrant in suite.lineup["greedy-trap"]} == set(installed_agents())
+    assert {spec.name for spec in suite.lineup["greedy-trap"]} == set(installed_agents())
 
 
 def test_the_paper_suite_has_the_papers_sizes():
@@ -79,7 +79,7 @@ def test_a_bad_suite_is_named_before_anything_is_written(tmp_path, text, cause):
 
 
 def test_an_agents_spelling_gives_its_name_and_parameters():
-    entrant = Entrant.create("fast = ogd(step=1e-1, decay=true, start='a,b')")
-    assert (entrant.name, entrant.source) == ("fast", "ogd")
-    assert entrant.parameters == {"step": 0.1, "decay": True, "start": "a,b"}
-    assert Entrant.create("ogd(start=corner)").name == "ogd(start='corner')"
+    spec = AgentSpec.create("fast = ogd(step=1e-1, decay=true, start='a,b')")
+    assert (spec.name, spec.source) == ("fast", "ogd")
+    assert spec.parameters == {"step": 0.1, "decay": True, "start": "a,b"}
+    assert AgentSpec.create("ogd(start=corner)").name == "ogd(start='corner')"

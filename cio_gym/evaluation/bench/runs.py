@@ -1,24 +1,24 @@
 """One run of a bench: an agent on a case with a seed, and the record that it leaves."""
 
-import hashlib
 import platform
-import random
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cio_gym._plugins import Factory
 from cio_gym._support.types import Indices
 from cio_gym.agent import UnsupportedTask
-from cio_gym.evaluation._cases import Case, case_key, make_env, nature
-from cio_gym.evaluation._entrants import Entrant
-from cio_gym.evaluation.episode import run_episode
+from cio_gym.evaluation.agents.lookup import Factory
+from cio_gym.evaluation.agents.specs import AgentSpec
+from cio_gym.evaluation.bench.cases import Case, case_key
+from cio_gym.evaluation.playing.environments import make_env, nature
+from cio_gym.evaluation.playing.episode import run_episode
+from cio_gym.evaluation.playing.errors import explain
+from cio_gym.evaluation.playing.seeds import agent_seed, seed_agent
 
 FORMAT = 1
 
@@ -31,7 +31,7 @@ Record = dict[str, Any]
 @dataclass(frozen=True)
 class Job:
     case: Case
-    entrant: Entrant
+    spec: AgentSpec
     seed: int
     timeout: float | None
 
@@ -41,8 +41,8 @@ class Job:
             "format": FORMAT,
             "env": self.case.env,
             "arguments": self.case.arguments,
-            "agent": self.entrant.source,
-            "parameters": self.entrant.parameters,
+            "agent": self.spec.source,
+            "parameters": self.spec.parameters,
             "seed": self.seed,
             "agent_seed": agent_seed(self.seed),
             "versions": versions(),
@@ -50,19 +50,6 @@ class Job:
             "reason": "".join(c if c.isprintable() else ascii(c)[1:-1] for c in reason),
             **results,
         }
-
-
-def agent_seed(seed: int) -> int:
-    """A one-way function of the environment's seed, so no sum or stream leads back to it."""
-    return int.from_bytes(hashlib.sha256(f"agent {seed}".encode()).digest()[:4]) >> 1
-
-
-def seed_agent(seed: int) -> int:
-    """The agent's seed, which the global generators get too, for an agent that uses those."""
-    own = agent_seed(seed)
-    random.seed(own)
-    np.random.seed(own)  # noqa: NPY002
-    return own
 
 
 @cache
@@ -85,7 +72,7 @@ def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
         if case_key(job.case.env, job.case.arguments, env) != job.case.key:
             return job.record("missing", "the case's files changed after the bench began")
         try:
-            agent = factory(nature(env).task, seed=seed, **job.entrant.parameters)
+            agent = factory(nature(env).task, seed=seed, **job.spec.parameters)
         except UnsupportedTask as reason:
             return job.record("unsupported", str(reason))
         before = compiling()
@@ -101,14 +88,3 @@ def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
         rounds=rounds.tolist(),
         curve=total[rounds - 1].tolist(),
     )
-
-
-def explain(error: BaseException) -> str:
-    """The error in one line, with the last place outside this package that it came through."""
-    ours = str(Path(__file__).parents[1])
-    frames = [
-        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(ours)
-    ]
-    frames = [frame for frame in frames if "gymnasium" not in Path(frame.filename).parts]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {' '.join(str(error).split()):.500}{place}"

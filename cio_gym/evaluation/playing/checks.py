@@ -9,14 +9,14 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._plugins import Factory, check_parameters, find_agent
 from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_array, finite_vector
 from cio_gym._support.types import Array
 from cio_gym.agent import UnsupportedTask
-from cio_gym.evaluation._cases import nature
-from cio_gym.evaluation._entrants import split_spec
-from cio_gym.evaluation._runs import explain
+from cio_gym.evaluation.agents.lookup import Factory, check_parameters, find_agent
+from cio_gym.evaluation.agents.specs import split_spec
+from cio_gym.evaluation.playing.environments import nature
+from cio_gym.evaluation.playing.errors import explain
 from cio_gym.problems import Problem
 
 # Between them: a pointed prior and none, listed cuts and unlisted, menus, and an adaptive Nature.

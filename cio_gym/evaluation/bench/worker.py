@@ -16,8 +16,8 @@ from typing import Any, BinaryIO
 
 from numba.core import event
 
-from cio_gym._plugins import Factory
-from cio_gym.evaluation._runs import Job, play
+from cio_gym.evaluation.agents.lookup import Factory
+from cio_gym.evaluation.bench.runs import Job, play
 
 PR_SET_PDEATHSIG = 1
 
@@ -69,9 +69,9 @@ def main() -> None:
     factories: dict[str, Factory | None] = {}
     while True:
         job = jobs.get()
-        if job.entrant.key not in factories:
-            factories[job.entrant.key] = job.entrant.load()
-        if (factory := factories[job.entrant.key]) is None:
+        if job.spec.key not in factories:
+            factories[job.spec.key] = job.spec.load()
+        if (factory := factories[job.spec.key]) is None:
             record = job.record("missing", "the agent's files changed, or a worker cannot see them")
         else:
             channel.send("go")

@@ -12,18 +12,22 @@ import matplotlib
 import pandas as pd
 from matplotlib.colors import to_hex
 
+from cio_gym._support import table_formats
 from cio_gym._support.files import write_atomically
-from cio_gym.evaluation import _formats
-from cio_gym.evaluation._figures import Figures
-from cio_gym.evaluation._results import Results
-from cio_gym.evaluation._settings import format_settings
-from cio_gym.evaluation._statistics import Statistics
-from cio_gym.evaluation._store import Store
+from cio_gym.evaluation.agents.settings import format_settings
+from cio_gym.evaluation.bench.results import Results
+from cio_gym.evaluation.bench.store import Store
+from cio_gym.evaluation.reporting.figures import Figures
+from cio_gym.evaluation.reporting.statistics import Statistics
 
 # The heat map's darkest colour stands for this ratio to the best agent, or more.
 DARKEST_RATIO = 100.0
 
-_WRITERS = {"csv": _formats.to_csv, "md": _formats.to_markdown, "tex": _formats.to_latex}
+_WRITERS = {
+    "csv": table_formats.to_csv,
+    "md": table_formats.to_markdown,
+    "tex": table_formats.to_latex,
+}
 
 
 def standings(folder: str | PathLike[str], by_case: bool = False) -> pd.DataFrame:
@@ -104,6 +108,13 @@ def _template() -> jinja2.Template:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    filters: dict[str, Any] = {"shown": _formats.shown, "heading": _formats.heading, "heat": _heat}
-    environment.filters |= filters | {"numeric": _formats.is_numeric, "settings": format_settings}
+    filters: dict[str, Any] = {
+        "shown": table_formats.shown,
+        "heading": table_formats.heading,
+        "heat": _heat,
+    }
+    environment.filters |= filters | {
+        "numeric": table_formats.is_numeric,
+        "settings": format_settings,
+    }
     return environment.get_template("report.html")

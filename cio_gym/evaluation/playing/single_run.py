@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from cio_gym._plugins import make_agent
 from cio_gym._support.arguments import integer
 from cio_gym._support.files import write_atomically
 from cio_gym.agent import UnsupportedTask
-from cio_gym.evaluation._cases import full_id, make_env, nature
-from cio_gym.evaluation._entrants import Entrant
-from cio_gym.evaluation._runs import explain, seed_agent
-from cio_gym.evaluation.episode import run_episode
+from cio_gym.evaluation.agents.lookup import make_agent
+from cio_gym.evaluation.agents.specs import AgentSpec
+from cio_gym.evaluation.playing.environments import full_id, make_env, nature
+from cio_gym.evaluation.playing.episode import run_episode
+from cio_gym.evaluation.playing.errors import explain
+from cio_gym.evaluation.playing.seeds import seed_agent
 
 # A video shows about this many rounds, more of them early, where the learning happens.
 FRAMES = 40
@@ -22,11 +23,11 @@ FRAME_MILLISECONDS, LAST_FRAME_MILLISECONDS = 200, 2000
 
 
 def run_one(
-    name: str, arguments: dict[str, Any], spec: str, seed: int, video: Path | None
+    name: str, arguments: dict[str, Any], agent_name: str, seed: int, video: Path | None
 ) -> dict[str, Any]:
     if video is not None and (video.suffix.lower() != ".gif" or video.is_dir()):
         raise ValueError(f"a video is a GIF, so its name must end in .gif, unlike {video}")
-    env_id, entrant, seed = full_id(name), Entrant.create(spec), integer("seed", seed, 0)
+    env_id, spec, seed = full_id(name), AgentSpec.create(agent_name), integer("seed", seed, 0)
     env = make_env(env_id, arguments | ({"render_mode": "rgb_array"} if video else {}))
     task = nature(env).task
 
@@ -39,19 +40,19 @@ def run_one(
             frames.append(env.render())
 
     try:
-        agent = make_agent(entrant.source, task, seed_agent(seed), **entrant.parameters)
+        agent = make_agent(spec.source, task, seed_agent(seed), **spec.parameters)
         episode = run_episode(env, agent, seed, on_round=film if video else None)
     except UnsupportedTask:
         raise
     except (Exception, SystemExit) as error:
-        raise ValueError(f"{entrant.name} failed: {explain(error)}") from error
+        raise ValueError(f"{spec.name} failed: {explain(error)}") from error
     if video is not None:
         _write_gif(video, frames)
     regret = float(episode.regret.cumsum()[-1])
     return {
         "env": env_id,
         "arguments": arguments,
-        "agent": entrant.name,
+        "agent": spec.name,
         "seed": seed,
         "rounds": len(episode.regret),
         "regret": None if math.isnan(regret) else regret,

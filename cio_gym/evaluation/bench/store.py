@@ -15,9 +15,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from cio_gym._support.files import write_atomically
-from cio_gym.evaluation._entrants import Entrant
-from cio_gym.evaluation._runs import FORMAT, Job, Record
-from cio_gym.evaluation._suites import Suite
+from cio_gym.evaluation.agents.specs import AgentSpec
+from cio_gym.evaluation.bench.runs import FORMAT, Job, Record
+from cio_gym.evaluation.bench.suites import Suite
 
 MANIFEST = "bench.json"
 
@@ -57,7 +57,7 @@ class Store:
             )
         return manifest
 
-    def enrol(self, suite: Suite, entrants: list[Entrant], command: str) -> None:
+    def enrol(self, suite: Suite, specs: list[AgentSpec], command: str) -> None:
         """Make these the current cases, and add these agents to those already here."""
         earlier: dict[str, Any] = {"agents": [], "commands": []}
         if (self.folder / MANIFEST).exists():
@@ -71,7 +71,7 @@ class Store:
             raise ValueError(
                 f"{self.folder} has a runs.csv that no bench wrote: choose another folder"
             )
-        listed = [*earlier["agents"], *(entrant.describe() for entrant in entrants)]
+        listed = [*earlier["agents"], *(spec.describe() for spec in specs)]
         manifest = {
             "format": FORMAT,
             "suite": suite.name,
@@ -91,7 +91,7 @@ class Store:
 
     def save(self, job: Job, record: Record) -> None:
         write_atomically(
-            self._path(job.case.key, job.entrant.key, job.seed), json.dumps(record), parents=True
+            self._path(job.case.key, job.spec.key, job.seed), json.dumps(record), parents=True
         )
 
     def _path(self, case_key: str, agent_key: str, seed: int) -> Path:

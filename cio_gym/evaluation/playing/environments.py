@@ -1,8 +1,7 @@
-"""An environment with its arguments, as a bench knows it."""
+"""Make an environment from what a user typed."""
 
 import difflib
 import inspect
-from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
@@ -10,23 +9,6 @@ from gymnasium.envs.registration import load_env_creator
 
 from cio_gym.envs.core.base import InverseEnv
 from cio_gym.envs.registry import ENTRY_POINTS
-from cio_gym.evaluation._fingerprint import digest, files_digest, settings_digest
-
-
-@dataclass(frozen=True)
-class Case:
-    """`key` names its results."""
-
-    name: str
-    env: str
-    arguments: dict[str, Any]
-    track: str
-    seeds: list[int]
-    key: str
-
-
-def case_key(env_id: str, arguments: dict[str, Any], env: gym.Env[Any, Any]) -> str:
-    return digest([env_id, settings_digest(arguments), files_digest(nature(env)._files)])
 
 
 def nature(env: gym.Env[Any, Any]) -> InverseEnv:

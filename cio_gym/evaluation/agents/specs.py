@@ -9,9 +9,8 @@ from typing import Any
 
 import cloudpickle
 
-from cio_gym._plugins import Factory, check_parameters, find_agent, installed_agents, is_built_in
 from cio_gym._support.loading import existing_file
-from cio_gym.evaluation._fingerprint import (
+from cio_gym.evaluation.agents.fingerprint import (
     digest,
     files_digest,
     named_digest,
@@ -19,13 +18,20 @@ from cio_gym.evaluation._fingerprint import (
     plain,
     settings_digest,
 )
-from cio_gym.evaluation._settings import checked_name, format_settings, parse_settings
+from cio_gym.evaluation.agents.lookup import (
+    Factory,
+    check_parameters,
+    find_agent,
+    installed_agents,
+    is_built_in,
+)
+from cio_gym.evaluation.agents.settings import checked_name, format_settings, parse_settings
 
 _SPEC = re.compile(r"(?:(?P<name>[^=(]+)=)?(?P<source>.+?)(?:\((?P<parameters>[^()]*=.*|\s*)\))?")
 
 
 @dataclass(frozen=True)
-class Entrant:
+class AgentSpec:
     """`key` names its results. `pickled` carries a class that has no name to load it by."""
 
     name: str
@@ -37,7 +43,7 @@ class Entrant:
     @classmethod
     def create(
         cls, agent: object, parameters: dict[str, Any] | None = None, name: object = None
-    ) -> "Entrant":
+    ) -> "AgentSpec":
         """From a class, or from text of the form `[name=]agent[(parameter=value, ...)]`."""
         parameters = dict(parameters or {})
         if isinstance(agent, str) and agent.strip():

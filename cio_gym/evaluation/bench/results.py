@@ -9,8 +9,8 @@ import pandas as pd
 from cio_gym._support.files import write_atomically
 from cio_gym._support.table_formats import to_csv
 from cio_gym._support.types import Array, Indices
-from cio_gym.evaluation._runs import Record
-from cio_gym.evaluation._store import Store
+from cio_gym.evaluation.bench.runs import Record
+from cio_gym.evaluation.bench.store import Store
 
 COLUMNS = ["case", "track", "agent", "seed", "status", "regret", "match", "seconds", "reason"]
 

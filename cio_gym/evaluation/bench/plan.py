@@ -9,20 +9,20 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cio_gym._plugins import is_built_in, make_agent
 from cio_gym._support.arguments import integer, number
 from cio_gym.agent import UnsupportedTask
-from cio_gym.evaluation._backends import run_locally, run_on_dask
-from cio_gym.evaluation._cases import make_env, nature
-from cio_gym.evaluation._entrants import Entrant, spelled
-from cio_gym.evaluation._runs import Job, Record
-from cio_gym.evaluation._store import Store
-from cio_gym.evaluation._suites import Suite, load_suite
+from cio_gym.evaluation.agents.lookup import is_built_in, make_agent
+from cio_gym.evaluation.agents.specs import AgentSpec, spelled
+from cio_gym.evaluation.bench.backends import run_locally, run_on_dask
+from cio_gym.evaluation.bench.runs import Job, Record
+from cio_gym.evaluation.bench.store import Store
+from cio_gym.evaluation.bench.suites import Suite, load_suite
+from cio_gym.evaluation.playing.environments import make_env, nature
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cio_gym.evaluation._results import Results
+    from cio_gym.evaluation.bench.results import Results
 
 Agents = Iterable[Any] | Mapping[str, Any]
 
@@ -74,24 +74,24 @@ class Plan:
         timeout: float | None,
     ) -> None:
         timeout = None if timeout is None else number("timeout", timeout, above=0)
-        self.suite, chosen = load_suite(source, seeds, seed_offset), _entrants(agents)
+        self.suite, chosen = load_suite(source, seeds, seed_offset), _specs(agents)
         own = self.suite.lineup if baselines or not chosen else {}
         pairs = [(case, e) for case in self.suite.cases for e in (*own.get(case.name, ()), *chosen)]
-        self.entrants = _distinct([entrant for _, entrant in pairs], self.suite)
+        self.specs = _distinct([spec for _, spec in pairs], self.suite)
         # Seed by seed, so that a bench that is stopped early has covered every case.
-        jobs = [Job(case, entrant, seed, timeout) for case, entrant in pairs for seed in case.seeds]
-        unique = {(job.case.key, job.entrant.key, job.seed): job for job in jobs}
-        self.jobs = sorted(unique.values(), key=lambda job: (job.entrant.company, job.seed))
+        jobs = [Job(case, spec, seed, timeout) for case, spec in pairs for seed in case.seeds]
+        unique = {(job.case.key, job.spec.key, job.seed): job for job in jobs}
+        self.jobs = sorted(unique.values(), key=lambda job: (job.spec.company, job.seed))
         # Why each run that this command asked for has no result.
         self.problems: list[tuple[Job, Record]] = []
 
         words = ["cio", "bench", str(source), "--out", "DIR"]
-        words += [word for entrant in chosen for word in ("--agent", _as_typed(entrant))]
+        words += [word for spec in chosen for word in ("--agent", _as_typed(spec))]
         words += ["--baselines"] * (baselines and bool(chosen))
         for flag, value in (("seeds", seeds), ("seed-offset", seed_offset), ("timeout", timeout)):
             words += [f"--{flag}", str(value)] * bool(value)
         self.command = shlex.join(words)
-        if objects := [entrant.name for entrant in chosen if entrant.pickled is not None]:
+        if objects := [spec.name for spec in chosen if spec.pickled is not None]:
             self.command += f"  # give the file of each that came from Python: {', '.join(objects)}"
 
     def run(
@@ -106,12 +106,12 @@ class Plan:
         workers = _cores() if workers is None else integer("jobs", workers, 1)
         store = Store(folder)
         with store.locked(notify):
-            store.enrol(self.suite, self.entrants, self.command)
+            store.enrol(self.suite, self.specs, self.command)
             if (folder / "runs.csv").exists():
                 _tabulate(store)  # Even if this command is killed, no outdated row stays in it.
             self.pending = []
             for job in self.jobs:
-                stored = store.load(job.case.key, job.entrant.key, job.seed)
+                stored = store.load(job.case.key, job.spec.key, job.seed)
                 if stored is None or _worth_retrying(stored, job, retry_failed):
                     self.pending.append(job)
                 elif stored["status"] == "failed":
@@ -135,7 +135,7 @@ class Plan:
 
 def _tabulate(store: Store) -> "Results":
     # pandas loads slowly, so a first bench starts its runs before it does.
-    from cio_gym.evaluation._results import Results
+    from cio_gym.evaluation.bench.results import Results
 
     results = Results(store)
     results.write_runs()
@@ -151,39 +151,39 @@ def _worth_retrying(stored: Record, job: Job, retry_failed: bool) -> bool:
     return stored["status"] == "failed" and (retry_failed or more_time)
 
 
-def _entrants(agents: Agents) -> list[Entrant]:
+def _specs(agents: Agents) -> list[AgentSpec]:
     if isinstance(agents, str) or callable(agents):
         agents = [agents]
     named = agents.items() if isinstance(agents, Mapping) else ((None, agent) for agent in agents)
-    entrants = []
+    specs = []
     for name, agent in named:
         if isinstance(agent, tuple) and len(agent) == 2 and isinstance(agent[1], Mapping):
-            entrants.append(Entrant.create(agent[0], dict(agent[1]), name))
+            specs.append(AgentSpec.create(agent[0], dict(agent[1]), name))
         else:
-            entrants.append(Entrant.create(agent, None, name))
-    return entrants
+            specs.append(AgentSpec.create(agent, None, name))
+    return specs
 
 
-def _distinct(entrants: list[Entrant], suite: Suite) -> list[Entrant]:
-    by_name: dict[str, Entrant] = {}
-    for entrant in entrants:
-        if by_name.setdefault(entrant.name, entrant).key != entrant.key:
-            raise ValueError(f"two different agents are named {entrant.name!r}: write NAME=AGENT")
+def _distinct(specs: list[AgentSpec], suite: Suite) -> list[AgentSpec]:
+    by_name: dict[str, AgentSpec] = {}
+    for spec in specs:
+        if by_name.setdefault(spec.name, spec).key != spec.key:
+            raise ValueError(f"two different agents are named {spec.name!r}: write NAME=AGENT")
     if not by_name:
         raise ValueError(f"the suite {suite.name!r} lists no agents: name some with --agent")
-    for entrant in by_name.values():
-        _try_parameters(entrant, suite)
+    for spec in by_name.values():
+        _try_parameters(spec, suite)
     return list(by_name.values())
 
 
-def _try_parameters(entrant: Entrant, suite: Suite) -> None:
+def _try_parameters(spec: AgentSpec, suite: Suite) -> None:
     """Catch a bad value before any run. A user's own agent is only ever built in a worker."""
-    if entrant.parameters and entrant.pickled is None and is_built_in(entrant.source):
+    if spec.parameters and spec.pickled is None and is_built_in(spec.source):
         task = nature(make_env(suite.cases[0].env, suite.cases[0].arguments)).task
         with contextlib.suppress(UnsupportedTask):
-            make_agent(entrant.source, task, **entrant.parameters)
+            make_agent(spec.source, task, **spec.parameters)
 
 
-def _as_typed(entrant: Entrant) -> str:
-    text = spelled(entrant.source, entrant.parameters)
-    return text if text == entrant.name else f"{entrant.name}={text}"
+def _as_typed(spec: AgentSpec) -> str:
+    text = spelled(spec.source, spec.parameters)
+    return text if text == spec.name else f"{spec.name}={text}"

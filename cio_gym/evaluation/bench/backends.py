@@ -18,7 +18,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
 from cio_gym._support.loading import added_folders
-from cio_gym.evaluation._runs import Job, Record
+from cio_gym.evaluation.bench.runs import Job, Record
 
 # One thread each, so that workers do not fight over cores and sums add up in the same order.
 ONE_THREAD = dict.fromkeys(
@@ -40,7 +40,7 @@ class Worker:
         entries = [entry for entry in sys.path if entry not in added_folders]
         path = os.pathsep.join(entry or os.getcwd() for entry in entries)
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "cio_gym.evaluation._worker"],
+            [sys.executable, "-P", "-m", "cio_gym.evaluation.bench.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD | {"PYTHONPATH": path, "PYTHONHASHSEED": "0"},
@@ -114,7 +114,7 @@ class Crew:
             if self._closed:
                 return job.record("missing", "the bench was stopped")
             self._idle = [worker for worker in self._idle if worker.alive]
-            worker = self._hire(job.entrant.company)
+            worker = self._hire(job.spec.company)
             self._busy.add(worker)
         record = worker.run(job)
         with self._lock:

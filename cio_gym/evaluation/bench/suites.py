@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from cio_gym._support.arguments import integer
-from cio_gym.evaluation._cases import Case, case_key, full_id, make_env, nature
-from cio_gym.evaluation._entrants import Entrant, spelled, split_spec
-from cio_gym.evaluation._fingerprint import plain
-from cio_gym.evaluation._settings import checked_name
+from cio_gym.evaluation.agents.fingerprint import plain
+from cio_gym.evaluation.agents.settings import checked_name
+from cio_gym.evaluation.agents.specs import AgentSpec, spelled, split_spec
+from cio_gym.evaluation.bench.cases import Case, case_key
+from cio_gym.evaluation.playing.environments import full_id, make_env, nature
 
-SHIPPED = Path(__file__).parent / "suites"
+SHIPPED = Path(__file__).parents[1] / "suites"
 DEFAULT_SEEDS, MOST_SEEDS = 10, 1_000_000
 
 
@@ -27,7 +28,7 @@ class Suite:
     name: str
     version: int
     cases: list[Case]
-    lineup: dict[str, list[Entrant]]
+    lineup: dict[str, list[AgentSpec]]
 
 
 def shipped_suites() -> dict[str, str]:
@@ -51,7 +52,7 @@ def load_suite(source: str | PathLike[str], seeds: int | None = None, offset: in
         if not (isinstance(entries, list) and entries):
             raise ValueError("a suite needs at least one [[cases]] table")
         integer("seeds", table.setdefault("seeds", DEFAULT_SEEDS), 1, MOST_SEEDS)
-        shared = _entrants(table.get("agents", []), path.parent)
+        shared = _specs(table.get("agents", []), path.parent)
         cases, lineup = [], {}
         for position, entry in enumerate(entries, 1):
             label = entry.get("name") if isinstance(entry, dict) else None
@@ -63,7 +64,7 @@ def load_suite(source: str | PathLike[str], seeds: int | None = None, offset: in
                     raise ValueError("an earlier case has this name too")
                 cases.append(case)
                 own = entry.get("agents")
-                lineup[case.name] = shared if own is None else _entrants(own, path.parent)
+                lineup[case.name] = shared if own is None else _specs(own, path.parent)
         name = checked_name("name", table.get("name", path.stem))
         return Suite(name, integer("version", table.get("version", 1), 0), cases, lineup)
 
@@ -116,10 +117,10 @@ def _case(entry: dict[str, Any], seeds: range, folder: Path) -> Case:
     return Case(name, env_id, arguments, track, list(seeds), case_key(env_id, arguments, env))
 
 
-def _entrants(entries: object, folder: Path) -> list[Entrant]:
+def _specs(entries: object, folder: Path) -> list[AgentSpec]:
     if not isinstance(entries, list):
         raise ValueError(f'agents must be a list, such as ["ogd"], not {entries!r}')
-    entrants = []
+    specs = []
     for entry in entries:
         table = {"agent": entry} if isinstance(entry, str) else entry
         _allow(table, "agent", "name", "parameters")
@@ -129,10 +130,10 @@ def _entrants(entries: object, folder: Path) -> list[Entrant]:
         parameters |= _settings("parameters", table.get("parameters", {}))
         # The name is what the suite says, wherever the suite is.
         name = table.get("name", label or spelled(source, parameters))
-        entrants.append(
-            Entrant.create(_located(source, folder), _all_located(parameters, folder), name)
+        specs.append(
+            AgentSpec.create(_located(source, folder), _all_located(parameters, folder), name)
         )
-    return entrants
+    return specs
 
 
 def _settings(what: str, table: object) -> dict[str, Any]:

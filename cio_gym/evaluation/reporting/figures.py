@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cio_gym._support.plotting import PALETTE, style
-from cio_gym.evaluation._results import Results
+from cio_gym.evaluation.bench.results import Results
 
 # Three dashes and eight colours give 24 looks, and curves that coincide both stay visible.
 DASHES = ("solid", "dashed", "dashdot")

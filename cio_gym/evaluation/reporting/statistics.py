@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtr, stdtrit
 
 from cio_gym._support.types import Array
-from cio_gym.evaluation._results import Cell, Results
+from cio_gym.evaluation.bench.results import Cell, Results
 
 CONFIDENCE = 0.95
 RESAMPLES = 2000

@@ -1,0 +1,1 @@
+"""Find an agent by its name, and tell whether its code or its parameters have changed."""

@@ -1,0 +1,1 @@
+"""Run a suite in worker processes, and store its runs. Start with `plan.py`."""

@@ -1,0 +1,1 @@
+"""Play one episode, and check an agent or a Problem."""

@@ -1,0 +1,1 @@
+"""Turn a bench folder into statistics, figures and a page."""
