@@ -24,7 +24,7 @@ class GreedyCircumcenter(Agent):
                 "the exact circumcenter takes time exponential in the dimension"
             )
         # Imported here so that the other agents load without the offline package.
-        from cio_gym.offline._knowledge import KnowledgeSet
+        from cio_gym.geometry.knowledge_set import KnowledgeSet
 
         self.cap = task.prior.cap
         self._knowledge: KnowledgeSet | None = KnowledgeSet(task.prior)

@@ -14,7 +14,7 @@ from cio_gym.cli._output import err, out, print_json
 
 if TYPE_CHECKING:
     from cio_gym.offline import Fit
-    from cio_gym.offline._tables import TableFit
+    from cio_gym.offline.tables import TableFit
 
 commands = typer.Typer()
 
@@ -198,7 +198,7 @@ def _percent(share: float) -> str:
 
 
 def _certificate(fit: "Fit") -> str:
-    from cio_gym.offline._certificate import printed
+    from cio_gym.offline.certificates.certifier import printed
 
     if not fit.consistent:
         return "none, as no plausible cost explains every choice"

@@ -30,6 +30,10 @@ def unit(vectors: Array) -> Array:
     return result
 
 
+def both_ways(directions: Array) -> Array:
+    return np.vstack([directions, -directions])
+
+
 def angle(first: Array, second: Array) -> Array:
     """The angle between vectors, or between rows. Unlike arccos, it is accurate near 0 and pi."""
     first, second = unit(first), unit(second)

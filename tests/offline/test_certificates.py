@@ -7,7 +7,8 @@ from scipy.spatial.distance import pdist
 
 from cio_gym.geometry import PolyhedralCone, angle
 from cio_gym.geometry.cap import unit
-from cio_gym.offline import _certificate, collect, fit
+from cio_gym.offline import collect, fit
+from cio_gym.offline.certificates import certifier
 from cio_gym.problems import Menu
 from tests.offline import samples
 from tests.offline.samples import all_cuts, all_features, brute_rays, from_cuts, maximin, opaque
@@ -71,7 +72,7 @@ def test_the_circumcenter_matches_brute_force(source, dim, seed):
 def test_the_bounds_for_high_dimensions_bracket_the_exact_angle(source, dim, count, monkeypatch):
     _, pairs = source(count, dim, count)
     exact = fit(pairs).angle_bounds[0]
-    monkeypatch.setattr(_certificate, "EXACT_DIM", 0)
+    monkeypatch.setattr(certifier, "EXACT_DIM", 0)
     bounded = fit(pairs)
     lower, upper = bounded.angle_bounds
     assert 0.8 * exact <= lower <= exact + 1e-9

@@ -7,10 +7,9 @@ import numpy as np
 from scipy.linalg import qr
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.geometry.cap import least_norm_weights, unit
+from cio_gym.geometry.cap import both_ways, least_norm_weights, unit
+from cio_gym.geometry.cut_pool import NO_CUTS, CutPool
 from cio_gym.geometry.polyhedral import FLAT, ON_BOUNDARY, relative_interior, split_space
-from cio_gym.offline._evidence import NO_CUTS, Evidence
-from cio_gym.offline._observed import both_ways
 
 # An entry of a unit vector this small is zero. It is how well a flat cone's subspace is known.
 NEGLIGIBLE = 100 * FLAT
@@ -69,32 +68,32 @@ class Diagnosis:
         return not (weighed | constant).all()
 
 
-def diagnose(evidence: Evidence) -> Diagnosis:
-    dim = evidence.prior.dim
+def diagnose(pool: CutPool) -> Diagnosis:
+    dim = pool.prior.dim
     working, blind = NO_CUTS, np.eye(dim)
-    while len(fresh := evidence.violated(both_ways(blind), working, 1)):
+    while len(fresh := pool.violated(both_ways(blind), working, 1)):
         working = np.concatenate([working, fresh])
-        blind = split_space(evidence.cuts[working], ON_BOUNDARY)[1]
+        blind = split_space(pool.cuts[working], ON_BOUNDARY)[1]
     while True:
-        span, _, incenter = relative_interior(evidence.normals(working))
+        span, _, incenter = relative_interior(pool.normals(working))
         point = incenter @ span
-        fresh = evidence.violated(point[None], working, 2 * dim) if point.any() else NO_CUTS
+        fresh = pool.violated(point[None], working, 2 * dim) if point.any() else NO_CUTS
         if not len(fresh):
             return Diagnosis(blind, span, point, working)
         working = np.concatenate([working, fresh])
 
 
-def witness(evidence: Evidence, diagnosis: Diagnosis) -> list[int]:
+def witness(pool: CutPool, diagnosis: Diagnosis) -> list[int]:
     """An irreducible set of demonstrations that leaves no more than all of them do."""
 
     def conflict(owners: list[int]) -> bool:
         return _within(diagnose(suspects.only(owners)).span, diagnosis.span)
 
-    owners = evidence.owners[diagnosis.working]
+    owners = pool.owners[diagnosis.working]
     kept: list[int] = np.unique(owners).tolist()
-    suspects = evidence.only(kept)
+    suspects = pool.only(kept)
     # The cuts that cancel each other are at most dim + 1, and are usually conflict enough.
-    weights = least_norm_weights(evidence.normals(diagnosis.working))[len(evidence.walls) :]
+    weights = least_norm_weights(pool.normals(diagnosis.working))[len(pool.walls) :]
     if conflict(cancelling := np.unique(owners[weights > 0]).tolist()):
         kept = cancelling
     for owner in kept.copy():
@@ -103,10 +102,10 @@ def witness(evidence: Evidence, diagnosis: Diagnosis) -> list[int]:
     return kept
 
 
-def count_tied(evidence: Evidence, diagnosis: Diagnosis) -> int:
+def count_tied(pool: CutPool, diagnosis: Diagnosis) -> int:
     """How many demonstrations are known to tie with another decision at every consistent cost."""
-    level = np.linalg.norm(evidence.cuts @ diagnosis.span.T, axis=1) <= NEGLIGIBLE
-    return len(np.unique(evidence.owners[level]))
+    level = np.linalg.norm(pool.cuts @ diagnosis.span.T, axis=1) <= NEGLIGIBLE
+    return len(np.unique(pool.owners[level]))
 
 
 def unidentified(diagnosis: Diagnosis, scale: Array) -> Array:

@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from cio_gym._support.types import Array
-from cio_gym.geometry.cap import unit
+from cio_gym.geometry.cap import both_ways, unit
+from cio_gym.geometry.cut_pool import CutPool
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
-from cio_gym.offline._diagnosis import Diagnosis
-from cio_gym.offline._evidence import Evidence
-from cio_gym.offline._observed import both_ways
+from cio_gym.offline.consistency import Diagnosis
 
 
-def incenter(evidence: Evidence) -> Array | None:
+def incenter(pool: CutPool) -> Array | None:
     """The consistent unit cost that is furthest from every cut, within the span left by ties.
 
     None if the set is a subspace, or in the data's units too thin for floating point. Solvers
@@ -20,28 +19,26 @@ def incenter(evidence: Evidence) -> Array | None:
     """
     probed = math.inf
     while True:
-        span, normals, centre = relative_interior(
-            unit(evidence.normals(slice(None)) * evidence.scale)
-        )
+        span, normals, centre = relative_interior(unit(pool.normals(slice(None)) * pool.scale))
         if not len(normals):
             return None
         axis, radius = centre @ span, float((normals @ centre).min())
-        balanced = unit(axis * evidence.scale)
-        if (evidence.normals(slice(None)) @ balanced).min() < -ON_BOUNDARY:
+        balanced = unit(axis * pool.scale)
+        if (pool.normals(slice(None)) @ balanced).min() < -ON_BOUNDARY:
             return None
-        if evidence.generate(balanced[None]):
+        if pool.generate(balanced[None]):
             continue
         # These corners enclose the inscribed cone, so a cut that enters it removes one of them.
         corners = axis + radius * math.sqrt(len(span)) * both_ways(span)
-        if radius > probed - ON_BOUNDARY or not evidence.generate(corners * evidence.scale):
+        if radius > probed - ON_BOUNDARY or not pool.generate(corners * pool.scale):
             return axis
         probed = radius
 
 
-def consistent_cost(evidence: Evidence, diagnosis: Diagnosis) -> Array:
+def consistent_cost(pool: CutPool, diagnosis: Diagnosis) -> Array:
     """Some consistent unit cost, well inside the knowledge set once features are balanced."""
     point: Array = diagnosis.point if diagnosis.point.any() else _weighing_most(diagnosis.span)
-    return unit(point / evidence.scale)
+    return unit(point / pool.scale)
 
 
 def _weighing_most(span: Array) -> Array:

@@ -1,9 +1,10 @@
-"""Fits as versioned JSON."""
+"""Fits as versioned JSON. It deals in the fields of a `Fit`, by name."""
 
 import dataclasses
 import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,9 @@ from cio_gym._support.types import Array
 from cio_gym.data._layout import Layout
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from cio_gym.offline._certificate import Certifier
-from cio_gym.offline._diagnosis import diagnose
-from cio_gym.offline._evidence import Evidence
-from cio_gym.offline._observed import Observed
-from cio_gym.offline._result import Fit
+from cio_gym.offline.certificates.certifier import Certifier
+from cio_gym.offline.consistency import diagnose
+from cio_gym.offline.demonstrations import Observed
 
 KIND, FORMAT = "cio-gym fit", 1
 
@@ -27,13 +26,14 @@ KIND, FORMAT = "cio-gym fit", 1
 SAVED_CUTS = 5000
 
 
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+def write_fit(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
+    fit = SimpleNamespace(**fields)
     record = {
         "kind": KIND,
         "format": FORMAT,
         "method": fit.method,
         "cost": dict(zip(fit.names, fit.cost.tolist(), strict=True)),
-        "angle_bounds": fit.angle_bounds,
+        "angle_bounds": fit._bounds,
         "coefficients": None if fit.coefficients is None else fit.coefficients.tolist(),
         "log_likelihood": fit.log_likelihood,
         "unidentified": fit.unidentified.tolist(),
@@ -45,8 +45,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that `Fit.save` or `cio fit --save` wrote."""
+def read_fit(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         record = json.loads(Path(path).read_bytes())
     except ValueError as error:
@@ -67,32 +66,32 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 
 def _nearest_cuts(certifier: Certifier, cost: Array) -> Array:
-    evidence = certifier.evidence
-    nearest = np.argsort(evidence.cuts @ (cost * evidence.scale))[:SAVED_CUTS]
-    return unit(evidence.normals(np.union1d(nearest, certifier.diagnosis.working)) * evidence.scale)
+    pool = certifier.pool
+    nearest = np.argsort(pool.cuts @ (cost * pool.scale))[:SAVED_CUTS]
+    return unit(pool.normals(np.union1d(nearest, certifier.diagnosis.working)) * pool.scale)
 
 
-def _restore(record: dict[str, Any]) -> Fit:
+def _restore(record: dict[str, Any]) -> dict[str, Any]:
     cost = finite_array("cost", list(record["cost"].values()), 1)
     dim, certifier, coefficients = len(cost), None, record["coefficients"]
     if record["cuts"] is not None:
         cuts = _rows("cuts", record["cuts"], dim)
         observed = Observed(len(cuts), cuts, np.arange(len(cuts)), [], menus=False)
-        evidence = Evidence.of(observed, PolyhedralCone.whole_space(dim))
-        certifier = Certifier(evidence, diagnose(evidence))
+        pool = observed.pool(PolyhedralCone.whole_space(dim))
+        certifier = Certifier(pool, diagnose(pool))
     lower, upper = (number("an angle", bound, at_least=0) for bound in record["angle_bounds"])
-    return Fit(
-        method=str(record["method"]),
-        cost=cost,
-        names=tuple(record["cost"]),
-        unidentified=_rows("unidentified", record["unidentified"], dim),
-        notes=tuple(record["notes"]),
-        coefficients=coefficients and finite_vector("coefficients", coefficients, dim),
-        log_likelihood=record["log_likelihood"],
-        _certifier=certifier,
-        _bounds=(lower, upper),
-        _layout=record["columns"] and Layout.of(**record["columns"]),
-    )
+    return {
+        "method": str(record["method"]),
+        "cost": cost,
+        "names": tuple(record["cost"]),
+        "unidentified": _rows("unidentified", record["unidentified"], dim),
+        "notes": tuple(record["notes"]),
+        "coefficients": coefficients and finite_vector("coefficients", coefficients, dim),
+        "log_likelihood": record["log_likelihood"],
+        "_certifier": certifier,
+        "_bounds": (lower, upper),
+        "_layout": record["columns"] and Layout.of(**record["columns"]),
+    }
 
 
 def _rows(name: str, rows: list[list[float]], dim: int) -> Array:

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from cio_gym._support.types import Array
-from cio_gym.geometry.cap import angle, unit
+from cio_gym.geometry.cap import angle, both_ways, unit
+from cio_gym.geometry.cut_pool import CutPool
+from cio_gym.geometry.decision_cuts import Unlisted, listed_cuts
+from cio_gym.geometry.knowledge_set import Hull, KnowledgeSet
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
-from cio_gym.offline._diagnosis import Diagnosis
-from cio_gym.offline._evidence import Evidence
-from cio_gym.offline._incenter import consistent_cost, incenter
-from cio_gym.offline._knowledge import Hull, KnowledgeSet
-from cio_gym.offline._observed import Unlisted, both_ways, listed_cuts
-from cio_gym.offline._projection import Projector, box_angle, inner_cap, wide_angle
+from cio_gym.offline.certificates.angle_bounds import Projector, box_angle, inner_cap, wide_angle
+from cio_gym.offline.consistency import Diagnosis
+from cio_gym.offline.methods.incenter import consistent_cost, incenter
 from cio_gym.problems import Menu, Problem
 
 # Listing the extreme rays takes about four times as long with each further dimension.
@@ -37,33 +37,33 @@ def printed(bound: float, *, lower: bool = False) -> str:
 class Certifier:
     """Answers questions about a knowledge set that holds more than the zero vector."""
 
-    def __init__(self, evidence: Evidence, diagnosis: Diagnosis) -> None:
-        self.evidence, self.diagnosis = evidence, diagnosis
-        self._dim = evidence.prior.dim
-        self._pointed = not len(split_space(evidence.normals(diagnosis.working), ON_BOUNDARY)[1])
-        self._raw = Projector(evidence, diagnosis.working, evidence.scale)
-        self._balanced = Projector(evidence, diagnosis.working, np.ones(self._dim))
+    def __init__(self, pool: CutPool, diagnosis: Diagnosis) -> None:
+        self.pool, self.diagnosis = pool, diagnosis
+        self._dim = pool.prior.dim
+        self._pointed = not len(split_space(pool.normals(diagnosis.working), ON_BOUNDARY)[1])
+        self._raw = Projector(pool, diagnosis.working, pool.scale)
+        self._balanced = Projector(pool, diagnosis.working, np.ones(self._dim))
 
     @cached_property
     def knowledge(self) -> KnowledgeSet:
-        return KnowledgeSet(self.evidence.prior, self.evidence, self.diagnosis.working)
+        return KnowledgeSet(self.pool.prior, self.pool, self.diagnosis.working)
 
     @cached_property
     def circumcenter(self) -> tuple[Array, Bounds]:
         """A consistent centre, a floor on the uncertainty angle, and a cap's aperture around it."""
-        evidence, diagnosis = self.evidence, self.diagnosis
+        pool, diagnosis = self.pool, self.diagnosis
         if not diagnosis.point.any():
             lower = math.pi if len(diagnosis.span) == self._dim else math.pi / 2
-            return consistent_cost(evidence, diagnosis), (lower, math.pi)
+            return consistent_cost(pool, diagnosis), (lower, math.pi)
         if self._dim <= EXACT_DIM and (cap := self.knowledge.cap()) is not None:
             return cap.axis, (cap.aperture, cap.aperture)
-        inside = incenter(evidence)
-        inside = consistent_cost(evidence, diagnosis) if inside is None else inside
+        inside = incenter(pool)
+        inside = consistent_cost(pool, diagnosis) if inside is None else inside
         if not self._pointed:
             return inside, (math.pi / 2, wide_angle(self._raw, inside))
         # The incenter can be at a right angle to a ray, and then its slice is unbounded. The sum
         # of the normals cannot be, so lean towards it.
-        normals = unit(evidence.normals(slice(None)) * evidence.scale)
+        normals = unit(pool.normals(slice(None)) * pool.scale)
         lean = max((normals @ inside).min(), 0) / 2 * unit(normals.sum(axis=0))
         start, points = unit(inside + lean), [inside]
         first = self._upper(start, points)
@@ -99,7 +99,7 @@ class Certifier:
         cuts = listed_cuts(problem, decision, ours.features)
         if cuts is not None:
             cuts = cuts[unit(cuts) @ cost <= worst_regret(aperture) + ON_BOUNDARY]
-            balanced = unit(cuts / self.evidence.scale)
+            balanced = unit(cuts / self.pool.scale)
             doubts = cuts[[self._balanced.reach(-cut) > ON_BOUNDARY for cut in balanced]]
             if isinstance(problem, Menu) or not len(doubts):
                 losses = (math.hypot(*gap) * self._raw.reach(-unit(gap)) for gap in doubts)
@@ -112,7 +112,7 @@ class Certifier:
         """Regret is convex in the cost, so its values on the lines and rays bound it."""
 
         def losses(costs: Array) -> Array:
-            gaps, scale = ours.gaps(costs) if len(costs) else costs, self.evidence.scale
+            gaps, scale = ours.gaps(costs) if len(costs) else costs, self.pool.scale
             beaten = (unit(gaps / scale) * unit(costs * scale)).sum(axis=1) < -ON_BOUNDARY
             return np.where(beaten, -(gaps * costs).sum(axis=1), 0.0)
 
@@ -131,7 +131,7 @@ class Certifier:
         return math.hypot((losses(hull.rays) / heights).max(initial=0), *along_lines)
 
     def _upper(self, axis: Array, points: list[Array]) -> float:
-        upper, prior = box_angle(self._raw, axis, points), self.evidence.prior
+        upper, prior = box_angle(self._raw, axis, points), self.pool.prior
         # With few demonstrations the prior is tighter than a box, and an orthant's rays are cheap.
         if len(prior.normals) == self._dim and prior.pointed:
             return min(upper, _angle_to_rays(axis, prior.rays))

@@ -10,7 +10,8 @@ from cio_gym._support.arguments import number
 from cio_gym._support.arrays import read_only
 from cio_gym._support.types import Array
 from cio_gym.data._layout import Layout
-from cio_gym.offline._certificate import Bounds, Certifier, worst_regret
+from cio_gym.offline.certificates.certifier import Bounds, Certifier, worst_regret
+from cio_gym.offline.storage import read_fit, write_fit
 from cio_gym.problems import Problem
 
 if TYPE_CHECKING:
@@ -102,17 +103,20 @@ class Fit:
 
     def plot(self) -> "Figure":
         """A picture of the knowledge set and of `cost`, for at most three features."""
-        from cio_gym.offline._picture import draw
+        from cio_gym.offline.certificates.picture import draw
 
         return draw(self._certified(), self.cost, self.names, self.method, self.angle_bounds[1])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, for `load`. If that fails, an earlier file is left as it was."""
-        from cio_gym.offline._storage import save
-
-        save(self, path)
+        write_fit(path, vars(self) | {"_bounds": self.angle_bounds})
 
     def _certified(self) -> Certifier:
         if self._certifier is None:
             raise ValueError("there is no knowledge set: no cost explains every demonstration")
         return self._certifier
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that `Fit.save` or `cio fit --save` wrote."""
+    return Fit(**read_fit(path))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,28 +10,16 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arrays import as_floats, finite_array
 from cio_gym._support.types import Array, Indices
 from cio_gym.data import ChoiceTable
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.cap import both_ways
+from cio_gym.geometry.cut_pool import CutPool
+from cio_gym.geometry.decision_cuts import Unlisted, denoised, listed_cuts
 from cio_gym.problems import Menu, Problem
 
 Demonstration: TypeAlias = tuple[Problem, ArrayLike]
 
-# Features this close, relative to their size, differ by rounding alone.
-SAME_FEATURES = 1e-12
-
 # The size of each feature only has to be right to a few orders of magnitude.
 SIZING_SAMPLE = 20
-
-
-class Unlisted(NamedTuple):
-    """A demonstration whose cuts can be found only through its solver."""
-
-    owner: int
-    problem: Problem
-    features: Array
-
-    def gaps(self, costs: Array) -> Array:
-        """For each row of `costs`, the features that are optimal for it less the expert's."""
-        rivals = [self.problem.features(self.problem.solve(cost)) for cost in costs]
-        return denoised(np.array(rivals, float) - self.features, self.features)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +39,12 @@ class Observed:
     def dim(self) -> int:
         return int(self.gaps.shape[1])
 
+    def pool(self, prior: PolyhedralCone) -> CutPool:
+        pool = CutPool(prior, self.scale())
+        pool.record(self.gaps, self.owners)
+        pool.unlisted = self.unlisted
+        return pool
+
     def scale(self) -> Array:
         """A power of two for each feature, near the most that it differs between decisions."""
         sizes = np.abs(self.gaps).max(axis=0, initial=0)
@@ -58,22 +52,6 @@ class Observed:
             sizes = np.maximum(sizes, np.abs(entry.gaps(both_ways(np.eye(self.dim)))).max(axis=0))
         scale: Array = np.ldexp(1.0, np.frexp(np.where(sizes > 0, sizes, sizes.max()))[1])
         return scale
-
-
-def both_ways(directions: Array) -> Array:
-    return np.vstack([directions, -directions])
-
-
-def denoised(gaps: Array, features: Array) -> Array:
-    return np.where(np.abs(gaps) > SAME_FEATURES * np.abs(features), gaps, 0.0)
-
-
-def listed_cuts(problem: Problem, decision: ArrayLike, features: Array) -> Array | None:
-    cuts = problem.cuts(decision)
-    if cuts is None:
-        return None
-    cuts = as_floats("cuts", cuts).reshape(-1, len(features))
-    return denoised(cuts, features) if isinstance(problem, Menu) else cuts
 
 
 def observe(demonstrations: Iterable[Demonstration]) -> Observed:

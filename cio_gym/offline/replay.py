@@ -10,7 +10,7 @@ from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_vector, read_only
 from cio_gym._support.types import Array, Observation
 from cio_gym.agent import Agent
-from cio_gym.offline._observed import denoised
+from cio_gym.geometry.decision_cuts import denoised
 from cio_gym.problems import Problem
 
 # Sets the proxies' stream apart from that of the environment, which gets the same integer.

@@ -5,10 +5,17 @@ import math
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.geometry.cap import Cap, angle, conic_fit, enclosing_cap, least_norm_weights, unit
+from cio_gym.geometry.cap import (
+    Cap,
+    angle,
+    both_ways,
+    conic_fit,
+    enclosing_cap,
+    least_norm_weights,
+    unit,
+)
+from cio_gym.geometry.cut_pool import CutPool
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
-from cio_gym.offline._evidence import Evidence
-from cio_gym.offline._observed import both_ways
 
 # Dinkelbach's method converges faster than linearly. Stopping early would only loosen a bound.
 MAX_STEPS = 50
@@ -24,9 +31,9 @@ class Projector:
     over consistent unit costs, however inexactly the weights of that sum were found.
     """
 
-    def __init__(self, evidence: Evidence, working: Indices, units: Array) -> None:
-        self._evidence, self._working, self._units = evidence, working, units
-        self._normals = unit(evidence.normals(working) * units)
+    def __init__(self, pool: CutPool, working: Indices, units: Array) -> None:
+        self._pool, self._working, self._units = pool, working, units
+        self._normals = unit(pool.normals(working) * units)
 
     def project(self, target: Array, *, solve: bool = True) -> Array:
         """Without `solve`, cuts that only the solvers know of are left out."""
@@ -63,15 +70,15 @@ class Projector:
 
     def holds(self, cost: Array) -> bool:
         """Whether `cost` meets the cuts in use, by a measure that units cannot sway."""
-        margins = self._evidence.normals(self._working) @ unit(cost * self._units)
+        margins = self._pool.normals(self._working) @ unit(cost * self._units)
         return bool((margins >= -ON_BOUNDARY).all())
 
     def _cut_off(self, cost: Array, solve: bool) -> bool:
         balanced = (cost * self._units)[None]
-        fresh = self._evidence.violated(balanced, self._working, len(cost), solve=solve)
+        fresh = self._pool.violated(balanced, self._working, len(cost), solve=solve)
         if len(fresh):
             self._working = np.concatenate([self._working, fresh])
-            self._normals = unit(self._evidence.normals(self._working) * self._units)
+            self._normals = unit(self._pool.normals(self._working) * self._units)
         return bool(len(fresh))
 
 

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.geometry import Cap, PolyhedralCone
-from cio_gym.geometry.cap import cone_cap, unit
-from cio_gym.geometry.polyhedral import ON_BOUNDARY
-from cio_gym.offline._evidence import NO_CUTS, Evidence
-from cio_gym.offline._observed import Unlisted, listed_cuts
+from cio_gym.geometry.cap import Cap, cone_cap, unit
+from cio_gym.geometry.cut_pool import NO_CUTS, CutPool
+from cio_gym.geometry.decision_cuts import Unlisted, listed_cuts
+from cio_gym.geometry.polyhedral import ON_BOUNDARY, PolyhedralCone
 from cio_gym.problems import Problem
 
 # Each ray adds only its deepest few cuts: the others are then mostly redundant.
@@ -38,24 +37,24 @@ class KnowledgeSet:
     """
 
     def __init__(
-        self, prior: PolyhedralCone, evidence: Evidence | None = None, working: Indices = NO_CUTS
+        self, prior: PolyhedralCone, pool: CutPool | None = None, working: Indices = NO_CUTS
     ) -> None:
-        """Start from the prior alone, or from `evidence` and those of its cuts known to matter."""
-        self._evidence = evidence or Evidence(prior, np.ones(prior.dim))
+        """Start from the prior alone, or from `pool` and those of its cuts known to matter."""
+        self._pool = pool or CutPool(prior, np.ones(prior.dim))
         self._working = working
-        self._outer = PolyhedralCone(self._evidence.normals(working))
+        self._outer = PolyhedralCone(self._pool.normals(working))
         self._cap: Cap | None = None
 
     def add(self, problem: Problem, decision: Array) -> None:
-        evidence, features = self._evidence, problem.features(decision)
-        owner = len(evidence.owners) + len(evidence.unlisted)
+        pool, features = self._pool, problem.features(decision)
+        owner = len(pool.owners) + len(pool.unlisted)
         cuts = listed_cuts(problem, decision, features)
         if cuts is None:
-            evidence.unlisted.append(Unlisted(owner, problem, features))
+            pool.unlisted.append(Unlisted(owner, problem, features))
         else:
-            evidence.record(cuts, np.full(len(cuts), owner))
+            pool.record(cuts, np.full(len(cuts), owner))
         if self._cap is not None:
-            cuts = evidence.unlisted[-1].gaps(self._cap.support) if cuts is None else cuts
+            cuts = pool.unlisted[-1].gaps(self._cap.support) if cuts is None else cuts
             if (self._cap.support @ unit(cuts).T < -ON_BOUNDARY).any():
                 self._cap = None
 
@@ -70,20 +69,18 @@ class KnowledgeSet:
 
         The answer holds the knowledge set, and is None if that is only the zero vector.
         """
-        evidence = self._evidence
+        pool = self._pool
         while len(self._outer.lines) or len(self._outer.rays):
             hull = self._hull()
-            fresh = evidence.violated(decisive(hull) * evidence.scale, self._working, CUTS_PER_RAY)
+            fresh = pool.violated(decisive(hull) * pool.scale, self._working, CUTS_PER_RAY)
             if not len(fresh):
                 return hull
             self._working = np.concatenate([self._binding(), fresh])
-            self._outer = PolyhedralCone(evidence.normals(self._working))
+            self._outer = PolyhedralCone(pool.normals(self._working))
         return None
 
     def _hull(self) -> Hull:
-        lines, rays = (
-            part / self._evidence.scale for part in (self._outer.lines, self._outer.rays)
-        )
+        lines, rays = (part / self._pool.scale for part in (self._outer.lines, self._outer.rays))
         if len(lines):
             lines = np.linalg.qr(lines.T)[0].T
             rays = rays - rays @ lines.T @ lines
@@ -94,6 +91,6 @@ class KnowledgeSet:
         rays = self._outer.rays
         if len(rays) <= self._outer.dim:
             return self._working
-        margins = rays @ self._evidence.cuts[self._working].T
+        margins = rays @ self._pool.cuts[self._working].T
         binding: Indices = self._working[margins.min(axis=0) <= CLEAR]
         return binding

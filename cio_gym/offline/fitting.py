@@ -9,14 +9,16 @@ from cio_gym._support.types import Array
 from cio_gym.data import ChoiceTable
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
+from cio_gym.geometry.cut_pool import CutPool
 from cio_gym.geometry.polyhedral import relative_interior
-from cio_gym.offline import _diagnosis, _losses
-from cio_gym.offline._certificate import Certifier
-from cio_gym.offline._diagnosis import Diagnosis, InconsistentData
-from cio_gym.offline._evidence import Evidence
-from cio_gym.offline._incenter import consistent_cost, incenter
-from cio_gym.offline._observed import Demonstration, Observed, observe
-from cio_gym.offline._result import Fit
+from cio_gym.offline import consistency
+from cio_gym.offline.certificates.certifier import Certifier
+from cio_gym.offline.consistency import Diagnosis, InconsistentData
+from cio_gym.offline.demonstrations import Demonstration, Observed, observe
+from cio_gym.offline.methods.incenter import consistent_cost, incenter
+from cio_gym.offline.methods.logit import logit
+from cio_gym.offline.methods.suboptimality import suboptimality
+from cio_gym.offline.result import Fit
 
 METHODS = ("circumcenter", "incenter", "logit", "suboptimality", "auto")
 
@@ -54,10 +56,10 @@ def fit(
         raise ValueError("logit needs every problem to be a Menu: use method='suboptimality'")
     table = demonstrations if isinstance(demonstrations, ChoiceTable) else None
     names = table.names if table else tuple(f"feature {index}" for index in range(observed.dim))
-    evidence = Evidence.of(observed, _checked_prior(prior, observed.dim))
-    diagnosis = _diagnosis.diagnose(evidence)
-    certifier = Certifier(evidence, diagnosis) if diagnosis.consistent else None
-    tied = _diagnosis.count_tied(evidence, diagnosis) if certifier else 0
+    pool = observed.pool(_checked_prior(prior, observed.dim))
+    diagnosis = consistency.diagnose(pool)
+    certifier = Certifier(pool, diagnosis) if diagnosis.consistent else None
+    tied = consistency.count_tied(pool, diagnosis) if certifier else 0
 
     notes: list[str] = []
     if method == "auto":
@@ -74,13 +76,13 @@ def fit(
                 "The choices are separable, so the likelihood has no maximum. A ridge penalty of "
                 f"{RIDGE:g} keeps the coefficients finite; their size means little."
             )
-        coefficients, log_likelihood = _losses.logit(observed, evidence, regularization or 0.0)
-        cost = _direction(coefficients, evidence, notes)
+        coefficients, log_likelihood = logit(observed, pool, regularization or 0.0)
+        cost = _direction(coefficients, pool, notes)
     elif method == "suboptimality":
-        weights = _losses.suboptimality(observed, evidence, regularization or RIDGE)
-        cost = _direction(weights, evidence, notes)
+        weights = suboptimality(observed, pool, regularization or RIDGE)
+        cost = _direction(weights, pool, notes)
     elif certifier is None:
-        raise _conflict(_diagnosis.witness(evidence, diagnosis), observed, table, prior)
+        raise _conflict(consistency.witness(pool, diagnosis), observed, table, prior)
     elif method == "incenter":
         cost = _incenter(certifier, notes)
     else:
@@ -96,13 +98,13 @@ def fit(
             "sign of mistakes than of indifference, "
             + ("so the certificate may mean nothing." if certifier else "so nothing is certified.")
         )
-    unidentified = _diagnosis.unidentified(diagnosis, evidence.scale)
+    unidentified = consistency.unidentified(diagnosis, pool.scale)
     return Fit(
         method=method,
         cost=cost,
         names=names,
         unidentified=unidentified,
-        notes=(*notes, *_diagnosis.describe_unidentified(unidentified, names)),
+        notes=(*notes, *consistency.describe_unidentified(unidentified, names)),
         coefficients=coefficients,
         log_likelihood=log_likelihood,
         _certifier=certifier,
@@ -133,20 +135,20 @@ def _choose(observed: Observed, diagnosis: Diagnosis, tied: int) -> tuple[str, s
     return "circumcenter", "some cost explains every decision, so the worst case can be certified"
 
 
-def _direction(weights: Array, evidence: Evidence, notes: list[str]) -> Array:
-    if np.linalg.norm(weights * evidence.scale) > NO_SIGNAL:
+def _direction(weights: Array, pool: CutPool, notes: list[str]) -> Array:
+    if np.linalg.norm(weights * pool.scale) > NO_SIGNAL:
         return unit(weights)
     notes.append("The data favours no direction, so the cost is an arbitrary one in the prior.")
-    prior_alone = evidence.only([])
-    return consistent_cost(prior_alone, _diagnosis.diagnose(prior_alone))
+    prior_alone = pool.only([])
+    return consistent_cost(prior_alone, consistency.diagnose(prior_alone))
 
 
 def _incenter(certifier: Certifier, notes: list[str]) -> Array:
-    cost = incenter(certifier.evidence)
+    cost = incenter(certifier.pool)
     if cost is None:
         notes.append("No cone fits inside the knowledge set, so the cost is just a consistent one.")
-        return consistent_cost(certifier.evidence, certifier.diagnosis)
-    if certifier.evidence.unlisted:
+        return consistent_cost(certifier.pool, certifier.diagnosis)
+    if certifier.pool.unlisted:
         notes.append("The cost is consistent, and is the incenter of the cuts that solvers gave.")
     return cost
 

@@ -12,10 +12,10 @@ from cio_gym.data import ChoiceTable
 from cio_gym.data._choices import Reading, Source, as_table, read_menus
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
-from cio_gym.offline._diagnosis import InconsistentData
-from cio_gym.offline._fit import fit
-from cio_gym.offline._observed import observe
-from cio_gym.offline._result import Fit
+from cio_gym.offline.consistency import InconsistentData
+from cio_gym.offline.demonstrations import observe
+from cio_gym.offline.fitting import fit
+from cio_gym.offline.result import Fit
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from cio_gym.geometry.polyhedral import ON_BOUNDARY
-from cio_gym.offline._observed import Observed, Unlisted
+from cio_gym.geometry.decision_cuts import Unlisted
+from cio_gym.geometry.polyhedral import ON_BOUNDARY, PolyhedralCone
 
 # Unit cuts that agree to this many decimals are one cut, found twice.
 SAME_CUT_DECIMALS = 11
@@ -16,7 +15,7 @@ SAME_CUT_DECIMALS = 11
 NO_CUTS: Indices = np.empty(0, np.int64)
 
 
-class Evidence:
+class CutPool:
     """A growing pool of unit `cuts`, with the demonstration that each came from in `owners`.
 
     Cuts, and the prior's `walls`, are in balanced coordinates: features divided by `scale`, and
@@ -31,16 +30,9 @@ class Evidence:
         self.unlisted: list[Unlisted] = []
         self._generated: set[bytes] = set()
 
-    @classmethod
-    def of(cls, observed: Observed, prior: PolyhedralCone) -> "Evidence":
-        evidence = cls(prior, observed.scale())
-        evidence.record(observed.gaps, observed.owners)
-        evidence.unlisted = observed.unlisted
-        return evidence
-
-    def only(self, owners: Sequence[int]) -> "Evidence":
+    def only(self, owners: Sequence[int]) -> "CutPool":
         """What these demonstrations imply without the others."""
-        part = Evidence(self.prior, self.scale)
+        part = CutPool(self.prior, self.scale)
         kept = np.isin(self.owners, owners)
         part.cuts, part.owners = self.cuts[kept], self.owners[kept]
         part.unlisted = [entry for entry in self.unlisted if entry.owner in owners]

@@ -11,12 +11,11 @@ from matplotlib.patches import Circle
 
 from cio_gym._support.plotting import BLUE, VERMILION, style
 from cio_gym._support.types import Array
-from cio_gym.geometry.cap import angle, unit
+from cio_gym.geometry.cap import angle, both_ways, unit
+from cio_gym.geometry.knowledge_set import Hull
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
-from cio_gym.offline._certificate import Certifier, printed
-from cio_gym.offline._diagnosis import combination
-from cio_gym.offline._knowledge import Hull
-from cio_gym.offline._observed import both_ways
+from cio_gym.offline.certificates.certifier import Certifier, printed
+from cio_gym.offline.consistency import combination
 
 MAX_DIM = 3
 SHADE, GRID, ARC = 0.3, 301, 60
@@ -87,7 +86,7 @@ def _on_sphere(
     radii = np.linalg.norm(offsets, axis=-1, keepdims=True)
     costs = np.cos(radii) * cost + np.sin(radii) * unit(offsets) @ across
 
-    normals = unit(certifier.evidence.normals(slice(None)) * certifier.evidence.scale)
+    normals = unit(certifier.pool.normals(slice(None)) * certifier.pool.scale)
     faces = normals[(np.abs(normals @ _generators(hull).T) <= ON_BOUNDARY).any(axis=1)]
     margins = math.pi - radii[..., 0]
     for face in np.unique(faces, axis=0):

@@ -1,0 +1,1 @@
+"""What can be proved about a cost if the expert was optimal. Start with `certifier.py`."""
