@@ -45,7 +45,7 @@ _HOMES = {
     "run_episode": "evaluation.playing.episode",
     "standings": "evaluation.reporting.report",
 }
-_PACKAGES = ("data", "envs", "evaluation", "geometry", "offline", "problems", "wrappers")
+_PACKAGES = ("data", "envs", "evaluation", "geometry", "offline", "problems", "toolkit", "wrappers")
 
 
 def __getattr__(name: str) -> Any:

@@ -5,9 +5,8 @@ from abc import abstractmethod
 from typing import Literal
 
 from cio_gym import Agent, Task
-from cio_gym._support.arguments import flag, number
-from cio_gym._support.types import Array, Observation
 from cio_gym.geometry import EllipsoidalCone
+from cio_gym.toolkit import Array, Observation, flag, number
 
 Period = Literal["low-regret", "cone-update", "subspace-update"]
 

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from cio_agents._base import GapLearner
 from cio_gym import Task
-from cio_gym._support.arguments import flag, number
-from cio_gym._support.types import Array
-from cio_gym.geometry import PolyhedralCone
-from cio_gym.geometry.cap import conic_fit
+from cio_gym.geometry import PolyhedralCone, conic_fit
+from cio_gym.toolkit import Array, GapLearner, flag, number
 
 # Costs lie in the unit ball, and gaps are scaled to a diameter of one: the papers' D and K.
 COST_DIAMETER = 2.0

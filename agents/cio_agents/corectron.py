@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from cio_agents._base import GapLearner
 from cio_gym import Task
-from cio_gym._support.arguments import flag, number
-from cio_gym._support.types import Array
+from cio_gym.toolkit import Array, GapLearner, flag, number
 
 
 class CoRectron(GapLearner):

@@ -2,8 +2,8 @@
 
 from cio_agents._cones import ConeAgent, Period
 from cio_gym import Task, UnsupportedTask
-from cio_gym._support.types import Array
 from cio_gym.geometry import EllipsoidalCone
+from cio_gym.toolkit import Array
 
 
 class EllipsoidalCones(ConeAgent):

@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from cio_agents._base import GapLearner
 from cio_gym import Task, UnsupportedTask
-from cio_gym._support.arguments import number
-from cio_gym._support.types import Array
+from cio_gym.toolkit import Array, GapLearner, number
 
 
 class EWU(GapLearner):

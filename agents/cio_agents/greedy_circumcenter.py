@@ -1,7 +1,8 @@
 """The greedy circumcenter policy: Besbes, Fonseca and Lobel (arXiv 2106.14015), section 4.1."""
 
 from cio_gym import Agent, Task, UnsupportedTask
-from cio_gym._support.types import Array, Observation
+from cio_gym.geometry import KnowledgeSet
+from cio_gym.toolkit import Array, Observation
 
 MAX_DIM = 10
 
@@ -23,9 +24,6 @@ class GreedyCircumcenter(Agent):
                 f"greedy-circumcenter needs dim <= {MAX_DIM}, not {task.dim}: "
                 "the exact circumcenter takes time exponential in the dimension"
             )
-        # Imported here so that the other agents load without the offline package.
-        from cio_gym.geometry.knowledge_set import KnowledgeSet
-
         self.cap = task.prior.cap
         self._knowledge: KnowledgeSet | None = KnowledgeSet(task.prior)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cio_agents._newton import COST_DIAMETER, ETA, NewtonLearner, NewtonStep
 from cio_gym import Task
-from cio_gym._support.types import Array
+from cio_gym.toolkit import Array
 
 
 class MetaGrad(NewtonLearner):

@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from cio_agents._base import GapLearner
 from cio_gym import Task
-from cio_gym._support.arguments import flag, number, one_of
-from cio_gym._support.types import Array, Observation
-from cio_gym.geometry.cap import unit
+from cio_gym.geometry import unit
+from cio_gym.toolkit import Array, GapLearner, Observation, flag, number, one_of
 
 
 class OGD(GapLearner):

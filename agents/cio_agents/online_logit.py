@@ -3,8 +3,7 @@
 import numpy as np
 
 from cio_gym import Agent, Task, UnsupportedTask
-from cio_gym._support.arguments import number
-from cio_gym._support.types import Array, Observation
+from cio_gym.toolkit import Array, Observation, number
 
 
 class OnlineLogit(Agent):

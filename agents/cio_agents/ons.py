@@ -2,7 +2,7 @@
 
 from cio_agents._newton import ETA, NewtonLearner, NewtonStep
 from cio_gym import Task
-from cio_gym._support.types import Array
+from cio_gym.toolkit import Array
 
 GAMMA = 25 / 49
 

@@ -1,7 +1,6 @@
 """The structured perceptron: Collins (2002), after Rosenblatt (1958)."""
 
-from cio_agents._base import GapLearner
-from cio_gym._support.types import Array
+from cio_gym.toolkit import Array, GapLearner
 
 
 class Perceptron(GapLearner):

@@ -6,10 +6,8 @@ import numpy as np
 
 from cio_agents._cones import ConeAgent, Period
 from cio_gym import Task
-from cio_gym._support.arguments import number
-from cio_gym._support.types import Array, Observation
-from cio_gym.geometry import EllipsoidalCone
-from cio_gym.geometry.cap import enclosing_cap, unit
+from cio_gym.geometry import EllipsoidalCone, enclosing_cap, unit
+from cio_gym.toolkit import Array, Observation, number
 
 # A unit gap this close to the subspace lies in it, up to rounding.
 IN_SUBSPACE = 1e-12

@@ -1,7 +1,7 @@
 """The floor that any learner should clear."""
 
 from cio_gym import Agent, Task
-from cio_gym._support.types import Array, Observation
+from cio_gym.toolkit import Array, Observation
 
 
 class Random(Agent):

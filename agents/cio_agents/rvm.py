@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from cio_agents._base import GapLearner
 from cio_gym import Task
-from cio_gym._support.types import Array
+from cio_gym.toolkit import Array, GapLearner
 
 # RVM's regret is under this times sqrt(d), for a unit cost and diameter.
 BOUND_FACTOR = 13

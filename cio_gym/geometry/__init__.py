@@ -1,7 +1,17 @@
 """Cones of costs, and their circumcenters."""
 
-from cio_gym.geometry.cap import Cap, angle
+from cio_gym.geometry.cap import Cap, angle, conic_fit, enclosing_cap, unit
 from cio_gym.geometry.ellipsoidal import EllipsoidalCone
+from cio_gym.geometry.knowledge_set import KnowledgeSet
 from cio_gym.geometry.polyhedral import PolyhedralCone
 
-__all__ = ["Cap", "EllipsoidalCone", "PolyhedralCone", "angle"]
+__all__ = [
+    "Cap",
+    "EllipsoidalCone",
+    "KnowledgeSet",
+    "PolyhedralCone",
+    "angle",
+    "conic_fit",
+    "enclosing_cap",
+    "unit",
+]

@@ -11,8 +11,7 @@ import math
 import numpy as np
 
 from cio_agents.cone_center._gaussian import add_multiple, add_outer, truncate
-from cio_gym._support.jit import kernel
-from cio_gym._support.types import Array
+from cio_gym.toolkit import Array, kernel
 
 # The columns of the table of sites. MARGIN is how many deviations the mean is inside the cut.
 PRECISION, SHIFT, MARGIN = range(3)

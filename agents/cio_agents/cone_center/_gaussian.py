@@ -2,8 +2,7 @@
 
 import math
 
-from cio_gym._support.jit import kernel
-from cio_gym._support.types import Array
+from cio_gym.toolkit import Array, kernel
 
 # Below this many deviations the normal tail underflows, and its asymptotic series is exact enough.
 FAR_TAIL = -25.0

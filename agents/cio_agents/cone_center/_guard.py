@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cio_agents.rvm import BOUND_FACTOR
-from cio_gym._support.types import Array
-from cio_gym.geometry.cap import conic_fit
+from cio_gym.geometry import conic_fit
+from cio_gym.toolkit import Array
 
 
 class Guard:

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from cio_gym._support.jit import kernel
-from cio_gym._support.types import Array
 from cio_gym.problems import Problem
+from cio_gym.toolkit import Array, kernel
 
 # A gap this small, relative to the features, is rounding error.
 ROUNDING = 1e-11

@@ -11,8 +11,7 @@ import math
 import numpy as np
 
 from cio_agents.cone_center._gaussian import add_multiple, add_outer, truncate
-from cio_gym._support.jit import kernel
-from cio_gym._support.types import Array
+from cio_gym.toolkit import Array, kernel
 
 # (noise, drift) of each filter, relative to the cost's length. Neighbours differ about fourfold.
 MODELS = np.array(

@@ -11,7 +11,7 @@ from cio_agents.cone_center._rounds import Round
 from cio_agents.cone_center._trackers import Trackers
 from cio_agents.rvm import RVM
 from cio_gym import Agent, Task
-from cio_gym._support.types import Array, Observation
+from cio_gym.toolkit import Array, Observation
 
 # How many past rounds are kept, to solve again and to replay if the expert proves inconsistent.
 WINDOW = 200

@@ -1,12 +1,17 @@
-"""The skeleton of an agent that learns from its feature gaps alone."""
+"""What the built-in agents are written with, so that a copy of one imports nothing private."""
 
 import math
 from abc import abstractmethod
 
 import numpy as np
 
-from cio_gym import Agent, Task
+from cio_gym._support.arguments import flag, integer, number, one_of
+from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Observation
+from cio_gym.agent import Agent
+from cio_gym.task import Task
+
+__all__ = ["Array", "GapLearner", "Observation", "flag", "integer", "kernel", "number", "one_of"]
 
 
 class GapLearner(Agent):
