@@ -37,15 +37,16 @@ class KnowledgeSet:
     """
 
     def __init__(
-        self, prior: PolyhedralCone, pool: CutPool | None = None, working: Indices = NO_CUTS
+        self, prior: PolyhedralCone, *, _pool: CutPool | None = None, _working: Indices = NO_CUTS
     ) -> None:
-        """Start from the prior alone, or from `pool` and those of its cuts known to matter."""
-        self._pool = pool or CutPool(prior, np.ones(prior.dim))
-        self._working = working
-        self._outer = PolyhedralCone(self._pool.normals(working))
+        """Start from the prior alone, or, in a fit, from a pool and those of its cuts known to matter."""
+        self._pool = _pool or CutPool(prior, np.ones(prior.dim))
+        self._working = _working
+        self._outer = PolyhedralCone(self._pool.normals(_working))
         self._cap: Cap | None = None
 
     def add(self, problem: Problem, decision: Array) -> None:
+        """Keep only the costs for which `decision` is optimal."""
         pool, features = self._pool, problem.features(decision)
         owner = len(pool.owners) + len(pool.unlisted)
         cuts = listed_cuts(problem, decision, features)
@@ -60,11 +61,11 @@ class KnowledgeSet:
 
     def cap(self) -> Cap | None:
         """The circumcenter and the uncertainty angle, or None if no cost is consistent."""
-        if self._cap is None and (hull := self.narrow(lambda hull: hull.cap().support)):
+        if self._cap is None and (hull := self._narrow(lambda hull: hull.cap().support)):
             self._cap = hull.cap()
         return self._cap
 
-    def narrow(self, decisive: Callable[[Hull], Array]) -> Hull | None:
+    def _narrow(self, decisive: Callable[[Hull], Array]) -> Hull | None:
         """Cut the cone until the costs that `decisive` picks from it are consistent.
 
         The answer holds the knowledge set, and is None if that is only the zero vector.

@@ -46,7 +46,7 @@ class Certifier:
 
     @cached_property
     def knowledge(self) -> KnowledgeSet:
-        return KnowledgeSet(self.pool.prior, self.pool, self.diagnosis.working)
+        return KnowledgeSet(self.pool.prior, _pool=self.pool, _working=self.diagnosis.working)
 
     @cached_property
     def circumcenter(self) -> tuple[Array, Bounds]:
@@ -86,7 +86,7 @@ class Certifier:
             upper = min(upper, wide_angle(self._raw, cost))
         elif self._dim > EXACT_DIM:
             upper = min(upper, self._upper(cost, [centre]))
-        elif hull := self.knowledge.narrow(furthest):
+        elif hull := self.knowledge._narrow(furthest):
             upper = min(upper, _angle_to_rays(cost, hull.rays))
         return lower, max(lower, upper)
 
@@ -122,7 +122,7 @@ class Certifier:
             rays: Array = hull.rays[order[at_rays[order] > 0]]
             return rays
 
-        if (hull := self.knowledge.narrow(worst)) is None:
+        if (hull := self.knowledge._narrow(worst)) is None:
             return math.inf
         heights = hull.rays @ hull.cap().axis
         if (heights <= 0).any():

@@ -29,7 +29,7 @@ def draw(
 ) -> Figure:
     if len(cost) > MAX_DIM:
         raise ValueError(f"a plot shows at most {MAX_DIM} features, but there are {len(cost)}")
-    hull = certifier.knowledge.narrow(_generators)
+    hull = certifier.knowledge._narrow(_generators)
     if hull is None:
         raise ValueError("the knowledge set is too thin to draw")
     with style():
