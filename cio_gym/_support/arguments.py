@@ -6,6 +6,9 @@ from numbers import Integral, Real
 
 import numpy as np
 
+# In one round's arrays, or in a prior's matrix. With its spaces, that many take about 1 GB.
+MOST_NUMBERS = 20_000_000
+
 
 def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
     """An integer from `low` to `high`, both included."""
@@ -32,6 +35,16 @@ def number(
     limits = {"above": above, "at least": at_least, "below": below, "at most": at_most}
     wanted = "".join(f", {word} {limit:g}" for word, limit in limits.items() if abs(limit) < np.inf)
     raise ValueError(f"{name} must be a finite number{wanted}, not {value!r}")
+
+
+def not_too_large(numbers: int, **sizes: object) -> None:
+    """Refuse `sizes` that need an array of so many `numbers`, before anything is allocated."""
+    if numbers > MOST_NUMBERS:
+        given = ", ".join(f"{name}={size}" for name, size in sizes.items())
+        raise ValueError(
+            f"{given} is too large: it needs an array of {numbers:,} numbers, "
+            f"and the limit is {MOST_NUMBERS:,}"
+        )
 
 
 def flag(name: str, value: object) -> bool:

@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import integer, one_of
+from cio_gym._support.arguments import integer, not_too_large, one_of
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import InverseEnv, Options, box
 from cio_gym.envs.core.menus import build_menu
@@ -57,6 +57,7 @@ class AdaptiveAdversaryEnv(InverseEnv):
     ) -> None:
         dim = integer("dim", dim, 2)
         self._pointed = one_of("prior", prior, ("pointed", "free")) == "pointed"
+        not_too_large(dim * (dim if self._pointed else 2), dim=dim)
         self._strategy = one_of("strategy", strategy, STRATEGIES)
         super().__init__(
             horizon=horizon,

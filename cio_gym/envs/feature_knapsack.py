@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import flag, integer
+from cio_gym._support.arguments import flag, integer, not_too_large
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.stochastic import GAUSSIAN_LIMIT, NoiseOptions, StochasticEnv, gaussian
@@ -45,6 +45,7 @@ class FeatureKnapsackEnv(StochasticEnv):
         **options: Unpack[NoiseOptions],
     ) -> None:
         dim = integer("dim", dim, 2)
+        not_too_large(2 * dim * dim, dim=dim)
         self._goods = goods = 2 * dim
         context = box(-GAUSSIAN_LIMIT, GAUSSIAN_LIMIT, goods, dim)
         super().__init__(

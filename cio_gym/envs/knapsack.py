@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import integer, one_of
+from cio_gym._support.arguments import integer, not_too_large, one_of
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
@@ -47,6 +47,7 @@ class KnapsackEnv(StochasticEnv):
         **options: Unpack[NoiseOptions],
     ) -> None:
         dim = integer("dim", dim, 2)
+        not_too_large(dim * dim, dim=dim)
         self._correlated = one_of("prices", prices, ("correlated", "independent")) == "correlated"
         super().__init__(
             horizon=horizon,

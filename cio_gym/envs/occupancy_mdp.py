@@ -7,7 +7,7 @@ from typing import Unpack, cast
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import integer, number
+from cio_gym._support.arguments import integer, not_too_large, number
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
@@ -52,6 +52,7 @@ class OccupancyMDPEnv(StochasticEnv):
         dim = integer("dim", dim, 2)
         self._states = states = integer("states", states, 1)
         self._pairs = pairs = states * integer("actions", actions, 2)
+        not_too_large(pairs * (states + dim), states=states, actions=actions, dim=dim)
         branching = min(3, states) if branching is None else branching
         self._branching = integer("branching", branching, 1, states)
         super().__init__(

@@ -5,7 +5,7 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import integer
+from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Observation
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.menus import build_menu
@@ -32,6 +32,7 @@ class PairwiseChoiceEnv(StochasticEnv):
 
     def __init__(self, dim: int = 10, horizon: int = 1000, **options: Unpack[NoiseOptions]) -> None:
         dim = integer("dim", dim, 2)
+        not_too_large(2 * dim, dim=dim)
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.whole_space(dim),

@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import integer
+from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.stochastic import GAUSSIAN_LIMIT, NoiseOptions, StochasticEnv, gaussian
@@ -35,6 +35,7 @@ class PurchaseEnv(StochasticEnv):
 
     def __init__(self, dim: int = 10, horizon: int = 1000, **options: Unpack[NoiseOptions]) -> None:
         dim = integer("dim", dim, 2)
+        not_too_large(2 * dim, dim=dim)
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone(-np.eye(1, dim, dim - 1)),

@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import integer, number
+from cio_gym._support.arguments import integer, not_too_large, number
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
@@ -52,6 +52,7 @@ class QueueSchedulingEnv(StochasticEnv):
         **options: Unpack[NoiseOptions],
     ) -> None:
         self._count = queues = integer("queues", queues, 2)
+        not_too_large(queues**4, queues=queues)
         servers = integer("servers", queues // 2 if servers is None else servers, 1, queues - 1)
         self._rate = number("load", load, above=0, at_most=1e6) * servers / queues
         self._capacity = integer("capacity", capacity, 1)

@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import integer
+from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
@@ -47,6 +47,12 @@ class SequenceLabelingEnv(StochasticEnv):
             integer("token_dim", token_dim, 1),
         )
         self._labels = labels = integer("labels", labels, 2)
+        not_too_large(
+            (length + labels) * (token_dim + labels),
+            length=length,
+            labels=labels,
+            token_dim=token_dim,
+        )
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.whole_space(labels * (token_dim + labels)),

@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import integer
+from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.data._roads import read_network, read_trips
 from cio_gym.envs.core.networks import Grid, Roads
@@ -61,8 +61,10 @@ class ShortestPathEnv(StochasticEnv):
         if network is None:
             if trips is not None:
                 raise ValueError("trips needs a network to go with it")
-            size, dim = 5 if size is None else size, 10 if dim is None else dim
-            self._map = Grid(integer("size", size, 2), integer("dim", dim, 2))
+            size = integer("size", 5 if size is None else size, 2)
+            dim = integer("dim", 10 if dim is None else dim, 2)
+            not_too_large(dim * max(2 * size * (size - 1), dim), size=size, dim=dim)
+            self._map = Grid(size, dim)
         elif dim is None and size is None:
             self._files = (Path(network), Path(trips or _beside(Path(network))))
             self._map = Roads(read_network(network), read_trips(self._files[1]))

@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import integer
+from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
@@ -46,6 +46,7 @@ class TopKEnv(StochasticEnv):
         items = integer("items", items, 2)
         k = integer("k", items // 2 if k is None else k, 1, items - 1)
         self._context_dim = integer("context_dim", context_dim, 1)
+        not_too_large(items * max(k, self._context_dim), items=items, k=k, context_dim=context_dim)
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.whole_space(items * self._context_dim),

@@ -227,6 +227,30 @@ def test_an_impossible_argument_is_named(name, bad):
 
 
 @pytest.mark.parametrize(
+    ("name", "size"),
+    [
+        *((name, "dim") for name in ("Knapsack", "FeatureKnapsack", "AdaptiveAdversary")),
+        *((name, "dim") for name in ("PairwiseChoice", "Purchase", "ShortestPath")),
+        *(("OccupancyMDP", size) for size in ("states", "actions", "dim")),
+        *(("SequenceLabeling", size) for size in ("length", "labels", "token_dim")),
+        *(("TopK", size) for size in ("items", "context_dim")),
+        ("QueueScheduling", "queues"),
+        ("ShortestPath", "size"),
+    ],
+)
+def test_a_size_past_the_limit_is_named_before_anything_is_allocated(name, size):
+    with pytest.raises(ValueError, match=f"{size}={10**12}.* too large.*limit is 20,000,000"):
+        make(name, **{size: 10**12})
+
+
+def test_vector_environments_keep_their_own_autoreset_modes():
+    modes = list(gym.vector.AutoresetMode)
+    batches = [gym.make_vec("cio/Purchase-v0", 1, "sync", {"autoreset_mode": m}) for m in modes]
+    assert [batch.metadata["autoreset_mode"] for batch in batches] == modes
+    assert make("Purchase").unwrapped.metadata is not make("Purchase").unwrapped.metadata
+
+
+@pytest.mark.parametrize(
     ("options", "cause"),
     [
         ({"true_cost": [1] * 10}, "prior"),

@@ -85,6 +85,8 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         if render_mode is not None:
             one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
+        # Gymnasium 1.2's vector environments write their autoreset mode into this very dict.
+        self.metadata = copy.deepcopy(self.metadata)
 
         reach = largest_gap or diameter * (1 + ROUNDING)
         flat = cast(spaces.Box, spaces.flatten_space(decision))
