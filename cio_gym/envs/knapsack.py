@@ -27,16 +27,21 @@ class KnapsackEnv(StochasticEnv):
     |---|---|---|
     | `dim` | 10 | the number of goods |
     | `horizon` | 1000 | the number of rounds |
-    | `prices` | `"correlated"` | the paper's, or `"independent"` |
+    | `prices` | `"correlated"` | `"normalized"`, `"correlated"` or `"independent"` |
 
     | observation | shape | drawn each round as |
     |---|---|---|
     | `prices` | (dim,) | a base, plus 100, plus an integer from -10 to 10 |
     | `budget` | (1,) | an integer from 1 to the sum of the prices less one |
 
-    The base of a correlated price is the good's utility, so averaging prices gives the cost away.
-    Use those prices to reproduce the paper. To compare agents use independent prices, whose base
-    is a new integer from 1 to 1000 each round.
+    | `prices` | the base of a good's price |
+    |---|---|
+    | `"normalized"` | its scaled utility, as the paper prints it; so every price is near 100 |
+    | `"correlated"` | its utility before scaling: the classical strongly correlated knapsack |
+    | `"independent"` | a new integer from 1 to 1000 each round |
+
+    The first two give the cost away, so use them only to reproduce the paper. To compare agents,
+    use independent prices.
     """
 
     def __init__(
@@ -48,12 +53,12 @@ class KnapsackEnv(StochasticEnv):
     ) -> None:
         dim = integer("dim", dim, 2)
         not_too_large(dim * dim, dim=dim)
-        self._correlated = one_of("prices", prices, ("correlated", "independent")) == "correlated"
+        self._prices = one_of("prices", prices, ("normalized", "correlated", "independent"))
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.orthant(dim, -1),
             diameter=math.sqrt(dim),
-            arrays=market_spaces(dim),
+            arrays=market_spaces(dim, 0, 1) if prices == "normalized" else market_spaces(dim),
             decision=spaces.MultiBinary(dim),
             build=_build,
             **options,
@@ -64,26 +69,28 @@ class KnapsackEnv(StochasticEnv):
         return -self._utilities / float(self._utilities.sum())
 
     def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
-        if self._correlated:
-            return draw_market(rng, np.tile(self._utilities, (count, 1)))
-        return draw_market(rng, draw_utilities(rng, count, self.task.dim))
+        if self._prices == "independent":
+            return draw_market(rng, draw_utilities(rng, count, self.task.dim))
+        scale = self._utilities.sum() if self._prices == "normalized" else 1.0
+        return draw_market(rng, np.tile(self._utilities / scale, (count, 1)))
 
 
 def draw_utilities(rng: np.random.Generator, *shape: int) -> Indices:
     return rng.integers(1, TOP_UTILITY, shape, endpoint=True)
 
 
-def draw_market(rng: np.random.Generator, bases: Indices) -> Observation:
+def draw_market(rng: np.random.Generator, bases: Array | Indices) -> Observation:
     """Prices around `bases`, which has a row per round, and a budget that excludes some basket."""
     prices = bases + MARKUP + rng.integers(-JITTER, JITTER, bases.shape, endpoint=True)
-    budget = rng.integers(1, prices.sum(axis=1, keepdims=True))
+    budget = rng.integers(1, prices.sum(axis=1, keepdims=True).round().astype(np.int64))
     return {"prices": prices.astype(float), "budget": budget.astype(float)}
 
 
-def market_spaces(goods: int) -> dict[str, spaces.Box]:
-    dearest = TOP_UTILITY + MARKUP + JITTER
+def market_spaces(goods: int, lowest: int = 1, highest: int = TOP_UTILITY) -> dict[str, spaces.Box]:
+    """For prices whose bases lie from `lowest` to `highest`."""
+    dearest = highest + MARKUP + JITTER
     return {
-        "prices": box(1 + MARKUP - JITTER, dearest, goods),
+        "prices": box(lowest + MARKUP - JITTER, dearest, goods),
         "budget": box(1, goods * dearest, 1),
     }
 

@@ -28,6 +28,7 @@ REQUIRED = {
 NAMES = [spec.name for spec in gym.registry.values() if spec.namespace == "cio"]
 VARIANTS = {name: (name, {}) for name in NAMES} | {
     "independent": ("Knapsack", {"prices": "independent", "dim": 12}),
+    "normalized": ("Knapsack", {"prices": "normalized"}),
     "whole": ("FeatureKnapsack", {"divisible": False}),
     "noisy": ("ShortestPath", {"mistake_rate": 0.2, "cost_noise": 0.1, "drift": 0.05}),
     "tight": ("AdaptiveAdversary", {"strategy": "tight", "prior": "free"}),

@@ -71,3 +71,14 @@ def test_top_k_is_the_published_instance():
 def test_a_shorter_episode_is_a_prefix_of_a_longer_one():
     short, long = (observations(make("Knapsack", horizon=horizon), 5) for horizon in (5, 500))
     np.testing.assert_array_equal(short[-1]["prices"], long[-1]["prices"])
+
+
+def test_normalized_prices_follow_the_order_that_the_paper_prints():
+    env = make("Knapsack", dim=2, horizon=3000, prices="normalized")
+    seen = [env.reset(seed=0)[0], *(env.step([-1, -1])[0] for _ in range(2999))]
+    prices, budgets = (np.array([each[key] for each in seen]) for key in ("prices", "budget"))
+    jitter = prices + env.unwrapped.true_cost - 100
+    np.testing.assert_allclose(jitter, jitter.round(), atol=1e-12)
+    assert set(jitter.round().ravel()) == set(range(-10, 11))
+    assert (budgets % 1 == 0).all()
+    assert (budgets.min(), (prices.sum(axis=1) - budgets[:, 0]).min()) == pytest.approx((1, 1))
