@@ -1,5 +1,6 @@
 """The decorator for compiled kernels."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -14,7 +15,11 @@ def kernel(function: Function) -> Function:
     Numba notices an edit to the kernel's own file only. After editing a kernel that other files
     call, delete their `__pycache__` folders.
     """
-    return cast(Function, numba.njit(cache=True, error_model="numpy", forceinline=True)(function))
+    compiled = numba.njit(error_model="numpy", forceinline=True)(function)
+    # With no folder that it may write to, numba raises, and each process compiles for itself.
+    with contextlib.suppress(RuntimeError, AttributeError):
+        compiled.enable_caching()
+    return cast(Function, compiled)
 
 
 def specialised(function: Function, *examples: object) -> Function:

@@ -1,6 +1,8 @@
 """The entry point, which turns a user's mistake into a line of text and exit status 2."""
 
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
@@ -12,8 +14,19 @@ for module in (catalogue, run, bench, fit):
     app.add_typer(module.commands)
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cio-gym {version('cio-gym')}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option(
+    "--version", callback=_print_version, is_eager=True, help="Show the version."
+)
+
+
 @app.callback()
-def cio() -> None:
+def cio(_: Annotated[bool, _VERSION] = False) -> None:
     """Contextual inverse optimization: learn a hidden cost from an expert's decisions."""
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cio_gym._support.arrays import as_floats
+from cio_gym._support.progress import advance
 from cio_gym._support.types import Array
 from cio_gym.problems import Menu, Problem
 
@@ -22,7 +23,10 @@ class Unlisted(NamedTuple):
 
     def gaps(self, costs: Array) -> Array:
         """For each row of `costs`, the features that are optimal for it less the expert's."""
-        rivals = [self.problem.features(self.problem.solve(cost)) for cost in costs]
+        rivals = []
+        for cost in costs:
+            rivals.append(self.problem.features(self.problem.solve(cost)))
+            advance("solves")
         return denoised(np.array(rivals, float) - self.features, self.features)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from cio_gym._support.arguments import number, one_of
+from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
 from cio_gym.data import ChoiceTable
 from cio_gym.geometry import PolyhedralCone
@@ -29,6 +30,7 @@ RIDGE = 1e-3
 NO_SIGNAL = 1e-9
 
 
+@progress("fitting")
 def fit(
     demonstrations: Iterable[Demonstration],
     method: str = "circumcenter",

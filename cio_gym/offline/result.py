@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from cio_gym._support.arguments import number
 from cio_gym._support.arrays import read_only
+from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
 from cio_gym.data._layout import Layout
 from cio_gym.offline.certificates.certifier import Bounds, Certifier, worst_regret
@@ -65,6 +66,7 @@ class Fit:
         return self._certifier is not None
 
     @cached_property
+    @progress("certifying")
     def angle_bounds(self) -> Bounds:
         """Radians: `lower <= uncertainty angle <= angle from cost to a consistent cost <= upper`.
 
@@ -95,6 +97,7 @@ class Fit:
             raise ValueError(f"the problem has {dim} features, but the fit has {len(self.cost)}")
         return problem.solve(self.cost.copy())
 
+    @progress("certifying")
     def certify(self, problem: Problem) -> Verdict:
         """Decide one problem, and bound the regret of that decision over the knowledge set."""
         certifier, decision = self._certified(), self.decide(problem)
