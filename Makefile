@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: bench test lint
+.PHONY: bench test test-rl lint
 
 bench: .venv/.product
 	$(BIN)/cio bench quick --out results/quick
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m "not rl"
+
+test-rl: .venv/.rl
+	$(BIN)/pytest -n auto -m rl
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -25,3 +28,7 @@ $(BIN)/pip:
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ .venv/.product
+
+.venv/.rl: .venv/.dev
+	$(BIN)/pip install --quiet --editable ".[rl]"
+	touch $@

@@ -34,6 +34,7 @@ class Observed:
     owners: Indices
     unlisted: list[Unlisted]
     menus: bool
+    notes: tuple[str, ...] = ()
 
     @property
     def dim(self) -> int:
@@ -54,7 +55,7 @@ class Observed:
         return scale
 
 
-def observe(demonstrations: Iterable[Demonstration]) -> Observed:
+def observe(demonstrations: Iterable[Demonstration], tolerance: float | None = None) -> Observed:
     if isinstance(demonstrations, ChoiceTable) and len(demonstrations):
         return _from_table(demonstrations)
     if isinstance(demonstrations, str) or hasattr(demonstrations, "columns"):

@@ -37,6 +37,7 @@ def fit(
     prior: PolyhedralCone | None = None,
     *,
     regularization: float | None = None,
+    tolerance: float | None = None,
 ) -> Fit:
     """Fit a cost to `(problem, expert_decision)` pairs, such as a `ChoiceTable`.
 
@@ -47,13 +48,15 @@ def fit(
             and says why in `notes`.
         prior: A cone known to hold the true cost, such as `task.prior`.
         regularization: The weight of the ridge penalty of the two tolerant methods.
+        tolerance: How far a decision's entries may be from the exact ones, such as 0.005 for two
+            decimals. By default, as far as a solver's printed output can be.
     """
     one_of("method", method, METHODS)
     if regularization is not None:
         regularization = number("regularization", regularization, above=0)
         if method in ("circumcenter", "incenter"):
             raise ValueError(f"regularization is for logit and suboptimality, not for {method}")
-    observed = observe(demonstrations)
+    observed = observe(demonstrations, tolerance)
     if method == "logit" and not observed.menus:
         raise ValueError("logit needs every problem to be a Menu: use method='suboptimality'")
     table = demonstrations if isinstance(demonstrations, ChoiceTable) else None
@@ -63,7 +66,7 @@ def fit(
     certifier = Certifier(pool, diagnosis) if diagnosis.consistent else None
     tied = consistency.count_tied(pool, diagnosis) if certifier else 0
 
-    notes: list[str] = []
+    notes = list(observed.notes)
     if method == "auto":
         method, reason = _choose(observed, diagnosis, tied)
         notes.append(f"Chose {method}: {reason}.")
