@@ -39,7 +39,7 @@ class KnowledgeSet:
     def __init__(
         self, prior: PolyhedralCone, *, _pool: CutPool | None = None, _working: Indices = NO_CUTS
     ) -> None:
-        """Start from the prior alone, or, in a fit, from a pool and those of its cuts known to matter."""
+        """Start from `prior`. A fit passes its pool, and those of its cuts known to matter."""
         self._pool = _pool or CutPool(prior, np.ones(prior.dim))
         self._working = _working
         self._outer = PolyhedralCone(self._pool.normals(_working))

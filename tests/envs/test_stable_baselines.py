@@ -9,6 +9,7 @@ from tests.envs.cases import NAMES, small
 from tests.support import ROOT, make
 
 sb3 = pytest.importorskip("stable_baselines3", reason="Stable-Baselines3 is the extra `sb3`")
+pytestmark = pytest.mark.rl
 
 
 @pytest.mark.filterwarnings("error", "ignore:.*unconventional shape")

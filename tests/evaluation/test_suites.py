@@ -23,8 +23,8 @@ def test_the_paper_suite_has_the_papers_sizes():
     cases = {c.name: (c.arguments["horizon"], len(c.seeds)) for c in load_suite("paper").cases}
     assert cases.pop("greedy-trap")[0] == 1000
     assert cases == {
-        f"{kind}knapsack-{dim}": (horizon, 50)
-        for kind in ("", "feature-")
+        name.format(dim): (horizon, 50)
+        for name in ("knapsack-{}", "knapsack-{}-normalized", "feature-knapsack-{}")
         for dim, horizon in ((10, 1000), (25, 5000))
     }
 
