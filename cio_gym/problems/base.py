@@ -29,6 +29,14 @@ class Problem(ABC):
     dim: int
     """The length of a cost and of a feature vector."""
 
+    @property
+    def domain(self) -> Array | None:
+        """A matrix with `domain @ cost >= 0` for the costs that `solve` can answer; None if all.
+
+        Fits, checks, agents and environments call `solve` only with such costs.
+        """
+        return None
+
     @abstractmethod
     def solve(self, cost: ArrayLike) -> Array:
         """An optimal decision for `cost`."""
