@@ -9,7 +9,8 @@ from gymnasium import spaces
 from cio_gym._support.arguments import flag, integer
 from cio_gym._support.types import Array, Observation
 from cio_gym.data import ChoiceTable
-from cio_gym.data._choices import Details, Reading, Source, as_table
+from cio_gym.data.choices import Description, Details, as_table
+from cio_gym.data.reading import Source
 from cio_gym.envs.core.base import Info, InverseEnv, box
 from cio_gym.envs.core.menus import build_menu
 from cio_gym.geometry import PolyhedralCone
@@ -58,8 +59,8 @@ class ChoiceLogEnv(InverseEnv):
         if reward == "regret":
             _no_true_cost('reward="regret"')
         self._shuffle = flag("shuffle", shuffle)
-        reading: Reading = {"case": case, "choice": choice, "features": features, **details}
-        self._table = table = as_table(table, reading)
+        description: Description = {"case": case, "choice": choice, "features": features, **details}
+        self._table = table = as_table(table, description)
         self._width = width = int(table._sizes.max())
         dim, reach = len(table.names), np.abs(table._options).max(axis=0)
         reach[reach == 0] = 1.0

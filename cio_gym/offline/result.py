@@ -10,7 +10,7 @@ from cio_gym._support.arguments import number
 from cio_gym._support.arrays import read_only
 from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
-from cio_gym.data._layout import Layout
+from cio_gym.data.layout import Layout
 from cio_gym.offline.certificates.certifier import Bounds, Certifier, worst_regret
 from cio_gym.offline.storage import read_fit, write_fit
 from cio_gym.problems import Problem

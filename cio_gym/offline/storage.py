@@ -13,7 +13,7 @@ from cio_gym._support.arguments import number
 from cio_gym._support.arrays import finite_array, finite_vector
 from cio_gym._support.files import write_atomically
 from cio_gym._support.types import Array
-from cio_gym.data._layout import Layout
+from cio_gym.data.layout import Layout
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.certificates.certifier import Certifier

@@ -9,7 +9,8 @@ import numpy as np
 from cio_gym._support.arguments import integer, number
 from cio_gym._support.types import Array, Indices
 from cio_gym.data import ChoiceTable
-from cio_gym.data._choices import Reading, Source, as_table, read_menus
+from cio_gym.data.choices import Description, as_table, read_menus
+from cio_gym.data.reading import Reading, Source
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.consistency import InconsistentData
@@ -47,7 +48,7 @@ def fit_table(
     regularization: float | None = None,
     holdout: float = 0.2,
     seed: int = 0,
-    **reading: Unpack[Reading],
+    **description: Unpack[Description],
 ) -> TableFit:
     """What `cio fit` does, for a path, a DataFrame or a `ChoiceTable`.
 
@@ -56,7 +57,7 @@ def fit_table(
     """
     holdout = number("holdout", holdout, at_least=0, below=1)
     rng = np.random.default_rng(integer("seed", seed, 0))
-    table = as_table(table, reading)
+    table = as_table(table, description)
     whole = fit(table, method, prior, regularization=regularization)
     explained = float((_credit(table, whole.cost) > 0).mean())
 
@@ -92,7 +93,8 @@ def predict(
 
     if fit._layout is None:
         raise ValueError("this fit did not come from a table: use fit.decide(problem)")
-    table = read_menus(menus, fit._layout, sheet=sheet, encoding=encoding, decimal=decimal)
+    reading = Reading(sheet=sheet, encoding=encoding, decimal=decimal)
+    table = read_menus(menus, fit._layout, reading, answered=False)
     records: list[dict[str, Any]] = []
     for index, (menu, _) in enumerate(table):
         decision, bound, optimal = (

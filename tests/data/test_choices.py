@@ -6,7 +6,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from cio_gym.data import _files, read_choices
+from cio_gym.data import files, read_choices
 from tests.data.public_choices import SWISSMETRO_COLUMNS, public_file
 
 LONG = """trip,mode,chosen,price,durée
@@ -210,7 +210,7 @@ def test_unanswered_rows_of_swissmetro_are_not_dropped():
 
 
 def test_a_file_past_the_limit_is_refused_even_if_compressed(read, monkeypatch):
-    monkeypatch.setattr(_files, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(files, "MAX_BYTES", 10_000)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 20_000)

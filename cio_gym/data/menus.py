@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.data._cells import Cells, Mask, code
-from cio_gym.data._layout import ONLY_FOR, Layout
-from cio_gym.data._table import ChoiceTable
+from cio_gym.data.cells import Cells, Mask, code
+from cio_gym.data.choice_table import ChoiceTable
+from cio_gym.data.layout import ONLY_FOR, Layout
 
 
 class Options(NamedTuple):

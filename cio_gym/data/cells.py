@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.data._files import Grid
-from cio_gym.data._layout import key
+from cio_gym.data.files import Grid
+from cio_gym.data.layout import key
 
 Mask = NDArray[np.bool_]
 
@@ -31,6 +31,7 @@ class Cells:
 
     def __init__(self, grid: Grid, decimal: str | None) -> None:
         self._grid, self._decimal = grid, decimal
+        self.notes = grid.notes
         self.rows = np.array(grid.rows, np.int64)
 
     def search(self, names: Sequence[str]) -> int | None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cio_gym.data._layout import key
+from cio_gym.data.layout import key
 
 # Some ten million rows. Reading takes about ten times a file's size in memory.
 MAX_BYTES = 2**29

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.data._layout import Layout
+from cio_gym.data.layout import Layout
 from cio_gym.problems import Menu
 
 

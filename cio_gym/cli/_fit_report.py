@@ -1,0 +1,93 @@
+"""What every command that fits a cost prints about it."""
+
+import io
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich.table import Table
+
+from cio_gym.cli._output import err, out
+
+if TYPE_CHECKING:
+    from cio_gym.offline import Fit
+
+
+def fit_summary(fit: "Fit", cases: int, scores: dict[str, Any]) -> dict[str, Any]:
+    """The JSON keys of any fit, around the command's own `scores`."""
+
+    def by_name(weights: Any) -> dict[str, float] | None:
+        return None if weights is None else dict(zip(fit.names, weights.tolist(), strict=True))
+
+    certificate = {
+        "angle_bounds": fit.angle_bounds,
+        "exact": fit.exact,
+        "regret_bound": fit.regret_bound,
+    }
+    return {
+        "method": fit.method,
+        "cases": cases,
+        "cost": by_name(fit.cost),
+        "coefficients": by_name(fit.coefficients),
+        "log_likelihood": fit.log_likelihood,
+        **scores,
+        "consistent": fit.consistent,
+        "certificate": certificate if fit.consistent else None,
+        "unidentified": [by_name(direction) for direction in fit.unidentified],
+        "notes": fit.notes,
+    }
+
+
+def show_fit(fit: "Fit", cases: str, scores: list[str]) -> None:
+    """The weights, the lines of `scores`, and last the certificate, which may take a while."""
+    out.print(f"{fit.method} on {cases}. People minimise this cost:\n")
+    columns = {"cost": fit.cost, "coefficient": fit.coefficients}
+    shown = {title: values for title, values in columns.items() if values is not None}
+    weights = Table(box=None, padding=(0, 0, 0, 2))
+    weights.add_column("feature", overflow="fold")
+    for title in shown:
+        weights.add_column(title, justify="right", no_wrap=True)
+    for index, name in enumerate(fit.names):
+        weights.add_row(name, *(f"{values[index] + 0.0:#.6g}" for values in shown.values()))
+    out.print(weights)
+
+    lines = ["", *scores]
+    if fit.log_likelihood is not None:
+        lines.append(f"Log-likelihood: {fit.log_likelihood:.3f}")
+    out.print("\n".join(lines), soft_wrap=True)
+    out.print("\n".join([f"Certificate: {_certificate(fit)}", *fit.notes]), soft_wrap=True)
+
+
+def save_fit(fit: "Fit", path: Path | None) -> None:
+    if path is not None:
+        fit.save(path)
+        err.print(f"Saved the fit to {path}")
+
+
+def percent(share: float) -> str:
+    """100% means every one."""
+    return f"{share if share == 1 else min(share, 0.999):.1%}"
+
+
+def _certificate(fit: "Fit") -> str:
+    from cio_gym.offline.certificates.certifier import printed
+
+    if not fit.consistent:
+        return "none, as no plausible cost explains every choice"
+    lower, upper = map(math.degrees, fit.angle_bounds)
+    tightness = "exact" if fit.exact else f"no cost can promise under {printed(lower, lower=True)}"
+    return (
+        "if every choice was optimal,\n"
+        f"  the true cost is within {printed(upper)} degrees ({tightness})\n"
+        f"  regret is at most {printed(fit.regret_bound)} x its length x the menu's diameter"
+    )
+
+
+def draw_knowledge(fit: "Fit", path: Path) -> None:
+    from cio_gym._support.files import write_atomically
+    from cio_gym._support.plotting import style
+
+    image = io.BytesIO()
+    with style():
+        fit.plot().savefig(image, format=path.suffix[1:] or "png")
+    write_atomically(path, image.getvalue())

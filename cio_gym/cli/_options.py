@@ -1,0 +1,81 @@
+"""The options that several commands share, each declared once."""
+
+import csv
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+COLUMNS, METHOD, READING = "Columns", "Fitting", "Reading the file"
+
+Options = dict[str, Any]
+Command = Callable[..., None]
+
+
+def option(text: str, metavar: str, panel: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
+
+
+Text = str | None
+File = Annotated[Path, typer.Argument(help="A table: CSV, .xlsx, Parquet...", metavar="FILE")]
+Save = Annotated[Path | None, option("Save the fit, for cio predict.", "FIT.json")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+
+
+def grouped(**groups: Callable[..., Options]) -> Callable[[Command], Command]:
+    """Typer sees each group's options in place of the parameter that gets the group's result."""
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            for name, group in groups.items():
+                given[name] = group(**{member: given.pop(member) for member in members[name]})
+            command(**given)
+
+        flat = [
+            member.replace(kind=member.KEYWORD_ONLY)
+            for name, own in inspect.signature(command).parameters.items()
+            for member in members.get(name, {name: own}).values()
+        ]
+        run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+        run.__annotations__ = {member.name: member.annotation for member in flat}
+        return run
+
+    return decorate
+
+
+def reading_options(
+    sheet: Annotated[Text, option("The sheet of a workbook.", "NAME", READING)] = None,
+    encoding: Annotated[Text, option("A code page, such as cp1251.", "NAME", READING)] = None,
+    decimal: Annotated[Text, option("The decimal mark: '.' or ','.", "MARK", READING)] = None,
+) -> Options:
+    """A `cio_gym.data.reading.Reading`."""
+    return dict(locals())
+
+
+def fitting_options(
+    method: Annotated[
+        str, option("auto, circumcenter, incenter, logit or suboptimality.", "NAME", METHOD)
+    ] = "auto",
+    regularization: Annotated[
+        float | None, option("The ridge penalty of logit and suboptimality.", "WEIGHT", METHOD)
+    ] = None,
+    holdout: Annotated[float, option("The share to test on; 0 for none.", "SHARE", METHOD)] = 0.2,
+    seed: Annotated[int, option("Picks what is held out.", "N", METHOD)] = 0,
+) -> Options:
+    return dict(locals())
+
+
+def split(names: Text) -> list[str] | None:
+    """A name that holds a comma goes in double quotes."""
+    return None if names is None else next(csv.reader([names], skipinitialspace=True), [])
+
+
+def refuse_overwriting(source: Path, *targets: Path | None) -> None:
+    for target in targets:
+        if target is not None and target.exists() and source.exists() and target.samefile(source):
+            raise ValueError(f"{target} is the table itself: write to another file")
