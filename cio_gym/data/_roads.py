@@ -10,12 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.problems.route import MAX_NODE
+
+# An observation holds a node's number as a float, which is exact up to this.
+MAX_NODE = 2**53 - 1
 
 COLUMNS = (
     *("init_node", "term_node", "capacity", "length", "free_flow_time"),
     *("b", "power", "speed", "toll"),
 )
+LENGTH, TIME = COLUMNS.index("length"), COLUMNS.index("free_flow_time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +45,9 @@ class Trips:
 
 def read_network(path: str | PathLike[str]) -> Network:
     metadata, lines = _read(Path(path))
-    rows = []
+    rows, width = [], len(_fields(lines[0][1])) if lines else 0
     for place, line in lines:
-        fields = line.replace(";", " ").split()
+        fields = _fields(line, width)
         if len(fields) < len(COLUMNS):
             raise ValueError(f"{place}: a link needs {', '.join(COLUMNS)}, not {line!r:.80}")
         ends = [_node(place, text) for text in fields[:2]]
@@ -81,6 +84,17 @@ def read_trips(path: str | PathLike[str]) -> Trips:
             pairs.append((origin, _node(place, destination)))
             flow.append(_amount(place, "a flow", amount))
     return Trips(np.array(pairs, dtype=np.int64).reshape(-1, 2), np.array(flow))
+
+
+def _fields(line: str, width: int = 0) -> list[str]:
+    """A link's cells. Munich's links of no length have a time of "inf" or none: they take none."""
+    fields = line.replace(";", " ").split()
+    if len(fields) > TIME and re.fullmatch(r"0+\.?0*", fields[LENGTH]):
+        if fields[TIME].lower() == "inf":
+            fields[TIME] = "0"
+        elif len(fields) < width and line.split("\t")[TIME : TIME + 1] == [""]:
+            fields.insert(TIME, "0")
+    return fields
 
 
 def _read(path: Path) -> tuple[dict[str, str], list[tuple[str, str]]]:

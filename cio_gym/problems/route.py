@@ -1,68 +1,162 @@
-"""Find a route through an acyclic network."""
+"""Find the cheapest route through a network."""
+
+from typing import Any, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_array, vector
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Indices
 from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, row_costs
+from cio_gym.problems.route_features import LinkFeatures
+from cio_gym.problems.route_graph import HEAD, TAIL, Graph
 
-TAIL, HEAD = 0, 1
-
-# Far above any published network, and small enough that arrays indexed by node stay cheap.
+# Up to this, a node's own number indexes arrays. Larger ones are names, like any text.
 MAX_NODE = 10_000_000
+
+NO_ROUTE = "no allowed route leads from the origin to the destination"
+NOT_BINARY = "allowed must hold only 0 and 1"
+
+# Routes that are built from equal arrays share one copy, for as long as any of them lives.
+_graphs: "WeakValueDictionary[bytes, Graph]" = WeakValueDictionary()
+_features: "WeakValueDictionary[bytes, LinkFeatures]" = WeakValueDictionary()
 
 
 class Route(Problem):
-    """A path from `origin` to `destination`, with a row of `features` for each link.
+    """A way from `origin` to `destination`, with a row of `features` for each link.
 
-    `links` holds a (tail, head) pair of node numbers per link. The links that are `allowed`, by
-    default all, must form no cycle: only then is the problem tractable with negative costs. A
-    decision has a 1 for each link used, and its features are their sum. A tie at a node goes to
-    its first link.
+    `links` holds a (tail, head) pair of nodes per link, and nodes may have any names. `features`
+    may be a SciPy sparse matrix. Only the links that are `allowed`, by default all, can be used. A
+    decision counts how often each link is taken, and its features are the sum over them.
+
+    If the allowed links form no cycle, any cost is answered, and a tie at a node goes to its first
+    link. If they do, a cost must make none of them negative, which is the `domain` (sparse, if the
+    features are). A decision may then loop, as real trips do, but `solve` never does: a tie goes to
+    the fewest links, and then to the first link.
+
+    For many trips on one network, `Network.route` is quicker.
     """
+
+    # A route is on a graph that it may share with others, or else has an acyclic one to itself.
+    _graph: Graph | None = None
 
     def __init__(
         self,
-        links: ArrayLike,
-        features: ArrayLike,
-        origin: int,
-        destination: int,
+        links: Any,
+        features: Any,
+        origin: Any,
+        destination: Any,
         allowed: ArrayLike | None = None,
     ) -> None:
-        self._features = finite_array("features", features, 2)
-        count, self.dim = self._features.shape
-        pairs = np.asarray(links)
+        if not self._keep_if_acyclic(links, features, origin, destination, allowed):
+            shared = LinkFeatures(features)
+            usable = None if allowed is None else vector("allowed", allowed, shared.count)
+            if usable is not None and not is_binary(usable):
+                raise ValueError(NOT_BINARY)
+            graph = Graph(links, shared.count, allowed=usable)
+            ends = graph.ends(origin, destination)
+            if not graph.joins(*ends):
+                raise ValueError(NO_ROUTE)
+            graph = _graphs.setdefault(graph.digest, graph)
+            self._share(graph, _features.setdefault(shared.digest, shared), *ends)
+
+    @classmethod
+    def _on(cls, graph: Graph, features: LinkFeatures, origin: int, destination: int) -> Self:
+        """A route between two of a graph's node numbers, which it must join. Nothing is copied."""
+        route = cls.__new__(cls)
+        route._share(graph, features, origin, destination)
+        return route
+
+    @property
+    def domain(self) -> Array | None:
+        if self._graph is None or not self._graph.cyclic:
+            return None
+        return self._shared.domain(self._graph)
+
+    def solve(self, cost: ArrayLike) -> Array:
+        if self._graph is None:
+            costs = row_costs(self._features, vector("cost", cost, self.dim))
+            order, nodes = self._order, self._nodes
+        elif self._graph.cyclic:
+            costs = self._shared.nonnegative_costs(cost, self._allowed)
+            taken = self._graph.cheapest(self._origin, self._destination, costs)
+            costs[:] = 0.0
+            costs[taken] = 1.0
+            return costs
+        else:
+            costs = self._shared.costs(cost)
+            order, nodes = _useful_links(
+                self._links, self._allowed, self._origin, self._destination
+            )
+        _shortest(self._links, order, nodes, self._origin, self._destination, costs)
+        return costs
+
+    def features(self, decision: ArrayLike) -> Array:
+        uses = vector("decision", decision, len(self._links))
+        features: Array = self._shared.total(uses) if self._graph else uses.dot(self._features)
+        return features
+
+    def contains(self, decision: ArrayLike) -> bool:
+        uses = as_decision(decision, len(self._links))
+        if uses is None:
+            return False
+        taken = (uses != 0).nonzero()[0]
+        times, links = uses[taken], self._links.take(taken, axis=0)
+        if (times != np.abs(times.round()) * self._allowed[taken]).any():
+            return False
+        leaving, entering = (np.bincount(ends, times, self._nodes) for ends in links.T)
+        entering[self._origin] += 1
+        leaving[self._destination] += 1
+        if (leaving != entering).any():
+            return False
+        # A balanced flow of one unit is a walk, unless part of it circles where the rest never is.
+        graph = self._graph
+        return graph is None or bool(graph.reached(self._origin, uses)[links[:, TAIL]].all())
+
+    def _network(self) -> tuple[Graph, LinkFeatures, int, int]:
+        """The arguments of `_on` that give this route."""
+        if self._graph is not None:
+            return self._graph, self._shared, self._origin, self._destination
+        # A route that stays where it is may do so at a node with no link.
+        ends = (self._origin, self._destination)
+        ends = (int(self._links[0, TAIL]),) * 2 if self._origin == self._destination else ends
+        graph = Graph(self._links, len(self._links), allowed=self._allowed)
+        return graph, LinkFeatures(self._features), *graph.ends(*ends)
+
+    def _share(self, graph: Graph, features: LinkFeatures, origin: int, destination: int) -> None:
+        self._graph, self._shared, self.dim = graph, features, features.dim
+        self._links, self._allowed, self._nodes = graph.links, graph.allowed, len(graph.names)
+        self._origin, self._destination = origin, destination
+
+    def _keep_if_acyclic(
+        self, links: Any, features: Any, origin: Any, destination: Any, allowed: ArrayLike | None
+    ) -> bool:
+        """The quick way for numbered nodes and no cycle, which environments take every round."""
+        if not (_is_number(origin) and _is_number(destination)) or hasattr(features, "tocsr"):
+            return False
+        try:
+            pairs = np.asarray(links)
+        except ValueError:  # Some nodes are named by tuples.
+            return False
+        rows = finite_array("features", features, 2)
+        count, self.dim = rows.shape
         if pairs.shape != (count, 2) or pairs.dtype.kind not in "iu":
-            raise ValueError(f"links must be {count} pairs of integers, one per row of features")
+            return False
         self._links = pairs.astype(np.int64, order="C")
-        self._origin = integer("origin", origin, 0, MAX_NODE)
-        self._destination = integer("destination", destination, 0, MAX_NODE)
+        self._origin, self._destination = int(origin), int(destination)
         self._allowed = np.ones(count) if allowed is None else vector("allowed", allowed, count)
         self._order, self._nodes = _useful_links(
             self._links, self._allowed, self._origin, self._destination
         )
+        if self._nodes:
+            self._features = rows
+        return self._nodes > 0
 
-    def solve(self, cost: ArrayLike) -> Array:
-        costs = row_costs(self._features, vector("cost", cost, self.dim))
-        _shortest(self._links, self._order, self._nodes, self._origin, self._destination, costs)
-        return costs
 
-    def features(self, decision: ArrayLike) -> Array:
-        features: Array = vector("decision", decision, len(self._links)).dot(self._features)
-        return features
-
-    def contains(self, decision: ArrayLike) -> bool:
-        used = as_decision(decision, len(self._links))
-        if used is None or not is_binary(used) or (used > self._allowed).any():
-            return False
-        # With no cycle to hide in, a balanced flow of one unit is a path.
-        leaving, entering = (np.bincount(ends, used, self._nodes) for ends in self._links.T)
-        entering[self._origin] += 1
-        leaving[self._destination] += 1
-        return bool((leaving == entering).all())
+def _is_number(node: object) -> bool:
+    return isinstance(node, (int, np.integer)) and 0 <= int(node) <= MAX_NODE
 
 
 @kernel
@@ -71,14 +165,15 @@ def _useful_links(
 ) -> tuple[Indices, int]:
     """The allowed links that lead to the destination, and the number of nodes.
 
-    Each link is listed after all those that leave its head (Kahn's algorithm, backwards).
+    Each link is listed after all those that leave its head (Kahn's algorithm, backwards). The
+    number of nodes is 0 if there is a cycle, or a node whose number cannot index an array.
     """
     nodes = max(origin, destination) + 1
     for link in range(len(links)):
         if not (0 <= links[link, TAIL] <= MAX_NODE and 0 <= links[link, HEAD] <= MAX_NODE):
-            raise ValueError("links must hold node numbers of at least 0, and at most 10,000,000")
+            return np.empty(0, np.int64), 0
         if allowed[link] != 0 and allowed[link] != 1:
-            raise ValueError("allowed must hold only 0 and 1")
+            raise ValueError(NOT_BINARY)
         nodes = max(nodes, links[link, TAIL] + 1, links[link, HEAD] + 1)
 
     # The links into a node form a chain: `last_in[node]`, then `earlier_in[link]`, until -1.
@@ -95,7 +190,7 @@ def _useful_links(
     order, count = np.empty(len(links), np.int64), 0
     for _ in range(nodes):
         if not ready:
-            raise ValueError("the allowed links must form no cycle")
+            return np.empty(0, np.int64), 0
         node = ready.pop()
         link = last_in[node]
         while link >= 0:
@@ -108,7 +203,7 @@ def _useful_links(
                 ready.append(tail)
             link = earlier_in[link]
     if not arrives[origin]:
-        raise ValueError("no allowed route leads from the origin to the destination")
+        raise ValueError(NO_ROUTE)
     return order[:count], nodes
 
 

@@ -98,3 +98,17 @@ def test_a_trip_with_no_route_is_reported(tmp_path):
 def test_a_broken_file_is_named(tmp_path, change, cause):
     with pytest.raises(ValueError, match=cause):
         town(tmp_path, **change)
+
+
+def test_sparse_numbers_and_munichs_links_of_no_length_are_read(tmp_path):
+    rows = [
+        "75674 2146237837 1538 0.5 83.5 0.15 4 45.0 0 46 ;",
+        "75674 1000000 1538 0.0 inf 0.15 4 45.0 0 46 ;",
+        "1000000 75674 0 0.0  0.15 4 0.0 0 0 ;",
+    ]
+    path = tmp_path / "city_net.tntp"
+    path.write_text("<END OF METADATA>\n" + "".join(f" {row}\n".replace(" ", "\t") for row in rows))
+    network = read_network(path)
+    assert network.links[0].tolist() == [75674, 2_146_237_837]
+    assert network.free_flow_time.tolist() == [83.5, 0, 0]
+    assert network.power.tolist() == [4, 4, 4]

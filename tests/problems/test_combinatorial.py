@@ -75,9 +75,8 @@ def test_a_labeling_counts_emissions_then_transitions():
 @pytest.mark.parametrize(
     ("links", "cause"),
     [
-        ([(0, 1), (1, 0)], "no cycle"),
         ([(1, 0), (2, 1)], "no allowed route"),
-        ([(0, 1), (-1, 0)], "at least 0"),
+        ([(0, 1), (1, 0), (0, 1)], "2 pairs of nodes"),
     ],
 )
 def test_a_bad_network_is_named(links, cause):

@@ -1,0 +1,217 @@
+"""Which link leads where, and the searches that need nothing more."""
+
+import hashlib
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array, Indices
+from cio_gym.problems.base import TIE
+
+TAIL, HEAD = 0, 1
+
+
+class Graph:
+    """Links between nodes of any names. Inside, nodes are numbered from 0.
+
+    A zone is a node that no route may pass through. It gets two numbers: its links leave the first
+    and enter the second, so that no search has to know about zones.
+
+    Attributes:
+        names: The name of each number.
+        links: The numbers of each link's tail and head.
+        usable: The links that are allowed, in order.
+        leaving, entering: `(starts, links)`, where node `n` has `links[starts[n] : starts[n + 1]]`.
+    """
+
+    def __init__(
+        self, links: Any, count: int, zones: Iterable[Hashable] = (), allowed: Array | None = None
+    ) -> None:
+        self.names, self.links = _numbered(links)
+        if len(self.links) != count:
+            raise ValueError(f"links must be {count} pairs of nodes, one per row of features")
+        self._numbers = {name: number for number, name in enumerate(self.names)}
+        self._arrivals = np.arange(len(self.names))
+        for zone in dict.fromkeys(zones):
+            self._arrivals[self.start("zone", zone)] = len(self.names)
+            self.names.append(zone)
+        self.links[:, HEAD] = self._arrivals[self.links[:, HEAD]]
+        self.allowed = np.ones(len(self.links)) if allowed is None else allowed
+        self.usable = np.flatnonzero(self.allowed)
+        self.leaving, self.entering = self._by_node(TAIL), self._by_node(HEAD)
+
+    def start(self, role: str, name: Any) -> int:
+        """The number at which a route from this node begins."""
+        try:
+            return self._numbers[name]
+        except (KeyError, TypeError):
+            raise ValueError(
+                f"the {role} {name!r:.40} is not a node: the links join nodes such as "
+                + ", ".join(f"{known!r:.40}" for known in self.names[:3])
+            ) from None
+
+    def ends(self, origin: Any, destination: Any) -> tuple[int, int]:
+        """The numbers at which a route between these nodes begins and ends."""
+        start, end = self.start("origin", origin), self.start("destination", destination)
+        return start, start if start == end else int(self._arrivals[end])
+
+    def cheapest(self, origin: int, destination: int, costs: Array) -> Indices:
+        """The links of the cheapest route, in order. There must be one, and no negative cost."""
+        to_go = _costs_to_go(self.links, *self.entering, origin, destination, costs)
+        return _fewest_links(self.links, *self.leaving, origin, destination, costs, to_go)
+
+    def joins(self, origin: int, destination: int) -> bool:
+        return bool(self.reached(origin, self.allowed)[destination])
+
+    def reached(self, origin: int, used: Array) -> Array:
+        """1 for each node that the `used` links lead to from `origin`, and 0 for the others."""
+        return _reached(self.links, *self.leaving, origin, used)
+
+    @cached_property
+    def cyclic(self) -> bool:
+        return _has_cycle(self.links, *self.leaving, np.diff(self.entering[0]))
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal for graphs that are the same, names aside."""
+        return hashlib.sha256(self.links.tobytes() + self.allowed.tobytes()).digest()
+
+    def _by_node(self, end: int) -> tuple[Indices, Indices]:
+        nodes = self.links[self.usable, end]
+        starts = np.r_[0, np.bincount(nodes, minlength=len(self.names)).cumsum()]
+        return starts, self.usable[np.argsort(nodes, kind="stable")]
+
+
+def _numbered(links: Any) -> tuple[list[Any], Indices]:
+    if hasattr(links, "to_numpy"):  # A DataFrame, whose columns keep their own types.
+        links = links.to_numpy(None if links.dtypes.nunique() == 1 else object)
+    if isinstance(links, np.ndarray) and links.dtype.kind in "iu" and links.shape[1:] == (2,):
+        names, inverse = np.unique(links, return_inverse=True)
+        return names.tolist(), inverse.reshape(-1, 2).astype(np.int64, order="C")
+    numbers: dict[Any, int] = {}
+    try:
+        rows = links.tolist() if isinstance(links, np.ndarray) else links
+        flat = [numbers.setdefault(end, len(numbers)) for a, b in rows for end in (a, b)]
+    except (TypeError, ValueError):
+        raise ValueError(f"links must be (tail, head) pairs of nodes, not {links!r:.80}") from None
+    if any(name is None or (isinstance(name, float) and np.isnan(name)) for name in numbers):
+        raise ValueError("links must name both their nodes, but hold None or NaN")
+    return list(numbers), np.array(flat, np.int64).reshape(-1, 2)
+
+
+@kernel
+def _costs_to_go(
+    links: Indices, starts: Indices, entering: Indices, origin: int, destination: int, costs: Array
+) -> Array:
+    """Dijkstra's algorithm, backwards. It is final for every node as near as the origin."""
+    to_go = np.full(len(starts) - 1, np.inf)
+    keys, nodes = np.empty(len(entering) + 1), np.empty(len(entering) + 1, np.int64)
+    to_go[destination], keys[0], nodes[0], size = 0.0, 0.0, destination, 1
+    while size and keys[0] <= to_go[origin] * (1 + 2 * TIE):
+        key, node = keys[0], nodes[0]
+        size -= 1
+        _sink(keys, nodes, size)
+        if key > to_go[node]:  # A better offer came after this one.
+            continue
+        for position in range(starts[node], starts[node + 1]):
+            link = entering[position]
+            tail, offer = links[link, TAIL], key + costs[link]
+            if offer < to_go[tail]:
+                to_go[tail] = offer
+                _rise(keys, nodes, size, offer, tail)
+                size += 1
+    return to_go
+
+
+@kernel
+def _rise(keys: Array, nodes: Indices, hole: int, key: float, node: int) -> None:
+    """Add an entry to a binary heap whose first free place is `hole`."""
+    while hole:
+        parent = (hole - 1) >> 1
+        if keys[parent] <= key:
+            break
+        keys[hole], nodes[hole] = keys[parent], nodes[parent]
+        hole = parent
+    keys[hole], nodes[hole] = key, node
+
+
+@kernel
+def _sink(keys: Array, nodes: Indices, size: int) -> None:
+    """Drop a heap's top, and find a place among the first `size` for its last entry."""
+    hole, child = 0, 1
+    while child < size:
+        child += keys[child + 1] < keys[child]
+        if keys[size] <= keys[child]:
+            break
+        keys[hole], nodes[hole] = keys[child], nodes[child]
+        hole, child = child, 2 * child + 1
+    keys[hole], nodes[hole] = keys[size], nodes[size]
+
+
+@kernel
+def _fewest_links(
+    links: Indices,
+    starts: Indices,
+    leaving: Indices,
+    origin: int,
+    destination: int,
+    costs: Array,
+    to_go: Array,
+) -> Indices:
+    """Search breadth first among the links that lie on a cheapest route, to within a tie.
+
+    Which links those are does not depend on the scale of the costs, nor on the order in which
+    Dijkstra's algorithm met them, and no node is visited twice, even on a cycle that is free.
+    """
+    way, queue = np.full(len(to_go), -1), np.empty(len(to_go), np.int64)
+    queue[0], done, size = origin, 0, 1
+    while done < size and queue[done] != destination:
+        node = queue[done]
+        done += 1
+        for position in range(starts[node], starts[node + 1]):
+            link = leaving[position]
+            head = links[link, HEAD]
+            cheapest = costs[link] + to_go[head] <= to_go[node] * (1 + TIE)
+            if cheapest and way[head] < 0 and head != origin:
+                way[head], queue[size] = link, head
+                size += 1
+    first = len(queue)
+    while destination != origin:
+        first -= 1
+        queue[first] = way[destination]
+        destination = links[way[destination], TAIL]
+    return queue[first:].copy()
+
+
+@kernel
+def _reached(links: Indices, starts: Indices, leaving: Indices, origin: int, used: Array) -> Array:
+    reached, waiting = np.zeros(len(starts) - 1), np.empty(len(starts), np.int64)
+    reached[origin], waiting[0], size = 1.0, origin, 1
+    while size:
+        size -= 1
+        node = waiting[size]
+        for position in range(starts[node], starts[node + 1]):
+            head = links[leaving[position], HEAD]
+            if used[leaving[position]] and not reached[head]:
+                reached[head], waiting[size] = 1.0, head
+                size += 1
+    return reached
+
+
+@kernel
+def _has_cycle(links: Indices, starts: Indices, leaving: Indices, links_in: Indices) -> bool:
+    """Remove nodes that no link enters, until none is left or the rest lie behind a cycle."""
+    ready = [node for node in range(len(links_in)) if not links_in[node]]
+    left = len(links_in)
+    while ready:
+        node = ready.pop()
+        left -= 1
+        for position in range(starts[node], starts[node + 1]):
+            head = links[leaving[position], HEAD]
+            links_in[head] -= 1
+            if not links_in[head]:
+                ready.append(head)
+    return left > 0
