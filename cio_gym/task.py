@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.types import Observation
+from cio_gym._support.types import Array, Observation
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
+
+SampleCosts = Callable[[np.random.Generator, int], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,9 @@ class Task:
         adaptive: Whether Nature builds each problem after seeing the action. An observation then
             describes the round just played, not the round to play.
         menus: Whether every round is a choice of one option from a list.
+        sample_costs: From `(rng, count)` to so many costs, by row, drawn as the environment draws
+            its own; None if it declares no distribution. It is a hint, since `true_cost=` can set
+            any cost in the prior.
     """
 
     dim: int
@@ -34,6 +41,9 @@ class Task:
     problem: Callable[[Observation], Problem]
     adaptive: bool = False
     menus: bool = False
+    sample_costs: SampleCosts | None = None
+    # A space that `gymnasium.spaces.flatten` maps to the decisions.
+    _decision_space: spaces.Space[Any] | None = None
 
     def played(self, observation: Observation, next_observation: Observation) -> Problem:
         """The Problem of the round between two observations, whether or not Nature adapts."""

@@ -13,7 +13,7 @@ from cio_gym._support.arrays import finite_vector
 from cio_gym._support.loading import load
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import ROUNDING, box
-from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv, on_sphere
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu, Problem
@@ -91,6 +91,7 @@ class CustomEnv(StochasticEnv):
         super().__init__(
             horizon=horizon,
             prior=prior,
+            sample_costs=None,
             diameter=number(
                 "diameter", 2 * max(widths) or 1 if diameter is None else diameter, above=0
             ),
@@ -101,18 +102,21 @@ class CustomEnv(StochasticEnv):
             **options,
         )
 
-    def _draw_cost(self, rng: np.random.Generator) -> Array:
+    def _draw_start(self, rng: np.random.Generator) -> Observation:
+        return {"cost": self._hidden_cost(rng)}
+
+    def _hidden_cost(self, rng: np.random.Generator) -> Array:
         prior = self.task.prior
         if self._cost_function is not None:
             return self._checked_cost(_function("draw_cost", self._cost_function)(rng))
         if not len(prior.normals):
-            return super()._draw_cost(rng)
+            return on_sphere(prior.dim, rng, 1).ravel()
         if not len(prior.rays) + len(prior.lines):
             raise ValueError("prior holds no cost but zero")
         along_lines = rng.standard_normal(len(prior.lines)) @ prior.lines
         return unit(along_lines + np.abs(rng.standard_normal(len(prior.rays))) @ prior.rays)
 
-    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+    def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
         return {"instance": rng.integers(2**SEED_BITS, size=(count, 2)) / 2**SEED_BITS}
 
     def _build(self, observation: Observation) -> Problem:

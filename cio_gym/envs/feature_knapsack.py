@@ -10,11 +10,12 @@ from gymnasium import spaces
 from cio_gym._support.arguments import flag, integer, not_too_large
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
+from cio_gym.envs.core.recipe import Recipe
 from cio_gym.envs.core.stochastic import GAUSSIAN_LIMIT, NoiseOptions, StochasticEnv, gaussian
 from cio_gym.envs.knapsack import draw_market, draw_utilities, market_spaces
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from cio_gym.problems import FractionalKnapsack, Knapsack, Problem
+from cio_gym.problems import FractionalKnapsack, Knapsack
 
 
 class FeatureKnapsackEnv(StochasticEnv):
@@ -48,24 +49,22 @@ class FeatureKnapsackEnv(StochasticEnv):
         not_too_large(2 * dim * dim, dim=dim)
         self._goods = goods = 2 * dim
         context = box(-GAUSSIAN_LIMIT, GAUSSIAN_LIMIT, goods, dim)
+        kind = FractionalKnapsack if flag("divisible", divisible) else Knapsack
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.whole_space(dim),
+            sample_costs=partial(_sample_costs, dim),
             diameter=goods * GAUSSIAN_LIMIT * math.sqrt(dim),
             arrays=market_spaces(goods) | {"context": context},
             decision=box(0, 1, goods) if divisible else spaces.MultiBinary(goods),
-            build=partial(_build, flag("divisible", divisible)),
+            build=Recipe(kind, "prices", "budget", "context"),
             **options,
         )
 
-    def _draw_cost(self, rng: np.random.Generator) -> Array:
-        return -unit(rng.normal(1, 2, self.task.dim))
-
-    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+    def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
         market = draw_market(rng, draw_utilities(rng, count, self._goods))
         return market | {"context": gaussian(rng, count, self._goods, self.task.dim)}
 
 
-def _build(divisible: bool, observation: Observation) -> Problem:
-    kind = FractionalKnapsack if divisible else Knapsack
-    return kind(observation["prices"], observation["budget"], observation["context"])
+def _sample_costs(dim: int, rng: np.random.Generator, count: int) -> Array:
+    return -unit(rng.normal(1, 2, (count, dim)))

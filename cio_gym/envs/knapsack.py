@@ -1,6 +1,7 @@
 """The paper's pointed experiment."""
 
 import math
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -9,6 +10,7 @@ from gymnasium import spaces
 from cio_gym._support.arguments import integer, not_too_large, one_of
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.envs.core.base import box
+from cio_gym.envs.core.recipe import Recipe
 from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Knapsack
@@ -57,22 +59,32 @@ class KnapsackEnv(StochasticEnv):
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.orthant(dim, -1),
+            sample_costs=partial(_sample_costs, dim),
             diameter=math.sqrt(dim),
             arrays=market_spaces(dim, 0, 1) if prices == "normalized" else market_spaces(dim),
             decision=spaces.MultiBinary(dim),
-            build=_build,
+            build=Recipe(Knapsack, "prices", "budget"),
             **options,
         )
 
-    def _draw_cost(self, rng: np.random.Generator) -> Array:
-        self._utilities = draw_utilities(rng, self.task.dim)
-        return -self._utilities / float(self._utilities.sum())
+    def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        return draw_market(rng, draw_utilities(rng, count, self.task.dim))
 
-    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+    @property
+    def _limit_known(self) -> bool:
+        return self._prices == "independent" and super()._limit_known
+
+    def _draw_start(self, rng: np.random.Generator) -> Observation:
         if self._prices == "independent":
-            return draw_market(rng, draw_utilities(rng, count, self.task.dim))
-        scale = self._utilities.sum() if self._prices == "normalized" else 1.0
-        return draw_market(rng, np.tile(self._utilities / scale, (count, 1)))
+            return super()._draw_start(rng)
+        utilities = draw_utilities(rng, self.task.dim)
+        scale = utilities.sum() if self._prices == "normalized" else 1.0
+        return {"cost": _as_costs(utilities), "bases": utilities / scale}
+
+    def _draw_block(self, rng: np.random.Generator, state: Observation) -> Observation:
+        if self._prices == "independent":
+            return super()._draw_block(rng, state)
+        return draw_market(rng, state["bases"][None].repeat(self._block_size, axis=0))
 
 
 def draw_utilities(rng: np.random.Generator, *shape: int) -> Indices:
@@ -95,5 +107,10 @@ def market_spaces(goods: int, lowest: int = 1, highest: int = TOP_UTILITY) -> di
     }
 
 
-def _build(observation: Observation) -> Knapsack:
-    return Knapsack(observation["prices"], observation["budget"])
+def _sample_costs(dim: int, rng: np.random.Generator, count: int) -> Array:
+    return _as_costs(draw_utilities(rng, count, dim))
+
+
+def _as_costs(utilities: Indices) -> Array:
+    costs: Array = -utilities / utilities.sum(axis=-1, keepdims=True)
+    return costs

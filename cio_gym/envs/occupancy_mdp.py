@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Unpack, cast
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import spaces
@@ -10,7 +10,8 @@ from gymnasium import spaces
 from cio_gym._support.arguments import integer, not_too_large, number
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
-from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.envs.core.recipe import Recipe
+from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv, on_sphere
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import MDP
 from cio_gym.problems.mdp import MAX_DISCOUNT
@@ -55,9 +56,11 @@ class OccupancyMDPEnv(StochasticEnv):
         not_too_large(pairs * (states + dim), states=states, actions=actions, dim=dim)
         branching = min(3, states) if branching is None else branching
         self._branching = integer("branching", branching, 1, states)
+        discount = number("discount", discount, at_least=0, at_most=MAX_DISCOUNT)
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.whole_space(dim),
+            sample_costs=partial(on_sphere, dim),
             diameter=2 * math.sqrt(dim),
             arrays={
                 "transitions": box(0, 1, pairs, states),
@@ -65,11 +68,11 @@ class OccupancyMDPEnv(StochasticEnv):
                 "features": box(-1, 1, pairs, dim),
             },
             decision=spaces.MultiDiscrete([actions] * states),
-            build=partial(_build, number("discount", discount, at_least=0, at_most=MAX_DISCOUNT)),
+            build=Recipe(MDP, "transitions", "start", "features", discount),
             **options,
         )
 
-    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+    def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
         transitions = np.zeros((count, self._pairs, self._states))
         odds = rng.dirichlet(np.ones(self._branching), (count, self._pairs))
         transitions[..., : self._branching] = odds
@@ -79,12 +82,10 @@ class OccupancyMDPEnv(StochasticEnv):
             "features": rng.uniform(-1, 1, (count, self._pairs, self.task.dim)),
         }
 
-    def _submitted(self, value: Array) -> Array:
-        return cast(MDP, self._problem).occupancy(value.reshape(self._states, -1).argmax(axis=1))
+    def _submitted(self, problem: Any, value: Array) -> Array:
+        by_state = value.reshape(*value.shape[:-1], self._states, -1)
+        occupancy: Array = problem.occupancy(by_state.argmax(axis=-1))
+        return occupancy
 
-    def _random_decision(self, rng: np.random.Generator) -> Array:
-        return self._submitted(rng.random(self._pairs))
-
-
-def _build(discount: float, observation: Observation) -> MDP:
-    return MDP(observation["transitions"], observation["start"], observation["features"], discount)
+    def _random_decision(self, problem: Any, rng: np.random.Generator) -> Array:
+        return self._submitted(problem, rng.random(self._pairs))

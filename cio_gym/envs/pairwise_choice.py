@@ -1,5 +1,6 @@
 """The simplest instance: a direction or its opposite."""
 
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -8,10 +9,10 @@ from gymnasium import spaces
 from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Observation
 from cio_gym.envs.core.base import box
-from cio_gym.envs.core.menus import build_menu
-from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.envs.core.recipe import Recipe
+from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv, on_sphere
 from cio_gym.geometry import PolyhedralCone
-from cio_gym.geometry.cap import unit
+from cio_gym.problems import Menu
 
 
 class PairwiseChoiceEnv(StochasticEnv):
@@ -30,19 +31,22 @@ class PairwiseChoiceEnv(StochasticEnv):
     | `options` | (2, dim) | `v`, uniform on the unit sphere, and `-v` |
     """
 
+    _draws_stack = True
+
     def __init__(self, dim: int = 10, horizon: int = 1000, **options: Unpack[NoiseOptions]) -> None:
         dim = integer("dim", dim, 2)
         not_too_large(2 * dim, dim=dim)
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.whole_space(dim),
+            sample_costs=partial(on_sphere, dim),
             diameter=2.0,
             arrays={"options": box(-1, 1, 2, dim)},
             decision=spaces.Discrete(2),
-            build=build_menu,
+            build=Recipe(Menu, "options"),
             **options,
         )
 
-    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
-        directions = unit(rng.standard_normal((count, self.task.dim)))
-        return {"options": np.stack([directions, -directions], axis=1)}
+    def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        directions = on_sphere(self.task.dim, rng, count)
+        return {"options": np.stack([directions, -directions], axis=-2)}

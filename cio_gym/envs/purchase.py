@@ -1,6 +1,7 @@
 """Buy or not, from the paper's Appendix A."""
 
 import math
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -9,7 +10,14 @@ from gymnasium import spaces
 from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
-from cio_gym.envs.core.stochastic import GAUSSIAN_LIMIT, NoiseOptions, StochasticEnv, gaussian
+from cio_gym.envs.core.recipe import Derived, Recipe
+from cio_gym.envs.core.stochastic import (
+    GAUSSIAN_LIMIT,
+    NoiseOptions,
+    StochasticEnv,
+    gaussian,
+    on_sphere,
+)
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu
@@ -33,33 +41,39 @@ class PurchaseEnv(StochasticEnv):
     | `price` | (1,) | uniform from 0 to 1 |
     """
 
+    _draws_stack = True
+
     def __init__(self, dim: int = 10, horizon: int = 1000, **options: Unpack[NoiseOptions]) -> None:
         dim = integer("dim", dim, 2)
         not_too_large(2 * dim, dim=dim)
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone(-np.eye(1, dim, dim - 1)),
+            sample_costs=partial(_sample_costs, dim),
             diameter=math.sqrt((dim - 1) * GAUSSIAN_LIMIT**2 + 1),
             arrays={
                 "features": box(-GAUSSIAN_LIMIT, GAUSSIAN_LIMIT, dim - 1),
                 "price": box(0, 1, 1),
             },
             decision=spaces.Discrete(2),
-            build=_build,
+            build=Recipe(Menu, Derived(_options)),
             **options,
         )
 
-    def _draw_cost(self, rng: np.random.Generator) -> Array:
-        return unit(np.append(unit(rng.standard_normal(self.task.dim - 1)), -1.0))
-
-    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+    def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
         return {
             "features": gaussian(rng, count, self.task.dim - 1),
             "price": rng.random((count, 1)),
         }
 
 
-def _build(observation: Observation) -> Menu:
-    options = np.zeros((2, len(observation["features"]) + 1))
-    options[1] -= np.concatenate([observation["features"], observation["price"]])
-    return Menu(options)
+def _sample_costs(dim: int, rng: np.random.Generator, count: int) -> Array:
+    values = on_sphere(dim - 1, rng, count)
+    return unit(np.concatenate([values, np.full_like(values[..., :1], -1.0)], axis=-1))
+
+
+def _options(observation: Observation) -> Array:
+    product = np.concatenate([observation["features"], observation["price"]], -1)
+    options = np.zeros((*product.shape[:-1], 2, product.shape[-1]))
+    np.subtract(0.0, product, options[..., 1, :])
+    return options

@@ -10,10 +10,11 @@ from gymnasium import spaces
 from cio_gym._support.arguments import integer, not_too_large, number
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
+from cio_gym.envs.core.recipe import Derived, Recipe
 from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from cio_gym.problems import Selection
+from cio_gym.problems import Problem, Selection
 
 
 class QueueSchedulingEnv(StochasticEnv):
@@ -42,6 +43,8 @@ class QueueSchedulingEnv(StochasticEnv):
     | `queues` | (queues,) | the lengths `z` |
     """
 
+    _draws_stack = True
+
     def __init__(
         self,
         queues: int = 4,
@@ -59,32 +62,39 @@ class QueueSchedulingEnv(StochasticEnv):
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone(np.diag(1 - 2 * np.eye(queues).ravel())),
+            sample_costs=partial(_sample_costs, queues),
             diameter=math.sqrt(2 * min(servers, queues - servers) * queues),
             arrays={"queues": box(0, capacity, queues)},
             decision=spaces.MultiBinary(queues),
-            build=partial(_build, servers, self._capacity),
+            build=Recipe(Selection, queues, servers, Derived(partial(_shares, self._capacity))),
             **options,
         )
 
-    def _draw_cost(self, rng: np.random.Generator) -> Array:
-        weights = rng.uniform(-0.5, 0, (self._count, self._count))
-        np.fill_diagonal(weights, rng.uniform(0.5, 1.5, self._count))
-        self._lengths = rng.integers(self._capacity, size=self._count, endpoint=True).astype(float)
-        return -unit(weights.ravel())
-
-    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+    def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
         return {"arrivals": rng.poisson(self._rate, (count, self._count)).astype(float)}
 
-    def _next_arrays(self) -> Observation:
-        arrivals = super()._next_arrays()["arrivals"]
-        if self._round == 0:
-            self._scheduling_cost = self._cost
-        else:
-            waiting = np.maximum(self._lengths - self._problem.solve(self._scheduling_cost), 0)
-            self._lengths = np.minimum(waiting + arrivals, self._capacity)
-        return {"queues": self._lengths.copy()}
+    def _draw_start(self, rng: np.random.Generator) -> Observation:
+        state = super()._draw_start(rng)
+        lengths = rng.integers(self._capacity, size=self._count, endpoint=True)
+        return state | {"queues": lengths.astype(float)}
+
+    def _draw_block(self, rng: np.random.Generator, state: Observation) -> Observation:
+        # Arrivals are never shown, so they have no space to be checked against.
+        return self.draw_rounds(rng, self._block_size)
+
+    def _advance(self, state: Observation, drawn: Observation, played: Problem) -> None:
+        waiting = np.maximum(state["queues"] - played.solve(state["cost"]), 0)
+        state["queues"] = np.minimum(waiting + drawn["arrivals"], self._capacity)
+
+    def _shown(self, drawn: Observation, state: Observation) -> Observation:
+        return {"queues": state["queues"].copy()}
 
 
-def _build(servers: int, capacity: int, observation: Observation) -> Selection:
-    lengths = observation["queues"]
-    return Selection(len(lengths), servers, lengths / capacity)
+def _sample_costs(queues: int, rng: np.random.Generator, count: int) -> Array:
+    weights = rng.uniform(-0.5, 0, (count, queues * queues))
+    weights[..., :: queues + 1] = rng.uniform(0.5, 1.5, (count, queues))
+    return -unit(weights)
+
+
+def _shares(capacity: int, observation: Observation) -> Array:
+    return observation["queues"] / capacity

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import spaces
@@ -10,7 +10,8 @@ from gymnasium import spaces
 from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
-from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.envs.core.recipe import Recipe
+from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv, on_sphere
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Labeling
 
@@ -34,6 +35,8 @@ class SequenceLabelingEnv(StochasticEnv):
     | `tokens` | (length, token_dim) | uniform from -1 to 1 |
     """
 
+    _draws_stack = True
+
     def __init__(
         self,
         length: int = 8,
@@ -53,23 +56,21 @@ class SequenceLabelingEnv(StochasticEnv):
             labels=labels,
             token_dim=token_dim,
         )
+        dim = labels * (token_dim + labels)
         super().__init__(
             horizon=horizon,
-            prior=PolyhedralCone.whole_space(labels * (token_dim + labels)),
+            prior=PolyhedralCone.whole_space(dim),
+            sample_costs=partial(on_sphere, dim),
             diameter=math.sqrt(2 * token_dim * length**2 + 2 * (length - 1) ** 2),
             arrays={"tokens": box(-1, 1, length, token_dim)},
             decision=spaces.MultiDiscrete([labels] * length),
-            build=partial(_build, labels),
+            build=Recipe(Labeling, "tokens", labels),
             **options,
         )
 
-    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+    def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
         return {"tokens": rng.uniform(-1, 1, (count, *self._shape))}
 
-    def _random_decision(self, rng: np.random.Generator) -> Array:
+    def _random_decision(self, problem: Any, rng: np.random.Generator) -> Array:
         rows: Array = np.eye(self._labels)[rng.integers(self._labels, size=self._shape[0])]
-        return rows.ravel()
-
-
-def _build(labels: int, observation: Observation) -> Labeling:
-    return Labeling(observation["tokens"], labels)
+        return rows.reshape(*rows.shape[:-2], -1)

@@ -1,5 +1,6 @@
 """Route choice, on a grid or on a road network."""
 
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Unpack
@@ -11,7 +12,7 @@ from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.data._roads import read_network, read_trips
 from cio_gym.envs.core.networks import Grid, Roads
-from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv, on_sphere
 from cio_gym.geometry import PolyhedralCone
 
 
@@ -48,6 +49,8 @@ class ShortestPathEnv(StochasticEnv):
     | `origin`, `destination` | (1,) | on a road network, node numbers as in the file |
     """
 
+    _draws_stack = True
+
     def __init__(
         self,
         dim: int | None = None,
@@ -74,6 +77,7 @@ class ShortestPathEnv(StochasticEnv):
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.orthant(len(self.feature_names)),
+            sample_costs=partial(_sample_costs, len(self.feature_names)),
             diameter=self._map.diameter,
             arrays=self._map.arrays,
             decision=spaces.MultiBinary(len(self._map.links)),
@@ -87,11 +91,12 @@ class ShortestPathEnv(StochasticEnv):
     def links(self) -> Indices:
         return self._map.links.copy()
 
-    def _draw_cost(self, rng: np.random.Generator) -> Array:
-        return np.abs(super()._draw_cost(rng))
-
-    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+    def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
         return self._map.draw(rng, count)
+
+
+def _sample_costs(dim: int, rng: np.random.Generator, count: int) -> Array:
+    return np.abs(on_sphere(dim, rng, count))
 
 
 def _beside(network: Path) -> Path:

@@ -10,7 +10,8 @@ from gymnasium import spaces
 from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
-from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.envs.core.recipe import Derived, Recipe
+from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv, on_sphere
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Selection
 
@@ -35,6 +36,8 @@ class TopKEnv(StochasticEnv):
     | `context` | (context_dim,) | standard Gaussian, shrunk into the unit ball |
     """
 
+    _draws_stack = True
+
     def __init__(
         self,
         items: int = 10,
@@ -50,20 +53,22 @@ class TopKEnv(StochasticEnv):
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.whole_space(items * self._context_dim),
+            sample_costs=partial(_sample_costs, items * self._context_dim),
             diameter=math.sqrt(2 * min(k, items - k) / items),
             arrays={"context": box(-1, 1, self._context_dim)},
             decision=spaces.MultiBinary(items),
-            build=partial(_build, items, k),
+            build=Recipe(Selection, items, k, Derived(partial(_shrunk, math.sqrt(items)))),
             **options,
         )
 
-    def _draw_cost(self, rng: np.random.Generator) -> Array:
-        return -super()._draw_cost(rng)
-
-    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+    def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
         contexts = rng.standard_normal((count, self._context_dim))
-        return {"context": contexts / np.linalg.norm(contexts, axis=1, keepdims=True).clip(1)}
+        return {"context": contexts / np.linalg.norm(contexts, axis=-1, keepdims=True).clip(1)}
 
 
-def _build(items: int, k: int, observation: Observation) -> Selection:
-    return Selection(items, k, observation["context"] / math.sqrt(items))
+def _sample_costs(dim: int, rng: np.random.Generator, count: int) -> Array:
+    return -on_sphere(dim, rng, count)
+
+
+def _shrunk(divisor: float, observation: Observation) -> Array:
+    return observation["context"] / divisor

@@ -17,10 +17,12 @@ from cio_gym._support.arguments import integer, one_of
 from cio_gym._support.arrays import finite_vector
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Observation
+from cio_gym.envs.core.domain import solve_nearest
 from cio_gym.envs.core.record import Record
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
-from cio_gym.task import Task
+from cio_gym.problems.base import as_decision
+from cio_gym.task import SampleCosts, Task
 
 # A difference this small, relative to the terms that it came from, is rounding error.
 ROUNDING = 1e-12
@@ -34,6 +36,7 @@ Info = dict[str, float]
 class Options(TypedDict, total=False):
     """The arguments that every environment takes."""
 
+    true_cost: ArrayLike | None
     reward: str
     render_mode: str | None
 
@@ -53,6 +56,16 @@ class Decision:
 def box(low: ArrayLike, high: ArrayLike, *shape: int) -> spaces.Box:
     """A float64 space, so that an observation rebuilds its problem exactly."""
     return spaces.Box(np.full(shape, low, float), np.full(shape, high, float), dtype=np.float64)
+
+
+class Proxies(spaces.Box):
+    """Samples and bounds as RL libraries expect them, but holds every vector that `step` takes.
+
+    Only a proxy's direction matters, so one that is longer or more precise is as good a member.
+    """
+
+    def contains(self, x: Any) -> bool:
+        return as_decision(x, self.shape[0]) is not None
 
 
 class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
@@ -78,6 +91,8 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         decision: spaces.Space[Any],
         build: Callable[[Observation], Problem],
         largest_gap: float | None = None,
+        sample_costs: SampleCosts | None = None,
+        true_cost: ArrayLike | None = None,
         reward: str = "gap",
         render_mode: str | None = None,
     ) -> None:
@@ -97,7 +112,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
             "feature_gap": box(-reach, reach, prior.dim),
         }
         seen = spaces.Dict({**arrays, **feedback})
-        proxy = spaces.Box(-1, 1, (prior.dim,), np.float32)
+        proxy = Proxies(-1, 1, (prior.dim,), np.float32)
         self.observation_space, self.action_space = cast(spaces.Space[Observation], seen), proxy
         # The task has spaces of its own, since a space remembers the seed that it was given.
         self.task = Task(
@@ -110,7 +125,10 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
             problem=build,
             adaptive=self.adaptive,
             menus=isinstance(decision, spaces.Discrete),
+            sample_costs=sample_costs,
+            _decision_space=copy.deepcopy(decision),
         )
+        self._fixed_cost = None if true_cost is None else self._checked_cost(true_cost)
         self.name = type(self).__name__.removesuffix("Env")
         self._record = None if render_mode is None else Record(self.name, self.task.horizon)
         self._round = -1
@@ -141,7 +159,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
-        """Start an episode. `options={"true_cost": c}` replaces the cost, but not the instances."""
+        """Start an episode. `options={"true_cost": c}` sets its cost, but not its instances."""
         chosen = self._chosen_cost(options or {})
         super().reset(seed=seed)
         self._round, self._total_regret = 0, 0.0
@@ -160,12 +178,12 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
             raise NoRoundToPlay(f"the episode {why}: call reset() before step()")
         proxy = penalty = None
         if isinstance(action, Decision):
-            problem, decision = self._problem, self._submitted(action.value)
+            problem, decision = self._problem, self._submitted(self._problem, action.value)
             penalty = self._penalty(decision, action.penalty)
         else:
             proxy = finite_vector("action", action, self.task.dim)
             problem = self._problem_for(proxy)
-            decision = problem.solve(proxy)
+            decision = solve_nearest(problem, proxy)
 
         optimum = self._optimum(problem)
         features = problem.features(decision)
@@ -203,6 +221,11 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
 
         return draw(self._record)
 
+    @property
+    def _limit_known(self) -> bool:
+        """Whether no agent can expect less regret than the posterior mean of `sample_costs`."""
+        return False
+
     def _build(self, observation: Observation) -> Problem:
         return self.task.problem(observation)
 
@@ -220,7 +243,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         observation["feature_gap"] = gap
         return observation
 
-    def _submitted(self, value: Array) -> Array:
+    def _submitted(self, problem: Any, value: Array) -> Array:
         """The decision that a flattened member of the decision space stands for."""
         return value
 
@@ -239,16 +262,17 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         for name in options:
             one_of("a reset option", name, ("true_cost",))
         given = options.get("true_cost")
+        given = self._fixed_cost if given is None else given
         return None if given is None else self._checked_cost(given)
 
-    def _checked_cost(self, given: ArrayLike) -> Array:
-        cost = finite_vector("true_cost", given, self.task.dim)
+    def _checked_cost(self, given: ArrayLike, name: str = "true_cost") -> Array:
+        cost = finite_vector(name, given, self.task.dim)
         if not cost.any():
-            raise ValueError("true_cost must not be zero")
+            raise ValueError(f"{name} must not be zero")
         if not self.task.prior.contains(cost):
             raise ValueError(
-                "true_cost must lie in task.prior, which agents rely on: "
-                "task.prior.normals @ true_cost has a negative entry"
+                f"{name} must lie in task.prior, which agents rely on: "
+                "task.prior.normals @ cost has a negative entry"
             )
         return cost
 

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.data._roads import Network, Trips
 from cio_gym.envs.core.base import ROUNDING, box
+from cio_gym.envs.core.recipe import Recipe
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Route
 
@@ -30,7 +31,7 @@ class Grid:
         self.feature_names = tuple(f"feature {index}" for index in range(dim))
         self.diameter = 2 * (size - 1) * math.sqrt(dim)
         self.arrays = {"features": box(0, 1, len(self.links), dim)}
-        self.build = _RouteBuilder(self.links)
+        self.build = Recipe(Route, self.links, "features", 0, size * size - 1)
 
     def draw(self, rng: np.random.Generator, count: int) -> Observation:
         return {"features": rng.random((count, len(self.links), len(self.feature_names)))}
@@ -135,7 +136,5 @@ class _RouteBuilder:
     links: Indices
 
     def __call__(self, observation: Observation) -> Route:
-        if "allowed" not in observation:
-            return Route(self.links, observation["features"], 0, int(self.links[-1, 1]))
         ends = int(observation["origin"][0]), int(observation["destination"][0])
         return Route(self.links, observation["features"], *ends, observation["allowed"])

@@ -1,15 +1,21 @@
 """Environments whose instances come from a seed, whatever the agent does."""
 
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Unpack
 
 import numpy as np
+from gymnasium import spaces
 
+from cio_gym._support.arrays import as_floats
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import FEEDBACK, Info, InverseEnv, Options
-from cio_gym.envs.core.expert import Expert
+from cio_gym.envs.core.base import Info, InverseEnv, Options
+from cio_gym.envs.core.domain import solve_nearest
+from cio_gym.envs.core.expert import Expert, Streams
+from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from cio_gym.problems import Menu, Problem
+from cio_gym.problems import Problem
+from cio_gym.task import SampleCosts
 
 # Rounds are drawn in blocks, since a call to the generator costs more than a small solve. The
 # block's size does not depend on the horizon, so a shorter episode is a prefix of a longer one.
@@ -33,57 +39,161 @@ def gaussian(rng: np.random.Generator, *shape: int) -> Array:
     return draws.clip(-GAUSSIAN_LIMIT, GAUSSIAN_LIMIT, out=draws)
 
 
+def on_sphere(dim: int, rng: np.random.Generator, count: int) -> Array:
+    """So many vectors, each uniform on the unit sphere."""
+    return unit(rng.standard_normal((count, dim)))
+
+
 class StochasticEnv(InverseEnv):
-    """A subclass draws its rounds in `_draw_rounds`, and gains imperfect experts."""
+    """The base of an environment whose rounds are drawn at random, whatever the agent does.
+
+    A subclass passes the arguments below to `__init__`, with any that all environments share, and
+    defines `draw_rounds`. It gains the protocol, imperfect experts, rendering and `make_vec`.
+
+    | argument | meaning |
+    |---|---|
+    | `horizon` | the number of rounds |
+    | `prior` | a `PolyhedralCone` that holds every cost |
+    | `sample_costs` | a function from `(rng, count)` to so many costs, by row |
+    | `diameter` | a bound on the length of a feature gap |
+    | `arrays` | the float64 `Box` of each of a round's arrays, by name |
+    | `build` | a `Recipe`, or any function, from an observation to its `Problem` |
+    | `decision` | a space that `gymnasium.spaces.flatten` maps to the problem's decisions |
+
+    `sample_costs` and `build` go into the Task, so they must not refer to the environment.
+    """
+
+    # A batch keeps one environment and each row's state, and calls the private hooks below with a
+    # leading axis of rows on every array and problem. So they keep nothing on `self`.
+    # A class that sets this flag itself promises more: that `_draw_start` and `draw_rounds` work
+    # along the last axes, and that no draw's parameters depend on an earlier draw. A batch then
+    # draws for many rows in one call.
+    _draws_stack = False
 
     def __init__(
         self,
         *,
-        mistake_rate: float = 0.0,
-        cost_noise: float = 0.0,
-        drift: float = 0.0,
-        **arguments: Any,
+        horizon: int,
+        prior: PolyhedralCone,
+        sample_costs: SampleCosts | None,
+        diameter: float,
+        arrays: dict[str, spaces.Box],
+        build: Callable[[Observation], Problem],
+        decision: spaces.Space[Any],
+        largest_gap: float | None = None,
+        **options: Unpack[NoiseOptions],
     ) -> None:
-        super().__init__(**arguments)
-        self._expert = Expert(mistake_rate, cost_noise, drift)
-        seen = self.task.observation_space
-        numbers = sum(int(np.prod(seen[name].shape or 1)) for name in seen if name not in FEEDBACK)
+        noise = (
+            options.pop("mistake_rate", 0.0),
+            options.pop("cost_noise", 0.0),
+            options.pop("drift", 0.0),
+        )
+        shared: dict[str, Any] = dict(options)
+        super().__init__(
+            horizon=horizon,
+            prior=prior,
+            sample_costs=sample_costs,
+            diameter=diameter,
+            arrays=arrays,
+            build=build,
+            decision=decision,
+            largest_gap=largest_gap,
+            **shared,
+        )
+        self._expert, self._arrays = Expert(prior, *noise), arrays
+        numbers = sum(space.low.size for space in arrays.values())
         self._block_size = max(1, min(BLOCK_ROUNDS, BLOCK_NUMBERS // numbers))
+        self._outside = not type(self).__module__.startswith("cio_gym.")
 
     @abstractmethod
-    def _draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
-        """The float64 arrays of the next `count` rounds, stacked along a first axis."""
+    def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
+        """The arrays of `count` new rounds, stacked along a first axis and drawn from `rng` alone.
 
-    def _draw_cost(self, rng: np.random.Generator) -> Array:
-        """Uniform on the unit sphere, unless a subclass has a prior."""
-        return unit(rng.standard_normal(self.task.dim))
+        It must change nothing on `self`, since a batch uses one environment for all its rows.
+        """
 
-    def _random_decision(self, rng: np.random.Generator) -> Array:
+    @property
+    def _limit_known(self) -> bool:
+        declared = self.task.sample_costs is not None and self._fixed_cost is None
+        return declared and self._expert.perfect
+
+    def _draw_start(self, rng: np.random.Generator) -> Observation:
+        """An episode's hidden state: the "cost" that it starts with, and whatever else it needs."""
+        if self.task.sample_costs is None:
+            raise ValueError("sample_costs must be a function from (rng, count) to so many costs")
+        costs = self.task.sample_costs(rng, 1)
+        if self._outside:
+            return {"cost": self._checked_cost(costs[0], "each row of sample_costs(rng, count)")}
+        return {"cost": costs[..., 0, :]}
+
+    def _draw_block(self, rng: np.random.Generator, state: Observation) -> Observation:
+        """What the next rounds draw."""
+        block = self.draw_rounds(rng, self._block_size)
+        return _checked(block, self._arrays, self._block_size) if self._outside else block
+
+    def _shown(self, drawn: Observation, state: Observation) -> Observation:
+        """A round's arrays, from what it drew."""
+        return drawn
+
+    def _advance(self, state: Observation, drawn: Observation, played: Problem) -> None:
+        """Update the state between the problem just `played` and the round that has `drawn`."""
+
+    def _random_decision(self, problem: Any, rng: np.random.Generator) -> Array:
         """An expert's mistake: any option of a menu, else by default a random cost's optimum."""
-        if isinstance(self._problem, Menu):
-            offered = self._problem.available.nonzero()[0]
-            return np.eye(1, self._decision_size, rng.choice(offered)).ravel()
-        return self._problem.solve(rng.standard_normal(self.task.dim))
+        if not hasattr(problem, "available"):
+            return solve_nearest(problem, rng.standard_normal(self.task.dim))
+        ranks = problem.available.cumsum(axis=-1)
+        chosen = np.asarray(rng.integers(ranks[..., -1].astype(np.int64)))
+        decision: Array = problem.available * (ranks == chosen[..., None] + 1)
+        return decision
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
         result = super().reset(seed=seed, options=options)
-        self._expert.begin(self.np_random)
+        self._state["cost"] = self._cost
+        if not self._expert.perfect:
+            self._noise = Streams(self.np_random)
         return result
+
+    def _draw_cost(self, rng: np.random.Generator) -> Array:
+        self._state = self._draw_start(rng)
+        return self._state["cost"]
 
     def _next_arrays(self) -> Observation:
         row = self._round % self._block_size
         if row == 0:
-            self._block = self._draw_rounds(self.np_random, self._block_size)
-        arrays = {}
+            self._block = self._draw_block(self.np_random, self._state)
+        drawn = {}
         for name, rounds in self._block.items():  # A comprehension is slower before Python 3.12.
-            arrays[name] = rounds[row].copy()
-        return arrays
+            drawn[name] = rounds[row].copy()
+        if len(self._state) == 1:  # With no state but the cost, a round shows what it drew.
+            return drawn
+        if self._round:
+            self._advance(self._state, drawn, self._problem)
+        return self._shown(drawn, self._state)
 
     def _demonstrate(self, problem: Problem, optimum: Array) -> Array:
         if self._expert.perfect:
             return optimum
-        decision = self._expert.decide(problem, self._cost, optimum, self._random_decision)
-        self._cost = self._expert.drifted(self._cost, self.task.prior)
+        expert, noise = self._expert, self._noise
+        decision = expert.decide(problem, self._cost, optimum, noise, self._random_decision)
+        self._cost = expert.drifted(self._cost, noise)
         return decision
+
+
+def _checked(block: Observation, arrays: dict[str, spaces.Box], count: int) -> Observation:
+    """A copy of an outside environment's rounds, fit for compiled code."""
+    if not isinstance(block, dict) or block.keys() != arrays.keys():
+        raise ValueError(f"draw_rounds must return a dict of the arrays {', '.join(arrays)}")
+    checked = {}
+    for name, space in arrays.items():
+        rounds = checked[name] = as_floats(f"draw_rounds' {name!r}", block[name])
+        if rounds.shape != (count, *space.shape):
+            raise ValueError(
+                f"draw_rounds' {name!r} must have shape {(count, *space.shape)}, a row for each "
+                f"of `count` rounds, not {rounds.shape}"
+            )
+        if not (np.isfinite(rounds) & (space.low <= rounds) & (rounds <= space.high)).all():
+            raise ValueError(f"draw_rounds' {name!r} must be finite and lie in its space, {space}")
+    return checked

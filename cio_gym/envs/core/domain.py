@@ -1,0 +1,16 @@
+"""Solving with a cost that may lie outside a problem's domain."""
+
+from cio_gym._support.types import Array
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.problems import Problem
+from cio_gym.problems.base import rescale
+
+
+def solve_nearest(problem: Problem, cost: Array) -> Array:
+    """The optimum for `cost`, or for the nearest cost that the problem's solver can answer."""
+    domain = problem.domain
+    if domain is None:
+        return problem.solve(cost)
+    cost = cost.copy()
+    rescale(cost)
+    return problem.solve(PolyhedralCone(domain).project(cost))
