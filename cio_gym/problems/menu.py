@@ -55,6 +55,13 @@ class Menu(Problem):
 
 @kernel
 def _cheapest(options: Array, available: Array, cost: Array) -> Array:
+    decision = np.zeros(len(options))
+    decision[_cheapest_option(options, available, cost)] = 1.0
+    return decision
+
+
+@kernel
+def _cheapest_option(options: Array, available: Array, cost: Array) -> int:
     """Compares options by their difference, so that what they share adds no rounding error."""
     rescale(cost)
     best = int(np.argmax(available))
@@ -66,6 +73,4 @@ def _cheapest(options: Array, available: Array, cost: Array) -> Array:
             size += abs(term)
         if available[option] and saving > TIE * size:
             best = option
-    decision = np.zeros(len(options))
-    decision[best] = 1.0
-    return decision
+    return best
