@@ -15,7 +15,16 @@ def kernel(function: Function) -> Function:
     Numba notices an edit to the kernel's own file only. After editing a kernel that other files
     call, delete their `__pycache__` folders.
     """
-    compiled = numba.njit(error_model="numpy", forceinline=True)(function)
+    return _compiled(function, forceinline=True)
+
+
+def threaded_kernel(function: Function) -> Function:
+    """A kernel that lets other threads run meanwhile."""
+    return _compiled(function, nogil=True)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(error_model="numpy", **options)(function)
     # With no folder that it may write to, numba raises, and each process compiles for itself.
     with contextlib.suppress(RuntimeError, AttributeError):
         compiled.enable_caching()

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arrays import as_floats
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
+from cio_gym.problems.polytope import Polytope
 
 # Objective values this close, relative to their size, are tied. It is above the rounding error of
 # a long sum, so rescaling a cost cannot change which of two tied decisions a solver returns.
@@ -17,6 +18,9 @@ TIE = 1e-13
 # How far a continuous decision may miss a constraint, relative to that constraint's scale. It
 # admits the output of any linear-algebra routine, and nothing that is infeasible on purpose.
 FEASIBILITY = 1e-9
+
+# Cuts that would take more numbers than this are not listed, and are found through `solve`.
+MOST_LISTED = 20_000_000
 
 
 class Problem(ABC):
@@ -55,6 +59,10 @@ class Problem(ABC):
         Rows have any length, zero included. The answer is None where the cuts are too many to
         list, and callers then find them through `solve`.
         """
+        return None
+
+    def _polytope(self) -> Polytope | None:
+        """The feasible set as linear constraints, for reading a rounded decision."""
         return None
 
 

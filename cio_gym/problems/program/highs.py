@@ -1,0 +1,126 @@
+"""One scaled model, kept in HiGHS between solves."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from cio_gym._support.background import interruptibly
+from cio_gym._support.types import Array
+from cio_gym.problems.polytope import Polytope
+from cio_gym.problems.program.scaling import row_scales
+
+# HiGHS's tolerances are absolute, so the objective is scaled until its largest entry is this. The
+# tolerances then stand at about 1e-13 of it.
+OBJECTIVE_SCALE = 2.0**14
+
+# Rounding the objective to this share of its largest entry gives HiGHS the same numbers, and so
+# the same ties, for a cost and its multiples.
+OBJECTIVE_GRID = 2.0**-38
+
+# A linear program with fewer coefficients ends too soon to need presolving or interrupting.
+SMALL = 20_000
+
+OPTIONS = {
+    "output_flag": False,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    "dual_feasibility_tolerance": 1e-9,
+    # On small models this heuristic takes most of the time. Older versions lack it.
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
+
+class NoOptimum(ValueError):
+    """HiGHS ended without an optimal decision."""
+
+
+class Unbounded(NoOptimum):
+    """The objective falls without limit, if there is any decision at all."""
+
+
+class Highs:
+    """Solves over `polytope`, or with `relaxed` over its relaxation, with variables in `units`.
+
+    The model stays loaded, but every solve starts from the same basis. Starting from the last one
+    would let earlier costs decide a tie.
+    """
+
+    def __init__(
+        self, polytope: Polytope, units: Array, tolerance: float, relaxed: bool, time_limit: float
+    ) -> None:
+        import highspy
+
+        self._units, self._time_limit = units, time_limit
+        self._columns = np.arange(len(units), dtype=np.int32)
+        self._lock, self._stopped = threading.Lock(), threading.Event()
+        self._highs = highs = highspy.Highs()
+        rows = polytope.rows
+        small = relaxed and rows.nnz < SMALL
+        settings = {
+            "primal_feasibility_tolerance": tolerance,
+            "mip_feasibility_tolerance": tolerance,
+            "presolve": "off" if small else "on",
+        }
+        for option, value in (OPTIONS | settings).items():
+            highs.setOptionValue(option, value)
+        if not small:
+            _stop_when_set(highs, self._stopped)
+
+        constants = np.where(np.isfinite(polytope.floors), polytope.floors, polytope.ceilings)
+        scales = row_scales(rows, constants, units)
+        terms = rows.data * units[rows.indices] * scales.repeat(np.diff(rows.indptr))
+        limits = polytope.floors * scales, polytope.ceilings * scales
+        highs.addVars(len(units), polytope.low / units, polytope.high / units)
+        if not relaxed:
+            kinds = polytope.integral.astype(np.uint8)
+            highs.changeColsIntegrality(len(units), self._columns, kinds)
+        added = highs.addRows(len(scales), *limits, rows.nnz, rows.indptr, rows.indices, terms)
+        if added == highspy.HighsStatus.kError:
+            raise NoOptimum("HiGHS refuses the model: its coefficients are too far apart in size")
+
+    @property
+    def usable(self) -> bool:
+        """False once a solve was interrupted."""
+        return not self._stopped.is_set()
+
+    def minimise(self, objective: Array) -> Array:
+        objective = objective * self._units
+        if objective.any():
+            shares = np.round(objective / np.abs(objective).max() / OBJECTIVE_GRID)
+            objective = shares * OBJECTIVE_GRID * OBJECTIVE_SCALE
+        # HiGHS keeps a pool of workers for each thread that calls it. After a fork the main
+        # thread's pool is dead, and a solve there would wait on it for ever.
+        return interruptibly(lambda: self._run(objective), self._stopped.set) * self._units
+
+    def _run(self, objective: Array) -> Array:
+        from highspy import HighsModelStatus
+
+        with self._lock:
+            highs = self._highs
+            highs.clearSolver()
+            highs.changeColsCost(len(objective), self._columns, objective)
+            # The simplex method's clock runs on from one solve to the next.
+            highs.setOptionValue("time_limit", highs.getRunTime() + self._time_limit)
+            highs.run()
+            status = highs.getModelStatus()
+            if status == HighsModelStatus.kOptimal:
+                return np.array(highs.getSolution().col_value)
+        if status == HighsModelStatus.kTimeLimit:
+            raise TimeoutError(f"the model passed its time limit of {self._time_limit:g} s")
+        if status in (HighsModelStatus.kUnbounded, HighsModelStatus.kUnboundedOrInfeasible):
+            if objective.any():
+                raise Unbounded("the model is unbounded for this cost: bound all of its variables")
+            status = HighsModelStatus.kInfeasible
+        if status == HighsModelStatus.kInfeasible:
+            raise NoOptimum("the model is infeasible: no decision meets all of its constraints")
+        raise NoOptimum(f"HiGHS could not solve the model: {highs.modelStatusToString(status)}")
+
+
+def _stop_when_set(highs: Any, stopped: threading.Event) -> None:
+    def poll(event: Any) -> None:
+        if stopped.is_set():
+            event.interrupt()
+
+    for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        callback.subscribe(poll)

@@ -1,0 +1,96 @@
+"""A linear or integer program, given as matrices."""
+
+import contextlib
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cio_gym._support.arrays import vector
+from cio_gym._support.types import Array
+from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
+from cio_gym.problems.polytope import Polytope
+from cio_gym.problems.program.highs import Highs, NoOptimum, Unbounded
+
+# Whether variables are rescaled, and HiGHS's tolerance. No one choice suits a model whose amounts
+# differ widely, so each is tried until an answer passes `contains`.
+ATTEMPTS = ((True, FEASIBILITY), (False, FEASIBILITY), (False, 1e-7))
+
+# A relaxed answer this near whole numbers is whole, but for rounding.
+WHOLE = 1e-11
+
+
+class LinearProgram(Problem):
+    """Features are `decision @ polytope.slopes + offsets`. The rows must be a CSR matrix."""
+
+    def __init__(self, polytope: Polytope, offsets: Array, time_limit: float = 60.0) -> None:
+        self._constraints, self._offsets, self._time_limit = polytope, offsets, time_limit
+        self._slope_sizes = np.abs(polytope.slopes)
+        self._solvers: dict[tuple[int, bool, float, bool], Highs] = {}
+        self.dim = len(offsets)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_solvers": {}}
+
+    def solve(self, cost: ArrayLike) -> Array:
+        objective = row_costs(self._constraints.slopes, vector("cost", cost, self.dim))
+        failures = []
+        for rescaled, tolerance in ATTEMPTS:
+            try:
+                return self._attempt(objective, rescaled, tolerance)
+            except NoOptimum as failure:
+                failures.append(failure)
+        if isinstance(failures[0], Unbounded):
+            self.solve(np.zeros(self.dim))  # Raises if it is infeasible.
+        raise ValueError(str(failures[0]))
+
+    def features(self, decision: ArrayLike) -> Array:
+        values = vector("decision", decision, len(self._constraints.low))
+        totals = values @ self._constraints.slopes + self._offsets
+        # Terms that cancel must give zero, since two roundings of zero would differ by a cut.
+        return np.where(np.abs(totals) <= TIE * (np.abs(values) @ self._slope_sizes), 0.0, totals)
+
+    def contains(self, decision: ArrayLike) -> bool:
+        polytope = self._constraints
+        values = as_decision(decision, len(polytope.low))
+        if values is None or (values % 1)[polytope.integral].any():
+            return False
+        slack = FEASIBILITY * (np.minimum(polytope.units, 1) + np.abs(values))
+        errors = np.where(polytope.integral, TIE * np.abs(values), slack)
+        return polytope.breach(values, errors + TIE * polytope.units * ~polytope.integral) is None
+
+    def _polytope(self) -> Polytope:
+        return self._constraints
+
+    def _attempt(self, objective: Array, rescaled: bool, tolerance: float) -> Array:
+        """An optimum of the relaxation that happens to be whole is optimal, and far cheaper."""
+        integral = self._constraints.integral
+        if integral.any():
+            with contextlib.suppress(NoOptimum):
+                relaxed = self._solver(rescaled, tolerance, relaxed=True).minimise(objective)
+                if np.abs(relaxed - relaxed.round())[integral].max() <= WHOLE:
+                    return self._checked(relaxed)
+        solver = self._solver(rescaled, tolerance, relaxed=not integral.any())
+        return self._checked(solver.minimise(objective))
+
+    def _checked(self, answer: Array) -> Array:
+        polytope = self._constraints
+        decision = answer.clip(polytope.low, polytope.high)
+        decision[polytope.integral] = decision[polytope.integral].round()
+        if not self.contains(decision):
+            raise NoOptimum(
+                "HiGHS's answer breaks a constraint: its coefficients are too far apart in size"
+            )
+        return decision + 0.0  # Rounding can give a negative zero.
+
+    def _solver(self, rescaled: bool, tolerance: float, *, relaxed: bool) -> Highs:
+        key = (os.getpid(), rescaled, tolerance, relaxed)
+        if key in self._solvers and self._solvers[key].usable:
+            return self._solvers[key]
+        polytope = self._constraints
+        units = polytope.units if rescaled else np.ones(len(polytope.low))
+        solver = Highs(polytope, units, tolerance, relaxed, self._time_limit)
+        if relaxed:  # An integer solve is too long to gain from it, and holds much memory.
+            self._solvers[key] = solver
+        return solver

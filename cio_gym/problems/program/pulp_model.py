@@ -1,0 +1,212 @@
+"""A user's own linear or integer program, written in PuLP."""
+
+import copy
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cio_gym._support.arguments import not_too_large, number
+from cio_gym._support.arrays import finite_vector
+from cio_gym._support.types import Array
+from cio_gym.problems.polytope import Polytope
+from cio_gym.problems.program.linear import LinearProgram
+from cio_gym.problems.program.scaling import variable_units
+
+# PuLP adds a variable of this name when it solves a model with no objective.
+DUMMY = "__dummy"
+
+
+class PulpProblem(LinearProgram):
+    """The feasible set of a PuLP `model`, with one linear expression of it per feature.
+
+    It always minimises `features @ cost`. The model's own objective and its `LpMaximize` are
+    ignored, so the cost of something that the model maximises is negative. Later edits to the
+    model have no effect.
+
+    A decision has one value per variable, in the order of the names in `variables`. They are the
+    model's, sorted as text, unless you pass the `variables` themselves in the order that you
+    want. `decision` builds one by name.
+
+    `solve` raises ValueError for an infeasible or unbounded model, and TimeoutError after
+    `time_limit` seconds. It never returns a decision that is not proven optimal.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        features: Iterable[Any],
+        time_limit: float = 60.0,
+        *,
+        variables: Iterable[Any] | None = None,
+    ) -> None:
+        import pulp
+
+        if not isinstance(model, pulp.LpProblem):
+            raise ValueError(f"model must be a pulp.LpProblem, not {type(model).__name__}")
+        if model.has_sos() if hasattr(model, "has_sos") else model.sos1 or model.sos2:
+            raise ValueError("special ordered sets are not supported: model them with binaries")
+        expressions, constraints = _expressions(features), model.constraints()
+        columns = _columns(model, [*expressions, *constraints], variables)
+        not_too_large(
+            len(columns) * len(expressions), variables=len(columns), features=len(expressions)
+        )
+        self.variables = tuple(variable.name for variable in columns)
+
+        low = np.array([-np.inf if v.lowBound is None else v.lowBound for v in columns], float)
+        high = np.array([np.inf if v.upBound is None else v.upBound for v in columns], float)
+        # PuLP's solvers take any other category, even "integer", as continuous.
+        integral = np.array([variable.cat == pulp.LpInteger for variable in columns])
+        low[integral], high[integral] = np.ceil(low[integral]), np.floor(high[integral])
+        slopes, offsets = _coefficients(expressions, self.variables)
+        rows, constants = _coefficients(constraints, self.variables)
+        senses = np.array([constraint.sense for constraint in constraints])
+        labels = (row.name or f"_C{place}" for place, row in enumerate(constraints, 1))
+        polytope = Polytope(
+            rows=rows,
+            floors=np.where(senses == pulp.LpConstraintLE, -np.inf, -constants),
+            ceilings=np.where(senses == pulp.LpConstraintGE, np.inf, -constants),
+            low=low,
+            high=high,
+            integral=integral,
+            units=variable_units(rows, constants, low, high, integral),
+            slopes=np.ascontiguousarray(slopes.toarray().T),
+            row_name=_RowNames(tuple(labels), rows, self.variables),
+            entry_name=self.variables.__getitem__,
+        )
+        super().__init__(polytope, offsets, number("time_limit", time_limit, above=0))
+
+    def decision(self, values: Any) -> Array:
+        """The decision in a solved model, or in a dict from variables or their names to values."""
+        import pulp
+
+        if isinstance(values, pulp.LpProblem):
+            given = {v.name: v.varValue for v in values.variables() if v.name != DUMMY}
+            if all(value is None for value in given.values()):
+                raise ValueError("the model has no values: solve it first")
+            # A solver gives no value to a variable that is in no constraint and has no cost.
+            polytope = self._constraints
+            idle = polytope.magnitudes.sum(axis=0) == 0
+            resting = np.zeros(len(idle)).clip(polytope.low, polytope.high)
+            named = {self.variables[column]: resting[column] for column in idle.nonzero()[0]}
+            named |= {name: value for name, value in given.items() if value is not None}
+        elif isinstance(values, Mapping) or hasattr(values, "to_dict"):
+            named = {str(key).translate(pulp.LpVariable.trans): x for key, x in values.items()}
+            if unknown := sorted(named.keys() - {*self.variables, DUMMY}):
+                raise ValueError(f"the model has no variable named {', '.join(unknown):.200}")
+        else:
+            raise ValueError(f"expected a solved model or a dict of values, not {values!r:.80}")
+        if missing := [name for name in self.variables if named.get(name) is None]:
+            raise ValueError(f"the decision has no value for {', '.join(missing):.200}")
+        return finite_vector(
+            "decision", [named[name] for name in self.variables], len(self.variables)
+        )
+
+    def _padded(self, other: "PulpProblem") -> "PulpProblem":
+        """This problem, with those of the variables of `other` that it lacks, in no constraint.
+
+        PuLP 3 forgets a variable whose coefficients are all zero.
+        """
+        absent = [place for place, name in enumerate(other.variables) if name not in self.variables]
+        if not absent:
+            return self
+        names = np.array([*self.variables, *(other.variables[place] for place in absent)])
+        order, ours = np.argsort(names), self._constraints
+        padded = copy.copy(self)
+        padded.variables = tuple(names[order].tolist())
+        columns = {
+            field: np.append(getattr(ours, field), getattr(other._constraints, field)[absent])[
+                order
+            ]
+            for field in ("low", "high", "integral", "units")
+        }
+        blank = sparse.csr_array((ours.rows.shape[0], len(absent)))
+        polytope = dataclasses.replace(
+            ours,
+            rows=sparse.hstack([ours.rows, blank], "csr")[:, order],
+            slopes=np.pad(ours.slopes, [(0, len(absent)), (0, 0)])[order],
+            entry_name=padded.variables.__getitem__,
+            **columns,
+        )
+        LinearProgram.__init__(padded, polytope, self._offsets, self._time_limit)
+        return padded
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _RowNames:
+    """A constraint's name with its first terms, since most constraints are never given a name."""
+
+    labels: tuple[str, ...]
+    rows: Any
+    variables: tuple[str, ...]
+
+    def __call__(self, row: int) -> str:
+        span = slice(*self.rows.indptr[row : row + 2])
+        pairs = zip(self.rows.data[span], self.rows.indices[span], strict=True)
+        terms = [f"{value:+g} {self.variables[column]}" for value, column in pairs]
+        return (
+            f"the constraint {self.labels[row]} ({' '.join(terms[:4])}{' ...' * (len(terms) > 4)})"
+        )
+
+
+def _expressions(features: Any) -> list[Any]:
+    import pulp
+
+    linear = (pulp.LpAffineExpression, pulp.LpVariable)
+    # Iterating over an expression or a constraint gives its variables, without their coefficients.
+    single = isinstance(features, (*linear, pulp.LpConstraint)) or not isinstance(
+        features, Iterable
+    )
+    terms = [features] if single else _members(features)
+    if not terms or not all(isinstance(term, (*linear, Real)) for term in terms):
+        raise ValueError("features must be a list of linear expressions, one per cost entry")
+    return [pulp.lpSum([term]) for term in terms]
+
+
+def _members(collection: Iterable[Any]) -> list[Any]:
+    return list(collection.values() if isinstance(collection, Mapping) else collection)
+
+
+def _columns(model: Any, rows: Sequence[Any], chosen: Iterable[Any] | None) -> list[Any]:
+    """The variables, in a decision's order."""
+    import pulp
+
+    given = [] if chosen is None else _members(chosen)
+    if not all(isinstance(variable, pulp.LpVariable) for variable in given):
+        raise ValueError("variables must be a list of the model's variables")
+    used = [variable for row in rows for variable, _ in row.items()]
+    named: dict[str, Any] = {}
+    for variable in (*given, *used, *(v for v in model.variables() if v.name != DUMMY)):
+        if hash(named.setdefault(variable.name, variable)) != hash(variable):
+            raise ValueError(f"two different variables share the name {variable.name!r}")
+    if not named:
+        raise ValueError("the model and its features have no variables")
+    if chosen is None:
+        return [named[name] for name in sorted(named)]
+    listed = {variable.name for variable in given}
+    if missing := sorted({variable.name for variable in used} - listed):
+        raise ValueError(f"variables lacks {', '.join(missing):.200}")
+    if len(listed) < len(given):
+        raise ValueError("variables lists one of them twice")
+    return given
+
+
+def _coefficients(expressions: Sequence[Any], names: Sequence[str]) -> tuple[Any, Array]:
+    """A sparse matrix with a row per expression, and each one's constant."""
+    column = {name: index for index, name in enumerate(names)}
+    entries = np.array(
+        [
+            (value, row, column[variable.name])
+            for row, expression in enumerate(expressions)
+            for variable, value in expression.items()
+        ],
+        dtype=float,
+    ).reshape(-1, 3)
+    constants = np.array([expression.constant for expression in expressions], dtype=float)
+    if not (np.isfinite(entries).all() and np.isfinite(constants).all()):
+        raise ValueError("the model's coefficients must be finite")
+    places = tuple(entries[:, 1:].T.astype(np.int32))
+    return sparse.csr_array((entries[:, 0], places), (len(expressions), len(names))), constants
