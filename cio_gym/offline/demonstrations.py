@@ -7,13 +7,15 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._support.arrays import as_floats, finite_array
+from cio_gym._support.arguments import number
+from cio_gym._support.arrays import finite_array
 from cio_gym._support.types import Array, Indices
 from cio_gym.data import ChoiceTable
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import both_ways
 from cio_gym.geometry.cut_pool import CutPool
 from cio_gym.geometry.decision_cuts import Unlisted, denoised, listed_cuts
+from cio_gym.offline.rounding import Reading, describe_readings, read_decision
 from cio_gym.problems import Menu, Problem
 
 Demonstration: TypeAlias = tuple[Problem, ArrayLike]
@@ -56,44 +58,48 @@ class Observed:
 
 
 def observe(demonstrations: Iterable[Demonstration], tolerance: float | None = None) -> Observed:
+    if tolerance is not None:
+        tolerance = number("tolerance", tolerance, at_least=0, below=0.5)
     if isinstance(demonstrations, ChoiceTable) and len(demonstrations):
         return _from_table(demonstrations)
     if isinstance(demonstrations, str) or hasattr(demonstrations, "columns"):
         raise ValueError("fit takes (problem, decision) pairs; use fit_table for a table")
     blocks: list[Array] = []
     unlisted: list[Unlisted] = []
-    menus = True
+    moves: list[float] = []
+    menus, unclear = True, 0
     for index, pair in enumerate(demonstrations):
-        problem, decision, features = _checked(index, pair)
+        problem, reading = _checked(index, pair, tolerance)
+        moves += [reading.moved] * bool(reading.moved)
+        unclear += reading.unclear
+        source, decision = reading.source
+        features = finite_array(
+            f"the features of demonstration {index}", source.features(decision), 1
+        )
         if blocks and len(features) != blocks[0].shape[1]:
             raise ValueError(
                 f"demonstration {index} has {len(features)} features, "
                 f"but those before it have {blocks[0].shape[1]}"
             )
-        cuts = listed_cuts(problem, decision, features)
+        cuts = listed_cuts(source, decision, features)
         if cuts is None:
-            unlisted.append(Unlisted(index, problem, features))
+            unlisted.append(Unlisted(index, source, features))
         blocks.append(np.empty((0, len(features))) if cuts is None else cuts)
         menus &= isinstance(problem, Menu)
     if not blocks:
         raise ValueError("there are no demonstrations: give at least one (problem, decision) pair")
     owners = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
-    return Observed(len(blocks), np.vstack(blocks), owners, unlisted, menus)
+    notes = describe_readings(moves, unclear, len(blocks))
+    return Observed(len(blocks), np.vstack(blocks), owners, unlisted, menus, notes)
 
 
-def _checked(index: int, pair: object) -> tuple[Problem, Array, Array]:
+def _checked(index: int, pair: object, tolerance: float | None) -> tuple[Problem, Reading]:
     if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], Problem)):
         raise ValueError(
             f"demonstration {index} must be a (Problem, decision) pair, not {pair!r:.80}"
         )
-    problem, decision = pair[0], as_floats(f"the decision of demonstration {index}", pair[1])
-    if not problem.contains(decision):
-        hint = "; a menu's decision is one-hot" if isinstance(problem, Menu) else ""
-        raise ValueError(
-            f"the decision of demonstration {index} is infeasible: {decision.tolist()!r:.80}{hint}"
-        )
-    name = f"the features of demonstration {index}"
-    return problem, decision, finite_array(name, problem.features(decision), 1)
+    name = f"the decision of demonstration {index}"
+    return pair[0], read_decision(pair[0], pair[1], name, tolerance)
 
 
 def _from_table(table: ChoiceTable) -> Observed:

@@ -8,6 +8,7 @@ from cio_gym._support.arrays import finite_array, read_only, vector
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Indices
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
+from cio_gym.problems.polytope import Polytope
 
 # How far probabilities may sum from one. Tables that were stored as float32 miss by about 1e-7.
 PROBABILITY_SUM = 1e-6
@@ -21,7 +22,8 @@ class MDP(Problem):
 
     With S states and A actions, row `s * A + a` of `transitions` (S * A, S) is the distribution
     of the next state, and the same row of `features` (S * A, dim) describes taking action `a` in
-    state `s`. Arrays of shape (S, A, ...) are accepted too. `start` is the first state's
+    state `s`. Arrays of shape (S, A, ...) are accepted too, but not (A, S, S), which cannot be
+    told from them when A equals S. `start` is the first state's
     distribution.
 
     A decision `x` has S * A entries that sum to one: the discounted share of time spent on each
@@ -35,6 +37,7 @@ class MDP(Problem):
         self._start = finite_array("start", start, 1)
         self._transitions = _by_pair("transitions", transitions)
         self._features = _by_pair("features", features)
+        _check_layout(np.shape(transitions), np.shape(features), len(self._start))
         self._discount = number("discount", discount, at_least=0, at_most=MAX_DISCOUNT)
         pairs, states = self._transitions.shape
         if states != len(self._start) or pairs % states or pairs != len(self._features):
@@ -102,6 +105,32 @@ class MDP(Problem):
         noise = TIE * np.abs(future).max(axis=0)
         advantages[np.abs(advantages) <= noise] = 0
         return advantages[~used]
+
+    def _polytope(self) -> Polytope:
+        pairs, states = self._transitions.shape
+        actions, arriving = pairs // states, (1 - self._discount) * self._start
+        return Polytope(
+            rows=np.eye(states).repeat(actions, axis=1) - self._discount * self._transitions.T,
+            floors=arriving,
+            ceilings=arriving,
+            low=np.zeros(pairs),
+            high=np.full(pairs, np.inf),
+            integral=np.zeros(pairs, bool),
+            units=np.ones(pairs),
+            slopes=self._features,
+            row_name="the balance of flow in state {}".format,
+            entry_name=lambda pair: f"action {pair % actions} in state {pair // actions}",
+        )
+
+
+def _check_layout(transitions: tuple[int, ...], features: tuple[int, ...], states: int) -> None:
+    for name, shape, last in (("transitions", transitions, "S"), ("features", features, "dim")):
+        if len(shape) == 3 and shape[0] != states:
+            swapped = f": it looks like (A, S, {last}), so pass np.swapaxes({name}, 0, 1)"
+            raise ValueError(
+                f"{name} must have the layout (S, A, {last}) with S = {states} states, "
+                f"not the shape {shape}{swapped * (shape[1] == states)}"
+            )
 
 
 def _by_pair(name: str, value: ArrayLike) -> Array:

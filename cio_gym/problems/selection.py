@@ -7,7 +7,7 @@ from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_array, vector
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
-from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, rescale
+from cio_gym.problems.base import MOST_LISTED, TIE, Problem, as_decision, is_binary, rescale
 
 
 class Selection(Problem):
@@ -33,8 +33,10 @@ class Selection(Problem):
         chosen = as_decision(decision, self._items)
         return chosen is not None and is_binary(chosen) and bool(chosen.sum() == self._count)
 
-    def cuts(self, decision: ArrayLike) -> Array:
+    def cuts(self, decision: ArrayLike) -> Array | None:
         """One for each swap of a chosen item with another."""
+        if (self._count + 1) * self._items * self.dim > MOST_LISTED:
+            return None
         chosen = vector("decision", decision, self._items) > 0
         items = np.eye(self._items)
         swaps = (items[~chosen][:, None] - items[chosen]).reshape(-1, 1)

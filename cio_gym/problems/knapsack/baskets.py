@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy import ndarray
@@ -10,13 +10,26 @@ from numpy.typing import ArrayLike
 
 from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import FLOAT, as_floats, finite_array, read_only, vector
+from cio_gym._support.background import interruptibly
 from cio_gym._support.jit import specialised
 from cio_gym._support.types import Array
-from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, is_binary, row_costs
+from cio_gym.problems.base import (
+    FEASIBILITY,
+    MOST_LISTED,
+    TIE,
+    Problem,
+    as_decision,
+    is_binary,
+    row_costs,
+)
 from cio_gym.problems.knapsack.greedy import pack_fractions
-from cio_gym.problems.knapsack.packing import pack, rounding_allowance
+from cio_gym.problems.knapsack.packing import pack, pack_in_thread, rounding_allowance
+from cio_gym.problems.polytope import Polytope
 
 MEMORY_LIMIT = 2**30
+
+# A search's time is in proportion to its memory. Within this much it ends before Ctrl-C is missed.
+QUICK_MEMORY = 2**23
 
 
 @cache
@@ -27,6 +40,8 @@ def _compiled_pack() -> Callable[[Array, Array, float, int], bool]:
 
 class _Basket(Problem):
     """The data that both kinds of knapsack share."""
+
+    _whole = False
 
     def __init__(
         self, prices: ArrayLike, budget: ArrayLike, context: ArrayLike | None = None
@@ -64,6 +79,21 @@ class _Basket(Problem):
         basket = vector("decision", decision, len(self._prices))
         return basket if self._context is None else basket.dot(self._context)
 
+    def _polytope(self) -> Polytope:
+        count = len(self._prices)
+        return Polytope(
+            rows=self._prices[None],
+            floors=np.array([-np.inf]),
+            ceilings=np.array([self._budget]),
+            low=np.zeros(count),
+            high=np.ones(count),
+            integral=np.full(count, self._whole),
+            units=np.ones(count),
+            slopes=self._context,
+            row_name=lambda _: f"the budget of {self._budget:g}",
+            entry_name="good {}".format,
+        )
+
 
 class Knapsack(_Basket):
     """The 0/1 knapsack: choose `x` in {0, 1}^n with `prices @ x <= budget`.
@@ -75,6 +105,8 @@ class Knapsack(_Basket):
     exponential in n. A solve that would pass `memory_limit` bytes, 1 GiB by default, raises
     `MemoryError`.
     """
+
+    _whole = True
 
     def __init__(
         self,
@@ -88,6 +120,7 @@ class Knapsack(_Basket):
         if memory_limit is not MEMORY_LIMIT:
             memory_limit = integer("memory_limit", memory_limit, 1, 2**62)
         self._memory_limit, self._shape = memory_limit, (self.dim,)
+        self._quick_limit = memory_limit if memory_limit < QUICK_MEMORY else QUICK_MEMORY
 
     def solve(self, cost: ArrayLike) -> Array:
         # The test repeats that in `vector`, since the call is a tenth of a small solve.
@@ -98,7 +131,17 @@ class Knapsack(_Basket):
         if self._context is not None:
             costs = row_costs(self._context, costs)
         # In place, because numba takes longer to return an array than to solve a small knapsack.
-        if not _compiled_pack()(costs, self._prices, self._budget, self._memory_limit):
+        if _compiled_pack()(costs, self._prices, self._budget, self._quick_limit):
+            return costs
+        return self._solve_slowly(vector("cost", cost, self.dim))
+
+    def _solve_slowly(self, cost: Array) -> Array:
+        """The whole search, on a thread that Ctrl-C can stop."""
+        costs = cost if self._context is None else row_costs(self._context, cost)
+        search = partial(pack_in_thread, costs, self._prices, self._budget, self._memory_limit)
+        if self._memory_limit <= QUICK_MEMORY or not interruptibly(
+            search, partial(costs.fill, np.nan)
+        ):
             raise MemoryError(
                 f"solving this knapsack of {len(costs)} goods exactly would pass the memory limit "
                 f"of {self._memory_limit:,} bytes; round its prices or raise memory_limit"
@@ -132,7 +175,7 @@ class FractionalKnapsack(_Basket):
 
     def cuts(self, decision: ArrayLike) -> Array | None:
         basket = vector("decision", decision, len(self._prices))
-        if self._prices.min() <= 0:
+        if self._prices.min() <= 0 or len(basket) * self.dim > MOST_LISTED:
             return None
         goods = np.eye(self.dim) if self._context is None else self._context
         per_coin = goods / self._prices[:, None]
@@ -146,6 +189,8 @@ class FractionalKnapsack(_Basket):
             exchanges[can_sell] *= -1
             exchanges[partial[0]] = -per_coin[partial[0]]
             return exchanges
+        if can_buy.sum() * can_sell.sum() * self.dim > MOST_LISTED:
+            return None
         exchanges = _difference(per_coin[can_buy][:, None], per_coin[can_sell])
         return np.concatenate([-per_coin[can_sell], exchanges.reshape(-1, self.dim)])
 

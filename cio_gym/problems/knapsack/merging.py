@@ -99,14 +99,15 @@ def search(
 ) -> bool:
     """Flip `decision` into the best packing that gains more than `best`, if there is one.
 
-    Returns False if that would need more than `memory_limit` bytes.
+    Returns False if that would need more than `memory_limit` bytes. Another thread can stop
+    the search by filling `decision` with NaN.
     """
     half = 256  # The two halves of `states` take turns as source and target.
     states = np.empty(2 * half, STATE)
     archive = states[:0]
     states[0]["room"], states[0]["gain"], states[0]["flips"] = room, 0.0, 0
     source, size, step, left, right, winner = 0, 1, 0, split - 1, split, (-1, 0)
-    while size:
+    while size and not np.isnan(decision[0]):
         slack = room * items[split]["ratio"] - best - tie
         position, left, right = expand(items, count, split, left, right, slack)
         if position < 0:

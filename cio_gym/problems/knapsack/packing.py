@@ -6,7 +6,7 @@ It searches an expanding core (after Pisinger, "A minimal algorithm for the 0-1 
 
 import numpy as np
 
-from cio_gym._support.jit import kernel
+from cio_gym._support.jit import kernel, threaded_kernel
 from cio_gym._support.types import Array
 from cio_gym.problems.base import TIE
 from cio_gym.problems.knapsack.core import guess, mark_lightest
@@ -51,3 +51,8 @@ def pack(costs: Array, weights: Array, capacity: float, memory_limit: int) -> bo
     return finished or search(
         costs, items, count, split, room, max(known - margin, 0.0), tie, memory_limit
     )
+
+
+@threaded_kernel
+def pack_in_thread(costs: Array, weights: Array, capacity: float, memory_limit: int) -> bool:
+    return pack(costs, weights, capacity, memory_limit)
