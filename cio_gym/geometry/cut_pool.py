@@ -12,6 +12,9 @@ from cio_gym.geometry.polyhedral import ON_BOUNDARY, PolyhedralCone
 # Unit cuts that agree to this many decimals are one cut, found twice.
 SAME_CUT_DECIMALS = 11
 
+# Millions of cuts are scaled this many at a time, so that no second copy of them all is made.
+BLOCK = 10_000
+
 NO_CUTS: Indices = np.empty(0, np.int64)
 
 
@@ -43,9 +46,13 @@ class CutPool:
         return np.vstack([self.walls, self.cuts[rows]])
 
     def record(self, gaps: Array, owners: Indices) -> None:
-        informative = gaps.any(axis=1)
-        self.cuts = np.vstack([self.cuts, unit(gaps[informative] / self.scale)])
-        self.owners = np.concatenate([self.owners, owners[informative]])
+        informative, known = np.flatnonzero(gaps.any(axis=1)), len(self.cuts)
+        cuts = np.empty((known + len(informative), self.prior.dim))
+        cuts[:known] = self.cuts
+        for first in range(0, len(informative), BLOCK):
+            block = gaps[informative[first : first + BLOCK]]
+            cuts[known + first :][:BLOCK] = unit(block / self.scale)
+        self.cuts, self.owners = cuts, np.concatenate([self.owners, owners[informative]])
 
     def violated(self, costs: Array, known: Indices, depth: int, *, solve: bool = True) -> Indices:
         """For each balanced cost, the `depth` cuts that it misses by most, other than `known`.

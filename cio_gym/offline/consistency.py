@@ -16,6 +16,7 @@ NEGLIGIBLE = 100 * FLAT
 
 # More directions than this come from too little data, and listing each would not help.
 DIRECTIONS_LISTED = 3
+NAMES_LISTED = 12
 
 
 class InconsistentData(ValueError):
@@ -126,12 +127,19 @@ def describe_unidentified(directions: Array, names: Sequence[str]) -> list[str]:
     ]
     mixed = directions[~alone]
     if len(mixed) > DIRECTIONS_LISTED:
-        involved = ", ".join(names[index] for index in np.flatnonzero(mixed.any(axis=0)).tolist())
+        involved = listing(names, mixed.any(axis=0))
         return [*notes, f"{len(mixed)} combinations of {involved} cannot be identified."]
     return notes + [
         f"Collinear features: the direction {combination(row, names)} cannot be identified."
         for row in mixed
     ]
+
+
+def listing(names: Sequence[str], chosen: np.typing.NDArray[np.bool_]) -> str:
+    """The `chosen` names, or the first few and a count of the rest."""
+    shown = [names[index] for index in np.flatnonzero(chosen).tolist()]
+    rest = len(shown) - NAMES_LISTED
+    return ", ".join(shown[:NAMES_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def combination(weights: Array, names: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """Choose a method, run it, and say what the data leaves open."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -17,14 +18,12 @@ from cio_gym.offline.certificates.certifier import Certifier
 from cio_gym.offline.consistency import Diagnosis, InconsistentData
 from cio_gym.offline.demonstrations import Demonstration, Observed, observe
 from cio_gym.offline.methods.incenter import consistent_cost, incenter
-from cio_gym.offline.methods.logit import logit
+from cio_gym.offline.methods.logit import Estimate, likelihood, logit
+from cio_gym.offline.methods.newton import RIDGE
 from cio_gym.offline.methods.suboptimality import suboptimality
 from cio_gym.offline.result import Fit
 
 METHODS = ("circumcenter", "incenter", "logit", "suboptimality", "auto")
-
-# Against a loss summed over demonstrations, this keeps weights finite and hardly moves the others.
-RIDGE = 1e-3
 
 # A loss whose minimum is this near zero, on balanced features, has no preferred direction.
 NO_SIGNAL = 1e-9
@@ -38,6 +37,8 @@ def fit(
     *,
     regularization: float | None = None,
     tolerance: float | None = None,
+    names: Sequence[str] | None = None,
+    seed: int = 0,
 ) -> Fit:
     """Fit a cost to `(problem, expert_decision)` pairs, such as a `ChoiceTable`.
 
@@ -50,6 +51,8 @@ def fit(
         regularization: The weight of the ridge penalty of the two tolerant methods.
         tolerance: How far a decision's entries may be from the exact ones, such as 0.005 for two
             decimals. By default, as far as a solver's printed output can be.
+        names: The name of each feature. A table has its own.
+        seed: Sets the noise of the perturbed method.
     """
     one_of("method", method, METHODS)
     if regularization is not None:
@@ -57,10 +60,8 @@ def fit(
         if method in ("circumcenter", "incenter"):
             raise ValueError(f"regularization is for logit and suboptimality, not for {method}")
     observed = observe(demonstrations, tolerance)
-    if method == "logit" and not observed.menus:
-        raise ValueError("logit needs every problem to be a Menu: use method='suboptimality'")
     table = demonstrations if isinstance(demonstrations, ChoiceTable) else None
-    names = table.names if table else tuple(f"feature {index}" for index in range(observed.dim))
+    names = _checked_names(table.names if table and names is None else names, observed.dim)
     pool = observed.pool(_checked_prior(prior, observed.dim))
     diagnosis = consistency.diagnose(pool)
     certifier = Certifier(pool, diagnosis) if diagnosis.consistent else None
@@ -73,16 +74,21 @@ def fit(
     doubtful = 2 * tied > observed.count and diagnosis.ignores_a_feature
     if doubtful and method in ("logit", "suboptimality"):
         certifier = None
-    coefficients = log_likelihood = bounds = None
+    estimate, bounds = Estimate(), None
     if method == "logit":
-        if regularization is None and diagnosis.prefers:
-            regularization = RIDGE
-            notes.append(
-                "The choices are separable, so the likelihood has no maximum. A ridge penalty of "
-                f"{RIDGE:g} keeps the coefficients finite; their size means little."
-            )
-        coefficients, log_likelihood = logit(observed, pool, regularization or 0.0)
-        cost = _direction(coefficients, pool, notes)
+        groups = table._groups if table else None
+        estimate, caveats = logit(
+            likelihood(observed),
+            pool,
+            diagnosis,
+            ridge=regularization,
+            groups=groups,
+            names=names,
+            notes=notes,
+        )
+        assert estimate.coefficients is not None
+        cost = _direction(estimate.coefficients, pool, notes)
+        notes.extend(caveats)
     elif method == "suboptimality":
         weights = suboptimality(observed, pool, regularization or RIDGE)
         cost = _direction(weights, pool, notes)
@@ -110,12 +116,24 @@ def fit(
         names=names,
         unidentified=unidentified,
         notes=(*notes, *consistency.describe_unidentified(unidentified, names)),
-        coefficients=coefficients,
-        log_likelihood=log_likelihood,
+        **estimate._asdict(),
         _certifier=certifier,
         _bounds=bounds,
         _layout=table._layout if table else None,
     )
+
+
+def _checked_names(names: Iterable[str] | None, dim: int) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"feature {index}" for index in range(dim))
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [None]
+    if not all(isinstance(name, str) for name in listed):
+        raise ValueError(f"names must be a list of strings, not {names!r:.80}")
+    if len(listed) != dim:
+        raise ValueError(f"there are {dim} features, but {len(listed)} names")
+    if repeated := [name for name, count in Counter(listed).items() if count > 1]:
+        raise ValueError(f"names must differ, but {repeated[0]!r} is given twice")
+    return tuple(map(str, listed))
 
 
 def _checked_prior(prior: object, dim: int) -> PolyhedralCone:

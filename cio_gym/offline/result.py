@@ -11,7 +11,7 @@ from cio_gym._support.arrays import read_only
 from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
 from cio_gym.data.layout import Layout
-from cio_gym.offline.certificates.certifier import Bounds, Certifier, worst_regret
+from cio_gym.offline.certificates.certifier import CUT_SHORT, Bounds, Certifier, worst_regret
 from cio_gym.offline.storage import read_fit, write_fit
 from cio_gym.problems import Problem
 
@@ -43,6 +43,11 @@ class Fit:
         notes: What a reader of the result should know, as sentences.
         coefficients: For logit, the cost before it was scaled to length one. Otherwise None.
         log_likelihood: For logit, that of `coefficients`. Otherwise None.
+        null_log_likelihood: For logit, that of the zero cost, where it exists. Otherwise None.
+        standard_errors: For logit, those of `coefficients`. A weight that has none gets NaN, and
+            `notes` says why. None if no weight has one.
+        robust_standard_errors: The same by the sandwich formula, which allows for a wrong model
+            and, in a table with a `person`, for one person's choices being alike.
     """
 
     method: str
@@ -52,6 +57,9 @@ class Fit:
     notes: tuple[str, ...]
     coefficients: Array | None = field(repr=False)
     log_likelihood: float | None = field(repr=False)
+    null_log_likelihood: float | None = field(default=None, repr=False)
+    standard_errors: Array | None = field(default=None, repr=False)
+    robust_standard_errors: Array | None = field(default=None, repr=False)
     _certifier: Certifier | None = field(repr=False)
     _bounds: Bounds | None = field(repr=False)
     _layout: Layout | None = field(repr=False)
@@ -74,7 +82,10 @@ class Fit:
         """
         if self._certifier is None:
             return 0.0, math.pi
-        return self._bounds or self._certifier.angle_bounds(self.cost)
+        bounds = self._bounds or self._certifier.angle_bounds(self.cost)
+        if self._certifier.cut_short and CUT_SHORT not in self.notes:
+            object.__setattr__(self, "notes", (*self.notes, CUT_SHORT))
+        return bounds
 
     @property
     def exact(self) -> bool:
@@ -112,7 +123,8 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, for `load`. If that fails, an earlier file is left as it was."""
-        write_fit(path, vars(self) | {"_bounds": self.angle_bounds})
+        bounds = self.angle_bounds  # First, since it may add a note.
+        write_fit(path, vars(self) | {"_bounds": bounds})
 
     def _certified(self) -> Certifier:
         if self._certifier is None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cio_gym._support.arguments import number
-from cio_gym._support.arrays import finite_array, finite_vector
+from cio_gym._support.arrays import finite_array, finite_vector, vector
 from cio_gym._support.files import write_atomically
 from cio_gym._support.types import Array
 from cio_gym.data.layout import Layout
@@ -21,6 +21,9 @@ from cio_gym.offline.consistency import diagnose
 from cio_gym.offline.demonstrations import Observed
 
 KIND, FORMAT = "cio-gym fit", 1
+
+# A file may lack these keys and the null log-likelihood, as those of release 0.1.0 do.
+ERRORS = ("standard_errors", "robust_standard_errors")
 
 # Only the cuts nearest to the cost are kept. Leaving one out can loosen a bound, never break it.
 SAVED_CUTS = 5000
@@ -36,6 +39,8 @@ def write_fit(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
         "angle_bounds": fit._bounds,
         "coefficients": None if fit.coefficients is None else fit.coefficients.tolist(),
         "log_likelihood": fit.log_likelihood,
+        "null_log_likelihood": fit.null_log_likelihood,
+        **{key: _with_nulls(fields[key]) for key in ERRORS},
         "unidentified": fit.unidentified.tolist(),
         "notes": fit.notes,
         "columns": fit._layout and dataclasses.asdict(fit._layout),
@@ -65,6 +70,11 @@ def read_fit(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged: {error}") from None
 
 
+def _with_nulls(errors: Array | None) -> list[float | None] | None:
+    """JSON has no NaN. NumPy reads a null back as one."""
+    return None if errors is None else [None if np.isnan(x) else x for x in errors.tolist()]
+
+
 def _nearest_cuts(certifier: Certifier, cost: Array) -> Array:
     pool = certifier.pool
     nearest = np.argsort(pool.cuts @ (cost * pool.scale))[:SAVED_CUTS]
@@ -88,6 +98,8 @@ def _restore(record: dict[str, Any]) -> dict[str, Any]:
         "notes": tuple(record["notes"]),
         "coefficients": coefficients and finite_vector("coefficients", coefficients, dim),
         "log_likelihood": record["log_likelihood"],
+        "null_log_likelihood": record.get("null_log_likelihood"),
+        **{key: record.get(key) and vector(key, record[key], dim) for key in ERRORS},
         "_certifier": certifier,
         "_bounds": (lower, upper),
         "_layout": record["columns"] and Layout.of(**record["columns"]),

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 from cio_gym.geometry import PolyhedralCone, angle
 from cio_gym.geometry.cap import unit
 from cio_gym.offline import collect, fit
-from cio_gym.offline.certificates import certifier
+from cio_gym.offline.certificates import angle_bounds, certifier
 from cio_gym.problems import Menu
 from tests.offline import samples
 from tests.offline.samples import all_cuts, all_features, brute_rays, from_cuts, maximin, opaque
@@ -152,3 +152,19 @@ def test_features_of_wildly_different_scales_are_still_explained(method):
     assert not len(result.unidentified)
     assert all((result.decide(menu) == choice).all() for menu, choice in pairs)
     assert angle(result.cost, cost / scale) <= result.angle_bounds[1] + 1e-9
+
+
+@pytest.mark.parametrize("work", [0, 3e4, 3e5])
+@pytest.mark.parametrize("method", ["circumcenter", "logit"])
+def test_a_certificate_that_runs_out_of_work_still_holds_and_says_so(method, work, monkeypatch):
+    pairs = samples.menus(0, 7, 60)[1]
+    narrowest, rays = fit(pairs).angle_bounds[0], PolyhedralCone(all_cuts(pairs)).rays
+    monkeypatch.setattr(certifier, "EXACT_DIM", 0)
+    monkeypatch.setattr(angle_bounds, "BOX_WORK", work)
+    monkeypatch.setattr(angle_bounds, "SEARCH_WORK", work / 10)
+    result = fit(pairs, method)
+    lower, upper = result.angle_bounds
+    assert lower <= narrowest + 1e-9
+    assert angle(rays, result.cost).max() <= upper + 1e-9
+    assert result.notes.count(certifier.CUT_SHORT) == 1
+    assert fit(pairs, method).angle_bounds == result.angle_bounds == (lower, upper)

@@ -1,9 +1,10 @@
-"""The knowledge set in any dimension, by projecting onto it."""
+"""Bounds on the width of a knowledge set in any dimension, found by projecting onto it."""
 
 import math
 
 import numpy as np
 
+from cio_gym._support.progress import advance
 from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import (
     Cap,
@@ -23,22 +24,35 @@ MAX_STEPS = 50
 # The search for far costs only raises the lower bound, and gains little after these many passes.
 SEARCH_PASSES, CLIMBS = 4, 3
 
+# The budgets of one box and of one search, in the multiplications of their projections. Each is
+# some seconds. Unlike a clock, a count gives the same bounds however busy the machine is.
+BOX_WORK, SEARCH_WORK = 4e9, 1.5e9
+
+# A box's first sides also find most of its cuts, so its pace is judged over at least this many.
+TRIAL_SIDES = 20
+
 
 class Projector:
     """Projects onto the knowledge set, in the coordinates where a cut is multiplied by `units`.
 
     A projection is `target` plus a non-negative sum of cuts. So its length bounds `target @ c`
     over consistent unit costs, however inexactly the weights of that sum were found.
+
+    `work` counts multiplications, and `cut_short` is set once a bound has run out of them.
     """
 
     def __init__(self, pool: CutPool, working: Indices, units: Array) -> None:
         self._pool, self._working, self._units = pool, working, units
         self._normals = unit(pool.normals(working) * units)
+        self.work, self.cut_short = 0, False
 
     def project(self, target: Array, *, solve: bool = True) -> Array:
         """Without `solve`, cuts that only the solvers know of are left out."""
         while len(self._normals):
-            point: Array = target + conic_fit(self._normals, -target) @ self._normals
+            weights = conic_fit(self._normals, -target)
+            self.work += self._normals.size * int(np.count_nonzero(weights)) + self._pool.cuts.size
+            advance("projections")
+            point: Array = target + weights @ self._normals
             if np.linalg.norm(point) <= ON_BOUNDARY or not self._cut_off(point, solve):
                 return point
         return self.project(target, solve=solve) if self._cut_off(target, solve) else target
@@ -89,11 +103,16 @@ def box_angle(projector: Projector, axis: Array, points: list[Array]) -> float:
     """
     across = split_space(axis[None], 0.5)[1]
     across = np.linalg.svd(np.array(points) @ across.T)[2] @ across
-    slopes, slacks, furthest = zip(
-        *(projector.slope(axis, side) for side in both_ways(across)), strict=True
-    )
-    points.extend(point for point in furthest if point is not None)
-    slope, slack = (np.linalg.norm(np.reshape(x, (2, -1)).max(axis=0)) for x in (slopes, slacks))
+    sides, begun = np.empty((2 * len(across), 2)), projector.work
+    for index, side in enumerate(both_ways(across)):
+        # A box with a side missing bounds nothing, so stop as soon as the rest will not fit.
+        if (projector.work - begun) * len(sides) > BOX_WORK * max(index, TRIAL_SIDES):
+            projector.cut_short = True
+            return wide_angle(projector, axis)
+        sides[index, 0], sides[index, 1], furthest = projector.slope(axis, side)
+        if furthest is not None:
+            points.append(furthest)
+    slope, slack = np.linalg.norm(sides.reshape(2, -1, 2).max(axis=0, initial=0), axis=0)
     # A consistent cost within a right angle has sin <= slope * cos + slack. The set is connected,
     # so if that keeps one cost short of a right angle, it keeps them all.
     bound = math.atan(slope) + math.asin(min(slack / math.hypot(1, slope), 1))
@@ -112,9 +131,12 @@ def inner_cap(projector: Projector, axis: Array, points: list[Array]) -> Cap:
 
     The slice at `axis` must be bounded. The knowledge set needs a cap at least this wide.
     """
-    cap = enclosing_cap(np.array(points))
+    cap, limit = enclosing_cap(np.array(points)), projector.work + SEARCH_WORK
     for _ in range(SEARCH_PASSES):
         for point in cap.support:
+            if projector.work > limit:
+                projector.cut_short = True
+                break
             for _ in range(CLIMBS):
                 outwards = unit(point - (point @ cap.axis) * cap.axis)
                 further = projector.slope(axis, outwards)[2]

@@ -20,6 +20,11 @@ from cio_gym.problems import Menu, Problem
 # Listing the extreme rays takes about four times as long with each further dimension.
 EXACT_DIM = 10
 
+CUT_SHORT = (
+    "The certificate stopped at its budget of work, with so many features. Its bounds hold, but "
+    "may be far apart."
+)
+
 Bounds = tuple[float, float]
 
 
@@ -43,6 +48,10 @@ class Certifier:
         self._pointed = not len(split_space(pool.normals(diagnosis.working), ON_BOUNDARY)[1])
         self._raw = Projector(pool, diagnosis.working, pool.scale)
         self._balanced = Projector(pool, diagnosis.working, np.ones(self._dim))
+
+    @property
+    def cut_short(self) -> bool:
+        return self._raw.cut_short
 
     @cached_property
     def knowledge(self) -> KnowledgeSet:

@@ -9,6 +9,9 @@ from scipy.linalg import solve_triangular
 from cio_gym._support.types import Array
 from cio_gym.geometry import PolyhedralCone
 
+# Against a loss summed over demonstrations, this keeps weights finite and hardly moves the others.
+RIDGE = 1e-3
+
 # Newton's method has converged when a step promises less than this share of the loss.
 CONVERGED = 1e-13
 MAX_STEPS = 500

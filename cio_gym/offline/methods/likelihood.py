@@ -1,0 +1,48 @@
+"""What the likelihoods of menus, routes and MDPs share, and how one is maximised."""
+
+from typing import Protocol
+
+import numpy as np
+
+from cio_gym._support.types import Array
+from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
+from cio_gym.offline.methods.newton import Local, minimise
+
+# A likelihood that does not exist at this many doublings of a cost exists at no multiple of it.
+MOST_DOUBLINGS = 40
+
+
+class Likelihood(Protocol):
+    """A model of how an expert errs. Costs are in the data's units."""
+
+    @property
+    def start(self) -> Array:
+        """A cost at which the likelihood exists."""
+
+    @property
+    def null(self) -> float | None:
+        """The log-likelihood of the zero cost, if it exists."""
+
+    def loss(self, cost: Array) -> Local:
+        """The negative log-likelihood and its derivatives. It is infinite where there is none."""
+
+    def scores(self, cost: Array) -> Array:
+        """Each demonstration's gradient of the loss, by row."""
+
+
+def maximise(model: Likelihood, scale: Array, walls: Array, ridge: float) -> tuple[Array, Local]:
+    """The best cost within `walls`, and the loss there. All three are in balanced coordinates."""
+
+    def loss(cost: Array) -> Local:
+        value, gradient, hessian = model.loss(cost / scale)
+        return Local(value, gradient / scale, hessian / scale / scale[:, None])
+
+    start = model.start * scale
+    if (walls @ start < -ON_BOUNDARY * np.linalg.norm(start)).any():
+        span, _, centre = relative_interior(walls)
+        starts = (centre @ span * 2.0**doubling for doubling in range(MOST_DOUBLINGS))
+        start = next((cost for cost in starts if loss(cost).value < np.inf), start[:0])
+        if not len(start):
+            raise ValueError("found no cost in the prior at which the likelihood exists")
+    best = minimise(loss, ridge, walls, start)
+    return best, loss(best)

@@ -1,0 +1,101 @@
+"""The standard errors of a maximum-likelihood cost, for the weights that have one."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cio_gym._support.types import Array, Indices
+from cio_gym.geometry.cap import unit
+from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
+from cio_gym.offline.consistency import NEGLIGIBLE, listing
+
+# With each weight's curvature scaled to one, a direction this flat is rounding error.
+FLAT_CURVATURE = 1e-11
+
+# Newton's method leaves a cost about this near a wall that stops it, relative to its length.
+ON_WALL = 1e-7
+
+# With fewer groups than this, the sandwich is known to come out too small.
+FEW_GROUPS = 30
+
+
+class Errors(NamedTuple):
+    """NaN stands for a weight that has no error, and None for all of them."""
+
+    plain: Array | None = None
+    robust: Array | None = None
+    notes: tuple[str, ...] = ()
+
+
+def standard_errors(
+    cost: Array,
+    hessian: Array,
+    scores: Array,
+    *,
+    walls: Array,
+    unbounded: Array,
+    names: Sequence[str],
+) -> Errors:
+    """From the loss's `hessian` at `cost`, and the `scores` of independent groups, by row.
+
+    Along the orthonormal rows of `unbounded`, the likelihood is known to have no single maximum.
+    The `walls` that the cost rests on are taken as equalities.
+    """
+    resting = walls[walls @ cost <= ON_WALL * np.linalg.norm(cost)]
+    free = split_space(np.vstack([resting, unbounded]), ON_BOUNDARY)[1]
+    covariance, flat = _inverse(free @ hessian @ free.T)
+    covariance, rank = free.T @ covariance @ free, len(free) - len(flat)
+    undetermined = _involved(unbounded) | _involved(flat @ free)
+    pinned = _involved(resting) & ~undetermined
+
+    notes = []
+    if pinned.any():
+        notes.append(
+            f"There is no standard error for {listing(names, pinned)}: the estimate rests on a "
+            "limit of the prior or of the problems' domain. The other errors assume that limit."
+        )
+    if undetermined.any():
+        notes.append(
+            f"There is no standard error for {listing(names, undetermined)}: the likelihood has "
+            "no single maximum there."
+        )
+    if (missing := pinned | undetermined).all():
+        return Errors(notes=tuple(notes))
+
+    def roots(matrix: Array) -> Array:
+        return np.where(missing, np.nan, np.sqrt(np.abs(np.diag(matrix))))
+
+    # The scores sum to zero, so it takes one group more than there are weights to span them.
+    if len(scores) <= rank:
+        notes.append(f"Robust errors need more than {rank} independent people or demonstrations.")
+        return Errors(roots(covariance), None, tuple(notes))
+    if len(scores) < FEW_GROUPS:
+        notes.append(
+            f"The robust errors rest on only {len(scores)} independent people or demonstrations, "
+            "so they are likely to be too small."
+        )
+    sandwich = covariance @ (scores.T @ scores) @ covariance
+    return Errors(roots(covariance), roots(sandwich), tuple(notes))
+
+
+def by_group(scores: Array, groups: Indices | None) -> Array:
+    """The sum of each group's scores. A demonstration that had no choice adds no group."""
+    if groups is not None and groups.max() + 1 < len(groups):
+        scores = np.column_stack([np.bincount(groups, column) for column in scores.T])
+    informative = scores.any(axis=1)
+    return scores if informative.all() else scores[informative]
+
+
+def _inverse(hessian: Array) -> tuple[Array, Array]:
+    """A generalised inverse, and the unit directions in which the loss is not curved upwards."""
+    curvatures = np.abs(np.diag(hessian))
+    curved = curvatures > FLAT_CURVATURE**2 * curvatures.max(initial=0)
+    sizes = np.sqrt(np.where(curved, curvatures, 1.0))
+    values, vectors = np.linalg.eigh(hessian / sizes / sizes[:, None])
+    vectors, kept = vectors / sizes[:, None], values > FLAT_CURVATURE
+    return vectors[:, kept] / values[kept] @ vectors[:, kept].T, unit(vectors[:, ~kept].T)
+
+
+def _involved(directions: Array) -> np.typing.NDArray[np.bool_]:
+    return np.linalg.norm(directions, axis=0) > NEGLIGIBLE
