@@ -115,6 +115,14 @@ class Route(Problem):
         graph = self._graph
         return graph is None or bool(graph.reached(self._origin, uses)[links[:, TAIL]].all())
 
+    def _overshoots(self, decision: Array) -> bool:
+        """Whether a feasible decision leaves the destination, to come back to it."""
+        if self._graph is None:
+            return False
+        starts, leaving = self._graph.leaving
+        onward = leaving[starts[self._destination] : starts[self._destination + 1]]
+        return bool(decision[onward].any())
+
     def _network(self) -> tuple[Graph, LinkFeatures, int, int]:
         """The arguments of `_on` that give this route."""
         if self._graph is not None:
