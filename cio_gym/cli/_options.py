@@ -52,9 +52,32 @@ def reading_options(
     sheet: Annotated[Text, option("The sheet of a workbook.", "NAME", READING)] = None,
     encoding: Annotated[Text, option("A code page, such as cp1251.", "NAME", READING)] = None,
     decimal: Annotated[Text, option("The decimal mark: '.' or ','.", "MARK", READING)] = None,
+    missing: Annotated[Text, option("Codes that stand for no value.", "99,-1", READING)] = None,
+    derive: Annotated[
+        list[str] | None,
+        option("A new column: 'hours = time / 60'. Repeatable.", "FORMULA", READING),
+    ] = None,
+    where: Annotated[
+        Text, option("The rows to read: 'age >= 18 and purpose in (1, 3)'.", "FORMULA", READING)
+    ] = None,
+    skip_bad: Annotated[
+        bool,
+        typer.Option(
+            "--skip-bad", help="Leave out unusable cases, and count them.", rich_help_panel=READING
+        ),
+    ] = False,
 ) -> Options:
     """A `cio_gym.data.reading.Reading`."""
-    return dict(locals())
+    return dict(locals()) | {"missing": split(missing)}
+
+
+def sign_options(
+    positive: Annotated[
+        Text, option("Weights known to be costs, like price.", "A,B", METHOD)
+    ] = None,
+    negative: Annotated[Text, option("Weights known to be benefits.", "A,B", METHOD)] = None,
+) -> Options:
+    return {"positive": split(positive), "negative": split(negative)}
 
 
 def fitting_options(

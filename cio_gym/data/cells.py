@@ -1,172 +1,200 @@
-"""Turn cells into numbers, flags and labels. An error names the row and the column."""
+"""Turn cells into labels, flags and numbers. A bad cell is recorded with its row and column."""
 
-import difflib
 import math
 import re
-import unicodedata
-from collections.abc import Sequence
-from numbers import Real
-from typing import Any, NoReturn
+from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.data.files import Grid
-from cio_gym.data.layout import key
+from cio_gym.data.columns import Columns
+from cio_gym.data.grid import Grid, Mask, Wanted
+from cio_gym.data.numbers import CLOCK, OTHER_MARK, PERCENT, Spelled, is_currency
+from cio_gym.data.outliers import far_value
+from cio_gym.data.reading import Reading, listed
+from cio_gym.data.words import FLAGS, NO_VALUE, code, key, text_of
 
-Mask = NDArray[np.bool_]
+EMPTY = "the cell is empty"
 
-YES, NO = ("1", "yes", "y", "true", "t"), ("0", "no", "n", "false", "f")
-
-# A number like 1.234 or 1,234, whose mark may be decimal or may group thousands.
-_EITHER = r"[^\S\n]*[-+\u2212]?[1-9]\d{0,2}MARK\d{3}[^\S\n]*$"
-# A number whose mark can only be decimal.
-_DECIMAL = rf"(?m)^(?!{_EITHER})[^\nMARK]*MARK\d+(?:[eE][-+]?\d+)?[^\S\n]*$"
-_GROUPED = r"[-+]?[1-9]\d{0,2}(?:[GROUP '\u2019]\d{3})+(?:MARK\d*)?"
+UNITS = {
+    CLOCK: "holds times, which were read as hours:minutes and counted in minutes",
+    PERCENT: "holds percentages, so 5% was read as 0.05",
+}
 
 
-class Cells:
-    """The columns of a grid. They are passed around by position, as `find` gives it."""
+class Cells(Columns):
+    """After reading any, call `sift` or `check`: a bad cell gives a placeholder until then."""
 
-    def __init__(self, grid: Grid, decimal: str | None) -> None:
-        self._grid, self._decimal = grid, decimal
-        self.notes = grid.notes
-        self.rows = np.array(grid.rows, np.int64)
+    def __init__(self, grid: Grid, wanted: Wanted, reading: Reading) -> None:
+        super().__init__(grid, reading)
+        self._numeric = wanted.numeric or wanted.keys
+        self._missing = {code(entry) for entry in listed("missing", reading.get("missing"))}
+        self._formulas: dict[int, str] = {}
+        # What was read of each column of text. It outlasts `keep`, so marks are settled once.
+        self._values: dict[int, Array] = {}
+        self._units: dict[int, str] = {}
 
-    def search(self, names: Sequence[str]) -> int | None:
-        """The column that has one of these names, if there is one."""
-        header, keys = self._grid.header, {key(name) for name in names}
-        found = [index for index in self._grid.columns if key(header[index]) in keys]
-        exact = [index for index in found if header[index] in names]
-        if len(found := exact or found) > 1:
-            listed = " and ".join(f"{index + 1} ({header[index]!r})" for index in found)
-            raise ValueError(f"columns {listed} could each be {names[0]!r}: rename one")
-        return found[0] if found else None
+    def derive(self, name: str, values: Array, formula: str) -> None:
+        column = self.add(name, values)
+        self._formulas[column] = formula
+        self._values.pop(column, None)
 
-    def find(self, names: Sequence[str]) -> int:
-        if (column := self.search(names)) is not None:
-            return column
-        known = {key(name): name for name in self._grid.header if name}
-        close = difflib.get_close_matches(key(names[0]), known, 1)
-        hint = f" Did you mean {known[close[0]]!r}?" if close else ""
-        raise ValueError(
-            f"there is no column {' or '.join(map(repr, names[:2]))}.{hint} "
-            f"The columns are {', '.join(known.values()):.600}"
-            + "".join(f". {note[:-1]}" for note in self._grid.notes)
-        )
+    def keep(self, rows: Mask) -> "Cells":
+        self._values = {column: values[rows] for column, values in self._values.items()}
+        return super().keep(rows)
 
-    def fail(self, index: int | np.integer[Any], column: int, problem: str) -> NoReturn:
-        raise ValueError(f"row {self.rows[index]}, column {self._grid.header[column]!r}: {problem}")
-
-    def labels(self, column: int) -> tuple[Indices, list[str]]:
+    def distinct(self, column: int) -> tuple[Indices, list[str]]:
         """Each row's position in the list of distinct labels, and that list. 007 is not 7."""
         import pandas as pd
 
-        cells = self._grid.columns[column]
-        cells = cells if isinstance(cells, np.ndarray) else np.array(cells, object)
-        codes, values = pd.factorize(cells, use_na_sentinel=False)
-        merged, labels = pd.factorize(np.array([_text(value) for value in values], object))
-        codes, labels = merged[codes].astype(np.int64), labels.tolist()
-        if "" in labels:
-            self.fail(np.argmax(codes == labels.index("")), column, "the cell is empty")
+        codes, values = pd.factorize(self._grid.columns[column], use_na_sentinel=False)
+        labels = values.tolist()
+        if all(type(label) is str for label in labels) and re.fullmatch("[!-~]*", "".join(labels)):
+            return codes, labels
+        merged, texts = pd.factorize(np.array([text_of(label) for label in labels], object))
+        return merged[codes], texts.tolist()
+
+    def labels(self, column: int, *, fill_down: bool = False) -> tuple[Indices, list[str]]:
+        """`distinct`, where no cell may be empty, unless labels are written on first rows only."""
+        codes, labels = self.distinct(column)
+        if "" not in labels:
+            return codes, labels
+        blank = codes == (gap := labels.index(""))
+        written = codes[~blank]
+        # A few empty cells among labels that differ are more likely lost than left out.
+        if fill_down and not blank[0] and np.diff(written).all() and 3 * blank.sum() >= len(blank):
+            self.note(f"An empty cell of {self.header[column]!r} was read as the one above it.")
+            codes = written[np.cumsum(~blank) - 1]
+            return codes - (codes > gap), labels[:gap] + labels[gap + 1 :]
+        self.reject(blank, column, f"no {self.header[column]!r}", EMPTY)
         return codes, labels
 
-    def lookup(self, column: int, meanings: dict[str, int], expected: str) -> Indices:
-        """The meaning of each cell, where `meanings` is keyed by `code`."""
-        codes, labels = self.labels(column)
-        for index, label in enumerate(labels):
-            if code(label) not in meanings:
-                self.fail(np.argmax(codes == index), column, f"{label!r:.40} is not {expected}")
-        return np.array([meanings[code(label)] for label in labels], np.int64)[codes]
+    def meanings(self, column: int, meanings: Mapping[str, int]) -> Indices:
+        """The meaning of each cell, where `meanings` is keyed by `code`, or -1 if it has none."""
+        codes, labels = self.distinct(column)
+        return np.array([meanings.get(code(label), -1) for label in labels], np.int64)[codes]
+
+    def lookup(self, column: int, meanings: Mapping[str, int], expected: str) -> Indices:
+        found = self.meanings(column, meanings)
+        self.reject_unlike(found < 0, column, expected)
+        return found
+
+    def marks(self, column: int) -> Indices:
+        """1 for yes, 0 for no and -1 for neither. Where no cell says no, an empty one does."""
+        found = self.meanings(column, FLAGS)
+        return found if (found == 0).any() else self.meanings(column, FLAGS | {"": 0})
 
     def flags(self, column: int) -> Mask:
-        meanings = dict.fromkeys(YES, 1) | dict.fromkeys(NO, 0)
-        return self.lookup(column, meanings, "1/0, yes/no or TRUE/FALSE").astype(bool)
+        found = self.marks(column)
+        self.reject_unlike(found < 0, column, "1/0, yes/no or TRUE/FALSE")
+        return found > 0
 
-    def settle_decimal(self, columns: Sequence[int]) -> None:
-        """Decide, from all the numbers together, whether the decimal mark is a point or a comma."""
-        if self._decimal is not None:
+    def reject_unlike(self, rows: Mask, column: int, expected: str) -> None:
+        """Record that these cells are empty, or are not what is `expected`."""
+        if not rows.any():
             return
-        texts = {column: "\n".join(_strings(self._grid.columns[column])) for column in columns}
-        marks = [
-            mark
-            for mark in ".,"
-            if any(mark in text and _search(_DECIMAL, mark, text) for text in texts.values())
-        ]
-        self._decimal = marks[0] if marks else "."
+        text = text_of(self._grid.columns[column][rows.argmax()])
+        if column in self._formulas and text in ("", "inf", "-inf"):
+            message = f"the formula {self._formulas[column]!r:.80} has no value here"
+        elif code(text) in self._missing:
+            message = f"{text!r:.40} stands for a missing value"
+        else:
+            message = f"{text!r:.40} is not {expected}" if text else EMPTY
+        self.reject(rows, column, f"no valid {self.header[column]!r}", message)
+
+    def blank(self, column: int) -> Mask:
+        """Which cells are empty, or say that there is no value."""
+        if self._grid.columns[column].dtype != object:
+            return np.isnan(self.values(column))
+        codes, labels = self.distinct(column)
+        nothing = NO_VALUE | self._missing
+        unwritten: Mask = np.array([code(label) in nothing for label in labels])[codes]
+        return unwritten
+
+    def is_text(self, column: int) -> bool:
+        """Whether the column holds words and no number."""
+        return bool(np.isnan(self.values(column)).all() and not self.blank(column).all())
+
+    def values(self, column: int) -> Array:
+        """The number in each cell, or NaN."""
+        cells = self._grid.columns[column]
+        if cells.dtype == object and column not in self._values:
+            spelled = Spelled(cells)
+            self._values[column] = spelled.values(self._decimal_mark(column, spelled))
+            self._units[column] = unit = spelled.unit
+            if unit and not is_currency(unit):
+                meaning = UNITS.get(unit, f"was read as numbers of {unit!r}")
+                self.note(f"Column {self.header[column]!r} {meaning}.")
+        values = self._values.get(column, cells).astype(float, copy=False)
+        if not self._missing or column in self._formulas:
+            return values
+        codes = Spelled(np.array(list(self._missing), object)).values(".")
+        return np.where(np.isin(values, codes), np.nan, values)
+
+    def numbers(self, column: int, needed: Mask | None = None, advice: str = "") -> Array:
+        """The values in the rows where they are `needed`, and zero in the others.
+
+        The `advice` is for a cell that holds words.
+        """
+        values = self.values(column)
+        usable = np.isfinite(values)
+        if (bad := ~usable if needed is None else needed & ~usable).any():
+            self.reject_unlike(bad, column, f"a finite number{self._hint(column, bad, advice)}")
+        usable = usable if needed is None else usable & needed
+        if (far := far_value(values[usable])) is not None:
+            rows = np.flatnonzero(usable & (values == far))
+            more = f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else ""
+            self.note(
+                f"The value {far:.15g} at {self.place(rows[0], column)}{more} is far outside its "
+                f"column. If it stands for no value, give --missing {far:.15g}.",
+                provisional=True,
+            )
+        return np.where(usable, values, 0.0)
+
+    def _hint(self, column: int, bad: Mask, advice: str) -> str:
+        """Why the first `bad` cell is not a number, if by itself it would be one."""
+        alone = Spelled(self._grid.columns[column][bad][:1].astype(object))
+        if not math.isfinite(alone.values(alone.mark or ".")[0]):
+            return "" if self.blank(column)[bad.argmax()] else advice
+        if alone.unit != (unit := self._units.get(column, "")) or not alone.mark:
+            return f" in the unit of the others, {unit!r}" if unit else " like the others"
+        mark = OTHER_MARK[alone.mark]
+        row = Spelled(self._grid.columns[column]).certain(mark)
+        example = "" if row is None else f" like that at {self.place(row, column)},"
+        return f"{example} with {mark!r} as its decimal mark"
+
+    def _decimal_mark(self, column: int, spelled: Spelled) -> str:
+        """What the column shows, else what the user gave, else what the other columns show."""
+        given, name = self._reading.get("decimal"), self.header[column]
+        if spelled.mark and given and not spelled.marks[given]:
+            self.note(f"Column {name!r} can only have {spelled.mark!r} as its decimal mark.")
+            return spelled.mark
+        if mark := given or spelled.mark:
+            return mark
+        doubts = {mark: row for mark in ".," if (row := spelled.doubtful(mark)) is not None}
+        if not doubts:
+            return "."
+        shown = self._marks_shown()
         # Where commas part the cells, 1.234 is what it seems to be.
-        for mark in "" if marks else "," if self._grid.delimiter == "," else ".,":
-            for column, text in texts.items():
-                if mark in text and (match := _search(f"(?m)^{_EITHER}", mark, text)):
-                    self.fail(
-                        list(self._grid.columns[column]).index(match[0]),
-                        column,
-                        f"{match[0]!r} may have decimals or thousands: set decimal to '.' or ','",
-                    )
+        if self._grid.delimiter == "," and "," not in doubts and shown != {","}:
+            return "."
+        cells = self._grid.columns[column]
+        if len(shown) != 1:
+            row = min(doubts.values())
+            problem = f"{cells[row]!r} may have decimals or thousands: set decimal to '.' or ','"
+            self.fail(row, column, problem)
+        if (group := OTHER_MARK[mark := shown.pop()]) in doubts:
+            self.note(
+                f"In {cells[doubts[group]]!r} at {self.place(doubts[group], column)}, {group!r} "
+                f"was taken to group thousands, as other columns have {mark!r} as their decimal "
+                f"mark. If it is a decimal mark too, give --decimal {group!r}."
+            )
+        return mark
 
-    def numbers(self, column: int, needed: Mask) -> Array:
-        """The values in the rows where they are `needed`, and zero in the others."""
-        cells, mark = self._grid.columns[column], self._decimal or "."
-        values = _plain_numbers(cells, mark)
-        if values is None:
-            values = np.array([_number(cell, mark) for cell in cells])
-        if (bad := needed & ~np.isfinite(values)).any():
-            text = _text(cells[bad.argmax()])
-            other = math.isfinite(_number(text, "." if mark == "," else ","))
-            hint = f" with {mark!r} as its decimal mark" if other else ""
-            problem = f"{text!r:.40} is not a finite number{hint}" if text else "the cell is empty"
-            self.fail(bad.argmax(), column, problem)
-        return np.where(needed, values, 0.0)
-
-
-def code(label: str) -> str:
-    """A label as it is compared with what the user typed: `Car` is `car`, and 1.0 is 1."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", key(label))
-
-
-def _search(pattern: str, mark: str, text: str) -> re.Match[str] | None:
-    return re.search(pattern.replace("MARK", re.escape(mark)), text)
-
-
-def _strings(cells: Any) -> list[str]:
-    if isinstance(cells, np.ndarray) and cells.dtype != object:
-        return []
-    return [cell for cell in cells if isinstance(cell, str)]
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float | np.floating):
-        return "" if math.isnan(cell) else str(int(cell) if cell.is_integer() else cell)
-    # What looks the same is the same: a no-break space, or an accent that is stored apart.
-    return "" if cell is None else unicodedata.normalize("NFC", " ".join(str(cell).split()))
-
-
-def _plain_numbers(cells: Any, mark: str) -> Array | None:
-    """The common case, at once: numbers already, or text with nothing but digits and the mark."""
-    if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
-        return cells.astype(float)
-    try:
-        text = "\0".join(cells)
-        if "_" in text or (mark == "," and "." in text):
-            return None
-        return np.array(cells if mark == "." else text.replace(",", ".").split("\0"), float)
-    except (TypeError, ValueError):
-        return None
-
-
-def _number(cell: object, mark: str) -> float:
-    """NaN for what is not a number."""
-    if isinstance(cell, Real | np.bool_):
-        return float(cell)
-    text, group = _text(cell).replace("\u2212", "-"), "," if mark == "." else "."
-    if not isinstance(cell, str):
-        mark, group = ".", ","
-    if re.fullmatch(_GROUPED.replace("GROUP", group).replace("MARK", re.escape(mark)), text):
-        text = re.sub(rf"[^-\d{mark}]", "", text)
-    if text.casefold() in ("true", "false", "yes", "no"):
-        return float(text.casefold() in YES)
-    try:
-        return math.nan if group in text or "_" in text else float(text.replace(mark, "."))
-    except ValueError:
-        return math.nan
+    def _marks_shown(self) -> set[str]:
+        marks = [
+            Spelled(cells).mark
+            for column, cells in self._grid.columns.items()
+            if cells.dtype == object and key(self.header[column]) in self._numeric
+        ]
+        return {mark for mark in (*marks, self._grid.decimal) if mark}

@@ -25,10 +25,12 @@ class ChoiceTable(Sequence[tuple[Menu, Array]]):
     cases: tuple[str, ...]
     notes: tuple[str, ...]
     _layout: Layout
+    # The names of the alternatives, into which `_kinds` points. One None if they have none.
+    _labels: Sequence[str | None]
     # An entry per option. Those of a case are adjacent, and an unavailable one has zero features.
     _options: Array
     _available: NDArray[np.bool_]
-    _alternatives: NDArray[np.object_]
+    _kinds: Indices
     _rows: Indices
     # An entry per case: its number of options, the position of its choice, and its person.
     _sizes: Indices
@@ -83,10 +85,10 @@ class ChoiceTable(Sequence[tuple[Menu, Array]]):
         options = np.arange(sizes.sum()) + shifts.repeat(sizes)
         return replace(
             self,
-            cases=tuple(self.cases[index] for index in cases),
+            cases=tuple(map(self.cases.__getitem__, cases.tolist())),
             _options=self._options[options],
             _available=self._available[options],
-            _alternatives=self._alternatives[options],
+            _kinds=self._kinds[options],
             _rows=self._rows[options],
             _sizes=sizes,
             _positions=self._positions[cases],

@@ -1,23 +1,33 @@
 """Read a long or wide choice table."""
 
 from collections.abc import Mapping, Sequence
-from typing import cast
+from typing import Unpack, cast
 
 from cio_gym.data.choice_table import ChoiceTable
 from cio_gym.data.layout import Layout
-from cio_gym.data.menus import assemble
-from cio_gym.data.reading import Reading, Source, refuse_unknown
-from cio_gym.data.sources import read_cells
+from cio_gym.data.menus import read_menus
+from cio_gym.data.reading import Content, Reading, Source, refuse_unknown
 
 
-class Details(Reading, total=False):
-    """The arguments of `read_choices` that not every table needs."""
+class Meaning(Content, total=False):
+    """What a table's cells mean, where they do not show it."""
+
+    categorical: Sequence[str] | Mapping[str, object] | None
+
+
+class Traits(Reading, Meaning, total=False):
+    """The optional arguments that menus and baskets share."""
 
     alternative: str | None
-    alternatives: Sequence[str] | Mapping[str, object] | None
     available: str | None
     constants: Sequence[object] | None
     person: str | None
+
+
+class Details(Traits, total=False):
+    """The arguments of `read_choices` that not every table needs."""
+
+    alternatives: Sequence[str] | Mapping[str, object] | None
 
 
 class Description(Details, total=False):
@@ -42,14 +52,15 @@ def read_choices(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    **meaning: Unpack[Meaning],
 ) -> ChoiceTable:
-    """Read choices from a CSV, TSV or .xlsx file of up to 512 MiB, or from a DataFrame.
+    """Read choices from a DataFrame, or a text, .xlsx, Parquet or Stata file of up to 512 MiB.
 
     A long table has a row per option. A wide one has a row per choice and, for the feature `time`
     of the alternative `car`, a column such as `car_time` or `time.car`.
 
     Args:
-        choice: The column that marks the chosen row (long) or names the alternative (wide).
+        choice: The column that marks the chosen row, or names the chosen alternative.
         features: The columns to weigh. `income@air` is `income` for `air`, and 0 for the others.
         case: The column, or columns, that tell which rows form a menu. Optional if wide.
         alternative: Long: the column that names each option.
@@ -60,9 +71,15 @@ def read_choices(
         sheet: The sheet of a workbook, if several have these columns.
         encoding: That of a text file, if it is neither Unicode nor cp1252.
         decimal: `"."` or `","`, if the numbers do not show which is their decimal mark.
+        categorical: Features that get a weight per level, as text does: `"zone"`, or
+            `"zone=3"` to name the base.
+        missing: The codes that stand for no value, such as 99999.
+        derive: New columns, each as `"name = formula"`.
+        where: A formula. Only the rows in which it is true are read.
+        skip_bad: Whether to leave out the cases that cannot be used, and say so in `notes`.
     """
-    description = dict(locals())
-    return _read(description.pop("source"), cast(Description, description))
+    named = {name: value for name, value in locals().items() if name not in ("source", "meaning")}
+    return _read(source, cast(Description, named | meaning))
 
 
 def as_table(source: "Source | ChoiceTable", description: Description) -> ChoiceTable:
@@ -73,12 +90,6 @@ def as_table(source: "Source | ChoiceTable", description: Description) -> Choice
     if not len(source):
         raise ValueError("the table has no cases")
     return source
-
-
-def read_menus(source: Source, layout: Layout, reading: Reading, *, answered: bool) -> ChoiceTable:
-    """Unless the menus are `answered`, the table's choices and people are placeholders."""
-    cells = read_cells(source, layout.wanted(), reading)
-    return assemble(cells, layout, tuple(cells.notes), answered)
 
 
 def _read(source: Source, description: Description) -> ChoiceTable:

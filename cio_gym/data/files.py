@@ -1,50 +1,48 @@
-"""Find the header and the rows in a text file or a workbook, however it was saved."""
+"""Open a file, unpack it, and tell its format by its first bytes."""
 
-import codecs
-import csv
+import bz2
+import gzip
 import io
-import itertools
-import warnings
+import lzma
+import re
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+import zlib
 from pathlib import Path
 from typing import Any
 
-from cio_gym.data.layout import key
+from cio_gym.data.frames import load_frame, read_frame
+from cio_gym.data.grid import Grid, Wanted
+from cio_gym.data.reading import Reading
+from cio_gym.data.text_files import read_text
+from cio_gym.data.workbooks import read_workbook
 
-# Some ten million rows. Reading takes about ten times a file's size in memory.
+# Some ten million rows. Reading takes three to ten times a file's size in memory.
 MAX_BYTES = 2**29
 
-# The header is looked for this far down, below any title and notes.
-HEADER_ROWS = 100
-
-DELIMITERS = (",", ";", "\t", "|", " ")
-
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-
-
-@dataclass
-class Grid:
-    """The `header`, the cells of the wanted `columns` by position, and the number of each row."""
-
-    header: list[str]
-    columns: dict[int, Any]
-    rows: Sequence[int]
-    delimiter: str | None = None
-    notes: list[str] = field(default_factory=list)
+ZIP = b"PK\x03\x04"
+PACKED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+FRAMES = {
+    rb"PAR1\x15": "Parquet",
+    rb"ARROW1\0": "Feather",
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "Stata",
+    rb"\0{12}\xc2\xea\x81\x60": "SAS",
+    rb"HEADER RECORD\*{7}LIB": "SAS transport",
+}
+UNREAD = {
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted workbook: save it as plain .xlsx or CSV",
+    rb"PK.{28}mimetype.{,40}opendocument": "an OpenDocument file: save it as .xlsx or CSV",
+    rb"\$FL[23]@": "an SPSS file: export it as CSV, or pass the result of pandas.read_spss",
+    rb"RD[XA]\d\n|X\n\0\0\0": "an R data file: write it with write.csv",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": "an archive: unpack it first",
+    rb"SQLite format 3": "an SQLite database: export the table as CSV",
+    rb"\x89HDF": "an HDF5 file: export it as CSV, or pass the result of pandas.read_hdf",
+    rb"\x80[\x02-\x05]": "a pickle, which is not safe to open: save the table as CSV or Parquet",
+    rb'\s*\[?\s*\{\s*"': "JSON: save it as CSV, or pass the result of pandas.read_json",
+    rb"%PDF-": "a PDF document: export its table as CSV",
+}
 
 
-def read_grid(path: Path, wanted: set[str], sheet: str | None, encoding: str | None) -> Grid:
-    """The header is the first row that names the most `wanted` columns."""
+def read_grid(path: Path, wanted: Wanted, reading: Reading) -> Grid:
     try:
         with path.open("rb") as file:
             _refuse_large(path, size := path.stat().st_size)
@@ -53,16 +51,54 @@ def read_grid(path: Path, wanted: set[str], sheet: str | None, encoding: str | N
     except OSError as error:
         raise type(error)(f"cannot read {path}: {error.strerror}") from None
     _refuse_large(path, len(content))
+    content = _unpacked(path, content)
+    if remedy := _recognised(content, UNREAD):
+        raise ValueError(f"{path} is {remedy}")
     if content.startswith(ZIP):
-        return _read_workbook(path, content, wanted, sheet)
-    if content.startswith(OLD_EXCEL):
-        raise ValueError(f"{path} is an old or encrypted workbook: save it as plain .xlsx or CSV")
-    if sheet is not None:
+        _members(path, content)
+        return read_workbook(path, content, wanted, reading.get("sheet"))
+    if (sheet := reading.get("sheet")) is not None:
         raise ValueError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
-    text, notes = _decode(path, content, encoding)
-    grid = _read_text(text, wanted)
-    grid.notes += notes
-    return grid
+    if kind := _recognised(content, FRAMES):
+        return read_frame(load_frame(path, content, kind), wanted, first_row=1)
+    return read_text(path, content, wanted, reading)
+
+
+def _recognised(content: bytes, formats: dict[bytes, Any]) -> Any:
+    return next((kind for start, kind in formats.items() if re.match(start, content, re.S)), None)
+
+
+def _unpacked(path: Path, content: bytes) -> bytes:
+    """The file inside a compressed one. A workbook is a zip archive too, and stays as it is."""
+    try:
+        if library := _recognised(content, PACKED):
+            with library.open(io.BytesIO(content)) as file:
+                content = file.read(MAX_BYTES + 1)
+        elif content.startswith(ZIP):
+            names = _members(path, content)
+            if "[Content_Types].xml" in names or "mimetype" in names:
+                return content
+            if len(names) != 1:
+                listed = ", ".join(names)
+                raise ValueError(f"{path} holds {len(names)} files ({listed:.200}): unpack one")
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                content = archive.read(names[0])
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as why:
+        raise ValueError(f"{path} is compressed, and cannot be unpacked: {why}") from None
+    _refuse_large(path, len(content))
+    return content
+
+
+def _members(path: Path, content: bytes) -> list[str]:
+    """The files in a zip archive that is within the limit, but for what macOS adds to one."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            entries = archive.infolist()
+    except zipfile.BadZipFile as error:
+        raise ValueError(f"{path} is not a readable .xlsx workbook or zip file: {error}") from None
+    _refuse_large(path, sum(entry.file_size for entry in entries))
+    names = (entry.filename for entry in entries if not entry.is_dir())
+    return [name for name in names if not re.search(r"^__MACOSX/|\.DS_Store$", name)]
 
 
 def _refuse_large(path: Path, size: int) -> None:
@@ -71,150 +107,3 @@ def _refuse_large(path: Path, size: int) -> None:
             f"{path} holds more than the limit of {MAX_BYTES // 2**20} MiB: "
             "keep only the columns that you need, or pass a DataFrame from Python"
         )
-
-
-def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    known = encoding or next((name for mark, name in MARKS if content.startswith(mark)), None)
-    # Without a mark, UTF-16 shows by the zero byte in each digit and delimiter.
-    if known is None and (start := content[:1000]).count(0) > len(start) / 10:
-        known = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    notes = []
-    try:
-        text = content.decode(known or "utf-8")
-    except LookupError:
-        raise ValueError(f"there is no text encoding called {encoding!r}") from None
-    except UnicodeDecodeError as error:
-        if known:
-            raise ValueError(f"{path} is not {known} text: see byte {error.start}") from None
-        # Digits are the same in every code page, so a wrong guess can only misspell a label.
-        text = content.decode("cp1252", errors="backslashreplace")
-        notes = ["The file is not UTF-8, and was read as cp1252. If it is not, give its encoding."]
-    if "\0" in text:
-        raise ValueError(f"{path} holds NUL bytes, so it is not a text table or an .xlsx workbook")
-    # Old DOS programs end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").rstrip("\x1a"), notes
-
-
-def _read_text(text: str, wanted: set[str]) -> Grid:
-    source = io.StringIO(text, newline=None)
-
-    def records(delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
-        source.seek(0)
-        lines: Iterable[str] = map(str.strip, source) if delimiter == " " else source
-        # No table holds a NUL, so a quote left open shows by swallowing this last line.
-        lines = itertools.chain(lines, ["\0"]) if strict else lines
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        number = line = 0
-        try:
-            for cells in reader:
-                if cells == ["\0"]:
-                    return
-                if reader.line_num > line + 1 and _holds_rows(cells, delimiter):
-                    raise csv.Error("the rows below it are inside one cell")
-                number, line = number + 1, reader.line_num
-                yield number, cells
-        except csv.Error as error:
-            if strict:
-                raise ValueError(f"row {number + 1} has an unclosed quote: {error}") from None
-
-    found = {mark: _find_header(records(mark, strict=False), wanted) for mark in DELIMITERS}
-    # Spaces split a title into many words, so they win only by naming more columns.
-    delimiter = max(DELIMITERS, key=lambda mark: (found[mark][0][0], mark != " ", found[mark][0]))
-    rows = itertools.islice(records(delimiter, strict=True), found[delimiter][1], None)
-    grid = _gather(rows, wanted, ragged=False)
-    grid.delimiter = delimiter
-    return grid
-
-
-def _holds_rows(cells: list[str], delimiter: str) -> bool:
-    """Whether a cell runs to the end of the text, or has a whole row among its later lines."""
-    later = [line for cell in cells for line in cell.split("\n")[1:]]
-    whole = delimiter != " " and any(
-        line.count(delimiter) >= max(len(cells) - 1, 1) for line in later
-    )
-    return whole or cells[-1].endswith("\0")
-
-
-def _read_workbook(path: Path, content: bytes, wanted: set[str], sheet: str | None) -> Grid:
-    import openpyxl
-
-    def records(name: str) -> Iterator[tuple[int, Sequence[Any]]]:
-        # The size that a sheet declares can be wrong, and rows past it would be lost.
-        book[name].reset_dimensions()
-        return enumerate(book[name].iter_rows(values_only=True), 1)
-
-    with warnings.catch_warnings():
-        # openpyxl warns of styles and extensions that it skips. None of them holds a cell.
-        warnings.simplefilter("ignore", UserWarning)
-        try:
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                _refuse_large(path, sum(entry.file_size for entry in archive.infolist()))
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            titles = [page.title for page in book.worksheets]
-            names = [name for name in titles if sheet is None or key(name) == key(sheet)]
-            if not names:
-                raise ValueError(f"{path} has no sheet {sheet!r}: it has {', '.join(titles)}")
-            found = {name: _find_header(records(name), wanted) for name in names}
-            most = max(score[0] for score, _ in found.values())
-            best, *others = (name for name in names if found[name][0][0] == most)
-            if others and most:
-                listed = ", ".join([best, *others])
-                raise ValueError(f"the sheets {listed} all have these columns: name one as sheet")
-            return _gather(
-                itertools.islice(records(best), found[best][1], None), wanted, ragged=True
-            )
-        except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
-            raise ValueError(f"{path} is not a readable .xlsx workbook: {error}") from None
-
-
-def _find_header(
-    records: Iterable[tuple[int, Sequence[Any]]], wanted: set[str]
-) -> tuple[tuple[int, int], int]:
-    """The best row's count of wanted and of all names, and how many rows are above it."""
-    best, above = (0, 0), 0
-    for number, cells in itertools.islice(records, HEADER_ROWS):
-        names = [key(cell) for cell in cells if not _is_blank(cell)]
-        score = (len(wanted.intersection(names)), len(names))
-        if score[0] > best[0] or (not best[0] and score > best):
-            best, above = score, number - 1
-    return best, above
-
-
-def _gather(records: Iterator[tuple[int, Sequence[Any]]], wanted: set[str], ragged: bool) -> Grid:
-    """Unless rows may be `ragged`, one of another length has cells under the wrong names."""
-    header = ["" if cell is None else str(cell).strip() for cell in next(records, (0, []))[1]]
-    while header and not header[-1]:
-        header.pop()
-    if not header:
-        raise ValueError("the table is empty")
-    width = len(header)
-    columns: dict[int, list[Any]] = {i: [] for i, name in enumerate(header) if key(name) in wanted}
-    sinks = [(index, column.append) for index, column in columns.items()]
-    rows: list[int] = []
-    length = 0
-    for number, cells in records:
-        if not cells or (_is_blank(cells[0]) and all(map(_is_blank, cells))):
-            continue
-        # Blank cells may trail every row. After just one, they show that its cells have shifted.
-        length = length or len(cells)
-        if len(cells) != width or length != width:
-            if ragged:
-                cells = [*cells, *[None] * width]
-            elif sinks and (len(cells) < width or not all(map(_is_blank, cells[width:]))):
-                raise ValueError(
-                    f"row {number} has {len(cells)} cells, but the header has {width}: "
-                    f"it begins {str(cells[0])!r:.40}"
-                )
-            elif sinks and len(cells) != length:
-                raise ValueError(
-                    f"row {number} has {len(cells)} cells, but row {rows[0]} has {length}, and the "
-                    f"header has {width}"
-                )
-        rows.append(number)
-        for index, append in sinks:
-            append(cells[index])
-    return Grid(header, columns, rows)
-
-
-def _is_blank(cell: object) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())

@@ -1,179 +1,109 @@
-"""Arrange the cells of a long or a wide table into menus."""
+"""Assemble a table's cases: their options, features, choices and people."""
 
-from typing import NamedTuple
+import dataclasses
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
-from cio_gym._support.types import Array, Indices
-from cio_gym.data.cells import Cells, Mask, code
+from cio_gym._support.progress import progress
+from cio_gym._support.types import Indices
+from cio_gym.data.answers import chosen_options, label_per_row
+from cio_gym.data.cells import Cells
 from cio_gym.data.choice_table import ChoiceTable
-from cio_gym.data.layout import ONLY_FOR, Layout
+from cio_gym.data.features import FeatureReader
+from cio_gym.data.grid import Mask
+from cio_gym.data.layout import Layout
+from cio_gym.data.options import Options, arrange
+from cio_gym.data.reading import Reading, Source, listed
+from cio_gym.data.sources import read_cells
+
+Answers = TypeVar("Answers")
 
 
-class Options(NamedTuple):
-    """For each option: its row's position, its case, and its alternative's place in `labels`."""
+def read_menus(source: Source, layout: Layout, reading: Reading, *, answered: bool) -> ChoiceTable:
+    """Unless the menus are `answered`, the table's choices and people are placeholders."""
 
-    sources: Indices
-    owners: Indices
-    kinds: Indices
-    labels: list[str]
+    def answers(cells: Cells, options: Options, available: Mask) -> Mask:
+        if answered:
+            return chosen_options(cells, layout, options, available)
+        return available
 
-    def named(self, label: str, *, required: bool) -> Mask:
-        """Which options are the alternative that the user calls `label`."""
-        matches = np.array([code(other) == code(label) for other in self.labels])
-        if required and not matches.any():
-            known = ", ".join(self.labels)
-            raise ValueError(f"there is no alternative {label!r}: there are {known:.300}")
-        return matches[self.kinds]
+    table, marked = read_cases(source, layout, reading, answers, "cases", answered=answered)
+    chosen = np.flatnonzero(marked)
+    first = chosen[np.searchsorted(chosen, table._starts)]
+    return dataclasses.replace(table, _positions=first - table._starts)
 
 
-def assemble(cells: Cells, layout: Layout, notes: tuple[str, ...], answered: bool) -> ChoiceTable:
-    row_owners, cases = _cases(cells, layout)
-    options = (_wide if layout.alternatives else _long)(cells, layout, row_owners, cases)
-    sizes = np.bincount(options.owners)
-    starts = np.cumsum(sizes) - sizes
+@progress("reading")
+def read_cases(
+    source: Source,
+    layout: Layout,
+    reading: Reading,
+    answers: Callable[[Cells, Options, Mask], Answers],
+    units: str,
+    *,
+    answered: bool,
+) -> tuple[ChoiceTable, Answers]:
+    """The good cases, with no choice marked, and what `answers` reads of them.
 
-    available = np.ones(len(options.owners), bool)
-    if layout.available:
-        for column, part in _columns(cells, layout, options, layout.available, available.copy()):
-            available[part] = cells.flags(column)[options.sources[part]]
-    if answered:
-        chosen = _choices(cells, layout, options, available, cases)
-    else:
-        offered = np.flatnonzero(available)
-        chosen = offered[np.unique(options.owners[offered], return_index=True)[1]]
-        if len(empty := np.setdiff1d(np.arange(len(cases)), options.owners[chosen])):
-            row = cells.rows[options.sources[starts[empty[0]]]]
-            raise ValueError(f"row {row}: case {cases[empty[0]]} has no available option")
-
-    groups = np.arange(len(cases))
-    if layout.person and answered:
-        column = cells.find([layout.person])
-        people = cells.labels(column)[0][options.sources]
-        groups = people[starts]
-        if (mixed := people != groups[options.owners]).any():
-            case = cases[options.owners[mixed.argmax()]]
-            cells.fail(options.sources[mixed.argmax()], column, f"case {case} has a second person")
-    named = layout.alternative or layout.alternatives
+    What is learnt from a table, such as levels, must not depend on cases that are skipped. So
+    after any are, the rest are read again.
+    """
+    cells = _cells(source, layout, reading, answered)
+    while True:
+        options = arrange(cells, layout)
+        reader = FeatureReader(cells, layout, options, learning=answered)
+        available = reader.available()
+        found = answers(cells, options, available)
+        _reject_empty_menus(cells, layout, options, available)
+        groups = _people(cells, layout, options) if answered and layout.person else None
+        features = reader.features(available)
+        if (good := cells.sift(options.row_owners, units)).all():
+            break
+        del features
+        cells.keep(good[options.row_owners])
     return ChoiceTable(
-        cases=tuple(cases),
-        notes=notes,
-        _layout=layout,
-        _options=_features(cells, layout, options, available, answered),
+        cases=tuple(options.cases),
+        notes=tuple(cells.notes),
+        _layout=reader.layout,
+        _labels=options.labels if layout.named else [None],
+        _options=features,
         _available=available,
-        _alternatives=np.array(options.labels if named else [None], object)[options.kinds],
+        _kinds=options.kinds,
         _rows=cells.rows[options.sources],
-        _sizes=sizes,
-        _positions=chosen - starts,
-        _groups=groups,
-    )
+        _sizes=np.bincount(options.owners),
+        _positions=np.zeros(len(good), np.int64),
+        _groups=np.arange(len(good)) if groups is None else groups,
+    ), found
 
 
-def _cases(cells: Cells, layout: Layout) -> tuple[Indices, list[str]]:
-    """Each row's case, numbered in order of appearance, and the cases' labels."""
-    import pandas as pd
-
-    if not layout.case:
-        return np.arange(len(cells.rows)), [str(row) for row in cells.rows]
-    (owners, cases), *others = (cells.labels(cells.find([name])) for name in layout.case)
-    for codes, labels in others:
-        owners, pairs = pd.factorize(owners * len(labels) + codes)
-        cases = [f"{cases[pair // len(labels)]}/{labels[pair % len(labels)]}" for pair in pairs]
-    return owners, cases
+def _cells(source: Source, layout: Layout, reading: Reading, answered: bool) -> Cells:
+    """New menus get the fitted table's missing codes and formulas, after any of their own."""
+    if not answered:
+        reading = reading | {
+            "missing": (*listed("missing", reading.get("missing")), *layout.missing),
+            "derive": (*listed("derive", reading.get("derive")), *layout.formulas(answered=False)),
+        }
+    return read_cells(source, layout.wanted(answered=answered), reading, numeric=layout.numeric())
 
 
-def _long(cells: Cells, layout: Layout, owners: Indices, cases: list[str]) -> Options:
-    order = np.argsort(owners, kind="stable")
-    if layout.alternative is None:
-        return Options(order, owners[order], np.zeros_like(order), [""])
-    column = cells.find([layout.alternative])
-    kinds, labels = cells.labels(column)
-    if (row := _first_repeat(owners * len(labels) + kinds)) is not None:
-        cells.fail(row, column, f"case {cases[owners[row]]} has {labels[kinds[row]]!r} twice")
-    return Options(order, owners[order], kinds[order], labels)
+def _reject_empty_menus(cells: Cells, layout: Layout, options: Options, available: Mask) -> None:
+    if (empty := (options.count(available) == 0)[options.row_owners]).any():
+        stem = str(layout.available)
+        spellings = (layout.spellings(stem, label) for label in layout.alternatives)
+        found = (cells.search(names) for names in ([stem], *spellings))
+        column = next(column for column in found if column is not None)
+        problem = f"case {options.case_at(empty)} has no available option"
+        cells.reject(empty, column, "no available option", problem)
 
 
-def _wide(cells: Cells, layout: Layout, owners: Indices, cases: list[str]) -> Options:
-    if (row := _first_repeat(owners)) is not None:
-        problem = f"case {cases[owners[row]]} comes twice, but a wide table has one row per case"
-        cells.fail(row, cells.find(layout.case[:1]), f"{problem}; is this column the person?")
-    count = len(layout.alternatives)
-    sources = owners.repeat(count)
-    return Options(sources, sources, np.tile(np.arange(count), len(owners)), [*layout.alternatives])
-
-
-def _first_repeat(values: Indices) -> int | None:
-    repeated = np.ones(len(values), bool)
-    repeated[np.unique(values, return_index=True)[1]] = False
-    return int(repeated.argmax()) if repeated.any() else None
-
-
-def _columns(
-    cells: Cells, layout: Layout, options: Options, stem: str, among: Mask
-) -> list[tuple[int, Mask]]:
-    """The columns that hold `stem` for the options `among`, each with those that it covers."""
-    if not layout.alternatives:
-        return [(cells.find([stem]), among)]
-    parts = [
-        (layout.spellings(stem, label), part)
-        for kind, label in enumerate(options.labels)
-        if (part := among & (options.kinds == kind)).any()
-    ]
-    shared = cells.search([stem])
-    if shared is not None and all(cells.search(names) is None for names, _ in parts):
-        return [(shared, among)]
-    return [(cells.find(names), part) for names, part in parts]
-
-
-def _features(
-    cells: Cells, layout: Layout, options: Options, available: Mask, answered: bool
-) -> Array:
-    """New menus need not offer every alternative that has a weight of its own."""
-    found = []
-    for name in layout.features:
-        stem, _, label = name.rpartition(ONLY_FOR)
-        among = available
-        if not stem or cells.search([name]) is not None:
-            stem = name
-        elif layout.alternative or layout.alternatives:
-            among = available & options.named(label, required=answered)
-        else:
-            raise ValueError(f"{name!r} needs alternative, the column that names each option")
-        found.append(_columns(cells, layout, options, stem, among))
-    cells.settle_decimal([column for parts in found for column, _ in parts])
-
-    features = np.zeros((len(available), len(layout.names)))
-    for index, parts in enumerate(found):
-        for column, part in parts:
-            needed = np.zeros(len(cells.rows), bool)
-            needed[options.sources[part]] = True
-            features[part, index] = cells.numbers(column, needed)[options.sources[part]]
-    for index, label in enumerate(layout.constants, len(found)):
-        features[:, index] = available & options.named(label, required=answered)
-    return features
-
-
-def _choices(
-    cells: Cells, layout: Layout, options: Options, available: Mask, cases: list[str]
-) -> Indices:
-    """The chosen option of each case."""
-    column = cells.find([layout.choice])
-    if layout.alternatives:
-        codes = layout.alternatives.values()
-        meanings = {code(x): kind for xs in (options.labels, codes) for kind, x in enumerate(xs)}
-        picks = cells.lookup(column, meanings, f"one of the alternatives {', '.join(codes)}")
-        marked = picks[options.sources] == options.kinds
-    else:
-        marked = cells.flags(column)[options.sources]
-    counts = np.bincount(options.owners[marked], minlength=len(cases))
-    if (counts != 1).any():
-        case = int(np.argmax(counts != 1))
-        culprits = options.sources[(options.owners == case) & (marked | (counts[case] == 0))]
-        rows = ", ".join(map(str, cells.rows[culprits[:10]]))
-        amount = f"{counts[case]} choices" if counts[case] else "no choice"
-        cells.fail(
-            culprits[0], column, f"case {cases[case]} has {amount} (rows {rows}); it needs one"
-        )
-    if (impossible := marked & ~available).any():
-        cells.fail(options.sources[impossible.argmax()], column, "the choice is not available")
-    return np.flatnonzero(marked)
+def _people(cells: Cells, layout: Layout, options: Options) -> Indices:
+    """Each case's person, who may be written on one of its rows only."""
+    column = cells.find([str(layout.person)])
+    people, other = options.per_case(label_per_row(cells, column, frozenset([""]))[0])
+    if np.isnan(people).any():
+        people = options.per_case(cells.labels(column, fill_down=True)[0].astype(float))[0]
+    problem = f"case {options.case_at(other)} has a second person"
+    cells.reject(other, column, "a second person", problem)
+    return np.unique(people, return_inverse=True)[1]

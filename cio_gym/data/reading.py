@@ -1,7 +1,7 @@
 """How to read a table, whatever it holds. Every reader takes these options, and passes them on."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
 if TYPE_CHECKING:
@@ -10,8 +10,24 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 
-class Reading(TypedDict, total=False):
-    """Each may be None, or left out.
+class Content(TypedDict, total=False):
+    """What to make of the cells. Each may be None, or left out.
+
+    Attributes:
+        missing: The codes that stand for no value, such as 99999.
+        derive: New columns, each as `"name = formula"`. One may replace a column of the table.
+        where: A formula. Only the rows in which it is true are read.
+        skip_bad: Whether to leave out the cases that cannot be used, rather than refuse the table.
+    """
+
+    missing: Sequence[object] | None
+    derive: str | Sequence[str] | Mapping[str, str] | None
+    where: str | None
+    skip_bad: bool | None
+
+
+class Reading(Content, total=False):
+    """That, and how the file was saved.
 
     Attributes:
         sheet: The sheet of a workbook, if several have the columns.
@@ -22,6 +38,17 @@ class Reading(TypedDict, total=False):
     sheet: str | None
     encoding: str | None
     decimal: str | None
+
+
+def listed(argument: str, value: object) -> tuple[str, ...]:
+    """One entry or several, as text. A mapping gives `key=value` entries."""
+    if isinstance(value, bool):
+        raise ValueError(f"{argument} must be a list, not {value}")
+    if isinstance(value, Mapping):
+        return tuple(f"{name}={entry}" for name, entry in value.items())
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(str(entry).strip() for entry in value)
+    return () if value is None else (str(value).strip(),)
 
 
 def refuse_unknown(given: Mapping[str, object], known: type) -> None:

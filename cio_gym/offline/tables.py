@@ -9,8 +9,9 @@ import numpy as np
 from cio_gym._support.arguments import integer, number
 from cio_gym._support.types import Array, Indices
 from cio_gym.data import ChoiceTable
-from cio_gym.data.choices import Description, as_table, read_menus
-from cio_gym.data.reading import Reading, Source
+from cio_gym.data.choices import Description, as_table
+from cio_gym.data.menus import read_menus
+from cio_gym.data.reading import Content, Reading, Source
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.consistency import InconsistentData
@@ -83,6 +84,7 @@ def predict(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    **content: Unpack[Content],
 ) -> "pd.DataFrame":
     """Decide each case of a table that has the columns of the fitted one, choices aside.
 
@@ -93,7 +95,7 @@ def predict(
 
     if fit._layout is None:
         raise ValueError("this fit did not come from a table: use fit.decide(problem)")
-    reading = Reading(sheet=sheet, encoding=encoding, decimal=decimal)
+    reading = Reading(sheet=sheet, encoding=encoding, decimal=decimal, **content)
     table = read_menus(menus, fit._layout, reading, answered=False)
     records: list[dict[str, Any]] = []
     for index, (menu, _) in enumerate(table):
@@ -105,7 +107,7 @@ def predict(
             {
                 "case": table.cases[index],
                 "row": int(table._rows[option]),
-                "alternative": table._alternatives[option],
+                "alternative": table._labels[table._kinds[option]],
                 "regret_bound": bound,
                 "optimal": optimal,
             }

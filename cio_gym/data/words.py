@@ -1,0 +1,44 @@
+"""How names and labels are compared, and the words that mean yes, no or nothing."""
+
+import math
+import re
+import unicodedata
+
+import numpy as np
+
+# TRUE and FALSE as spreadsheets translate them, and yes and no in the same languages.
+_TRUE = "true wahr vrai verdadero verdadeiro vero waar sant sann sand tosi prawda pravda igaz doğru"
+_FALSE = "false falsch faux falso onwaar falskt usann falsk epätosi fałsz nepravda hamis yanlış"  # noqa: RUF001
+_YES = "yes ja oui si sí sì sim kyllä tak ano igen evet da истина да ναι はい 是 예"  # noqa: RUF001
+_NO = "no nein non não nao nee nej nei ei nie ne nem hayır ложь нет όχι いいえ 否 아니오"  # noqa: RUF001
+
+# In a column that holds nothing else, these mark some rows and leave the others blank.
+TICKS = frozenset("x × * ✓ ✔ ☑ ☒ ✅ √ ●".split())  # noqa: RUF001, SIM905
+
+WORDS = dict.fromkeys(f"{_TRUE} {_YES}".split(), 1) | dict.fromkeys(f"{_FALSE} {_NO}".split(), 0)
+FLAGS = (
+    WORDS
+    | dict.fromkeys((*TICKS, "1", "y", "t", "j", "chosen", "selected", "picked", "available"), 1)
+    | dict.fromkeys(("0", "n", "f", "☐", "not_chosen", "not_selected", "unavailable"), 0)
+)
+
+# What R, Stata, SQL, spreadsheets and people write where there is no value.
+NO_VALUE = frozenset(("", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n", ".", "-", "?", "—"))
+
+
+def key(name: object) -> str:
+    """A name without its case or the way that it is spaced."""
+    return "_".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def code(label: str) -> str:
+    """A label as it is compared with what the user typed: `Car` is `car`, and 1.0 is 1."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", key(label))
+
+
+def text_of(cell: object) -> str:
+    """A cell as a label. An empty cell gives empty text."""
+    if isinstance(cell, float | np.floating):
+        return "" if math.isnan(cell) else str(int(cell) if cell.is_integer() else cell)
+    # What looks the same is the same: a no-break space, or an accent that is stored apart.
+    return "" if cell is None else unicodedata.normalize("NFC", " ".join(str(cell).split()))
