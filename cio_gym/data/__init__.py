@@ -2,5 +2,8 @@
 
 from cio_gym.data.choice_table import ChoiceTable
 from cio_gym.data.choices import read_choices
+from cio_gym.data.routes.networks import read_network
+from cio_gym.data.routes.reader import read_trips
+from cio_gym.data.routes.trips import Trips
 
-__all__ = ["ChoiceTable", "read_choices"]
+__all__ = ["ChoiceTable", "Trips", "read_choices", "read_network", "read_trips"]

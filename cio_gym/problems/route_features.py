@@ -104,8 +104,8 @@ def _extreme_rows(rows: Array) -> Array:
     rows = rows / np.abs(rows).max(axis=1, keepdims=True)
     if len(rows) > HULL_ROWS and rows.shape[1] <= HULL_DIMENSIONS:
         rows = rows[_corners(rows)]
-    firsts: Indices = np.unique(rows, axis=0, return_index=True)[1]
-    return rows[np.sort(firsts)]
+    distinct: Array = rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
+    return distinct
 
 
 def _corners(rows: Array) -> Indices:

@@ -22,6 +22,7 @@ class Graph:
 
     Attributes:
         names: The name of each number.
+        arrivals: For the number at which a node's links leave, the one at which they enter.
         links: The numbers of each link's tail and head.
         usable: The links that are allowed, in order.
         leaving, entering: `(starts, links)`, where node `n` has `links[starts[n] : starts[n + 1]]`.
@@ -34,11 +35,11 @@ class Graph:
         if len(self.links) != count:
             raise ValueError(f"links must be {count} pairs of nodes, one per row of features")
         self._numbers = {name: number for number, name in enumerate(self.names)}
-        self._arrivals = np.arange(len(self.names))
+        self.arrivals = np.arange(len(self.names))
         for zone in dict.fromkeys(zones):
-            self._arrivals[self.start("zone", zone)] = len(self.names)
+            self.arrivals[self.start("zone", zone)] = len(self.names)
             self.names.append(zone)
-        self.links[:, HEAD] = self._arrivals[self.links[:, HEAD]]
+        self.links[:, HEAD] = self.arrivals[self.links[:, HEAD]]
         self.allowed = np.ones(len(self.links)) if allowed is None else allowed
         self.usable = np.flatnonzero(self.allowed)
         self.leaving, self.entering = self._by_node(TAIL), self._by_node(HEAD)
@@ -56,7 +57,7 @@ class Graph:
     def ends(self, origin: Any, destination: Any) -> tuple[int, int]:
         """The numbers at which a route between these nodes begins and ends."""
         start, end = self.start("origin", origin), self.start("destination", destination)
-        return start, start if start == end else int(self._arrivals[end])
+        return start, start if start == end else int(self.arrivals[end])
 
     def cheapest(self, origin: int, destination: int, costs: Array) -> Indices:
         """The links of the cheapest route, in order. There must be one, and no negative cost."""

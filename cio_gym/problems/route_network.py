@@ -1,5 +1,6 @@
 """A network that many routes share."""
 
+import copy
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -21,7 +22,15 @@ class Network:
             gives every link a weight of its own.
         names: The name of each feature.
         zones: Nodes at which a route may start or end, but which it never passes through.
+
+    Attributes:
+        names: The name of each feature.
+        notes: Whatever `read_network` had to assume, as sentences.
     """
+
+    notes: tuple[str, ...] = ()
+    # What a reader knows of the links beyond their features, such as their own names.
+    _table: Any = None
 
     def __init__(
         self,
@@ -31,15 +40,8 @@ class Network:
         names: Sequence[str] | None = None,
         zones: Iterable[Hashable] = (),
     ) -> None:
-        self._features = LinkFeatures(features)
+        self._set_features(features, names)
         self._graph = Graph(links, self._features.count, zones)
-        dim = self._features.dim
-        names = getattr(features, "columns", None) if names is None else names
-        self.names = tuple(
-            (f"feature {index}" for index in range(dim)) if names is None else map(str, names)
-        )
-        if len(self.names) != dim or len(set(self.names)) != dim:
-            raise ValueError(f"names must be {dim} different names, not {self.names!r:.80}")
 
     def __repr__(self) -> str:
         return f"Network({self._features.count:,} links, features {', '.join(self.names):.80})"
@@ -69,6 +71,22 @@ class Network:
             raise ValueError("path needs a route of this network, and one of its decisions")
         nodes = [route._origin, *self._graph.links[self._in_order(route, decision), HEAD]]
         return [self._graph.names[node] for node in nodes]
+
+    def _with_features(self, features: Any, names: Sequence[str] | None) -> "Network":
+        network = copy.copy(self)
+        network._set_features(features, names)
+        network._table = None
+        return network
+
+    def _set_features(self, features: Any, names: Sequence[str] | None) -> None:
+        self._features = LinkFeatures(features)
+        dim = self._features.dim
+        names = getattr(features, "columns", None) if names is None else names
+        self.names = tuple(
+            (f"feature {index}" for index in range(dim)) if names is None else map(str, names)
+        )
+        if len(self.names) != dim or len(set(self.names)) != dim:
+            raise ValueError(f"names must be {dim} different names, not {self.names!r:.80}")
 
     def _in_order(self, route: Route, decision: ArrayLike) -> list[int]:
         """The links of a walk, by Hierholzer's algorithm, which splices in each loop."""

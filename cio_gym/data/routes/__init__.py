@@ -1,0 +1,1 @@
+"""Read road networks, and the trips that people made on them."""

@@ -1,0 +1,196 @@
+"""Find the nodes or links that each trip lists, in any of the forms that a table may have."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from cio_gym._support.types import Array, Indices
+from cio_gym.data.cells import Cells
+from cio_gym.data.grid import Mask
+from cio_gym.data.routes.layout import ends
+from cio_gym.data.routes.link_table import LinkTable
+from cio_gym.data.sources import read_cells
+
+# What may part the entries of a path in one cell. A tie goes to the earlier.
+SEPARATORS = ("->", "→", ">", ",", ";", "|", " ", "_", "-", "/", ":")
+
+# So many paths are enough to tell which.
+SAMPLE = 200
+
+ENDS = ("origin", "destination")
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """What the trips list, in order of trip and then of travel.
+
+    Attributes:
+        trips: The name of each trip.
+        row_owners: The trip of each row of `cells`.
+        rows: The row that each step is written in.
+        numbers: For each step, its link; or its node; or, in two columns, its link's two nodes.
+            They are as the `LinkTable` numbers them, and -1 for one that it does not have.
+        column: The one to blame for a bad step.
+    """
+
+    cells: Cells
+    trips: list[str]
+    row_owners: Indices
+    rows: Indices
+    numbers: Indices
+    are_links: bool
+    column: int
+
+    @property
+    def owners(self) -> Indices:
+        return self.row_owners[self.rows]
+
+    def reject(self, bad: Mask, reason: str, message: Callable[[int], str]) -> None:
+        """Record the `bad` steps, with a `message` about the first."""
+        if bad.any():
+            trip = self.trips[self.owners[first := int(bad.argmax())]]
+            self.cells.reject(self.rows[bad], self.column, reason, f"trip {trip} {message(first)}")
+
+
+def read_steps(
+    source: Any, table: LinkTable, columns: Mapping[str, Any], *, ends_only: bool = False
+) -> Steps:
+    """With `ends_only`, the columns `origin` and `destination` will do for a trip."""
+    given = [name for name in ("node", "link", "path") if columns.get(name) is not None]
+    if len(given) > 1:
+        raise ValueError(f"give one of node, link and path, not both {given[0]} and {given[1]}")
+    if "link" in given and table.ids is None:
+        raise ValueError("trips that list links need --link-id, the column that names each link")
+    names = {
+        "node": [columns.get("node") or "node"],
+        "link": [columns["link"]] if "link" in given else ["link", table.id_column],
+        "path": [columns.get("path") or "path"],
+    }
+    others = [columns.get("trip") or "trip", columns.get("order"), columns.get("person")]
+    wanted = [*chain(*names.values()), *filter(None, others), *ends(columns), *ENDS]
+    reading: Any = columns
+    cells = read_cells(_as_table(source), wanted, reading)
+
+    if ends_only and all(cells.search([name]) is not None for name in ENDS):
+        return _from_ends(cells, table, columns)
+    forms = given or (["node", "path"] if table.ids is None else ["link", "path", "node"])
+    for form in forms:
+        look_up = cells.find if given and not ends_only else cells.search
+        if (column := look_up(names[form])) is not None:
+            if form == "path":
+                return _from_paths(cells, table, columns, column)
+            return _from_rows(cells, table, columns, [column], are_links=form == "link")
+    if all(cells.search([name]) is not None for name in ends(columns)):
+        pair = [cells.find([name]) for name in ends(columns)]
+        return _from_rows(cells, table, columns, pair, are_links=False)
+    raise ValueError(
+        "the trips need the column 'node' (a row per node), 'path' (a row per trip), or "
+        f"{' and '.join(map(repr, ends(columns)))} (a row per link). "
+        + ("Or give 'origin' and 'destination'" if ends_only else "See --node, --path and --link")
+        + ". The columns are "
+        f"{', '.join(filter(None, cells.header)):.600}"
+    )
+
+
+def _as_table(source: Any) -> Any:
+    """A list of paths becomes a row per node, and a DataFrame's lists become text."""
+    import pandas as pd
+
+    if isinstance(source, list | tuple):
+        rows = [(trip, str(node)) for trip, path in enumerate(source) for node in path]
+        return pd.DataFrame(rows, columns=["trip", "node"])
+    if isinstance(source, pd.DataFrame):
+        source = source.copy(deep=False)
+        for place in np.flatnonzero(source.dtypes == np.dtype(object)):
+            source.isetitem(place, source.iloc[:, place].map(_joined))
+    return source
+
+
+def _joined(cell: object) -> object:
+    return "->".join(map(str, cell)) if isinstance(cell, list | tuple | np.ndarray) else cell
+
+
+def _from_rows(
+    cells: Cells, table: LinkTable, columns: Mapping[str, Any], places: list[int], are_links: bool
+) -> Steps:
+    owners, trips = cells.labels(cells.find([columns.get("trip") or "trip"]), fill_down=True)
+    order = columns.get("order")
+    times = np.zeros(len(owners)) if order is None else _times(cells, cells.find([order]))
+    rows = np.lexsort((times, owners))
+    numbers = [_numbers(cells, table, column, are_links)[rows] for column in places]
+    return Steps(cells, trips, owners, rows, np.column_stack(numbers), are_links, places[-1])
+
+
+def _times(cells: Cells, column: int) -> Array:
+    """Numbers, or dates and times as ISO 8601 writes them, such as 2024-05-31 08:15:00."""
+    import pandas as pd
+
+    if not cells.is_text(column):
+        return cells.numbers(column)
+    codes, labels = cells.labels(column)
+    moments = pd.to_datetime(labels, format="ISO8601", utc=True, errors="coerce")
+    seconds: Array = (moments - moments.min()).total_seconds().to_numpy()[codes]
+    cells.reject_unlike(np.isnan(seconds), column, "a number, or a time like 2024-05-31 08:15:00")
+    return seconds
+
+
+def _from_ends(cells: Cells, table: LinkTable, columns: Mapping[str, Any]) -> Steps:
+    places, are_links = [cells.find([name]) for name in ENDS], bool(columns.get("turns"))
+    numbers = np.column_stack([_numbers(cells, table, column, are_links) for column in places])
+    rows, trips = np.arange(len(numbers)), _row_names(cells, columns)
+    return Steps(cells, trips, rows, rows.repeat(2), numbers.reshape(-1, 1), are_links, places[0])
+
+
+def _from_paths(cells: Cells, table: LinkTable, columns: Mapping[str, Any], column: int) -> Steps:
+    import pandas as pd
+
+    codes, texts = cells.labels(column)
+    are_links = table.ids is not None
+    look_up = table.link_numbers if are_links else table.node_numbers
+
+    def known(separator: str) -> int:
+        entries = [entry for text in texts[:SAMPLE] for entry in _split(text, separator)]
+        return int((look_up(entries) >= 0).sum())
+
+    separator = max(SEPARATORS, key=known)
+    paths = [_split(text, separator) for text in texts]
+    entries, labels = pd.factorize(np.array([x for code in codes for x in paths[code]], object))
+    rows = np.repeat(np.arange(len(codes)), [len(paths[code]) for code in codes])
+    numbers, trips = look_up(labels)[entries, None], _row_names(cells, columns)
+    steps = Steps(cells, trips, np.arange(len(codes)), rows, numbers, are_links, column)
+    kind = "link" if are_links else "node"
+    hint = "" if are_links or (numbers >= 0).mean() > 0.5 else " (for links, give --link-id)"
+    steps.reject(
+        numbers[:, 0] < 0,
+        f"an unknown {kind}",
+        lambda step: f"has {labels[entries[step]]!r:.40}, which is not a {kind}{hint}",
+    )
+    return steps
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """A path may be written as Python or R prints a list."""
+    bare = re.sub(r"^(?:c?\((.*)\)|\[(.*)\]|\{(.*)\})$", r"\1\2\3", text).strip()
+    return [entry.strip(" '\"") for entry in bare.split(separator)]
+
+
+def _row_names(cells: Cells, columns: Mapping[str, Any]) -> list[str]:
+    """Where a row is a trip, it needs no name."""
+    trip = columns.get("trip")
+    if (column := cells.search(["trip"]) if trip is None else cells.find([trip])) is None:
+        return [str(row) for row in cells.rows.tolist()]
+    codes, labels = cells.labels(column)
+    return [labels[code] for code in codes]
+
+
+def _numbers(cells: Cells, table: LinkTable, column: int, are_links: bool) -> Indices:
+    codes, labels = cells.labels(column)
+    kind, look_up = ("link", table.link_numbers) if are_links else ("node", table.node_numbers)
+    numbers = look_up(labels)[codes]
+    message = f"{labels[codes[numbers.argmin()]]!r:.40} is not a {kind} of the network"
+    cells.reject(numbers < 0, column, f"an unknown {kind}", message)
+    return numbers
