@@ -4,6 +4,7 @@ from cio_gym.offline.consistency import InconsistentData
 from cio_gym.offline.fitting import fit
 from cio_gym.offline.replay import collect, warm_start
 from cio_gym.offline.result import Fit, load
+from cio_gym.offline.routes.fitting import fit_routes
 from cio_gym.offline.tables import fit_table, predict
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "InconsistentData",
     "collect",
     "fit",
+    "fit_routes",
     "fit_table",
     "load",
     "predict",

@@ -11,6 +11,7 @@ from cio_gym._support.arrays import read_only
 from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
 from cio_gym.data.layout import Layout
+from cio_gym.data.routes.layout import RouteLayout
 from cio_gym.offline.certificates.certifier import CUT_SHORT, Bounds, Certifier, worst_regret
 from cio_gym.offline.storage import read_fit, write_fit
 from cio_gym.problems import Problem
@@ -62,7 +63,7 @@ class Fit:
     robust_standard_errors: Array | None = field(default=None, repr=False)
     _certifier: Certifier | None = field(repr=False)
     _bounds: Bounds | None = field(repr=False)
-    _layout: Layout | None = field(repr=False)
+    _layout: Layout | RouteLayout | None = field(repr=False)
 
     def __post_init__(self) -> None:
         # The certificate is about this very vector, so nobody may edit it.

@@ -14,6 +14,7 @@ from cio_gym._support.arrays import finite_array, finite_vector, vector
 from cio_gym._support.files import write_atomically
 from cio_gym._support.types import Array
 from cio_gym.data.layout import Layout
+from cio_gym.data.routes.layout import RouteLayout
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.certificates.certifier import Certifier
@@ -102,8 +103,12 @@ def _restore(record: dict[str, Any]) -> dict[str, Any]:
         **{key: record.get(key) and vector(key, record[key], dim) for key in ERRORS},
         "_certifier": certifier,
         "_bounds": (lower, upper),
-        "_layout": record["columns"] and Layout.of(**record["columns"]),
+        "_layout": record["columns"] and _layout(record["columns"]),
     }
+
+
+def _layout(columns: dict[str, Any]) -> Layout | RouteLayout:
+    return RouteLayout(**columns) if columns.get("kind") == "routes" else Layout.of(**columns)
 
 
 def _rows(name: str, rows: list[list[float]], dim: int) -> Array:

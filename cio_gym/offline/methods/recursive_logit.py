@@ -4,14 +4,13 @@ A trip has probability proportional to `exp(-cost)` among all the walks that end
 its destination. It is the multinomial logit over a menu that is never listed.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cio_gym._support.arguments import not_too_large
-from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.polyhedral import relative_interior
@@ -46,7 +45,7 @@ class RecursiveLogit:
         self._features, self._stop_on_arrival = features, not overshoot
         self._networks = _networks(routes)
         self._batches = [_side_by_side(batch) for batch in _batched(self._networks)]
-        self._last: tuple[bytes, Moments | None] = b"", None
+        self._last: tuple[bytes, list[Moments]] = b"", []
         self.notes = overshoot * (
             "Some trips pass their destination and come back, so the model lets any trip do so.",
         )
@@ -62,52 +61,27 @@ class RecursiveLogit:
         """The negative log-likelihood. It is infinite if going in circles costs too little."""
         if (found := self._moments(cost)) is None:
             return Local(np.inf, np.zeros(len(cost)), np.zeros((len(cost), len(cost))))
-        value = float((self._features @ cost + found.log_sums).sum())
-        return Local(value, self.scores(cost).sum(axis=0), _semidefinite(found.covariance))
+        value = float((self._features @ cost).sum() + sum(part.log_sums.sum() for part in found))
+        covariance = np.sum([part.covariance for part in found], axis=0)
+        return Local(value, self.scores(cost).sum(axis=0), _semidefinite(covariance))
 
     def scores(self, cost: Array) -> Array:
         """Each trip's gradient of the loss, at a cost where it is finite."""
-        found = self._moments(cost)
-        assert found is not None
-        return self._features - found.means
+        scores = self._features.copy()
+        for (trips, _), part in zip(self._batches, self._moments(cost) or [], strict=True):
+            scores[trips] -= part.means
+        return scores
 
-    def _moments(self, cost: Array) -> Moments | None:
+    def _moments(self, cost: Array) -> list[Moments] | None:
+        """Those of each batch, or None if any is infinite."""
         if self._last[0] != cost.tobytes():
-            parts = ((trips, self._of_batch(walks, cost)) for trips, walks in self._batches)
-            self._last = cost.tobytes(), _joined(parts, *self._features.shape)
+            found = []
+            for _, walks in self._batches:
+                if (part := moments(walks, walks.features @ cost, self._stop_on_arrival)) is None:
+                    return None
+                found.append(part)
+            self._last = cost.tobytes(), found
         return self._last[1]
-
-    def _of_batch(self, walks: Walks, cost: Array) -> Moments | None:
-        costs = walks.features @ cost
-        if (together := moments(walks, costs, self._stop_on_arrival)) is not None:
-            return together
-        columns = (np.flatnonzero(walks.columns == column) for column in np.unique(walks.columns))
-        parts = ((trips, self._of_column(walks, costs, trips)) for trips in columns)
-        return _joined(parts, len(walks.columns), len(cost))
-
-    def _of_column(self, walks: Walks, costs: Array, trips: Indices) -> Moments | None:
-        """The slow way, for sums that underflow, and for cheap cycles that no trip can enter.
-
-        Only links that the trips can use are kept, and each costs what it adds to the cheapest
-        route. That divides a trip's sum by its largest term.
-        """
-        origins, destinations = walks.origins[trips], walks.destinations[trips]
-        kept = np.flatnonzero(~np.isin(walks.tails, destinations) | (not self._stop_on_arrival))
-        tails, heads = walks.tails[kept], walks.heads[kept]
-        reached = _least_costs(tails, heads, np.zeros(len(kept)), origins, walks.nodes) == 0
-        kept = kept[reached[tails]]
-        to_go = _least_costs(
-            walks.heads[kept], walks.tails[kept], costs[kept], destinations, walks.nodes
-        )
-        if not np.isfinite(to_go[origins]).all():
-            return None
-        kept = kept[to_go[walks.heads[kept]] < np.inf]
-        tails, heads = walks.tails[kept], walks.heads[kept]
-        alone = Walks(
-            walks.nodes, tails, heads, walks.features[kept], origins, destinations, 0 * trips
-        )
-        found = moments(alone, costs[kept] + to_go[heads] - to_go[tails], stop_on_arrival=False)
-        return found and found._replace(log_sums=found.log_sums - to_go[origins])
 
     def _find_start(self) -> Array:
         """Zero without cycles. With them, a cost deep inside the domain, and high enough."""
@@ -176,19 +150,6 @@ def _dense(network: _Network) -> Array:
     return dense
 
 
-def _joined(
-    parts: Iterable[tuple[Indices, Moments | None]], count: int, dim: int
-) -> Moments | None:
-    """The moments of all trips from those of some, or None as soon as a part has none."""
-    whole = Moments(np.empty(count), np.empty((count, dim)), np.zeros((dim, dim)))
-    for trips, part in parts:
-        if part is None:
-            return None
-        whole.log_sums[trips], whole.means[trips] = part.log_sums, part.means
-        whole.covariance[:] += part.covariance
-    return whole
-
-
 def _semidefinite(covariance: Array) -> Array:
     """A covariance is a difference of moments, so rounding can leave it just below zero."""
     sizes = np.sqrt(np.abs(np.diag(covariance)))
@@ -197,22 +158,3 @@ def _semidefinite(covariance: Array) -> Array:
     root = vectors * np.sqrt(np.maximum(values, 0)) * sizes[:, None]
     result: Array = root @ root.T
     return result
-
-
-@kernel
-def _least_costs(
-    tails: Indices, heads: Indices, costs: Array, sources: Indices, nodes: int
-) -> Array:
-    """From the nearest source, by Bellman and Ford's method. All -inf if a cycle is negative."""
-    least = np.full(nodes, np.inf)
-    for source in sources:
-        least[source] = 0.0
-    for sweep in range(nodes + 1):
-        settled = True
-        for step in range(len(tails)):
-            link = step if sweep % 2 else len(tails) - 1 - step
-            if least[tails[link]] + costs[link] < least[heads[link]]:
-                least[heads[link]], settled = least[tails[link]] + costs[link], False
-        if settled:
-            return least
-    return np.full(nodes, -np.inf)

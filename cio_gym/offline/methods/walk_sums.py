@@ -1,19 +1,19 @@
 """Sums of `exp(-cost)` over all the walks between two nodes, and the moments of their features.
 
 With `M[i, j]` the sum of `exp(-cost)` over the links from i to j, the sums to a destination d are
-`z = (I - M)^-1 e_d`. One factorisation serves every destination.
+`z = (I - M)^-1 e_d`. One factorisation serves every destination. Where that fails, because a sum
+underflows or a cycle that no trip can enter is too cheap, each destination gets its own.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from cio_gym._support.jit import kernel
 from cio_gym._support.progress import advance
 from cio_gym._support.types import Array, Indices
+from cio_gym.offline.methods.walk_inverse import Inverse
 
 # Destinations that are solved for together: enough to fill vector registers, few enough for cache.
 BLOCK = 32
@@ -21,9 +21,6 @@ BLOCK = 32
 # A sum within this factor of one, either way, has lost no term that matters to underflow, and
 # leaves room for the products that follow.
 SAFE_RANGE = 1e150
-
-# A pivot is one less the weight of the cycles through a node. Below this it is rounding error.
-LEAST_PIVOT = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +41,56 @@ class Walks:
 
 
 class Moments(NamedTuple):
-    """Each trip's log of the sum and its mean features, and the sum of the trips' covariances."""
+    """Each trip's log of its sum and mean features, and over all trips the rest.
+
+    Attributes:
+        covariance: That of the features.
+        uses: How often each link is expected to be taken.
+    """
 
     log_sums: Array
     means: Array
     covariance: Array
+    uses: Array
+
+
+def moments(walks: Walks, costs: Array, stop_on_arrival: bool) -> Moments | None:
+    """None if the sum of some trip is infinite, because going in circles costs too little."""
+    if (together := _together(walks, costs, stop_on_arrival)) is not None:
+        return together
+    count, dim = len(walks.origins), walks.features.shape[1]
+    whole = Moments(np.empty(count), np.empty((count, dim)), np.zeros((dim, dim)), 0 * costs)
+    for column in np.unique(walks.columns):
+        trips = np.flatnonzero(walks.columns == column)
+        origins, destinations = walks.origins[trips], walks.destinations[trips]
+        kept, to_go = _on_the_way(walks, costs, origins, destinations, stop_on_arrival)
+        if not np.isfinite(to_go[origins]).all():
+            return None
+        # With each link costing what it adds to the cheapest route, the largest term is one.
+        tails, heads, features = walks.tails[kept], walks.heads[kept], walks.features[kept]
+        alone = Walks(walks.nodes, tails, heads, features, origins, destinations, 0 * trips)
+        if (part := _together(alone, costs[kept] + to_go[heads] - to_go[tails], False)) is None:
+            return None
+        whole.log_sums[trips], whole.means[trips] = part.log_sums - to_go[origins], part.means
+        whole.covariance[:] += part.covariance
+        whole.uses[kept] += part.uses
+    return whole
+
+
+def _on_the_way(
+    walks: Walks, costs: Array, origins: Indices, destinations: Indices, stop_on_arrival: bool
+) -> tuple[Indices, Array]:
+    """The links that the trips of one column can use, and each node's least cost to go."""
+    tails, heads = walks.tails, walks.heads
+    kept = np.flatnonzero(~np.isin(tails, destinations) | (not stop_on_arrival))
+    reached = _least_costs(tails[kept], heads[kept], 0 * costs[kept], origins, walks.nodes) == 0
+    kept = kept[reached[tails[kept]]]
+    to_go = _least_costs(heads[kept], tails[kept], costs[kept], destinations, walks.nodes)
+    return kept[to_go[heads[kept]] < np.inf], to_go
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def moments(walks: Walks, costs: Array, stop_on_arrival: bool) -> Moments | None:
+def _together(walks: Walks, costs: Array, stop_on_arrival: bool) -> Moments | None:
     """None if some sum in the graph is infinite, or one that is needed is out of the safe range.
 
     A walk to d is one that stops on arrival and then a walk from d to d, so the sum over those
@@ -61,7 +99,7 @@ def moments(walks: Walks, costs: Array, stop_on_arrival: bool) -> Moments | None
     if costs.min(initial=0) < -np.log(SAFE_RANGE):
         return None
     odds = np.exp(-costs)
-    if (inverse := _Inverse.of(walks, odds)) is None:
+    if (inverse := Inverse.of(walks.nodes, walks.tails, walks.heads, odds)) is None:
         return None
     trips, dim = len(walks.origins), walks.features.shape[1]
     signs = np.array([1.0, -1.0 if stop_on_arrival else 0.0])
@@ -96,74 +134,8 @@ def moments(walks: Walks, costs: Array, stop_on_arrival: bool) -> Moments | None
     # A product of two features comes from one link, or from one link and a later one.
     later = weighted @ onward.T
     covariance = (weighted * flows) @ walks.features + later + later.T - squares
-    return Moments(log_sums, means, covariance) if np.isfinite(covariance).all() else None
-
-
-class _Inverse:
-    """`(I - M)^-1`, which multiplies blocks of columns in place."""
-
-    def __init__(self, factors: Any) -> None:
-        # Factors are permuted. With their rows and columns named by node, no block need be.
-        self._order = np.argsort(factors.perm_c).astype(np.int64)
-        self._pivots = factors.U.diagonal()
-        lower, upper = sparse.tril(factors.L, -1), sparse.triu(factors.U, 1)
-        self._lower, self._upper, self._lower_t, self._upper_t = (
-            self._rows(part.tocsr()) for part in (lower, upper, lower.T, upper.T)
-        )
-
-    @classmethod
-    def of(cls, walks: Walks, odds: Array) -> "_Inverse | None":
-        """The sums are finite exactly when elimination down the diagonal meets positive pivots.
-
-        It then subtracts only on the diagonal, so even the smallest sums keep all their digits.
-        """
-        steps = sparse.csc_array((odds, (walks.tails, walks.heads)), (walks.nodes, walks.nodes))
-        matrix = sparse.eye_array(walks.nodes, format="csc") - steps
-        try:
-            factors = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-        except RuntimeError:  # Exactly singular.
-            return None
-        diagonal = (factors.perm_r == factors.perm_c).all()
-        return cls(factors) if diagonal and (factors.U.diagonal() > LEAST_PIVOT).all() else None
-
-    def times(self, block: Array) -> Array:
-        _substitute(*self._lower, np.ones_like(self._pivots), self._order, False, block)
-        _substitute(*self._upper, self._pivots, self._order, True, block)
-        return block
-
-    def transposed_times(self, block: Array) -> Array:
-        _substitute(*self._upper_t, self._pivots, self._order, False, block)
-        _substitute(*self._lower_t, np.ones_like(self._pivots), self._order, True, block)
-        return block
-
-    def _rows(self, triangle: Any) -> tuple[Indices, Indices, Array]:
-        return triangle.indptr.astype(np.int64), self._order[triangle.indices], triangle.data
-
-
-@kernel
-def _substitute(
-    starts: Indices,
-    others: Indices,
-    values: Array,
-    pivots: Array,
-    order: Indices,
-    backwards: bool,
-    block: Array,
-) -> None:
-    """Solve a triangular system in place. SuperLU would take the columns one at a time."""
-    total = np.empty(block.shape[1])
-    for step in range(len(order)):
-        row = len(order) - 1 - step if backwards else step
-        node = order[row]
-        for column in range(len(total)):
-            total[column] = block[node, column]
-        for entry in range(starts[row], starts[row + 1]):
-            value, other = values[entry], others[entry]
-            for column in range(len(total)):
-                total[column] -= value * block[other, column]
-        share = 1 / pivots[row]
-        for column in range(len(total)):
-            block[node, column] = total[column] * share
+    found = Moments(log_sums, means, covariance, odds * flows)
+    return found if all(np.isfinite(part).all() for part in found) else None
 
 
 @kernel
@@ -185,3 +157,22 @@ def _add_products(tails: Indices, heads: Indices, left: Array, right: Array, tot
         for column in range(left.shape[1]):
             total += left[tail, column] * right[head, column]
         totals[link] += total
+
+
+@kernel
+def _least_costs(
+    tails: Indices, heads: Indices, costs: Array, sources: Indices, nodes: int
+) -> Array:
+    """From the nearest source, by Bellman and Ford's method. All -inf if a cycle is negative."""
+    least = np.full(nodes, np.inf)
+    for source in sources:
+        least[source] = 0.0
+    for sweep in range(nodes + 1):
+        settled = True
+        for step in range(len(tails)):
+            link = step if sweep % 2 else len(tails) - 1 - step
+            if least[tails[link]] + costs[link] < least[heads[link]]:
+                least[heads[link]], settled = least[tails[link]] + costs[link], False
+        if settled:
+            return least
+    return np.full(nodes, -np.inf)

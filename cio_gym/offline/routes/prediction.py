@@ -1,0 +1,110 @@
+"""Apply a fit of routes to new trips."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cio_gym._support.progress import counted, progress
+from cio_gym._support.types import Array, Indices
+from cio_gym.data.routes.layout import RouteLayout
+from cio_gym.data.routes.link_table import LinkTable
+from cio_gym.data.routes.reader import blaming, for_trips, links_for, links_taken
+from cio_gym.data.routes.steps import Steps, read_steps
+from cio_gym.offline.result import Fit
+from cio_gym.problems import Network, Route
+from cio_gym.problems.route_graph import HEAD, TAIL
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@progress("predicting")
+def predict_routes(fit: Fit, trips: Any, links: Any, reading: Mapping[str, Any]) -> "pd.DataFrame":
+    """A row per trip: its `trip`, `origin` and `destination`, and the predicted `path`.
+
+    A path lists links if they have names or the fit is of turns, and otherwise nodes. The
+    `regret_bound` and `optimal` are those of `Fit.certify`, or NaN and False.
+    """
+    import pandas as pd
+
+    layout = fit._layout
+    assert isinstance(layout, RouteLayout)
+    given = {name: value for name, value in reading.items() if value is not None}
+    columns = layout.columns | given
+    if links is None:
+        # The file that was fitted is read as it was then. What is given now is about the trips.
+        table = links_for(_fitted_links(layout), trips, layout.columns, layout.levels)
+    else:
+        table = links_for(links, trips, columns, layout.levels)
+    turns = bool(columns.get("turns"))
+    network = _as_fitted(table.network_of(turns, layout.per_link), fit)
+    # New trips may have any of the forms, and need not be saved as the fitted ones were.
+    afresh = {name: given.get(name) for name in ("sheet", "encoding", "decimal")}
+    with blaming(trips):
+        steps = read_steps(trips, table, for_trips(trips, columns | afresh), ends_only=True)
+        ends = _ends(steps, table, network, turns)
+        good = steps.cells.sift(steps.row_owners, "trips")
+
+    records = []
+    for trip in counted(np.flatnonzero(good), "trips"):
+        route = Route._on(network._graph, network._features, *ends[trip].tolist())
+        decision, bound, optimal = (
+            fit.certify(route) if fit.consistent else (fit.decide(route), math.nan, False)
+        )
+        named = [network._graph.names[end] for end in ends[trip]]
+        path = _path(table, network, route, decision, turns)
+        records.append((steps.trips[trip], *named, path, bound, optimal))
+    headings = ["trip", "origin", "destination", "path", "regret_bound", "optimal"]
+    routes = pd.DataFrame(records, columns=headings)
+    routes.attrs["notes"] = (*table.network.notes, *steps.cells.notes)
+    return routes
+
+
+def _fitted_links(layout: RouteLayout) -> str:
+    if layout.links is None or not Path(layout.links).is_file():
+        was = f"{layout.links}, which is gone" if layout.links else "no file"
+        raise ValueError(f"this fit read its network from {was}: give it with --links (links=)")
+    return layout.links
+
+
+def _as_fitted(network: Network, fit: Fit) -> Network:
+    """With the fit's features, in order. Links may have been closed since, but not added."""
+    from scipy import sparse
+
+    places = {name: place for place, name in enumerate(fit.names)}
+    if new := [name for name in network.names if name not in places]:
+        raise ValueError(f"the network has {new[0]!r:.60}, for which the fit has no weight")
+    count, columns = len(network.names), [places[name] for name in network.names]
+    spread = sparse.csr_array((np.ones(count), (range(count), columns)), (count, len(places)))
+    return network._with_features(network.features @ spread, fit.names)
+
+
+def _ends(steps: Steps, table: LinkTable, network: Network, turns: bool) -> Indices:
+    """Each trip's two numbers in the graph of `network`. What lies between them is not checked."""
+    owners, graph = steps.owners, network._graph
+    if turns:
+        roads, taken = (
+            (steps.numbers[:, 0], owners >= 0) if steps.are_links else links_taken(steps, table)
+        )
+        numbers = np.append(table.turn_nodes, -1)[roads[taken]]
+        owners, starts, stops = owners[taken], numbers, numbers
+    elif steps.are_links:
+        starts, stops = np.vstack([graph.links, [-1, -1]])[steps.numbers[:, 0]].T
+    else:
+        starts, stops = steps.numbers[:, 0], np.append(graph.arrivals, -1)[steps.numbers[:, -1]]
+    ends = np.full((len(steps.trips), 2), -1)
+    ends[owners[::-1], TAIL], ends[owners, HEAD] = starts[::-1], stops
+    joined = np.array([min(pair) >= 0 and graph.joins(*pair) for pair in ends.tolist()])
+    steps.reject(~joined[steps.owners], "no route", lambda _: "has no route between its ends")
+    return ends
+
+
+def _path(table: LinkTable, network: Network, route: Route, decision: Array, turns: bool) -> str:
+    if turns or table.ids is None:
+        labels = [str(node) for node in network.path(route, decision)]
+    else:
+        labels = [table.ids[link] for link in network._in_order(route, decision)]
+    return (" | " if any(" " in label for label in labels) else " ").join(labels)
