@@ -41,6 +41,13 @@ class CutPool:
         part.unlisted = [entry for entry in self.unlisted if entry.owner in owners]
         return part
 
+    def sampled(self, count: int) -> "CutPool":
+        """The known cuts, and about `count` of the solvers, evenly spread."""
+        part = CutPool(self.prior, self.scale)
+        part.cuts, part.owners = self.cuts, self.owners
+        part.unlisted = self.unlisted[:: max(len(self.unlisted) // count, 1)]
+        return part
+
     def normals(self, rows: Indices | slice) -> Array:
         """The prior's walls and these cuts."""
         return np.vstack([self.walls, self.cuts[rows]])
@@ -77,14 +84,16 @@ class CutPool:
         """Pool the cuts of the decisions that beat the expert's at these balanced costs."""
         if not (self.unlisted and len(costs)):
             return False
-        proxies = costs / self.scale
-        gaps = np.array([entry.gaps(proxies) for entry in self.unlisted])
-        cuts = unit(gaps / self.scale)
-        beaten = np.argwhere((cuts * unit(costs)).sum(axis=2) < -ON_BOUNDARY)
-        fresh = [(entry, cost) for entry, cost in beaten if self._is_new(cuts[entry, cost])]
+        proxies, directions, fresh, owners = costs / self.scale, unit(costs), [], []
+        for entry in self.unlisted:
+            gaps = entry.gaps(proxies)
+            cuts = unit(gaps / self.scale)
+            for beaten in np.flatnonzero((cuts * directions).sum(axis=1) < -ON_BOUNDARY):
+                if self._is_new(cuts[beaten]):
+                    fresh.append(gaps[beaten].copy())
+                    owners.append(entry.owner)
         if fresh:
-            owners = np.array([self.unlisted[entry].owner for entry, _ in fresh])
-            self.record(np.array([gaps[place] for place in fresh]), owners)
+            self.record(np.array(fresh), np.array(owners))
         return bool(fresh)
 
     def _is_new(self, cut: Array) -> bool:

@@ -24,6 +24,9 @@ ON_BOUNDARY = 1e-9
 # a thinner cone from one with no interior.
 FLAT = 1e-8
 
+# A projection that leaves this share of a vector has left only its rounding error.
+LEFTOVER = 1e-13
+
 
 class PolyhedralCone:
     """The costs `c` with `normals @ c >= 0`. With no normals it is the whole space."""
@@ -64,7 +67,9 @@ class PolyhedralCone:
         """The point of the cone nearest to `cost`."""
         if (self._normals @ cost >= 0).all():
             return cost
-        return cost + conic_fit(self._normals, -cost) @ self._normals
+        point: Array = cost + conic_fit(self._normals, -cost) @ self._normals
+        # What is left of a cost that points straight away is rounding error, in any direction.
+        return point if np.abs(point).max() > LEFTOVER * np.abs(cost).max() else 0 * cost + 0.0
 
     @property
     def lines(self) -> Array:

@@ -69,9 +69,10 @@ class Diagnosis:
         return not (weighed | constant).all()
 
 
-def diagnose(pool: CutPool) -> Diagnosis:
+def diagnose(pool: CutPool, working: Indices = NO_CUTS) -> Diagnosis:
+    """`working` holds cuts that are known to matter."""
     dim = pool.prior.dim
-    working, blind = NO_CUTS, np.eye(dim)
+    blind = split_space(pool.cuts[working], ON_BOUNDARY)[1]
     while len(fresh := pool.violated(both_ways(blind), working, 1)):
         working = np.concatenate([working, fresh])
         blind = split_space(pool.cuts[working], ON_BOUNDARY)[1]

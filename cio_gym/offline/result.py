@@ -12,6 +12,7 @@ from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
 from cio_gym.data.layout import Layout
 from cio_gym.data.routes.layout import RouteLayout
+from cio_gym.geometry.domain import within
 from cio_gym.offline.certificates.certifier import CUT_SHORT, Bounds, Certifier, worst_regret
 from cio_gym.offline.storage import read_fit, write_fit
 from cio_gym.problems import Problem
@@ -71,7 +72,7 @@ class Fit:
 
     @property
     def consistent(self) -> bool:
-        """Whether some cost explains every demonstration. If not, nothing can be certified."""
+        """Whether some cost is known to explain every demonstration, as a certificate needs."""
         return self._certifier is not None
 
     @cached_property
@@ -104,10 +105,10 @@ class Fit:
         return self.regret_bound * diameter * number("cost_norm", cost_norm, above=0)
 
     def decide(self, problem: Problem) -> Array:
-        """The decision that is optimal for `cost`."""
+        """The decision that is optimal for `cost`, or for the nearest in the problem's domain."""
         if (dim := getattr(problem, "dim", len(self.cost))) != len(self.cost):
             raise ValueError(f"the problem has {dim} features, but the fit has {len(self.cost)}")
-        return problem.solve(self.cost.copy())
+        return problem.solve(within(problem.domain, self.cost.copy()))
 
     @progress("certifying")
     def certify(self, problem: Problem) -> Verdict:
@@ -129,7 +130,9 @@ class Fit:
 
     def _certified(self) -> Certifier:
         if self._certifier is None:
-            raise ValueError("there is no knowledge set: no cost explains every demonstration")
+            raise ValueError(
+                "there is no knowledge set: no cost is known to explain every demonstration"
+            )
         return self._certifier
 
 

@@ -10,8 +10,9 @@ from cio_gym._support.types import Array
 from cio_gym.geometry.cap import angle, both_ways, unit
 from cio_gym.geometry.cut_pool import CutPool
 from cio_gym.geometry.decision_cuts import Unlisted, listed_cuts
+from cio_gym.geometry.domain import prepared
 from cio_gym.geometry.knowledge_set import Hull, KnowledgeSet
-from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
+from cio_gym.geometry.polyhedral import ON_BOUNDARY, PolyhedralCone, split_space
 from cio_gym.offline.certificates.angle_bounds import Projector, box_angle, inner_cap, wide_angle
 from cio_gym.offline.consistency import Diagnosis
 from cio_gym.offline.methods.incenter import consistent_cost, incenter
@@ -113,11 +114,34 @@ class Certifier:
             if isinstance(problem, Menu) or not len(doubts):
                 losses = (math.hypot(*gap) * self._raw.reach(-unit(gap)) for gap in doubts)
                 return max(losses, default=0.0)
+        if problem.domain is not None:
+            return self._regret_in_domain(ours)
         extremes = np.abs(ours.gaps(both_ways(np.eye(self._dim)))).max(axis=0)
         bound = worst_regret(aperture) * float(np.linalg.norm(extremes))
-        return min(bound, self._regret_by_rays(ours)) if self._dim <= EXACT_DIM else bound
+        if self._dim > EXACT_DIM:
+            return bound
+        return min(bound, self._regret_by_rays(ours, self.knowledge))
 
-    def _regret_by_rays(self, ours: Unlisted) -> float:
+    def _regret_in_domain(self, ours: Unlisted) -> float:
+        """The true cost is taken to lie in the problem's domain, where alone it has an optimum."""
+        domain = PolyhedralCone(prepared(ours.problem.domain).normals)
+        if self._dim <= EXACT_DIM:
+            return self._regret_by_rays(ours, self._knowledge_within(domain))
+        if len(domain.normals) != self._dim or not domain.pointed:
+            return math.inf
+        # A cost is one sum of these rays, and its regret is at most the same sum of theirs.
+        losses = np.maximum(-(ours.gaps(domain.rays) * domain.rays).sum(axis=1), 0)
+        return float(np.linalg.norm(np.linalg.solve(domain.rays, losses)))
+
+    def _knowledge_within(self, domain: PolyhedralCone) -> KnowledgeSet:
+        pool = self.pool
+        if all(map(domain.contains, [*pool.prior.rays, *both_ways(pool.prior.lines)])):
+            return self.knowledge
+        narrower = CutPool(pool.prior.cut(domain.normals), pool.scale)
+        narrower.cuts, narrower.owners, narrower.unlisted = pool.cuts, pool.owners, pool.unlisted
+        return KnowledgeSet(narrower.prior, _pool=narrower, _working=self.diagnosis.working)
+
+    def _regret_by_rays(self, ours: Unlisted, knowledge: KnowledgeSet) -> float:
         """Regret is convex in the cost, so its values on the lines and rays bound it."""
 
         def losses(costs: Array) -> Array:
@@ -131,7 +155,7 @@ class Certifier:
             rays: Array = hull.rays[order[at_rays[order] > 0]]
             return rays
 
-        if (hull := self.knowledge._narrow(worst)) is None:
+        if (hull := knowledge._narrow(worst)) is None:
             return math.inf
         heights = hull.rays @ hull.cap().axis
         if (heights <= 0).any():

@@ -15,6 +15,8 @@ BLOCK = 100_000
 class MenuLogit:
     """`gaps` holds each rejected option less the chosen one, and `owners` its menu, in order."""
 
+    notes: tuple[str, ...] = ()
+
     def __init__(self, gaps: Array, owners: Indices, count: int) -> None:
         self._gaps, self._count = gaps, count
         rejected = np.bincount(owners, minlength=count)

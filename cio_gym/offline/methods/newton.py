@@ -26,10 +26,14 @@ class Local(NamedTuple):
     hessian: Array
 
 
+class NotConverged(ValueError):
+    """Newton's method ran out of steps."""
+
+
 Loss = Callable[[Array], Local]
 
 
-def minimise(loss: Loss, ridge: float, walls: Array, cost: Array) -> Array:
+def minimise(loss: Loss, ridge: float, walls: Array, cost: Array, steps: int = MAX_STEPS) -> Array:
     """Newton's method for `loss + ridge / 2 * |cost|**2` over `walls @ cost >= 0`."""
 
     def penalised(point: Array) -> Local:
@@ -42,7 +46,7 @@ def minimise(loss: Loss, ridge: float, walls: Array, cost: Array) -> Array:
         )
 
     here = penalised(cost)
-    for _ in range(MAX_STEPS):
+    for _ in range(steps):
         # Where the Hessian is the identity, the constrained Newton step is a projection.
         root = np.linalg.cholesky(here.hessian)
         cone = PolyhedralCone(solve_triangular(root, walls.T, lower=True).T)
@@ -57,4 +61,4 @@ def minimise(loss: Loss, ridge: float, walls: Array, cost: Array) -> Array:
             final: Array = cost + step
             return final
         cost, here = cost + step, there
-    raise ValueError(f"the fit did not converge in {MAX_STEPS} steps: raise regularization")
+    raise NotConverged(f"the fit did not converge in {steps} steps: raise regularization")

@@ -98,4 +98,4 @@ def _inverse(hessian: Array) -> tuple[Array, Array]:
 
 
 def _involved(directions: Array) -> np.typing.NDArray[np.bool_]:
-    return np.linalg.norm(directions, axis=0) > NEGLIGIBLE
+    return np.array(np.linalg.norm(directions, axis=0) > NEGLIGIBLE, bool)

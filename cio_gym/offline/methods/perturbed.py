@@ -1,0 +1,126 @@
+"""The perturbed, or Fenchel-Young, fit of Berthet et al. (2020). It needs only `solve`.
+
+The expert is taken to be optimal for a noisy copy of the cost. The gradient of the loss is then the
+expert's features less the mean features of `solve(cost + noise)`, and one solve estimates it.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from cio_gym._support.progress import counted
+from cio_gym._support.types import Array, Indices
+from cio_gym.geometry.cap import unit
+from cio_gym.geometry.decision_cuts import Unlisted, denoised
+from cio_gym.geometry.domain import Walls
+
+# Each demonstration is solved this often, within limits on the whole.
+PASSES, FEWEST_SOLVES, MOST_SOLVES = 40, 4000, 80_000
+STEPS = 1000
+
+# The features' sizes, and the better start, are judged on this many demonstrations.
+SAMPLE = 200
+
+# The most that a step moves a balanced weight, in standard deviations of the added noise.
+ADDED_RATE = 1.0
+
+# Noise that multiplies changes each weight by about this share, and a step by at most this one.
+# Both were chosen on a part of Shanghai's training trips, where little depends on either.
+SPREAD, RELATIVE_RATE = 0.2, 0.1
+
+
+def solves(count: int) -> int:
+    """About how many solves a fit to so many demonstrations makes."""
+    return min(max(PASSES * count, FEWEST_SOLVES), MOST_SOLVES)
+
+
+def perturbed(
+    shown: Sequence[Unlisted], walls: Walls, rng: np.random.Generator, *, bounded: bool
+) -> Array:
+    """AdaGrad within `walls`, averaged over its second half. It steps in balanced coordinates.
+
+    If the problems are `bounded` by a domain, the noise multiplies each weight, and stays within
+    the walls too. Otherwise it is added.
+    """
+    sample = [shown[index] for index in rng.permutation(len(shown))[:SAMPLE].tolist()]
+    noise = _Multiplied(sample, walls) if bounded else _Added(sample, walls, rng)
+    cost, squares, total = noise.start, np.zeros(walls.dim), np.zeros(walls.dim)
+    for step, batch in enumerate(counted(_batches(len(shown), rng), "steps")):
+        experts, rivals = np.zeros(walls.dim), np.zeros(walls.dim)
+        for index in batch.tolist():
+            entry, draw = shown[index], rng.standard_normal(walls.dim)
+            experts += entry.features
+            rivals += entry.problem.features(entry.problem.solve(noise.perturb(cost, draw)))
+        experts, rivals = experts / noise.scale, rivals / noise.scale
+        gradient = denoised(noise.gradient(cost, experts, rivals), experts)
+        squares += gradient**2
+        cost = noise.moved(cost, gradient / np.sqrt(np.where(squares > 0, squares, 1.0)))
+        if 2 * step >= STEPS:
+            total += cost
+    return walls.nearest(total / noise.scale)
+
+
+def _batches(count: int, rng: np.random.Generator) -> list[Indices]:
+    """Each demonstration once, in a random order, before any is taken again."""
+    total = solves(count)
+    order = np.concatenate([rng.permutation(count) for _ in range(-(-total // count))])
+    return np.array_split(order[:total], STEPS)
+
+
+class _Added:
+    """Gaussian noise of a fixed size. The cost grows or shrinks to suit how often experts err."""
+
+    def __init__(self, sample: Sequence[Unlisted], walls: Walls, rng: np.random.Generator) -> None:
+        gaps = np.vstack([entry.gaps(rng.standard_normal((1, walls.dim))) for entry in sample])
+        self.scale = _filled(np.sqrt((gaps**2).mean(axis=0)))
+        self.start, self._walls = np.zeros(walls.dim), walls.rescaled(self.scale)
+
+    def perturb(self, cost: Array, draw: Array) -> Array:
+        return (cost + draw) / self.scale
+
+    def gradient(self, cost: Array, experts: Array, rivals: Array) -> Array:
+        return experts - rivals
+
+    def moved(self, cost: Array, step: Array) -> Array:
+        return self._walls.nearest(cost - ADDED_RATE * step)
+
+
+class _Multiplied:
+    """Noise in proportion to each weight. It keeps signs, and so seldom leaves a domain."""
+
+    def __init__(self, sample: Sequence[Unlisted], walls: Walls) -> None:
+        signs = np.sign(walls.centre)
+        sizes = _filled(reduce(np.maximum, (np.abs(entry.features) for entry in sample)))
+
+        def distance(scale: Array) -> float:
+            cost = walls.nearest_nonzero(signs / scale)[None]
+            return sum(float(np.abs(entry.gaps(cost) / sizes).sum()) for entry in sample)
+
+        # Equal weights suit features in one unit, such as links. Otherwise each has an equal say.
+        self.scale = min(np.ones(walls.dim), sizes, key=distance)
+        self._outer, self._walls = walls, walls.rescaled(self.scale)
+        self._orthant = walls.signs_only and bool(signs.all())
+        self.start = self._walls.nearest_nonzero(signs)
+
+    def perturb(self, cost: Array, draw: Array) -> Array:
+        noisy = cost * np.exp(SPREAD * draw) / self.scale
+        return noisy if self._orthant else self._outer.nearest(noisy)
+
+    def gradient(self, cost: Array, experts: Array, rivals: Array) -> Array:
+        """An expert who errs always pays more, and plain steps would shrink the cost to zero."""
+        paid, least = float(experts @ cost), float(rivals @ cost)
+        return experts * (least / paid if paid > least > 0 and not self._orthant else 1.0) - rivals
+
+    def moved(self, cost: Array, step: Array) -> Array:
+        if self._orthant:
+            moved = cost * np.exp(-RELATIVE_RATE * step * np.sign(cost))
+        else:
+            moved = self._walls.nearest_nonzero(cost - RELATIVE_RATE * step)
+        # Its length changes no decision, and a steady one lets the steps be averaged.
+        return unit(moved) * math.sqrt(len(cost))
+
+
+def _filled(sizes: Array) -> Array:
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)

@@ -1,0 +1,156 @@
+"""What every method starts from: the costs allowed, and whether any of them explains the data."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cio_gym._support.types import Array
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.cut_pool import CutPool
+from cio_gym.geometry.domain import Walls, intersection
+from cio_gym.geometry.polyhedral import ON_BOUNDARY
+from cio_gym.offline.certificates.certifier import Certifier
+from cio_gym.offline.consistency import Diagnosis, count_tied, diagnose, unidentified
+from cio_gym.offline.demonstrations import Observed
+from cio_gym.offline.methods.incenter import consistent_cost
+from cio_gym.offline.methods.perturbed import solves
+
+# Real people conflict within a few decisions. So the solvers of a sample are asked first, then
+# those of one this many times as large, and so on.
+FIRST_SAMPLE, GROWTH = 50, 6
+
+# With more features than this, a check through solvers takes far longer than a fit.
+MOST_PROBED = 100
+
+# A check and a certificate take about this many solves for each demonstration and feature.
+PROBES = 8
+
+
+class Survey:
+    """The demonstrations under a prior. Until `check_for` is called, nothing is known of them.
+
+    Attributes:
+        walls: The costs in the prior that every problem can be solved for.
+        diagnosis: What the consistency check found, if it was made.
+        certifier: Set if some cost explains every demonstration.
+        tied: How many demonstrations are then known to be optimal only by a tie.
+    """
+
+    def __init__(self, observed: Observed, prior: object) -> None:
+        self.observed, self._prior = observed, _checked_prior(prior, observed.dim)
+        self.walls: Walls = intersection([self._prior.normals, *observed.domains])
+        self.diagnosis: Diagnosis | None = None
+        self.certifier: Certifier | None = None
+        self.tied = 0
+        if not self.walls.any():
+            within = " that the problems can be solved for" * bool(observed.domains)
+            raise ValueError(f"of the costs{within}, the prior holds only the zero vector")
+
+    @cached_property
+    def cone(self) -> PolyhedralCone:
+        """`walls` as a dense matrix."""
+        return PolyhedralCone(self.walls.normals) if self.observed.domains else self._prior
+
+    @cached_property
+    def pool(self) -> CutPool:
+        return self.observed.pool(self.cone)
+
+    @property
+    def scale(self) -> Array:
+        """What each feature is divided by, to balance it."""
+        return self.observed.rough_scale if self.diagnosis is None else self.pool.scale
+
+    @property
+    def mostly_ties(self) -> bool:
+        """A weight on an option that nobody takes explains any data, by tying all the others."""
+        return 2 * self.tied > self.observed.count
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether the data is consistent only by mostly ties, which ignore a feature."""
+        return self.mostly_ties and self.diagnosis is not None and self.diagnosis.ignores_a_feature
+
+    @property
+    def unidentified(self) -> Array:
+        if self.diagnosis is None:
+            return np.empty((0, self.observed.dim))
+        return unidentified(self.diagnosis, self.pool.scale)
+
+    def check_for(self, method: str) -> None:
+        """Find whether some cost explains the data, if `method` needs that or can afford it."""
+        observed = self.observed
+        if self.diagnosis is not None:
+            return
+        if observed.sampled:
+            if method not in ("logit", "perturbed"):
+                raise ValueError(
+                    f"{method} needs whole decisions, and a trajectory is only a sample of one: "
+                    "use method='logit' or 'perturbed', or give the expert's policy"
+                )
+        elif method == "perturbed":
+            if observed.dim <= MOST_PROBED:
+                self._check(solves(observed.count) / (PROBES * observed.dim))
+        elif method != "logit" or observed.dim <= MOST_PROBED or not observed.unlisted:
+            self._check(np.inf)
+
+    def explains(self, cost: Array) -> bool:
+        """Whether every demonstration is optimal for `cost`."""
+        balanced = cost * self.pool.scale
+        self.pool.generate(balanced[None])
+        margins = self.pool.cuts @ balanced
+        return bool(margins.min(initial=0) >= -ON_BOUNDARY * np.linalg.norm(balanced))
+
+    def any_cost(self) -> Array:
+        """Some unit cost that is allowed."""
+        prior_alone = CutPool(self.cone, self.scale)
+        return consistent_cost(prior_alone, diagnose(prior_alone))
+
+    def describe(self, *, certified: bool) -> list[str]:
+        """The notes on a check that was skipped, or that found ties."""
+        if self.observed.sampled:
+            return ["Trajectories are samples of a decision, so they give no certificate."]
+        if self.diagnosis is None:
+            return [
+                "The consistency check, the search for unidentified weights and the certificate "
+                "were skipped: they would take longer than the fit."
+            ]
+        ties = f"{self.tied:,} of {self.observed.count:,} decisions"
+        notes = [f"{ties} can be optimal only by a tie with another."] if self.tied else []
+        if self.doubtful:
+            notes.append(
+                "The only costs that explain them ignore a feature that varies. That is more often "
+                "a sign of mistakes than of indifference, so "
+                + ("the certificate may mean nothing." if certified else "nothing is certified.")
+            )
+        return notes
+
+    def _check(self, most: float) -> None:
+        """It gives up if over `most` demonstrations' solvers would have to be probed in full."""
+        pool, size = self.pool, FIRST_SAMPLE
+        while 2 * size < len(pool.unlisted) and size <= max(most, FIRST_SAMPLE):
+            sample = pool.sampled(size)
+            found = diagnose(sample)
+            if not found.prefers and (len(pool.unlisted) <= most or not len(found.blind)):
+                # Only the directions that the sample is blind to are left to probe.
+                pool.cuts, pool.owners = sample.cuts, sample.owners
+                self._conclude(diagnose(pool, found.working))
+                return
+            size *= GROWTH
+        if len(pool.unlisted) <= max(most, 2 * FIRST_SAMPLE):
+            self._conclude(diagnose(pool))
+
+    def _conclude(self, diagnosis: Diagnosis) -> None:
+        self.diagnosis = diagnosis
+        if diagnosis.consistent:
+            self.certifier = Certifier(self.pool, diagnosis)
+            self.tied = count_tied(self.pool, diagnosis)
+
+
+def _checked_prior(prior: object, dim: int) -> PolyhedralCone:
+    if prior is None:
+        return PolyhedralCone.whole_space(dim)
+    if not isinstance(prior, PolyhedralCone):
+        raise ValueError(f"prior must be a PolyhedralCone or None, not {prior!r:.80}")
+    if prior.dim != dim:
+        raise ValueError(f"the prior has {prior.dim} dimensions, but there are {dim} features")
+    return prior
