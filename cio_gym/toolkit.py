@@ -8,10 +8,29 @@ import numpy as np
 from cio_gym._support.arguments import flag, integer, number, one_of
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Observation
-from cio_gym.agent import Agent
+from cio_gym.agent import Agent, UnsupportedTask
 from cio_gym.task import Task
 
-__all__ = ["Array", "GapLearner", "Observation", "flag", "integer", "kernel", "number", "one_of"]
+__all__ = [
+    "Array",
+    "GapLearner",
+    "Observation",
+    "flag",
+    "integer",
+    "kernel",
+    "limit_dim",
+    "number",
+    "one_of",
+]
+
+
+def limit_dim(task: Task, most: int = 5000) -> None:
+    """Refuse a task that has more features than an agent can handle in reasonable time.
+
+    The default suits an agent that keeps a few square matrices.
+    """
+    if task.dim > most:
+        raise UnsupportedTask(f"this agent's limit is dim <= {most:,}, not dim={task.dim}")
 
 
 class GapLearner(Agent):

@@ -4,7 +4,7 @@ import numpy as np
 
 from cio_gym import Task
 from cio_gym.geometry import PolyhedralCone, conic_fit
-from cio_gym.toolkit import Array, GapLearner, flag, number
+from cio_gym.toolkit import Array, GapLearner, flag, limit_dim, number
 
 # Costs lie in the unit ball, and gaps are scaled to a diameter of one: the papers' D and K.
 COST_DIAMETER = 2.0
@@ -19,6 +19,7 @@ class NewtonLearner(GapLearner):
 
     def __init__(self, task: Task, seed: int | None, gain: float, unit_gaps: bool) -> None:
         super().__init__(task, seed)
+        limit_dim(task)
         self._gain, self._unit_gaps = number("gain", gain, above=0), flag("unit_gaps", unit_gaps)
 
     def _scaled(self, gap: Array, length: float) -> Array:

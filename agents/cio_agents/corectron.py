@@ -3,7 +3,7 @@
 import numpy as np
 
 from cio_gym import Task
-from cio_gym.toolkit import Array, GapLearner, flag, number
+from cio_gym.toolkit import Array, GapLearner, flag, limit_dim, number
 
 
 class CoRectron(GapLearner):
@@ -26,6 +26,7 @@ class CoRectron(GapLearner):
         unit_gaps: bool = True,
     ) -> None:
         super().__init__(task, seed)
+        limit_dim(task)
         self._inverse = np.eye(task.dim) / number("regularization", regularization, above=0)
         self._unit_gaps = flag("unit_gaps", unit_gaps)
 

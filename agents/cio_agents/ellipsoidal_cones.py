@@ -3,7 +3,7 @@
 from cio_agents._cones import ConeAgent, Period
 from cio_gym import Task, UnsupportedTask
 from cio_gym.geometry import EllipsoidalCone
-from cio_gym.toolkit import Array
+from cio_gym.toolkit import Array, limit_dim
 
 
 class EllipsoidalCones(ConeAgent):
@@ -31,6 +31,7 @@ class EllipsoidalCones(ConeAgent):
         deep_cuts: bool = False,
     ) -> None:
         super().__init__(task, seed, epsilon, exact_cone, deep_cuts)
+        limit_dim(task)
         if not task.prior.pointed:
             raise UnsupportedTask("ellipsoidal-cones needs a pointed prior; use projected-cones")
         self.cone = EllipsoidalCone.revolution(task.prior.cap.axis, task.prior.cap.aperture)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cio_gym import Agent, Task, UnsupportedTask
-from cio_gym.toolkit import Array, Observation, number
+from cio_gym.toolkit import Array, Observation, limit_dim, number
 
 
 class OnlineLogit(Agent):
@@ -19,6 +19,7 @@ class OnlineLogit(Agent):
 
     def __init__(self, task: Task, seed: int | None = None, *, regularization: float = 1.0) -> None:
         super().__init__(task, seed)
+        limit_dim(task)
         if not task.menus:
             raise UnsupportedTask("online-logit needs rounds that are menus of options")
         self._regularization = number("regularization", regularization, above=0)

@@ -1,7 +1,7 @@
 """The floor that any learner should clear."""
 
 from cio_gym import Agent, Task
-from cio_gym.toolkit import Array, Observation
+from cio_gym.toolkit import Array, Observation, limit_dim
 
 
 class Random(Agent):
@@ -9,6 +9,7 @@ class Random(Agent):
 
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
+        limit_dim(task)
         self._lines, self._rays = task.prior.lines, task.prior.rays
 
     def act(self, observation: Observation) -> Array:

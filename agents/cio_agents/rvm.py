@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cio_gym import Task
-from cio_gym.toolkit import Array, GapLearner
+from cio_gym.toolkit import Array, GapLearner, limit_dim
 
 # RVM's regret is under this times sqrt(d), for a unit cost and diameter.
 BOUND_FACTOR = 13
@@ -21,6 +21,7 @@ class RVM(GapLearner):
 
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
+        limit_dim(task)
         self._alpha = 1 / (3 * math.sqrt(task.dim))
         self._mistakes = 0
         # M = root @ root.T, whose eigenvalues span more orders of magnitude than a float holds.

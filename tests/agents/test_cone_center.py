@@ -6,6 +6,7 @@ import pytest
 from cio_agents import ConeCenter
 from cio_agents.cone_center._centroid import Centroid
 from cio_agents.cone_center._guard import Guard
+from cio_agents.cone_center._rounds import Cuts
 from cio_gym.geometry import angle
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu
@@ -21,7 +22,7 @@ def test_the_centroid_matches_rejection_sampling(seed):
     cuts *= np.sign(cuts[:, :1])
     draws = rng.normal(size=(400_000, 4))
     centroid = Centroid(4)
-    centroid.add(cuts)
+    centroid.add(Cuts(cuts))
     assert angle(centroid.mean, draws[(draws @ cuts.T >= 0).all(axis=1)].mean(axis=0)) < 0.05
 
 
@@ -89,8 +90,8 @@ def test_the_guards_bound_is_never_below_the_regret():
     for count, gap in enumerate(gaps, 1):
         guard.charge(gap, 1.0)
         regret += gap @ cost
-        alarms += guard.over_budget(gaps[:count].copy)
-        assert guard._bound() >= regret - 1e-9
+        alarms += guard.over_budget(Cuts(gaps[:count]).with_slacks)
+        assert guard.bound >= regret - 1e-9
     assert alarms > 0
 
 

@@ -11,10 +11,12 @@ import math
 import numpy as np
 
 from cio_agents.cone_center._gaussian import add_multiple, add_outer, truncate
+from cio_agents.cone_center._rounds import Cuts
 from cio_gym.toolkit import Array, kernel
 
-# The columns of the table of sites. MARGIN is how many deviations the mean is inside the cut.
-PRECISION, SHIFT, MARGIN = range(3)
+# The columns of the table of sites. MARGIN is how many deviations the mean is inside the cut,
+# and SLACK is that of `Cuts`.
+PRECISION, SHIFT, MARGIN, SLACK = range(4)
 
 # Each cut is blurred by this much, so a cone with no interior still has a centroid and no
 # deviation shrinks to rounding error.
@@ -46,17 +48,20 @@ class Centroid:
 
     def __init__(self, dim: int) -> None:
         self.mean, self.root = np.zeros(dim), np.eye(dim)
-        self._cuts, self._sites = np.zeros((8 * dim + 64, dim)), np.zeros((8 * dim + 64, 3))
+        self._cuts, self._sites = np.zeros((8 * dim + 64, dim)), np.zeros((8 * dim + 64, 4))
         self._count = self._cursor = 0
 
     @property
     def cuts(self) -> Array:
         return self._cuts[: self._count]
 
-    def add(self, cuts: Array) -> float:
-        """Take in unit cuts. Returns how many deviations they moved the mean, in all."""
+    def with_slacks(self) -> Array:
+        return np.column_stack([self.cuts, self._sites[: self._count, SLACK]])
+
+    def add(self, cuts: Cuts) -> float:
+        """Returns how many deviations the new cuts moved the mean, in all."""
         state = (self.mean, self.root, self._cuts, self._sites)
-        self._count, moved = _admit(*state, self._count, cuts)
+        self._count, moved = _admit(*state, self._count, *cuts)
         self._sweep(min(int(EFFORT * moved), 3 * self._count))
         return moved
 
@@ -114,8 +119,21 @@ def _refresh_range(
 
 
 @kernel
+def _enforce(mean: Array, root: Array, cut: Array, site: Array) -> float:
+    """Bring the mean back inside a stored cut, where later ones have pushed it out."""
+    if np.dot(cut, mean) > -RESOLUTION:
+        return 0.0
+    moved = _refresh(mean, root, cut, site, True)
+    if np.dot(cut, mean) < -RESOLUTION:
+        # Rounding has made the site impossible to take out, so the cut is applied afresh.
+        site[PRECISION] = site[SHIFT] = 0.0
+        moved += _refresh(mean, root, cut, site, True)
+    return moved
+
+
+@kernel
 def _admit(
-    mean: Array, root: Array, cuts: Array, sites: Array, count: int, offered: Array
+    mean: Array, root: Array, cuts: Array, sites: Array, count: int, offered: Array, slack: float
 ) -> tuple[int, float]:
     """Store the relevant new cuts. Once the table is full, each replaces the farthest."""
     images, centres, moved = np.dot(offered, root), np.dot(offered, mean), 0.0
@@ -125,6 +143,8 @@ def _admit(
         if reach - centres[index] < RESOLUTION:
             continue
         if count and np.dot(cuts[:count], cut).max() > SAME:
+            twin = int(np.argmax(np.dot(cuts[:count], cut)))
+            moved += _enforce(mean, root, cuts[twin], sites[twin])
             continue
         slot = count
         if count == len(cuts):
@@ -133,6 +153,6 @@ def _admit(
         count = max(count, slot + 1)
         for column in range(len(cut)):
             cuts[slot, column] = cut[column]
-        sites[slot, PRECISION] = sites[slot, SHIFT] = 0.0
+        sites[slot, PRECISION], sites[slot, SHIFT], sites[slot, SLACK] = 0.0, 0.0, slack
         moved += _refresh(mean, root, cuts[slot], sites[slot], True)
     return count, moved

@@ -7,11 +7,14 @@ import numpy as np
 
 from cio_agents.cone_center._centroid import RESOLUTION, SAME, Centroid
 from cio_agents.cone_center._guard import Guard
-from cio_agents.cone_center._rounds import Round
+from cio_agents.cone_center._rounds import Cuts, Round
 from cio_agents.cone_center._trackers import Trackers
 from cio_agents.rvm import RVM
 from cio_gym import Agent, Task
-from cio_gym.toolkit import Array, Observation
+from cio_gym.toolkit import Array, Observation, limit_dim
+
+# A cut takes time in the square of the dimension, and there are several for each dimension.
+MAX_DIM = 1000
 
 # How many past rounds are kept, to solve again and to replay if the expert proves inconsistent.
 WINDOW = 200
@@ -53,9 +56,10 @@ class ConeCenter(Agent):
 
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
+        limit_dim(task, MAX_DIM)
         self._lean = LEAN * self.rng.standard_normal(task.dim)
         self._centroid = Centroid(task.dim)
-        self._centroid.add(task.prior.normals.copy())
+        self._centroid.add(Cuts(task.prior.normals.copy()))
         self._prior = self._centroid.mean.copy(), self._centroid.root @ self._centroid.root.T
         self._trackers: Trackers | None = None
         self._rounds: deque[Round] = deque(maxlen=WINDOW)
@@ -100,7 +104,7 @@ class ConeCenter(Agent):
 
     def _narrow(self, played: Round) -> float:
         """Cut the knowledge set. Returns how far its centroid moved."""
-        moved = self._centroid.add(played.known) if len(played.known) else 0.0
+        moved = self._centroid.add(played.known) if len(played.known.normals) else 0.0
         if not played.complete:
             moved += self._probe(played)
             revisits = 0
@@ -115,7 +119,7 @@ class ConeCenter(Agent):
         offsets = REACH * self.rng.standard_normal((PROBES // 2, self.task.dim))
         offsets = offsets.dot(self._centroid.root.T)
         cuts = past.rivals(self._centroid.mean + np.concatenate([offsets, -offsets]))
-        return self._centroid.add(cuts) if len(cuts) else 0.0
+        return self._centroid.add(cuts) if len(cuts.normals) else 0.0
 
     def _audit(self) -> None:
         """Switch to the filters if they reproduce the recent rounds clearly better.
@@ -133,7 +137,9 @@ class ConeCenter(Agent):
     def _misses(self, cost: Array) -> int:
         """A round that `cost` gets right by less than the resolution is left to chance."""
         costs = self.rng.normal(cost, RESOLUTION, (len(self._rounds), 1, len(cost)))
-        return sum(len(past.rivals(one)) for past, one in zip(self._rounds, costs, strict=True))
+        return sum(
+            len(past.rivals(one).normals) for past, one in zip(self._rounds, costs, strict=True)
+        )
 
     def _replay(self) -> Trackers:
         trackers = Trackers(*self._prior)
@@ -142,13 +148,14 @@ class ConeCenter(Agent):
         return trackers
 
     def _track(self, trackers: Trackers, past: Round) -> None:
-        cuts = past.known
+        cuts = past.known.normals
         if not past.complete:
-            found = past.rivals(trackers.probes(self.rng, 2 * PROBES))
+            found = past.rivals(trackers.probes(self.rng, 2 * PROBES)).normals
             cuts = np.vstack([cuts, found])
             cuts = cuts[~np.tril(cuts @ cuts.T > SAME, -1).any(axis=1)]
         trackers.add(cuts)
 
     def _cuts(self) -> Array:
         recent = [past.known for past in list(self._rounds)[-2 * self.task.dim :]]
-        return np.vstack([self.task.prior.normals, self._centroid.cuts, *recent])
+        sources: list[Cuts | Centroid] = [Cuts(self.task.prior.normals), self._centroid, *recent]
+        return np.vstack([source.with_slacks() for source in sources])
