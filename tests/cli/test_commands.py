@@ -1,5 +1,6 @@
 import json
 import sys
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
@@ -74,3 +75,7 @@ def test_a_mistake_gets_one_line_and_status_2(cio, line, cause):
     assert (status, printed) == (2, "")
     assert cause in complaint
     assert len(complaint.splitlines()) == 1
+
+
+def test_the_version_is_that_of_the_package():
+    assert cio("--version").stdout == f"cio-gym {version('cio-gym')}\n"
