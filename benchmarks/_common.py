@@ -27,18 +27,23 @@ def play(env, agent, seed, **parameters):
     return cio_gym.run_episode(env, learner, seed)
 
 
-def _regrets(name, arguments, agent, parameters, seeds):
+def _curves(name, arguments, agent, parameters, seeds):
     env = make(name, **arguments)
     try:
-        return np.array([play(env, agent, seed, **parameters).regret.sum() for seed in seeds])
+        return np.array([play(env, agent, seed, **parameters).regret.cumsum() for seed in seeds])
     except cio_gym.UnsupportedTask:
         return None
 
 
-def regrets(jobs):
-    """For each (env, arguments, agent, parameters, seeds): a regret per seed, or None."""
+def curves(jobs):
+    """For each (env, arguments, agent, parameters, seeds): cumulative regret by seed, or None."""
     with ProcessPoolExecutor() as pool:
-        return list(pool.map(_regrets, *zip(*jobs, strict=True)))
+        return list(pool.map(_curves, *zip(*jobs, strict=True)))
+
+
+def regrets(jobs):
+    """The last column of each of `curves`."""
+    return [None if run is None else run[:, -1] for run in curves(jobs)]
 
 
 def side_by_side(*functions, repeats=9):

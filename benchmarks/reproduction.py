@@ -1,13 +1,21 @@
-"""Regret beside what papers report. Usage: reproduction.py [readings | published | growth]..."""
+"""Regret beside what papers report.
+
+Usage: reproduction.py [experiments | readings | published | growth]...
+"""
 
 import math
 import sys
 
-from _common import regrets, row, table
+import numpy as np
+from _common import curves, regrets, row, table
 
 PAPER = [
-    (name, {"dim": dim, "horizon": horizon})
-    for name in ("Knapsack", "FeatureKnapsack")
+    (name, {"dim": dim, "horizon": horizon, **prices})
+    for name, prices in (
+        ("Knapsack", {"prices": "normalized"}),
+        ("Knapsack", {"prices": "correlated"}),
+        ("FeatureKnapsack", {}),
+    )
     for dim, horizon in ((10, 1000), (25, 5000))
 ]
 STEPS = {
@@ -17,17 +25,39 @@ STEPS = {
 }
 
 
+def experiments():
+    """The paper's agents with their defaults: mean, standard error and median over 50 seeds."""
+    table("instance", "agent", "d = 10", "d = 25", "growth at round 1,000")
+    for cases in zip(PAPER[::2], PAPER[1::2], strict=True):
+        name, arguments = cases[0]
+        pointed = ("ellipsoidal-cones", "ewu", "ogd")
+        for agent in pointed if name == "Knapsack" else ("projected-cones", "ogd"):
+            small, large = curves([(*case, agent, {}, range(50)) for case in cases])
+            finals = (
+                f"{run.mean():.3g} ± {run.std(ddof=1) / len(run) ** 0.5:.2g} ({np.median(run):.3g})"
+                for run in (small[:, -1], large[:, -1])
+            )
+            growth = large[:, 999].mean() / small[:, 999].mean()
+            row(f"{name} {arguments.get('prices', '')}", agent, *finals, growth)
+
+
 def readings():
     """Each reading of the paper's baselines, and the cones' options, on the paper's 50 seeds."""
 
     def show(label, agents, parameters):
         jobs = [
-            (name, sizes, agents[name != "Knapsack"], parameters(*sizes.values()), range(50))
+            (
+                name,
+                sizes,
+                agents[name != "Knapsack"],
+                parameters(sizes["dim"], sizes["horizon"]),
+                range(50),
+            )
             for name, sizes in PAPER
         ]
         row(label, *(None if run is None else run.mean() for run in regrets(jobs)))
 
-    table("reading", *(f"{name} {sizes['dim']}" for name, sizes in PAPER))
+    table("reading", *(f"{sizes.get('prices', name)} {sizes['dim']}" for name, sizes in PAPER))
     cones, better = (
         ("ellipsoidal-cones", "projected-cones"),
         {"exact_cone": True, "deep_cuts": True},
@@ -75,5 +105,6 @@ def growth():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("readings", "published", "growth"):
-        {"readings": readings, "published": published, "growth": growth}[part]()
+    parts = {part.__name__: part for part in (experiments, readings, published, growth)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -1,6 +1,6 @@
 """Solvers, steps and agents, each timed in turns with what it is compared to.
 
-Usage: speed.py [knapsack | mdp | steps | memory | agents | horizon]...
+Usage: speed.py [knapsack | mdp | program | steps | memory | agents | horizon]...
 It needs the `benchmarks` extra.
 """
 
@@ -12,6 +12,7 @@ import tracemalloc
 from functools import partial
 
 import gymnasium as gym
+import highspy
 import numpy as np
 import pulp
 from _common import make, play, row, side_by_side, table
@@ -20,7 +21,7 @@ from scipy.optimize import linprog
 
 import cio_gym
 from cio_gym.evaluation.agents.lookup import installed_agents
-from cio_gym.problems import Knapsack
+from cio_gym.problems import Knapsack, PulpProblem
 
 MICRO = 1e6
 OR_TOOLS = (
@@ -117,6 +118,29 @@ def mdp():
             partial(ours, solves), lambda lps=programs: [linprog(**lp) for lp in lps]
         )
         row(states, *(times / len(cases) * MICRO), times[1] / times[0])
+
+
+def program():
+    """Microseconds per 8 x 8 assignment. HiGHS alone solves the relaxation from its last basis."""
+    model, size = pulp.LpProblem("assignment"), 8
+    x = [model.add_variable(f"x{index:02}", cat="Binary") for index in range(size**2)]
+    highs, columns = highspy.Highs(), np.arange(size**2, dtype=np.int32)
+    highs.silent()
+    highs.addVars(size**2, np.zeros(size**2), np.ones(size**2))
+    for line in (*columns.reshape(size, size), *columns.reshape(size, size).T):
+        model += pulp.lpSum(x[index] for index in line) == 1
+        highs.addRow(1, 1, size, line.copy(), np.ones(size))
+
+    def warm(cost):
+        highs.changeColsCost(size**2, columns, cost)
+        highs.run()
+        return highs.getSolution().col_value
+
+    problem, costs = PulpProblem(model, x), np.random.default_rng(0).normal(size=(200, size**2))
+    assert all(np.allclose(problem.solve(cost), warm(cost)) for cost in costs)
+    times = side_by_side(*(lambda f=f: list(map(f, costs)) for f in (problem.solve, warm)))
+    table("PulpProblem", "HiGHS kept warm", "ratio")
+    row(*(times / len(costs) * MICRO), times[0] / times[1])
 
 
 def stepper(env, count=2000):
@@ -231,6 +255,8 @@ def horizon():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (knapsack, mdp, steps, memory, agents, horizon)}
+    parts = {
+        part.__name__: part for part in (knapsack, mdp, program, steps, memory, agents, horizon)
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -24,9 +24,9 @@ from cio_gym.problems import Knapsack
 from tests.problems.test_program import knapsack
 
 prices = np.random.default_rng(0).uniform(1, 2, 90)
-for problem in (Knapsack(prices, 67.0), knapsack(prices, 67.0)):
+for problem in (Knapsack(prices, 67.0, memory_limit=2**32), knapsack(prices, 67.0)):
     problem.solve(prices)
-    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     try:
         problem.solve(-prices - 1e-9 * prices**2)
     except KeyboardInterrupt:

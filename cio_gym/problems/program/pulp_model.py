@@ -161,7 +161,9 @@ def _expressions(features: Any) -> list[Any]:
         features, Iterable
     )
     terms = [features] if single else _members(features)
-    if not terms or not all(isinstance(term, (*linear, Real)) for term in terms):
+    # In PuLP 4 a comparison is an expression with a sense.
+    plain = (isinstance(t, (*linear, Real)) and getattr(t, "sense", None) is None for t in terms)
+    if not (terms and all(plain)):
         raise ValueError("features must be a list of linear expressions, one per cost entry")
     return [pulp.lpSum([term]) for term in terms]
 
