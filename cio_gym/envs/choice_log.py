@@ -1,27 +1,23 @@
 """Replay recorded choices."""
 
 from collections.abc import Sequence
-from typing import Any, NoReturn, Unpack
+from typing import Unpack
 
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import flag, integer
 from cio_gym._support.types import Array, Observation
 from cio_gym.data import ChoiceTable
 from cio_gym.data.choices import Description, Details, as_table
 from cio_gym.data.reading import Source
-from cio_gym.envs.core.base import Info, InverseEnv, box
+from cio_gym.envs.core.base import box
+from cio_gym.envs.core.log import LogEnv
 from cio_gym.envs.core.menus import build_menu
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
 
 
-class NoTrueCost(ValueError, AttributeError):
-    """Also an AttributeError, so that `hasattr(env, "true_cost")` is False."""
-
-
-class ChoiceLogEnv(InverseEnv):
+class ChoiceLogEnv(LogEnv):
     """Each round is one case of a choice table, and the expert is whoever chose in it.
 
     Nobody knows the true cost, so `info` holds `match` and no regret. The prior is the whole
@@ -56,16 +52,15 @@ class ChoiceLogEnv(InverseEnv):
     ) -> None:
         if table is None:
             raise ValueError("table must be given: a path, a DataFrame or a ChoiceTable")
-        if reward == "regret":
-            _no_true_cost('reward="regret"')
-        self._shuffle = flag("shuffle", shuffle)
         description: Description = {"case": case, "choice": choice, "features": features, **details}
         self._table = table = as_table(table, description)
         self._width = width = int(table._sizes.max())
         dim, reach = len(table.names), np.abs(table._options).max(axis=0)
         reach[reach == 0] = 1.0
         super().__init__(
-            horizon=len(table) if horizon is None else integer("horizon", horizon, 1, len(table)),
+            len(table),
+            shuffle=shuffle,
+            horizon=horizon,
             prior=PolyhedralCone.whole_space(dim),
             diameter=_diameter(table) or 1.0,
             arrays={"options": box(-reach, reach, width, dim), "available": box(0, 1, width)},
@@ -75,24 +70,7 @@ class ChoiceLogEnv(InverseEnv):
             render_mode=render_mode,
         )
 
-    @property
-    def true_cost(self) -> Array:
-        """Raises an error: a log has none."""
-        _no_true_cost("true_cost")
-
-    def _chosen_cost(self, options: dict[str, Any]) -> Array | None:
-        if options.get("true_cost") is not None:
-            _no_true_cost("the reset option true_cost")
-        return super()._chosen_cost(options)
-
-    def _draw_cost(self, rng: np.random.Generator) -> Array:
-        count = len(self._table)
-        self._order = rng.permutation(count) if self._shuffle else np.arange(count)
-        return np.zeros(self.task.dim)
-
     def _next_arrays(self) -> Observation:
-        # The observation after the last case is never played, and shows the first again.
-        self._case = int(self._order[self._round % len(self._order)])
         span, size = self._table._span(self._case), self._table._sizes[self._case]
         options, available = np.zeros((self._width, self.task.dim)), np.zeros(self._width)
         options[:size], available[:size] = self._table._options[span], self._table._available[span]
@@ -102,13 +80,6 @@ class ChoiceLogEnv(InverseEnv):
         choice = np.zeros(self._width)
         choice[self._table._positions[self._case]] = 1.0
         return choice
-
-    def _info(self, regret: float, match: float) -> Info:
-        return {"match": match}
-
-
-def _no_true_cost(what: str) -> NoReturn:
-    raise NoTrueCost(f'a choice log has no true cost, so {what} does not apply: use info["match"]')
 
 
 def _diameter(table: ChoiceTable) -> float:

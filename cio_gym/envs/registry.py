@@ -16,6 +16,7 @@ ENTRY_POINTS = {
     "cio/AdaptiveAdversary-v0": "adaptive_adversary:AdaptiveAdversaryEnv",
     "cio/Custom-v0": "custom:CustomEnv",
     "cio/ChoiceLog-v0": "choice_log:ChoiceLogEnv",
+    "cio/DecisionLog-v0": "decision_log:DecisionLogEnv",
 }
 
 

@@ -21,9 +21,15 @@ def choice_table():
     return pd.DataFrame(features, columns=list("abc")).assign(id=rows // 3, pick=rows % 3 // 2)
 
 
+def baskets():
+    problems = [make_problem(np.random.default_rng(seed)) for seed in range(HORIZON)]
+    return [(problem, problem.solve([1, -2, 3])) for problem in problems]
+
+
 REQUIRED = {
     "Custom": {"make_problem": "tests.envs.cases:make_problem"},
     "ChoiceLog": {"table": choice_table(), "case": "id", "choice": "pick", "features": list("abc")},
+    "DecisionLog": {"demonstrations": "tests.envs.cases:baskets"},
 }
 NAMES = [spec.name for spec in gym.registry.values() if spec.namespace == "cio"]
 VARIANTS = {name: (name, {}) for name in NAMES} | {
@@ -35,7 +41,9 @@ VARIANTS = {name: (name, {}) for name in NAMES} | {
     "hypercube": ("AdaptiveAdversary", {"strategy": "hypercube", "dim": 5}),
     "stalling": ("AdaptiveAdversary", {"strategy": "stalling", "dim": 3}),
 }
-STOCHASTIC = [n for n in NAMES if n not in ("GreedyTrap", "AdaptiveAdversary", "ChoiceLog")]
+STOCHASTIC = [
+    n for n in NAMES if n not in ("GreedyTrap", "AdaptiveAdversary", "ChoiceLog", "DecisionLog")
+]
 
 
 def arguments(variant, **changes):

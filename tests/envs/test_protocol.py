@@ -19,7 +19,7 @@ from tests.envs.cases import HORIZON, NAMES, VARIANTS, actions, arguments, rollo
 from tests.support import make
 
 FEEDBACK = ("agent_action", "expert_action", "feature_gap")
-WITH_COST = [variant for variant in VARIANTS if variant != "ChoiceLog"]
+WITH_COST = [variant for variant in VARIANTS if not variant.endswith("Log")]
 every_variant = pytest.mark.parametrize("variant", VARIANTS)
 
 

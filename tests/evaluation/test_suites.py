@@ -13,7 +13,7 @@ def test_the_leaderboard_covers_every_synthetic_environment_and_agent():
     suite = load_suite("leaderboard")
     assert {case.track for case in suite.cases} == {"stochastic", "adversarial", "noisy"}
     unused = ENTRY_POINTS.keys() - {case.env for case in suite.cases}
-    assert unused == {"cio/Custom-v0", "cio/ChoiceLog-v0"}
+    assert unused == {"cio/Custom-v0", "cio/ChoiceLog-v0", "cio/DecisionLog-v0"}
     knapsacks = [case for case in suite.cases if case.env == "cio/Knapsack-v0"]
     assert {case.arguments["prices"] for case in knapsacks} == {"independent"}
     assert {spec.name for spec in suite.lineup["greedy-trap"]} == set(installed_agents())
