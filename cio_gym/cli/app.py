@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from cio_gym.cli import bench, catalogue, fit, run
+from cio_gym.cli import bench, catalogue, fit, routes, run
 from cio_gym.cli._output import err
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for module in (catalogue, run, bench, fit):
+for module in (catalogue, run, bench, fit, routes):
     app.add_typer(module.commands)
 
 
@@ -33,6 +33,11 @@ def cio(_: Annotated[bool, _VERSION] = False) -> None:
 def main() -> None:
     try:
         app()
-    except (ValueError, OSError, MemoryError) as error:
+    except MemoryError as error:
+        # Python's own has no message, and NumPy's does not say what went wrong.
+        detail = f" ({error})" if str(error) else ""
+        err.print(f"error: out of memory{detail}. Use fewer rows or features, or more memory")
+        sys.exit(2)
+    except (ValueError, OSError) as error:
         err.print(f"error: {error}")
         sys.exit(2)

@@ -43,9 +43,9 @@ def _draw_trip(axes: Axes, result: RouteFit, trip: int, segments: Array) -> None
     shortest = segments[trips._driven(trip, trips._by_length()._route(trip).solve([1]))]
     layers = (
         (segments, None, "0.8", 0.6, "solid"),
-        (observed, "observed", ORANGE, 6.0, "solid"),
-        (shortest, result.baseline["name"], BLACK, 1.2, "dotted"),
-        (predicted, "predicted", BLUE, 2.0, "solid"),
+        (observed, "observed", ORANGE, 7.0, "solid"),
+        (predicted, "predicted", BLUE, 3.0, "solid"),
+        (shortest, result.baseline["name"], BLACK, 1.0, "dotted"),
     )
     for lines, label, color, width, dashes in layers:
         drawn = LineCollection(list(lines), colors=color, linewidths=width, linestyles=dashes)
