@@ -9,6 +9,7 @@ from cio_gym._support.arguments import flag, integer, number, one_of
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Observation
 from cio_gym.agent import Agent, UnsupportedTask
+from cio_gym.geometry.domain import within as within_domain
 from cio_gym.task import Task
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "limit_dim",
     "number",
     "one_of",
+    "within_domain",
 ]
 
 

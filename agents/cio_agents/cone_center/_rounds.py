@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cio_gym.problems import Problem
-from cio_gym.toolkit import Array, kernel
+from cio_gym.toolkit import Array, kernel, within_domain
 
 # A gap this small, relative to the features, is rounding error.
 ROUNDING = 1e-11
@@ -39,7 +39,8 @@ class Round:
 
     def rivals(self, costs: Array) -> Cuts:
         """The cuts from the decisions that are optimal for the rows of `costs`."""
-        features = [self._problem.features(self._problem.solve(cost)) for cost in costs]
+        problem, domain = self._problem, self._problem.domain
+        features = [problem.features(problem.solve(within_domain(domain, cost))) for cost in costs]
         return self._cuts(np.array(features, float) - self._features, self._noise)
 
     def _cuts(self, rows: Array, shortest_kept: float) -> Cuts:
