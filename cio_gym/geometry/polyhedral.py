@@ -10,6 +10,7 @@ from cio_gym._support.arrays import as_floats, read_only
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import (
     Cap,
+    angle,
     cone_cap,
     conic_fit,
     equidistant,
@@ -26,6 +27,9 @@ FLAT = 1e-8
 
 # A projection that leaves this share of a vector has left only its rounding error.
 LEFTOVER = 1e-13
+
+# Past this many, a cone that only fixes signs is answered in closed form: the general way is cubic.
+MANY_DIMENSIONS = 200
 
 
 class PolyhedralCone:
@@ -67,6 +71,8 @@ class PolyhedralCone:
         """The point of the cone nearest to `cost`."""
         if (self._normals @ cost >= 0).all():
             return cost
+        if self._signs is not None:
+            return np.where(self._signs * cost < 0, 0.0, cost)
         point: Array = cost + conic_fit(self._normals, -cost) @ self._normals
         # What is left of a cost that points straight away is rounding error, in any direction.
         return point if np.abs(point).max() > LEFTOVER * np.abs(cost).max() else 0 * cost + 0.0
@@ -98,14 +104,31 @@ class PolyhedralCone:
         """
         if self.pointed and not len(self._rays):
             raise ValueError("the cone holds only the zero vector, so it has no circumcenter")
+        if self._signs is not None and self._signs.any():
+            axis = unit(self._signs)
+            if self.pointed:
+                return Cap(axis, float(angle(axis, self._rays[0])), self._rays)
+            return Cap(axis, np.pi / 2, np.vstack([self.lines, -self.lines, self._rays]))
         return cone_cap(self.lines, self._rays)
 
     @cached_property
+    def _signs(self) -> Array | None:
+        """For a large cone that only fixes signs: each weight's sign, or 0 if it is free."""
+        signs: Array = self._normals.sum(axis=0)
+        one_each = np.count_nonzero(self._normals) == len(self._normals) == np.count_nonzero(signs)
+        return signs if one_each and self.dim > MANY_DIMENSIONS else None
+
+    @cached_property
     def _spaces(self) -> tuple[Array, Array]:
+        if self._signs is not None:
+            axes = np.eye(self.dim)
+            return axes[self._signs != 0], axes[self._signs == 0]
         return split_space(self._normals, ON_BOUNDARY)
 
     @cached_property
     def _rays(self) -> Array:
+        if self._signs is not None:
+            return self._normals
         span = self._spaces[0]
         return _extreme_rays(self._normals @ span.T) @ span
 

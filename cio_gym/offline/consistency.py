@@ -126,12 +126,19 @@ def describe_unidentified(directions: Array, names: Sequence[str]) -> list[str]:
         f"The weight of {names[index]} cannot be identified: it never differs within a problem."
         for index in directions[alone].nonzero()[1]
     ]
+    if len(notes) > DIRECTIONS_LISTED:
+        constant = listing(names, directions[alone].any(axis=0))
+        notes = [
+            f"The weights of {constant} cannot be identified: they never differ within a problem."
+        ]
     mixed = directions[~alone]
     if len(mixed) > DIRECTIONS_LISTED:
         involved = listing(names, mixed.any(axis=0))
         return [*notes, f"{len(mixed)} combinations of {involved} cannot be identified."]
     return notes + [
         f"Collinear features: the direction {combination(row, names)} cannot be identified."
+        if np.count_nonzero(row) <= NAMES_LISTED
+        else f"Collinear features: a combination of {listing(names, row != 0)} cannot be identified."
         for row in mixed
     ]
 

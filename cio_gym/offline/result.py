@@ -45,7 +45,7 @@ class Fit:
         notes: What a reader of the result should know, as sentences.
         coefficients: For logit, the cost before it was scaled to length one. Otherwise None.
         log_likelihood: For logit, that of `coefficients`. Otherwise None.
-        null_log_likelihood: For logit, that of the zero cost, where it exists. Otherwise None.
+        null_log_likelihood: For logit, that of choosing at random. None on a network with cycles.
         standard_errors: For logit, those of `coefficients`. A weight that has none gets NaN, and
             `notes` says why. None if no weight has one.
         robust_standard_errors: The same by the sandwich formula, which allows for a wrong model

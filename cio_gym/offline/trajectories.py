@@ -31,11 +31,18 @@ class Visits(NamedTuple):
         return len(np.unique(pairs // self.mdp._actions)) < len(pairs)
 
     def features(self) -> Array:
-        """A trajectory's discounted features, whose mean over whole ones is the policy's."""
-        discount = self.mdp.discount
-        shares = (1 - discount) * discount ** np.arange(len(self.pairs))
-        features: Array = shares @ self.mdp._features[self.pairs]
-        return features
+        """A trajectory's discounted features: an estimate of its policy's.
+
+        It is taken to end in a terminal state if its last step can, and else to go on as it began.
+        """
+        mdp = self.mdp
+        shares = (1 - mdp.discount) * mdp.discount ** np.arange(len(self.pairs))
+        features: Array = shares @ mdp._features[self.pairs]
+        endings = (np.ones(1) @ mdp._transitions[self.pairs[-1:]]) * mdp._terminal
+        if not endings.any():
+            return features / float(shares.sum())
+        final: Array = endings / endings.sum() @ mdp._features[:: mdp._actions]
+        return features + (1 - float(shares.sum())) * final
 
 
 def read_behaviour(

@@ -1,9 +1,10 @@
 """Control a discounted Markov decision process."""
 
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from cio_gym._support.arguments import number
@@ -158,6 +159,14 @@ class MDP(Problem):
     @property
     def _policy_lengths(self) -> tuple[int, int]:
         return len(self._start), len(self._start) - self._added_end
+
+    @cached_property
+    def _terminal(self) -> NDArray[np.bool_]:
+        """The states that no action leaves, and in which all actions have the same features."""
+        states, pairs = len(self._start), np.arange(len(self._features))
+        staying = self._transitions[pairs, pairs // self._actions].reshape(states, -1) == 1
+        features = self._features.reshape(states, self._actions, -1)
+        return np.array(staying.all(axis=1) & (features == features[:, :1]).all(axis=(1, 2)), bool)
 
     def _chain(self, policy: Array) -> Chain:
         return Chain(self._transitions, policy, self._discount)

@@ -13,7 +13,7 @@ from cio_gym.problems.base import TIE
 from cio_gym.problems.mdp_dense import _improve
 
 # Up to this many states, a sparse factorisation is quick however much it fills in.
-FACTORISED = 500
+FACTORISED = 1000
 
 # A larger chain that mixes quickly fills in badly, but is solved in this many iterations. One that
 # is not, such as a grid, has few paths between its parts and so factorises well.

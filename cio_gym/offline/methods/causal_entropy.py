@@ -1,7 +1,9 @@
 """Maximum causal entropy (Ziebart, 2010): the logit of MDPs.
 
 The expert takes an action with probability `exp(Q - V)`, where `Q = -features @ cost + discount *
-transitions @ V`, and `V` is the log of the sum of `exp(Q)` over a state's actions.
+transitions @ V`, and `V` is the log of the sum of `exp(Q)` over a state's actions. A terminal
+state offers no choice, so it counts as having one action. Otherwise ending an episode would earn
+entropy for ever, and the fitted cost would have to punish it to make up for that.
 """
 
 import math
@@ -73,9 +75,9 @@ class _OneMDP:
         columns = np.concatenate([entry.pairs for entry in visits])
         weights = np.concatenate([entry.weights for entry in visits])
         self.counts = sparse.csr_array((weights, (rows, columns)), shape=(len(visits), pairs))
-        self._seen: Array = self.counts.sum(axis=0)
         self._values, self._actions = np.zeros(states), pairs // states
-        self.null = 0.0 - float(weights.sum()) * math.log(self._actions)
+        self._seen: Array = self.counts.sum(axis=0) * ~self._mdp._terminal.repeat(self._actions)
+        self.null = 0.0 - float(self._seen.sum()) * math.log(self._actions)
 
     def loss(self, cost: Array) -> tuple[Local, Array]:
         """The loss, and Fisher's information."""
@@ -102,7 +104,7 @@ class _OneMDP:
             chain = mdp._chain(np.exp(-surprises))
             if settled:
                 break
-            change = chain.values((best + spare).ravel() - values)
+            change = chain.values(best.ravel() + spare.ravel() * ~mdp._terminal - values)
             values = values + change
             settled = np.abs(change).max() <= SETTLED * (1 + np.abs(values).max())
         self._values = values

@@ -21,7 +21,7 @@ class Likelihood(Protocol):
 
     @property
     def null(self) -> float | None:
-        """The log-likelihood of the zero cost, if it exists."""
+        """The log-likelihood of an expert who chooses at random, if there can be one."""
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from cio_gym.offline.survey import Survey
 
 # From the maximum under a slight ridge, Newton's method reaches the true one in a few steps. If
-# there is none, each step gains a fixed share of what is left, and it takes three times as many.
-FINISHING_STEPS = 8
+# there is none, each step gains a fixed share of what is left, and it takes three times as many,
+# or else it leaps far out, by more than this share of the cost's length.
+FINISHING_STEPS, FINISHING_MOVE = 8, 0.5
 
 SEPARABLE = (
     "The choices are separable, so the likelihood has no maximum. A ridge penalty of "
@@ -82,9 +83,13 @@ def _unpenalised(model: Likelihood, survey: "Survey", walls: Array) -> tuple[Pea
         return maximise(model, survey.scale, walls, RIDGE * separable), separable
     ridged = maximise(model, survey.scale, walls, RIDGE)
     try:
-        return maximise(model, survey.scale, walls, 0.0, ridged.cost, FINISHING_STEPS), False
+        peak = maximise(model, survey.scale, walls, 0.0, ridged.cost, FINISHING_STEPS)
     except NotConverged:
         return ridged, True
+    ran_off = np.linalg.norm(peak.cost - ridged.cost) > FINISHING_MOVE * (
+        1 + np.linalg.norm(ridged.cost)
+    )
+    return (ridged, True) if ran_off else (peak, False)
 
 
 def _errors(
