@@ -1,7 +1,7 @@
 """Keeping costs inside a problem's domain: the cone of costs that its solver can answer."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -113,7 +113,13 @@ def within(domain: Any, cost: Array) -> Array:
     """`cost`, or the nearest to it that a problem with this `domain` can answer."""
     if domain is None or (domain @ cost >= 0).all():
         return cost
-    return prepared(domain).nearest_nonzero(cost)
+    return _nearest(prepared(domain), np.asarray(cost, float).tobytes()).copy()
+
+
+@lru_cache(maxsize=4 * DENSE_DIM)
+def _nearest(walls: Walls, cost: bytes) -> Array:
+    """Every trip of a network is probed with the same few costs."""
+    return walls.nearest_nonzero(np.frombuffer(cost))
 
 
 def distinct_domains(problems: Iterable[Problem]) -> list[Any]:

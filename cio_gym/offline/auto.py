@@ -49,9 +49,9 @@ def reconsider(survey: Survey, fitted: Fit) -> tuple[str, str] | None:
 
 
 def _reason(survey: Survey) -> str:
-    if survey.diagnosis is None:
+    if survey.diagnosis is None and not survey.conflicting:
         return "it takes the fewest solves with so many features"
-    if not survey.diagnosis.consistent:
+    if survey.certifier is None:
         return "no cost explains every decision, so the method must tolerate mistakes"
     if survey.mostly_ties:
         return "the costs that explain every decision leave most of them tied"

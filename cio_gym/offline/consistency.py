@@ -138,7 +138,7 @@ def describe_unidentified(directions: Array, names: Sequence[str]) -> list[str]:
     return notes + [
         f"Collinear features: the direction {combination(row, names)} cannot be identified."
         if np.count_nonzero(row) <= NAMES_LISTED
-        else f"Collinear features: a combination of {listing(names, row != 0)} cannot be identified."
+        else f"Collinear features: a mix of {listing(names, row != 0)} cannot be identified."
         for row in mixed
     ]
 

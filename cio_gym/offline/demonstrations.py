@@ -114,7 +114,7 @@ def observe(demonstrations: Iterable[Demonstration], tolerance: float | None = N
     gathered = _Gathered(tolerance)
     for pair in counted(demonstrations, "demonstrations"):
         gathered.add(pair)
-    return gathered.observed()
+    return gathered.observed(getattr(demonstrations, "_groups", None))
 
 
 class _Gathered:
@@ -145,7 +145,7 @@ class _Gathered:
         else:
             self._add_decision(problem, reading)
 
-    def observed(self) -> Observed:
+    def observed(self, groups: Indices | None) -> Observed:
         if not (count := len(self._shown)):
             raise ValueError(
                 "there are no demonstrations: give at least one (problem, decision) pair"
@@ -163,6 +163,7 @@ class _Gathered:
             family=next(families, None),
             visits=self._visits,
             overshoots=self._overshoots,
+            groups=groups,
             notes=describe_readings(self._moves, self._unclear, count),
         )
 

@@ -13,7 +13,7 @@ from cio_gym.offline.certificates.certifier import Certifier
 from cio_gym.offline.consistency import Diagnosis, count_tied, diagnose, unidentified
 from cio_gym.offline.demonstrations import Observed
 from cio_gym.offline.methods.incenter import consistent_cost
-from cio_gym.offline.methods.perturbed import solves
+from cio_gym.offline.methods.perturbed import MOST_SOLVES, solves
 
 # Real people conflict within a few decisions. So the solvers of a sample are asked first, then
 # those of one this many times as large, and so on.
@@ -34,6 +34,7 @@ class Survey:
         diagnosis: What the consistency check found, if it was made.
         certifier: Set if some cost explains every demonstration.
         tied: How many demonstrations are then known to be optimal only by a tie.
+        conflicting: Whether the check stopped early, at a sample that no plausible cost explains.
     """
 
     def __init__(self, observed: Observed, prior: object) -> None:
@@ -41,7 +42,7 @@ class Survey:
         self.walls: Walls = intersection([self._prior.normals, *observed.domains])
         self.diagnosis: Diagnosis | None = None
         self.certifier: Certifier | None = None
-        self.tied = 0
+        self.tied, self.conflicting = 0, False
         if not self.walls.any():
             within = " that the problems can be solved for" * bool(observed.domains)
             raise ValueError(f"of the costs{within}, the prior holds only the zero vector")
@@ -79,7 +80,7 @@ class Survey:
     def check_for(self, method: str) -> None:
         """Find whether some cost explains the data, if `method` needs that or can afford it."""
         observed = self.observed
-        if self.diagnosis is not None:
+        if self.diagnosis is not None or self.conflicting:
             return
         if observed.sampled:
             if method not in ("logit", "perturbed"):
@@ -89,9 +90,9 @@ class Survey:
                 )
         elif method == "perturbed":
             if observed.dim <= MOST_PROBED:
-                self._check(solves(observed.count) / (PROBES * observed.dim))
+                self._check(thrifty=True, optional=True)
         elif method != "logit" or observed.dim <= MOST_PROBED or not observed.unlisted:
-            self._check(np.inf)
+            self._check(thrifty=method == "logit")
 
     def explains(self, cost: Array) -> bool:
         """Whether every demonstration is optimal for `cost`."""
@@ -109,6 +110,8 @@ class Survey:
         """The notes on a check that was skipped, or that found ties."""
         if self.observed.sampled:
             return ["Trajectories are samples of a decision, so they give no certificate."]
+        if self.conflicting:
+            return ["No plausible cost explains a sample of the data, so the rest was not checked."]
         if self.diagnosis is None:
             return [
                 "The consistency check, the search for unidentified weights and the certificate "
@@ -124,20 +127,31 @@ class Survey:
             )
         return notes
 
-    def _check(self, most: float) -> None:
-        """It gives up if over `most` demonstrations' solvers would have to be probed in full."""
+    def _check(self, *, thrifty: bool, optional: bool = False) -> None:
+        """Ask the solvers of growing samples, and then of every demonstration.
+
+        Where that would take longer than a fit, a `thrifty` check stops at a sample that leaves
+        nothing to certify, and an `optional` one stops in any case.
+        """
         pool, size = self.pool, FIRST_SAMPLE
-        while 2 * size < len(pool.unlisted) and size <= max(most, FIRST_SAMPLE):
+        budget = solves(self.observed.count) if optional else MOST_SOLVES
+        affordable = max(budget / (PROBES * self.observed.dim), 2 * FIRST_SAMPLE)
+        costly = thrifty and len(pool.unlisted) > affordable
+        while 2 * size < len(pool.unlisted):
             sample = pool.sampled(size)
             found = diagnose(sample)
-            if not found.prefers and (len(pool.unlisted) <= most or not len(found.blind)):
+            if not found.prefers and not (costly and len(found.blind)):
                 # Only the directions that the sample is blind to are left to probe.
                 pool.cuts, pool.owners = sample.cuts, sample.owners
                 self._conclude(diagnose(pool, found.working))
                 return
             size *= GROWTH
-        if len(pool.unlisted) <= max(most, 2 * FIRST_SAMPLE):
-            self._conclude(diagnose(pool))
+            if costly and (size > affordable or 2 * size >= len(pool.unlisted)):
+                tied = 2 * count_tied(sample, found) > len(sample.unlisted)
+                self.conflicting = not found.consistent or (tied and found.ignores_a_feature)
+                if self.conflicting or optional:
+                    return
+        self._conclude(diagnose(pool))
 
     def _conclude(self, diagnosis: Diagnosis) -> None:
         self.diagnosis = diagnosis

@@ -61,3 +61,20 @@ def test_a_projection_meets_moreaus_conditions(seed):
     assert (cone.normals @ nearest >= -1e-12).all()
     assert (cone.rays @ (point - nearest) <= 1e-12).all()
     assert nearest @ (point - nearest) == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("signs", [[1, -1, 1, 1], [0, -1, 0, 1]])
+def test_a_large_cone_of_signs_has_the_general_answers(signs, monkeypatch):
+    general, cost = PolyhedralCone(np.diag(signs)), np.array([-1.0, 2, 3, 4])
+    expected = general.cap, general.project(cost), len(general.lines), len(general.rays)
+    monkeypatch.setattr("cio_gym.geometry.polyhedral.MANY_DIMENSIONS", 0)
+    cone = PolyhedralCone(np.diag(signs))
+    np.testing.assert_allclose(cone.cap.axis, expected[0].axis, atol=1e-12)
+    assert cone.cap.aperture == pytest.approx(expected[0].aperture)
+    np.testing.assert_allclose(cone.project(cost), expected[1], atol=1e-12)
+    assert (len(cone.lines), len(cone.rays)) == expected[2:]
+
+
+def test_a_cost_that_points_straight_away_projects_to_exactly_zero():
+    cone = PolyhedralCone([[1, 0.3, 0], [0.1, 1, 0.7], [0, 0.2, 1]])
+    assert not cone.project(-np.array([0.3, 0.7, 1.1]) @ cone.normals).any()

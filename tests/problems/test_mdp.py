@@ -1,8 +1,10 @@
+import gymnasium as gym
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
-from cio_gym.problems import MDP
+from cio_gym.problems import MDP, mdp_chain
 
 
 def random_mdp(rng, states, actions):
@@ -42,3 +44,63 @@ def test_a_forbidding_cost_neither_hangs_it_nor_hides_the_others():
     problem = MDP(transitions, [0.5, 0.5], [[[6], [5], [1e9]], [[6], [4], [4]]], 0.9999)
     assert problem.solve([1]).nonzero()[0].tolist() == [1, 4]
     assert MDP(np.ones((3, 1)), [1], [[2], [1], [1e9]], 0.9999).solve([1]).argmax() == 1
+
+
+@pytest.mark.parametrize("factorised", [0, 1000])
+@pytest.mark.parametrize("successors", [1, 2, 5])
+@pytest.mark.parametrize("discount", [0.0, 0.9, 0.9999])
+def test_sparse_transitions_give_the_dense_answers(discount, successors, factorised, monkeypatch):
+    monkeypatch.setattr(mdp_chain, "FACTORISED", factorised)
+    rng, rows = np.random.default_rng(0), np.arange(180).repeat(successors)
+    chances = rng.dirichlet(np.ones(successors), 180).ravel()
+    moves = sparse.coo_matrix((chances, (rows, rng.integers(60, size=len(rows)))), (180, 60))
+    features = rng.integers(3, size=(180, 4))
+    for start in np.eye(60)[0], np.full(60, 1 / 60):
+        ours, dense = (MDP(each, start, features, discount) for each in (moves, moves.toarray()))
+        cost = rng.normal(size=4)
+        decision = ours.solve(cost)
+        assert ours.contains(decision)
+        np.testing.assert_allclose(decision, dense.solve(cost), atol=1e-9)
+        assert ((decision == 0) == (dense.solve(cost) == 0)).all()
+    np.testing.assert_allclose(ours.cuts(decision), dense.cuts(decision), atol=1e-6)
+
+
+def test_sparse_transitions_must_be_distributions_too():
+    for rows in [[0.5], [1]], [[np.nan], [1]], [[0], [1]]:
+        with pytest.raises(ValueError, match="sum to one"):
+            MDP(sparse.csr_array(rows), [1], [[1], [2]], 0.9)
+
+
+@pytest.mark.parametrize("name", ["Taxi", "CliffWalking"])
+def test_a_gymnasium_table_predicts_the_returns_of_its_environment(name):
+    """In both, the table lets a terminal state carry on."""
+    env = gym.make(max(key for key in gym.registry if key.startswith(f"{name}-")))
+    for seed in range(3):
+        state, _ = env.reset(seed=seed)
+        start = np.eye(env.observation_space.n)[state]
+        mdp = MDP.from_gymnasium(env, lambda *step: -step[3], 0.9, start=start)
+        policy, rewards, ended = mdp.policy([1]), [], False
+        while not ended:
+            state, reward, ended, _, _ = env.step(policy[state])
+            rewards.append(reward * 0.9 ** len(rewards))
+        assert mdp.features(mdp.solve([1])) == pytest.approx(-0.1 * sum(rewards))
+
+
+def test_a_states_features_are_counted_on_arriving():
+    env = gym.make("FrozenLake-v1")
+    by_state = MDP.from_gymnasium(env, np.eye(16)[:, 15:])
+    # The value of the start under the best policy, at a discount of 0.99.
+    assert by_state.features(by_state.solve([-1])) / 0.01 == pytest.approx(0.542, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("env", "features", "message"),
+    [
+        (gym.make("CartPole-v1"), None, "table P"),
+        (gym.make("FrozenLake-v1"), np.eye(5), r"shape \(16, dim\)"),
+        (gym.make("FrozenLake-v1").unwrapped.P, None, "give start"),
+    ],
+)
+def test_what_is_not_a_whole_table_is_refused(env, features, message):
+    with pytest.raises(ValueError, match=message):
+        MDP.from_gymnasium(env, features)

@@ -41,26 +41,32 @@ class Peak(NamedTuple):
     loss: Local
 
 
-def maximise(
-    model: Likelihood,
-    scale: Array,
-    walls: Array,
-    ridge: float,
-    start: Array | None = None,
-    steps: int = MAX_STEPS,
-) -> Peak:
-    """The `walls`, the `ridge` and the `start` are in balanced coordinates."""
+class Search(NamedTuple):
+    """A `model` with each feature divided by its `scale`, and `walls` in those coordinates."""
 
-    def loss(cost: Array) -> Local:
-        value, gradient, hessian = model.loss(cost / scale)
-        return Local(value, gradient / scale, hessian / scale / scale[:, None])
+    model: Likelihood
+    scale: Array
+    walls: Array
 
-    start = model.start * scale if start is None else start
-    if (walls @ start < -ON_BOUNDARY * np.linalg.norm(start)).any():
-        span, _, centre = relative_interior(walls)
-        starts = (centre @ span * 2.0**doubling for doubling in range(MOST_DOUBLINGS))
-        start = next((cost for cost in starts if loss(cost).value < np.inf), start[:0])
-        if not len(start):
-            raise ValueError("found no cost in the prior at which the likelihood exists")
-    best = minimise(loss, ridge, walls, start, steps)
-    return Peak(best, loss(best))
+    def maximise(self, ridge: float, start: Array | None = None, steps: int = MAX_STEPS) -> Peak:
+        start = self._start() if start is None else start
+        best = minimise(self._loss, ridge, self.walls, start, steps)
+        return Peak(best, self._loss(best))
+
+    def _loss(self, cost: Array) -> Local:
+        value, gradient, hessian = self.model.loss(cost / self.scale)
+        return Local(value, gradient / self.scale, hessian / self.scale / self.scale[:, None])
+
+    def _start(self) -> Array:
+        """The model's own start, or one well inside the walls if that is outside."""
+        start = self.model.start * self.scale
+        if (self.walls @ start >= -ON_BOUNDARY * np.linalg.norm(start)).all():
+            return start
+        span, _, centre = relative_interior(self.walls)
+        for doubling in range(MOST_DOUBLINGS):
+            start = centre @ span * 2.0**doubling
+            if self._loss(start).value < np.inf:
+                return start
+        raise ValueError(
+            "found no cost in the prior at which the likelihood exists: use method='perturbed'"
+        )

@@ -8,9 +8,10 @@ import numpy as np
 from cio_gym._support.arguments import not_too_large
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import unit
+from cio_gym.offline.consistency import Diagnosis
 from cio_gym.offline.demonstrations import Observed
 from cio_gym.offline.methods.causal_entropy import CausalEntropy
-from cio_gym.offline.methods.likelihood import Likelihood, Peak, maximise
+from cio_gym.offline.methods.likelihood import Likelihood, Peak, Search
 from cio_gym.offline.methods.menu_logit import MenuLogit
 from cio_gym.offline.methods.newton import RIDGE, NotConverged
 from cio_gym.offline.methods.recursive_logit import RecursiveLogit
@@ -25,10 +26,19 @@ if TYPE_CHECKING:
 # or else it leaps far out, by more than this share of the cost's length.
 FINISHING_STEPS, FINISHING_MOVE = 8, 0.5
 
+# A weight that only the ridge keeps finite shows itself when the ridge is this many times weaker.
+LOOSENING = 100
+
 SEPARABLE = (
     "The choices are separable, so the likelihood has no maximum. A ridge penalty of "
-    f"{RIDGE:g} keeps the coefficients finite; their size means little."
+    f"{RIDGE:g} keeps the coefficients finite; their size means little, and they have no "
+    "standard errors."
 )
+PARTLY_SEPARABLE = (
+    "The choices are separable in some direction, as when nobody takes an option. A ridge penalty "
+    f"of {RIDGE:g} keeps the coefficients finite along it, where their size means little."
+)
+RIDGED = "A ridge penalty biases the coefficients, so they have no standard errors."
 
 
 class Estimate(NamedTuple):
@@ -63,51 +73,54 @@ def logit(
 ) -> tuple[Array, Estimate, list[str]]:
     """The coefficients, all that goes with them, and notes."""
     model, scale = likelihood(survey.observed), survey.scale
-    walls = unit(survey.cone.normals / scale)
+    search = Search(model, scale, unit(survey.cone.normals / scale))
     if ridge is not None:
-        peak, separable = maximise(model, scale, walls, ridge), False
-        errors = Errors(notes=("A ridge biases the weights, so they have no standard errors.",))
+        peak, errors, notes = search.maximise(ridge), Errors(), [RIDGED]
     else:
-        peak, separable = _unpenalised(model, survey, walls)
-        errors = _errors(model, survey, peak, walls, names, separable)
+        peak, separable = _unpenalised(search, survey.diagnosis)
+        if separable and _wholly_separable(survey):
+            errors, notes = Errors(), [SEPARABLE]
+        else:
+            errors = _errors(search, survey, peak, names, separable)
+            notes = [PARTLY_SEPARABLE] * separable
     plain, robust = (None if error is None else error / scale for error in errors[:2])
     coefficients = peak.cost / scale
     estimate = Estimate(coefficients, 0.0 - peak.loss.value, model.null, plain, robust)
-    return coefficients, estimate, [*[SEPARABLE] * separable, *model.notes, *errors.notes]
+    return coefficients, estimate, [*notes, *model.notes, *errors.notes]
 
 
-def _unpenalised(model: Likelihood, survey: "Survey", walls: Array) -> tuple[Peak, bool]:
+def _unpenalised(search: Search, diagnosis: Diagnosis | None) -> tuple[Peak, bool]:
     """The maximum, and whether it took a ridge because the data is separable."""
-    if survey.diagnosis is not None:
-        separable = survey.diagnosis.prefers
-        return maximise(model, survey.scale, walls, RIDGE * separable), separable
-    ridged = maximise(model, survey.scale, walls, RIDGE)
+    if diagnosis is not None:
+        return search.maximise(RIDGE * diagnosis.prefers), diagnosis.prefers
+    ridged = search.maximise(RIDGE)
     try:
-        peak = maximise(model, survey.scale, walls, 0.0, ridged.cost, FINISHING_STEPS)
+        peak = search.maximise(0.0, ridged.cost, FINISHING_STEPS)
     except NotConverged:
         return ridged, True
-    ran_off = np.linalg.norm(peak.cost - ridged.cost) > FINISHING_MOVE * (
-        1 + np.linalg.norm(ridged.cost)
-    )
-    return (ridged, True) if ran_off else (peak, False)
+    moved = np.linalg.norm(peak.cost - ridged.cost) / (1 + np.linalg.norm(ridged.cost))
+    return (ridged, True) if moved > FINISHING_MOVE else (peak, False)
+
+
+def _wholly_separable(survey: "Survey") -> bool:
+    """Whether no weight can be trusted to have a finite best value."""
+    if survey.diagnosis is None:
+        return not survey.conflicting
+    return len(survey.diagnosis.span) == survey.observed.dim
 
 
 def _errors(
-    model: Likelihood,
-    survey: "Survey",
-    peak: Peak,
-    walls: Array,
-    names: Sequence[str],
-    separable: bool,
+    search: Search, survey: "Survey", peak: Peak, names: Sequence[str], separable: bool
 ) -> Errors:
-    observed, diagnosis = survey.observed, survey.diagnosis
+    observed, diagnosis, walls = survey.observed, survey.diagnosis, search.walls
     if not all(visits.sampled for visits in observed.visits):
         return Errors(notes=("Only trajectories have a sample size, and so standard errors.",))
-    if separable and (diagnosis is None or len(diagnosis.span) == observed.dim):
-        return Errors(notes=("So there are no standard errors.",))
     unbounded = walls[:0] if diagnosis is None else np.vstack([diagnosis.blind, diagnosis.span])
-    scores = by_group(model.scores(peak.cost / survey.scale), observed.groups)
-    scores /= survey.scale
+    scores = by_group(search.model.scores(peak.cost / search.scale), observed.groups)
+    scores /= search.scale
+    looser = None
+    if separable and diagnosis is None:
+        looser = search.maximise(RIDGE / LOOSENING, peak.cost).loss.hessian
     return standard_errors(
-        peak.cost, peak.loss.hessian, scores, walls=walls, unbounded=unbounded, names=names
+        peak, scores, walls=walls, unbounded=unbounded, looser=looser, names=names
     )

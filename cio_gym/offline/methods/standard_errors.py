@@ -9,12 +9,16 @@ from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
 from cio_gym.offline.consistency import NEGLIGIBLE, listing
+from cio_gym.offline.methods.likelihood import Peak
 
 # With each weight's curvature scaled to one, a direction this flat is rounding error.
 FLAT_CURVATURE = 1e-11
 
 # Newton's method leaves a cost about this near a wall that stops it, relative to its length.
 ON_WALL = 1e-7
+
+# A variance that grows this many times as a ridge is loosened was the ridge's, and not the data's.
+SWELLING = 4
 
 # With fewer groups than this, the sandwich is known to come out too small.
 FEW_GROUPS = 30
@@ -29,24 +33,27 @@ class Errors(NamedTuple):
 
 
 def standard_errors(
-    cost: Array,
-    hessian: Array,
+    peak: Peak,
     scores: Array,
     *,
     walls: Array,
     unbounded: Array,
+    looser: Array | None,
     names: Sequence[str],
 ) -> Errors:
-    """From the loss's `hessian` at `cost`, and the `scores` of independent groups, by row.
+    """From the curvature at the `peak`, and the `scores` of independent groups, by row.
 
     Along the orthonormal rows of `unbounded`, the likelihood is known to have no single maximum.
-    The `walls` that the cost rests on are taken as equalities.
+    Where a ridge holds the peak in directions that are not known, `looser` is the Hessian under a
+    far weaker one. The `walls` that the cost rests on are taken as equalities.
     """
+    cost, hessian = peak.cost, peak.loss.hessian
     resting = walls[walls @ cost <= ON_WALL * np.linalg.norm(cost)]
     free = split_space(np.vstack([resting, unbounded]), ON_BOUNDARY)[1]
-    covariance, flat = _inverse(free @ hessian @ free.T)
-    covariance, rank = free.T @ covariance @ free, len(free) - len(flat)
-    undetermined = _involved(unbounded) | _involved(flat @ free)
+    covariance, flat = _inverse(hessian, free)
+    undetermined, rank = _involved(unbounded) | _involved(flat), len(free) - len(flat)
+    if looser is not None:
+        undetermined |= np.diag(_inverse(looser, free)[0]) > SWELLING * np.diag(covariance)
     pinned = _involved(resting) & ~undetermined
 
     notes = []
@@ -87,13 +94,14 @@ def by_group(scores: Array, groups: Indices | None) -> Array:
     return scores if informative.all() else scores[informative]
 
 
-def _inverse(hessian: Array) -> tuple[Array, Array]:
-    """A generalised inverse, and the unit directions in which the loss is not curved upwards."""
+def _inverse(hessian: Array, free: Array) -> tuple[Array, Array]:
+    """A generalised inverse along the `free` rows, and the unit directions that are not curved."""
+    hessian = free @ hessian @ free.T
     curvatures = np.abs(np.diag(hessian))
     curved = curvatures > FLAT_CURVATURE**2 * curvatures.max(initial=0)
     sizes = np.sqrt(np.where(curved, curvatures, 1.0))
     values, vectors = np.linalg.eigh(hessian / sizes / sizes[:, None])
-    vectors, kept = vectors / sizes[:, None], values > FLAT_CURVATURE
+    vectors, kept = free.T @ (vectors / sizes[:, None]), values > FLAT_CURVATURE
     return vectors[:, kept] / values[kept] @ vectors[:, kept].T, unit(vectors[:, ~kept].T)
 
 
