@@ -80,7 +80,10 @@ def _cells(source: Any, columns: Mapping[str, Any]) -> tuple[Cells, Sequence[str
     wanted = [*labels, columns.get("length") or "length", *(named or derived)]
     reading: Any = columns
     cells = read_cells(source, wanted, reading)
-    taken = [cells.find([label]) for label in labels]
+    try:
+        taken = [cells.find([label]) for label in labels]
+    except ValueError as error:
+        raise ValueError(f"{error}. Name the right one with --from, --to or --link-id") from None
     if named:
         return cells, named
     # Of a large table, only the columns that were asked for have been read.

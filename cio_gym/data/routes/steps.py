@@ -90,7 +90,7 @@ def read_steps(
     raise ValueError(
         "the trips need the column 'node' (a row per node), 'path' (a row per trip), or "
         f"{' and '.join(map(repr, ends(columns)))} (a row per link). "
-        + ("Or give 'origin' and 'destination'" if ends_only else "See --node, --path and --link")
+        + ("Or give 'origin' and 'destination'" if ends_only else "See --node, --path, --link-id")
         + ". The columns are "
         f"{', '.join(filter(None, cells.header)):.600}"
     )
@@ -141,7 +141,7 @@ def _times(cells: Cells, column: int) -> Array:
 def _from_ends(cells: Cells, table: LinkTable, columns: Mapping[str, Any]) -> Steps:
     places, are_links = [cells.find([name]) for name in ENDS], bool(columns.get("turns"))
     numbers = np.column_stack([_numbers(cells, table, column, are_links) for column in places])
-    rows, trips = np.arange(len(numbers)), _row_names(cells, columns)
+    rows, trips = np.arange(len(numbers)), _row_names(cells, columns, required=False)
     return Steps(cells, trips, rows, rows.repeat(2), numbers.reshape(-1, 1), are_links, places[0])
 
 
@@ -178,10 +178,11 @@ def _split(text: str, separator: str) -> list[str]:
     return [entry.strip(" '\"") for entry in bare.split(separator)]
 
 
-def _row_names(cells: Cells, columns: Mapping[str, Any]) -> list[str]:
+def _row_names(cells: Cells, columns: Mapping[str, Any], required: bool = True) -> list[str]:
     """Where a row is a trip, it needs no name."""
     trip = columns.get("trip")
-    if (column := cells.search(["trip"]) if trip is None else cells.find([trip])) is None:
+    column = cells.find([trip]) if trip and required else cells.search([trip or "trip"])
+    if column is None:
         return [str(row) for row in cells.rows.tolist()]
     codes, labels = cells.labels(column)
     return [labels[code] for code in codes]
