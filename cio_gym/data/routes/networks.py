@@ -11,7 +11,7 @@ import numpy as np
 from cio_gym._support.types import Array, Indices
 from cio_gym.data._roads import read_network as read_tntp
 from cio_gym.data.cells import Cells
-from cio_gym.data.features import FeatureReader
+from cio_gym.data.features import USUAL_LEVELS, FeatureReader
 from cio_gym.data.formulas import definition
 from cio_gym.data.layout import Layout
 from cio_gym.data.options import Options
@@ -36,7 +36,8 @@ def read_network(
 
     Args:
         features: The columns to weigh, by default all that hold numbers. Text gets a weight per
-            level. `"links"`, unless a column has that name, is 1 on every link.
+            level, against the commonest. `"links"`, unless a column has that name, is 1 on
+            every link.
         tail, head: The columns of a link's two nodes: `"from"` and `"to"` by default.
         link_id: The column that names each link, for trips that list links.
         length: The column by which the baseline is shortest and overlap is measured. By default
@@ -126,11 +127,26 @@ def _features(
     if COUNT in map(key, features) and cells.search([COUNT]) is None:
         cells.add(COUNT, np.ones(len(rows)))
     layout = Layout.of(choice="", case="link", features=features, categorical=categorical)
-    if levels is not None:
+    if levels is None:
+        layout = dataclasses.replace(
+            layout, categorical=_bases(cells, features) | layout.categorical
+        )
+    else:
         layout = dataclasses.replace(layout, levels={x: tuple(levels[x]) for x in levels})
     options = Options(rows, 0 * rows, 0 * rows, [""], 0 * rows, [""])
     reader = FeatureReader(cells, layout, options, learning=levels is None)
     return reader.features(np.ones(len(rows), bool)), reader.layout
+
+
+def _bases(cells: Cells, features: Sequence[str]) -> dict[str, str]:
+    """The commonest level of each text feature. Against a rare one, no weight could be measured."""
+    bases = {}
+    for name in features:
+        if (column := cells.search([name])) is not None and cells.is_text(column):
+            codes, labels = cells.distinct(column)
+            if len(labels) <= USUAL_LEVELS:
+                bases[key(name)] = labels[np.bincount(codes[~cells.blank(column)]).argmax()]
+    return bases
 
 
 def _ids(cells: Cells, name: str | None) -> list[str] | None:
