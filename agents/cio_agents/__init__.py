@@ -10,6 +10,7 @@ from cio_agents.ogd import OGD
 from cio_agents.online_logit import OnlineLogit
 from cio_agents.ons import ONS
 from cio_agents.perceptron import Perceptron
+from cio_agents.posterior_mean import PosteriorMean
 from cio_agents.projected_cones import ProjectedCones
 from cio_agents.random_cost import Random
 from cio_agents.rvm import RVM
@@ -26,6 +27,7 @@ __all__ = [
     "MetaGrad",
     "OnlineLogit",
     "Perceptron",
+    "PosteriorMean",
     "ProjectedCones",
     "Random",
 ]
