@@ -14,6 +14,7 @@ from cio_gym.cli._output import chatter_to_stderr, err, out, print_json
 from cio_gym.cli.run import AGENT_HELP
 
 if TYPE_CHECKING:
+    from cio_gym.evaluation.bench.plan import Plan
     from cio_gym.evaluation.bench.results import Results
 
 commands = typer.Typer()
@@ -22,13 +23,18 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.
 
 # With more cases than this, a table for each is left to the report.
 CASES_SHOWN = 8
+CASE_COLUMNS = "rank agent mean low high median worst to_limit match overlap status".split()  # noqa: SIM905
+
+LIMIT_NOTE = (
+    "to limit: regret over posterior-mean's, on the cases where no agent can expect less than that"
+)
 
 INTERRUPTED = 130
 
 
 @commands.command()
 def bench(
-    suite: Annotated[str, typer.Argument(help="quick, paper, leaderboard, or a TOML file.")],
+    suite: Annotated[str, typer.Argument(help="A suite that `cio list` shows, or a TOML file.")],
     folder: Annotated[
         Path | None, typer.Option("--out", help="The bench folder.", show_default="results/SUITE")
     ] = None,
@@ -76,7 +82,7 @@ def bench(
     reasons = Counter((job.spec.name, run["status"], run["reason"]) for job, run in plan.problems)
     for (agent, status, reason), count in reasons.items():
         err.print(f"{agent}: {count} {status}: {reason}")
-    if reasons:
+    if _explain_gaps(plan, results) or reasons:
         raise typer.Exit(1)
 
 
@@ -114,27 +120,47 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
 def _summary(results: "Results") -> dict[str, Any]:
     from cio_gym.evaluation.reporting.statistics import Statistics
 
-    statistics = Statistics(results)
-    return {
-        "suite": results.manifest["suite"],
-        "folder": results.folder,
-        "standings": statistics.standings().to_dict("records"),
-        "cases": statistics.cases().to_dict("records"),
-    }
+    summary = {"suite": results.manifest["suite"], "folder": results.folder}
+    summary |= {"standings": [], "cases": []}
+    for statistics in Statistics.of_each_kind(results):
+        prefix = "log_" * statistics.logs
+        summary[f"{prefix}standings"] = statistics.standings().to_dict("records")
+        summary[f"{prefix}cases"] = statistics.cases().to_dict("records")
+    return summary
 
 
 def _print_standings(results: "Results") -> None:
     from cio_gym.cli._tables import print_table
     from cio_gym.evaluation.reporting.statistics import Statistics
 
-    statistics = Statistics(results)
-    if len(results.cases) <= CASES_SHOWN:
-        cases = statistics.cases().query("status != 'not run'")
-        cases = cases.assign(status=cases["status"].replace("ok", ""))
-        columns = ["rank", "agent", "mean", "low", "high", "median", "worst", "status"]
-        for case, rows in cases.groupby("case", sort=False):
-            print_table(f"{case}: cumulative regret, with a 95% interval", rows[columns])
-    if len(results.tracks) > 1:
-        for track, members in results.tracks.items():
-            print_table(f"Track {track}", statistics.standings(members))
-    print_table("Overall: regret relative to each case's best agent", statistics.standings())
+    for statistics in Statistics.of_each_kind(results):
+        if len(statistics.members) <= CASES_SHOWN:
+            cases = statistics.cases().query("status != 'not run'")
+            cases = cases.assign(status=cases["status"].replace("ok", ""))
+            for case, rows in cases.groupby("case", sort=False):
+                title = f"{case}: cumulative {statistics.loss}, with a 95% interval"
+                print_table(title, rows.filter(CASE_COLUMNS))
+        for track, members in statistics.tracks.items():
+            print_table(f"Track {track}{', logs' * statistics.logs}", statistics.standings(members))
+        scope, overall = "Logs" if statistics.logs else "Overall", statistics.standings()
+        print_table(f"{scope}: {statistics.loss} relative to each case's best agent", overall)
+        if "to_limit" in overall:
+            out.print(LIMIT_NOTE)
+
+
+def _explain_gaps(plan: "Plan", results: "Results") -> bool:
+    """Say why an agent that was asked for skipped a case. True if a saved policy played none."""
+    wasted = False
+    for spec in plan.chosen:
+        cases = plan.entrants[spec.name]
+        if lacking := [case for case in results.cells if case not in cases]:
+            err.print(f"{spec.name}: no file for {', '.join(lacking)}")
+        refused: dict[str, list[str]] = {}
+        for case in cases:
+            cell = results.cells[case].get(spec.name)
+            if cell is not None and cell.status == "unsupported":
+                refused.setdefault(cell.reason, []).append(case)
+        for reason, names in refused.items():
+            err.print(f"{spec.name}: unsupported on {', '.join(names)}: {reason}")
+        wasted |= spec.source.endswith(".zip") and sum(map(len, refused.values())) == len(cases)
+    return wasted

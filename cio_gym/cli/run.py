@@ -38,9 +38,11 @@ def run(
         print_json(result)
     else:
         regret = "" if result["regret"] is None else f"regret {result['regret']:.6g}, "
+        overlap = result.get("overlap", result["match"])
+        shared = "" if overlap == result["match"] else f", with {overlap:.1%} overlap"
         out.print(
             f"{result['agent']} on {result['env']}, seed {seed}: {regret}"
-            f"matched the expert in {result['match']:.1%} of {result['rounds']:,} rounds",
+            f"matched the expert in {result['match']:.1%} of {result['rounds']:,} rounds{shared}",
             soft_wrap=True,
         )
     if video is not None:

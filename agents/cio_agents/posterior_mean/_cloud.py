@@ -125,7 +125,9 @@ def _wander(
             for _ in range(MOST_SHRINKS):
                 step = low + rng.random() * (high - low)
                 for axis in range(size):
-                    trial[axis] = points[row, axis] + step * (points[head, axis] - points[tail, axis])
+                    trial[axis] = points[row, axis] + step * (
+                        points[head, axis] - points[tail, axis]
+                    )
                 reached, length = _log_density(trial, slope, bend, spherical)
                 if reached >= level and _inside(heights, offsets, length, row, head, tail, step):
                     _shift(points, row, head, tail, step)

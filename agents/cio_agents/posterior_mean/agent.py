@@ -41,7 +41,9 @@ class PosteriorMean(Agent):
         if task.sample_costs is None:
             raise UnsupportedTask("posterior-mean needs a task that declares how costs are drawn")
         if task.dim > MOST_DIM:
-            raise UnsupportedTask(f"posterior-mean needs at most {MOST_DIM} features, not {task.dim}")
+            raise UnsupportedTask(
+                f"posterior-mean needs at most {MOST_DIM} features, not {task.dim}"
+            )
         self._cloud = Cloud(task.sample_costs(self.rng, DRAWS), task.prior.normals, self.rng)
         self._fallback = ConeCenter(task, seed)
         # The rounds that may hold cuts not yet found, each with the expert's features.
@@ -90,7 +92,9 @@ class PosteriorMean(Agent):
             gaps = np.array([problem.features(problem.solve(cost)) - expert for cost in probes])
             gaps = gaps.reshape(-1, len(expert))
             gaps = gaps[np.linalg.norm(gaps, axis=1) > ROUNDING * np.linalg.norm(expert)]
-            fresh = np.array(list({g.tobytes(): g for g in gaps if g.tobytes() not in found}.values()))
+            fresh = np.array(
+                list({g.tobytes(): g for g in gaps if g.tobytes() not in found}.values())
+            )
             found.update(gap.tobytes() for gap in fresh)
             self._cut(fresh)
             # Only a cut that removes samples changes what the next probes would find.

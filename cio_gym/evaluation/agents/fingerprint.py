@@ -3,9 +3,11 @@
 import ast
 import hashlib
 import json
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,6 +15,10 @@ from typing import Any
 import numpy as np
 
 from cio_gym._support.loading import load, load_module
+from cio_gym.evaluation.agents.file_names import map_texts
+
+# A folder counts by this many of its files, so that naming a vast one does not stall a bench.
+MOST_FILES = 10_000
 
 # cloudpickle gives each class that it sends by value a new uuid4.
 _TRACKING_ID = re.compile(rb"[0-9a-f]{12}4[0-9a-f]{3}[89ab][0-9a-f]{15}")
@@ -25,25 +31,45 @@ def digest(value: Any) -> str:
 
 def files_digest(paths: Iterable[Path]) -> str:
     """Depends on the files' contents, not on where they are."""
-    return digest(sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in paths))
+    return digest(sorted(map(_file_hash, paths)))
 
 
-def settings_digest(settings: dict[str, Any]) -> str:
-    """A setting that names a file or a function counts by its content."""
-    return digest({name: _content(value) for name, value in settings.items()})
+def _file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _content(value: Any) -> Any:
-    if isinstance(value, str):
-        source, _, attribute = value.rpartition(":")
-        try:
-            if Path(value).is_file():
-                return files_digest([Path(value)])
-            if source and attribute.isidentifier():
-                return named_digest(value)
-        except (OSError, ValueError):
-            pass  # It only looked like a name.
-    return value
+def settings_digest(settings: dict[str, Any], folders: bool = True) -> str:
+    """A setting that names a file, a function or, with `folders`, a folder counts by content."""
+    return digest(map_texts(lambda text: _content(text, folders), settings))
+
+
+def _content(text: str, folders: bool) -> Any:
+    name, bracket, arguments = text.partition("(")
+    source, _, attribute = name.rpartition(":")
+    try:
+        path = Path(os.path.expanduser(text))
+        if path.is_file():
+            return files_digest([path])
+        if folders and text.strip("/\\") and path.is_dir():
+            files = islice(_files_in(path), MOST_FILES)
+            return digest({file.relative_to(path).as_posix(): _file_hash(file) for file in files})
+        if source and attribute.isidentifier():
+            return named_digest(name) + bracket + arguments
+    except (OSError, ValueError):
+        pass  # It only looked like a name.
+    return text
+
+
+def _files_in(folder: Path) -> Iterator[Path]:
+    """All but what changes by being used: hidden files, bytecode and bench folders."""
+    for parent, children, names in os.walk(folder):
+        if "bench.json" in names:
+            children.clear()
+            continue
+        children[:] = sorted(name for name in children if name[0] != "." and name != "__pycache__")
+        paths = (Path(parent, name) for name in sorted(names) if name[0] != ".")
+        yield from filter(Path.is_file, paths)
 
 
 def plain(name: str, value: Any) -> Any:

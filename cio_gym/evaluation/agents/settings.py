@@ -19,14 +19,22 @@ def parse_value(text: str) -> Any:
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
-    name, equals, value = text.partition("=")
+    name, equals, typed = text.partition("=")
     if not (equals and name.strip().isidentifier()):
         raise ValueError(f"expected a setting as name=value, not {text!r}")
-    return name.strip(), parse_value(value)
+    value = parse_value(typed)
+    # A list of wrappers needs no quotes around its names.
+    if name.strip() == "wrappers" and isinstance(value, str) and value[:1] + value[-1:] == "[]":
+        value = [parse_value(item) for item in split_items(value[1:-1])]
+    return name.strip(), value
 
 
 def parse_settings(text: str) -> dict[str, Any]:
-    """Settings between commas. A comma within brackets or quotes belongs to its value."""
+    return dict(map(parse_setting, split_items(text)))
+
+
+def split_items(text: str) -> list[str]:
+    """What stands between commas. A comma within brackets or quotes belongs to its item."""
     pieces, depth, quote = [""], 0, ""
     for letter in text:
         if quote:
@@ -39,7 +47,7 @@ def parse_settings(text: str) -> dict[str, Any]:
             pieces.append("")
         else:
             pieces[-1] += letter
-    return dict(parse_setting(piece) for piece in pieces if piece.strip())
+    return [piece for piece in pieces if piece.strip()]
 
 
 def format_settings(settings: dict[str, Any]) -> str:

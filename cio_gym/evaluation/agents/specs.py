@@ -1,15 +1,16 @@
 """An agent as a bench knows it: a name, the code that builds it, and its parameters."""
 
-import os
 import re
 import sys
 from dataclasses import dataclass
 from importlib.machinery import PathFinder
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
 
 import cloudpickle
 
 from cio_gym._support.loading import existing_file
+from cio_gym.evaluation.agents.file_names import CASE, exists, located, texts
 from cio_gym.evaluation.agents.fingerprint import (
     digest,
     files_digest,
@@ -27,40 +28,53 @@ from cio_gym.evaluation.agents.lookup import (
 )
 from cio_gym.evaluation.agents.settings import checked_name, format_settings, parse_settings
 
+# Raised whenever a saved policy comes to be played differently, so that its results are not reused.
+POLICY_RULES = 2
+
 _SPEC = re.compile(r"(?:(?P<name>[^=(]+)=)?(?P<source>.+?)(?:\((?P<parameters>[^()]*=.*|\s*)\))?")
 
 
 @dataclass(frozen=True)
 class AgentSpec:
-    """`key` names its results. `pickled` carries a class that has no name to load it by."""
+    """An agent on one case.
+
+    Attributes:
+        key: Names its results.
+        code: The key without the folders that its parameters name, to which it may write.
+        written: The source and the parameters as the user wrote them, before files were found.
+        pickled: Carries a class that has no name to load it by.
+    """
 
     name: str
     source: str
     parameters: dict[str, Any]
     key: str
+    code: str
+    written: tuple[str, dict[str, Any]]
     pickled: bytes | None = None
 
     @classmethod
     def create(
-        cls, agent: object, parameters: dict[str, Any] | None = None, name: object = None
+        cls,
+        agent: object,
+        parameters: dict[str, Any] | None = None,
+        name: object = None,
+        folder: Path | None = None,
+        case: str | None = None,
     ) -> "AgentSpec":
-        """From a class, or from text of the form `[name=]agent[(parameter=value, ...)]`."""
-        parameters = dict(parameters or {})
-        if isinstance(agent, str) and agent.strip():
-            label, source, typed = split_spec(agent)
-            name, parameters, pickled = label if name is None else name, typed | parameters, None
-            factory = find_agent(source)
-        elif callable(agent):
-            factory, pickled = agent, _by_value(agent)
-            source = getattr(agent, "__name__", type(agent).__name__)
-        else:
-            raise ValueError(f"an agent is a name or a class, not {agent!r:.80}")
-        parameters = plain(f"the parameters of {source}", parameters)
-        check_parameters(source, factory, parameters)
-        if name is None:
-            name = spelled(source, parameters)
-        name = checked_name("an agent's name", name)
-        return cls(name, source, parameters, _key(source, factory, parameters, pickled), pickled)
+        """From a class, or from text of the form `[name=]agent[(parameter=value, ...)]`.
+
+        Files are looked for in `folder` first, and `case` is what `{case}` stands for.
+        """
+        label, *written = _as_written(agent, parameters or {})
+        source, found = located(written, folder, case)
+        factory, pickled = (
+            (agent, _by_value(agent)) if callable(agent) else (find_agent(source), None)
+        )
+        check_parameters(source, factory, found)
+        name = checked_name("an agent's name", label if name is None else name)
+        key, code = (_key(source, factory, found, pickled, folders) for folders in (True, False))
+        return cls(name, source, found, key, code, cast(Any, tuple(written)), pickled)
 
     def load(self) -> Factory | None:
         """The agent's class, or None if its files are no longer those that `key` stands for."""
@@ -71,7 +85,8 @@ class AgentSpec:
             factory = find_agent(self.source)
         except ValueError:
             return None
-        return factory if _key(self.source, factory, self.parameters) == self.key else None
+        same = _key(self.source, factory, self.parameters, None, folders=False) == self.code
+        return factory if same else None
 
     @property
     def company(self) -> str:
@@ -79,12 +94,38 @@ class AgentSpec:
         return "" if self.pickled is None and is_built_in(self.source) else self.key
 
     def describe(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "source": self.source,
-            "parameters": self.parameters,
-            "key": self.key,
-        }
+        source, parameters = self.written
+        return {"source": source, "parameters": parameters, "key": self.key}
+
+
+def specs_by_case(
+    cases: list[str],
+    agent: object,
+    parameters: dict[str, Any] | None = None,
+    name: object = None,
+    folder: Path | None = None,
+) -> dict[str, AgentSpec]:
+    """The agent on each case. If it names a file per case, a case that lacks its file is left out."""
+    patterns = [text for text in texts([*_as_written(agent, parameters or {})[1:]]) if CASE in text]
+    if not patterns:
+        return dict.fromkeys(cases, AgentSpec.create(agent, parameters, name, folder))
+    present = [{case for case in cases if exists(located(p, folder, case))} for p in patterns]
+    served = [case for case in cases if all(case in some for some in present if some)]
+    if not served:
+        raise ValueError(f"no case has all of its files: {', '.join(patterns)}")
+    return {case: AgentSpec.create(agent, parameters, name, folder, case) for case in served}
+
+
+def _as_written(agent: object, parameters: dict[str, Any]) -> tuple[str, str, dict[str, Any]]:
+    """The agent's name, unless it is given another, its source and all its parameters."""
+    if isinstance(agent, str) and agent.strip():
+        label, source, typed = split_spec(agent)
+    elif callable(agent):
+        label, source, typed = None, getattr(agent, "__name__", type(agent).__name__), {}
+    else:
+        raise ValueError(f"an agent is a name or a class, not {agent!r:.80}")
+    parameters = plain(f"the parameters of {source}", typed | parameters)
+    return label or spelled(source, parameters), source, parameters
 
 
 def spelled(source: str, parameters: dict[str, Any]) -> str:
@@ -98,26 +139,24 @@ def split_spec(text: str) -> tuple[str | None, str, dict[str, Any]]:
         raise ValueError(f"expected an agent as [name=]agent[(parameter=value, ...)], not {text!r}")
     name, source = parts["name"], parts["source"].strip()
     whole = f"{name}={source}"
-    if name and os.path.isfile(whole.rpartition(":")[0] or whole):  # A folder such as lr=0.1.
+    if name and exists(whole.partition(CASE)[0]):  # A folder such as lr=0.1.
         name, source = None, whole
     return name and name.strip(), source, parse_settings(parts["parameters"] or "")
 
 
 def _key(
-    source: str, factory: Factory, parameters: dict[str, Any], pickled: bytes | None = None
+    source: str, factory: Factory, parameters: dict[str, Any], pickled: bytes | None, folders: bool
 ) -> str:
     if pickled is not None or is_built_in(source):
         code = object_digest(factory, pickled or b"")
     elif source in installed_agents():
         point = installed_agents()[source]
         code = digest([named_digest(f"{point.module}:{point.attr.partition('.')[0]}"), point.attr])
+    elif source.endswith(".zip"):
+        code = digest([files_digest([existing_file(source)]), POLICY_RULES])
     else:
-        code = (
-            files_digest([existing_file(source)])
-            if source.endswith(".zip")
-            else named_digest(source)
-        )
-    return digest([code, settings_digest(parameters)])
+        code = named_digest(source)
+    return digest([code, settings_digest(parameters, folders)])
 
 
 def _by_value(factory: Any) -> bytes:

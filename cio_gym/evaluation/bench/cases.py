@@ -1,6 +1,6 @@
 """An environment with its arguments, as a bench knows it."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import gymnasium as gym
@@ -11,7 +11,14 @@ from cio_gym.evaluation.playing.environments import nature
 
 @dataclass(frozen=True)
 class Case:
-    """`key` names its results."""
+    """One contest of a suite.
+
+    Attributes:
+        key: Names its results.
+        written: The arguments as the suite has them, before their files were found.
+        log: Whether it has no true cost, and is scored by misses and overlap.
+        limit: Whether no agent can expect less regret on it than `posterior-mean`.
+    """
 
     name: str
     env: str
@@ -19,6 +26,14 @@ class Case:
     track: str
     seeds: list[int]
     key: str
+    written: dict[str, Any]
+    log: bool
+    limit: bool
+
+    def describe(self) -> dict[str, Any]:
+        fields = asdict(self)
+        fields["arguments"] = fields.pop("written")
+        return fields
 
 
 def case_key(env_id: str, arguments: dict[str, Any], env: gym.Env[Any, Any]) -> str:

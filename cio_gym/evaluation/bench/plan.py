@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 from cio_gym._support.arguments import integer, number
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation.agents.lookup import is_built_in, make_agent
-from cio_gym.evaluation.agents.specs import AgentSpec, spelled
+from cio_gym.evaluation.agents.specs import AgentSpec, specs_by_case, spelled
 from cio_gym.evaluation.bench.backends import run_locally, run_on_dask
+from cio_gym.evaluation.bench.cases import Case
 from cio_gym.evaluation.bench.runs import Job, Record
-from cio_gym.evaluation.bench.store import Store
-from cio_gym.evaluation.bench.suites import Suite, load_suite
+from cio_gym.evaluation.bench.store import Entrants, Store
+from cio_gym.evaluation.bench.suites import load_suite
 from cio_gym.evaluation.playing.environments import make_env, nature
 
 if TYPE_CHECKING:
@@ -74,10 +75,16 @@ class Plan:
         timeout: float | None,
     ) -> None:
         timeout = None if timeout is None else number("timeout", timeout, above=0)
-        self.suite, chosen = load_suite(source, seeds, seed_offset), _specs(agents)
+        self.suite = load_suite(source, seeds, seed_offset)
+        chosen = _specs(agents, [case.name for case in self.suite.cases])
         own = self.suite.lineup if baselines or not chosen else {}
-        pairs = [(case, e) for case in self.suite.cases for e in (*own.get(case.name, ()), *chosen)]
-        self.specs = _distinct([spec for _, spec in pairs], self.suite)
+        pairs = [
+            (case, spec)
+            for case in self.suite.cases
+            for spec in (*own.get(case.name, ()), *(e[case.name] for e in chosen if case.name in e))
+        ]
+        self.entrants = _entrants(pairs, self.suite.name)
+        self.chosen = [next(iter(specs.values())) for specs in chosen]
         # Seed by seed, so that a bench that is stopped early has covered every case.
         jobs = [Job(case, spec, seed, timeout) for case, spec in pairs for seed in case.seeds]
         unique = {(job.case.key, job.spec.key, job.seed): job for job in jobs}
@@ -86,12 +93,12 @@ class Plan:
         self.problems: list[tuple[Job, Record]] = []
 
         words = ["cio", "bench", str(source), "--out", "DIR"]
-        words += [word for spec in chosen for word in ("--agent", _as_typed(spec))]
+        words += [word for spec in self.chosen for word in ("--agent", _as_typed(spec))]
         words += ["--baselines"] * (baselines and bool(chosen))
         for flag, value in (("seeds", seeds), ("seed-offset", seed_offset), ("timeout", timeout)):
             words += [f"--{flag}", str(value)] * bool(value)
         self.command = shlex.join(words)
-        if objects := [spec.name for spec in chosen if spec.pickled is not None]:
+        if objects := [spec.name for spec in self.chosen if spec.pickled is not None]:
             self.command += f"  # give the file of each that came from Python: {', '.join(objects)}"
 
     def run(
@@ -106,7 +113,7 @@ class Plan:
         workers = _cores() if workers is None else integer("jobs", workers, 1)
         store = Store(folder)
         with store.locked(notify):
-            store.enrol(self.suite, self.specs, self.command)
+            store.enrol(self.suite, self.entrants, self.command)
             if (folder / "runs.csv").exists():
                 _tabulate(store)  # Even if this command is killed, no outdated row stays in it.
             self.pending = []
@@ -151,39 +158,41 @@ def _worth_retrying(stored: Record, job: Job, retry_failed: bool) -> bool:
     return stored["status"] == "failed" and (retry_failed or more_time)
 
 
-def _specs(agents: Agents) -> list[AgentSpec]:
+def _specs(agents: Agents, cases: list[str]) -> list[dict[str, AgentSpec]]:
     if isinstance(agents, str) or callable(agents):
         agents = [agents]
     named = agents.items() if isinstance(agents, Mapping) else ((None, agent) for agent in agents)
     specs = []
     for name, agent in named:
         if isinstance(agent, tuple) and len(agent) == 2 and isinstance(agent[1], Mapping):
-            specs.append(AgentSpec.create(agent[0], dict(agent[1]), name))
+            specs.append(specs_by_case(cases, agent[0], dict(agent[1]), name))
         else:
-            specs.append(AgentSpec.create(agent, None, name))
+            specs.append(specs_by_case(cases, agent, None, name))
     return specs
 
 
-def _distinct(specs: list[AgentSpec], suite: Suite) -> list[AgentSpec]:
-    by_name: dict[str, AgentSpec] = {}
-    for spec in specs:
-        if by_name.setdefault(spec.name, spec).key != spec.key:
+def _entrants(pairs: list[tuple[Case, AgentSpec]], suite: str) -> Entrants:
+    """A name may stand for another agent on each case, as a policy trained for it would be."""
+    if not pairs:
+        raise ValueError(f"the suite {suite!r} lists no agents: name some with --agent")
+    entrants: Entrants = {}
+    for case, spec in pairs:
+        if entrants.setdefault(spec.name, {}).setdefault(case.name, spec).key != spec.key:
             raise ValueError(f"two different agents are named {spec.name!r}: write NAME=AGENT")
-    if not by_name:
-        raise ValueError(f"the suite {suite.name!r} lists no agents: name some with --agent")
-    for spec in by_name.values():
-        _try_parameters(spec, suite)
-    return list(by_name.values())
+    for case, spec in {spec.key: (case, spec) for case, spec in reversed(pairs)}.values():
+        _try_parameters(spec, case)
+    return entrants
 
 
-def _try_parameters(spec: AgentSpec, suite: Suite) -> None:
-    """Catch a bad value before any run. A user's own agent is only ever built in a worker."""
-    if spec.parameters and spec.pickled is None and is_built_in(spec.source):
-        task = nature(make_env(suite.cases[0].env, suite.cases[0].arguments)).task
+def _try_parameters(spec: AgentSpec, case: Case) -> None:
+    """Catch a bad value before any run. A user's own class is only ever built in a worker."""
+    ours = spec.source.endswith(".zip") or (spec.parameters and is_built_in(spec.source))
+    if ours and spec.pickled is None:
+        task = nature(make_env(case.env, case.arguments)).task
         with contextlib.suppress(UnsupportedTask):
             make_agent(spec.source, task, **spec.parameters)
 
 
 def _as_typed(spec: AgentSpec) -> str:
-    text = spelled(spec.source, spec.parameters)
+    text = spelled(*spec.written)
     return text if text == spec.name else f"{spec.name}={text}"

@@ -14,12 +14,16 @@ from cio_gym.evaluation.bench.store import Store
 
 COLUMNS = ["case", "track", "agent", "seed", "status", "regret", "match", "seconds", "reason"]
 
+# A suite that holds logs has these columns too.
+LOG_COLUMNS = ["misses", "overlap"]
+
 
 @dataclass(frozen=True, eq=False)
 class Cell:
     """An agent on a case. It has figures only if `status` is "ok": every seed ran to its end.
 
-    `curves` has a row per seed, with the cumulative regret at each of `rounds`.
+    `curves` has a row per seed, with the loss so far at each of `rounds`. The loss is the regret
+    or, on a log, the number of misses. `match` and `overlap` are means over rounds and seeds.
     """
 
     status: str
@@ -27,9 +31,11 @@ class Cell:
     rounds: Indices
     curves: Array
     seconds: Array
+    match: float = np.nan
+    overlap: float = np.nan
 
     @property
-    def regret(self) -> Array:
+    def loss(self) -> Array:
         return self.curves[:, -1]
 
 
@@ -38,22 +44,24 @@ class Results:
 
     def __init__(self, store: Store) -> None:
         self.folder, self.manifest = store.folder, store.manifest()
-        self.cases: list[dict[str, Any]] = self.manifest["cases"]
+        # The first release knew neither logs nor the limit.
+        self.cases = [{"log": False, "limit": False} | case for case in self.manifest["cases"]]
+        self.logs = [case["name"] for case in self.cases if case["log"]]
         self.cells: dict[str, dict[str, Cell]] = {case["name"]: {} for case in self.cases}
         self.agents: list[dict[str, Any]] = []
         self.versions: dict[str, set[str]] = {}
+        columns = COLUMNS + LOG_COLUMNS * bool(self.logs)
         rows: dict[str, list[dict[str, Any]]] = {name: [] for name in self.cells}
         for agent in self.manifest["agents"]:
             cells, before = {}, sum(map(len, rows.values()))
             for case in self.cases:
-                found = {
-                    seed: store.load(case["key"], agent["key"], seed) for seed in case["seeds"]
-                }
+                key = agent_on(agent, case["name"])["key"]
+                found = {seed: store.load(case["key"], key, seed) for seed in case["seeds"]}
                 records = {seed: record for seed, record in found.items() if record is not None}
                 cells[case["name"]] = _cell(list(records.values()), len(found))
                 names = {"case": case["name"], "track": case["track"], "agent": agent["name"]}
                 for seed, record in records.items():
-                    row = {column: record.get(column, np.nan) for column in COLUMNS}
+                    row = {column: record.get(column, np.nan) for column in columns}
                     rows[case["name"]].append(row | names | {"seed": seed})
                     for package, version in record["versions"].items():
                         self.versions.setdefault(package, set()).add(version)
@@ -61,21 +69,19 @@ class Results:
                 self.agents.append(agent)
                 for name, cell in cells.items():
                     self.cells[name][agent["name"]] = cell
-        self.runs = pd.DataFrame([row for part in rows.values() for row in part], columns=COLUMNS)
-
-    @property
-    def tracks(self) -> dict[str, list[str]]:
-        """The names of each track's cases."""
-        tracks: dict[str, list[str]] = {}
-        for case in self.cases:
-            tracks.setdefault(case["track"], []).append(case["name"])
-        return tracks
+        self.runs = pd.DataFrame([row for part in rows.values() for row in part], columns=columns)
 
     def finished(self, case: str) -> dict[str, Cell]:
         return {name: cell for name, cell in self.cells[case].items() if cell.status == "ok"}
 
     def write_runs(self) -> None:
         write_atomically(self.folder / "runs.csv", to_csv(self.runs))
+
+
+def agent_on(agent: dict[str, Any], case: str) -> dict[str, Any]:
+    """The source, parameters and key that an agent of the manifest has on this case."""
+    entry: dict[str, Any] = agent.get("cases", {}).get(case, agent)
+    return entry
 
 
 def _cell(records: list[Record], seeds: int) -> Cell:
@@ -90,4 +96,5 @@ def _cell(records: list[Record], seeds: int) -> Cell:
         status = "incomplete" if records else "not run"
         return without_figures(status, f"{len(records)} of {seeds} seeds have run")
     curves, seconds = (np.array([run[key] for run in records]) for key in ("curve", "seconds"))
-    return Cell("ok", "", np.array(records[0]["rounds"]), curves, seconds)
+    match, overlap = np.mean([(run["match"], run.get("overlap", np.nan)) for run in records], 0)
+    return Cell("ok", "", np.array(records[0]["rounds"]), curves, seconds, match, overlap)

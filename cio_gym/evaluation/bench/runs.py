@@ -1,9 +1,10 @@
 """One run of a bench: an agent on a case with a seed, and the record that it leaves."""
 
+import os
 import platform
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -30,19 +31,22 @@ Record = dict[str, Any]
 
 @dataclass(frozen=True)
 class Job:
+    """`home` is the working directory of the command, from which its files were named."""
+
     case: Case
     spec: AgentSpec
     seed: int
     timeout: float | None
+    home: str = field(default_factory=os.getcwd)
 
     def record(self, status: str, reason: str = "", **results: Any) -> Record:
         """`status` is ok, unsupported or failed; or missing, which is never stored."""
         return {
             "format": FORMAT,
             "env": self.case.env,
-            "arguments": self.case.arguments,
-            "agent": self.spec.source,
-            "parameters": self.spec.parameters,
+            "arguments": self.case.written,
+            "agent": self.spec.written[0],
+            "parameters": self.spec.written[1],
             "seed": self.seed,
             "agent_seed": agent_seed(self.seed),
             "versions": versions(),
@@ -79,10 +83,13 @@ def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
         episode = run_episode(env, agent, job.seed)
     except BaseException as error:
         return job.record("failed", explain(error), traceback=traceback.format_exc())
-    rounds, total = checkpoints(len(episode.regret)), episode.regret.cumsum()
+    total = (1 - episode.match if job.case.log else episode.regret).cumsum()
+    rounds, scores = checkpoints(len(total)), {"regret": float(total[-1])}
+    if job.case.log:
+        scores = {"misses": float(total[-1]), "overlap": float(episode.overlap.mean())}
     return job.record(
         "ok",
-        regret=float(total[-1]),
+        **scores,
         match=float(episode.match.mean()),
         seconds=episode.seconds - (compiling() - before),
         rounds=rounds.tolist(),

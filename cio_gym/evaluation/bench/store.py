@@ -8,7 +8,7 @@ stay on disk but out of every table.
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,10 @@ from cio_gym.evaluation.bench.suites import Suite
 MANIFEST = "bench.json"
 
 _FIELDS = {"status", "reason", "versions"}
-_RESULTS = {"regret", "match", "seconds", "rounds", "curve"}
+_RESULTS = {"match", "seconds", "rounds", "curve"}
+
+# By an agent's name, and then by the name of each case that it plays.
+Entrants = dict[str, dict[str, AgentSpec]]
 
 
 class Store:
@@ -57,7 +60,7 @@ class Store:
             )
         return manifest
 
-    def enrol(self, suite: Suite, specs: list[AgentSpec], command: str) -> None:
+    def enrol(self, suite: Suite, agents: Entrants, command: str) -> None:
         """Make these the current cases, and add these agents to those already here."""
         earlier: dict[str, Any] = {"agents": [], "commands": []}
         if (self.folder / MANIFEST).exists():
@@ -71,12 +74,12 @@ class Store:
             raise ValueError(
                 f"{self.folder} has a runs.csv that no bench wrote: choose another folder"
             )
-        listed = [*earlier["agents"], *(spec.describe() for spec in specs)]
+        listed = [*earlier["agents"], *starmap(_described, agents.items())]
         manifest = {
             "format": FORMAT,
             "suite": suite.name,
             "version": suite.version,
-            "cases": [asdict(case) for case in suite.cases],
+            "cases": [case.describe() for case in suite.cases],
             "agents": list({agent["name"]: agent for agent in listed}.values()),
             "commands": [*(old for old in earlier["commands"] if old != command), command],
         }
@@ -87,7 +90,8 @@ class Store:
         record = _read(self._path(case_key, agent_key, seed))
         if record is None or not record.keys() >= _FIELDS:
             return None
-        return record if record["status"] != "ok" or record.keys() >= _RESULTS else None
+        scores = {"misses", "overlap"} if "misses" in record else {"regret"}
+        return record if record["status"] != "ok" or record.keys() >= _RESULTS | scores else None
 
     def save(self, job: Job, record: Record) -> None:
         write_atomically(
@@ -96,6 +100,14 @@ class Store:
 
     def _path(self, case_key: str, agent_key: str, seed: int) -> Path:
         return self.folder.joinpath("runs", case_key, agent_key, f"{seed}.json")
+
+
+def _described(name: str, specs: dict[str, AgentSpec]) -> dict[str, Any]:
+    """An agent that differs from case to case also says what it is on each."""
+    cases = {case: spec.describe() for case, spec in specs.items()}
+    first, *others = cases.values()
+    same = all(other["key"] == first["key"] for other in others)
+    return {"name": name, **first} | ({} if same else {"cases": cases})
 
 
 def _read(path: Path) -> dict[str, Any] | None:

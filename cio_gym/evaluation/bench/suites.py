@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from cio_gym._support.arguments import integer
+from cio_gym.evaluation.agents.file_names import located
 from cio_gym.evaluation.agents.fingerprint import plain
 from cio_gym.evaluation.agents.settings import checked_name
-from cio_gym.evaluation.agents.specs import AgentSpec, spelled, split_spec
+from cio_gym.evaluation.agents.specs import AgentSpec, specs_by_case
 from cio_gym.evaluation.bench.cases import Case, case_key
 from cio_gym.evaluation.playing.environments import full_id, make_env, nature
 
@@ -52,8 +53,9 @@ def load_suite(source: str | PathLike[str], seeds: int | None = None, offset: in
         if not (isinstance(entries, list) and entries):
             raise ValueError("a suite needs at least one [[cases]] table")
         integer("seeds", table.setdefault("seeds", DEFAULT_SEEDS), 1, MOST_SEEDS)
-        shared = _specs(table.get("agents", []), path.parent)
-        cases, lineup = [], {}
+        cases: list[Case] = []
+        lineup: dict[str, list[AgentSpec]] = {}
+        sharing: dict[str, list[AgentSpec]] = {}
         for position, entry in enumerate(entries, 1):
             label = entry.get("name") if isinstance(entry, dict) else None
             with _within(f"case {position}" if label is None else f"case {label!r}"):
@@ -63,8 +65,12 @@ def load_suite(source: str | PathLike[str], seeds: int | None = None, offset: in
                 if case.name in lineup:
                     raise ValueError("an earlier case has this name too")
                 cases.append(case)
-                own = entry.get("agents")
-                lineup[case.name] = shared if own is None else _specs(own, path.parent)
+                lineup[case.name] = []
+                if "agents" in entry:
+                    _enter({case.name: lineup[case.name]}, entry["agents"], path.parent)
+                else:
+                    sharing[case.name] = lineup[case.name]
+        _enter(sharing, table.get("agents", []), path.parent)
         name = checked_name("name", table.get("name", path.stem))
         return Suite(name, integer("version", table.get("version", 1), 0), cases, lineup)
 
@@ -103,53 +109,40 @@ def _allow(table: object, *keys: str) -> None:
 def _case(entry: dict[str, Any], seeds: range, folder: Path) -> Case:
     if not isinstance(entry.get("env"), str):
         raise ValueError('it needs an environment, such as env = "cio/Knapsack-v0"')
-    env_id, arguments = (
-        full_id(entry["env"]),
-        _all_located(_settings("args", entry.get("args", {})), folder),
-    )
+    env_id, written = full_id(entry["env"]), _settings("args", entry.get("args", {}))
+    arguments = located(written, folder)
     if arguments.get("reward") == "regret":
         raise ValueError('reward = "regret" would show agents the regret, so a bench refuses it')
     env = make_env(env_id, arguments)
-    if "regret" not in env.reset(seed=0)[1]:
-        raise ValueError(f"{env_id} has no true cost, and so no regret to rank by: use `cio run`")
-    name = checked_name("name", entry.get("name", nature(env).name))
-    track = checked_name("track", entry.get("track", "main"))
-    return Case(name, env_id, arguments, track, list(seeds), case_key(env_id, arguments, env))
+    return Case(
+        name=checked_name("name", entry.get("name", nature(env).name)),
+        env=env_id,
+        arguments=arguments,
+        track=checked_name("track", entry.get("track", "main")),
+        seeds=list(seeds),
+        key=case_key(env_id, arguments, env),
+        written=written,
+        log="regret" not in env.reset(seed=0)[1],
+        limit=nature(env)._limit_known,
+    )
 
 
-def _specs(entries: object, folder: Path) -> list[AgentSpec]:
+def _enter(lineup: dict[str, list[AgentSpec]], entries: object, folder: Path) -> None:
+    """Add these agents to each case of `lineup`."""
     if not isinstance(entries, list):
         raise ValueError(f'agents must be a list, such as ["ogd"], not {entries!r}')
-    specs = []
     for entry in entries:
         table = {"agent": entry} if isinstance(entry, str) else entry
         _allow(table, "agent", "name", "parameters")
         if not isinstance(agent := table.get("agent"), str):
             raise ValueError(f'an agent\'s table needs its name, such as agent = "ogd": {table}')
-        label, source, parameters = split_spec(agent)
-        parameters |= _settings("parameters", table.get("parameters", {}))
-        # The name is what the suite says, wherever the suite is.
-        name = table.get("name", label or spelled(source, parameters))
-        specs.append(
-            AgentSpec.create(_located(source, folder), _all_located(parameters, folder), name)
-        )
-    return specs
+        parameters = _settings("parameters", table.get("parameters", {}))
+        specs = specs_by_case(list(lineup), agent, parameters, table.get("name"), folder)
+        for case, spec in specs.items():
+            lineup[case].append(spec)
 
 
 def _settings(what: str, table: object) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise ValueError(f"{what} must be a table, such as {{ dim = 10 }}, not {table!r}")
     return dict(plain(what, table))
-
-
-def _all_located(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    return {name: _located(value, folder) for name, value in settings.items()}
-
-
-def _located(value: Any, folder: Path) -> Any:
-    """A file that a suite names is looked for beside the suite first."""
-    if isinstance(value, str) and "." in value and not Path(value).is_absolute():
-        for file in (value, value.rpartition(":")[0]):
-            if len(file) < 256 and (folder / file).is_file():
-                return str(folder / value)
-    return value

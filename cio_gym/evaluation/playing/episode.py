@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium as gym
@@ -21,11 +21,14 @@ class Episode:
             the environment has no true cost.
         match: 1 where the agent's features were the expert's, else 0.
         seconds: The wall time of the whole episode, the environment's share included.
+        overlap: The share of the expert's decision that the agent's had too, where a log reports
+            it. Elsewhere it equals `match`.
     """
 
     regret: Array
     match: Array
     seconds: float
+    overlap: Array = field(default_factory=lambda: np.zeros(0))
 
 
 def run_episode(
@@ -41,6 +44,7 @@ def run_episode(
     """
     regret: list[float] = []
     match: list[float] = []
+    overlap: list[float] = []
     start = time.perf_counter()
     observation, _ = env.reset(seed=seed)
     terminated = truncated = False
@@ -51,6 +55,8 @@ def run_episode(
         observation = next_observation
         regret.append(info.get("regret", np.nan))
         match.append(info["match"])
+        overlap.append(info.get("overlap", match[-1]))
         if on_round is not None:
             on_round()
-    return Episode(np.array(regret), np.array(match), time.perf_counter() - start)
+    seconds = time.perf_counter() - start
+    return Episode(np.array(regret), np.array(match), seconds, np.array(overlap))

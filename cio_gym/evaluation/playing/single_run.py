@@ -10,6 +10,7 @@ import numpy as np
 from cio_gym._support.arguments import integer
 from cio_gym._support.files import write_atomically
 from cio_gym.agent import UnsupportedTask
+from cio_gym.evaluation.agents.file_names import located
 from cio_gym.evaluation.agents.lookup import make_agent
 from cio_gym.evaluation.agents.specs import AgentSpec
 from cio_gym.evaluation.playing.environments import full_id, make_env, nature
@@ -28,7 +29,7 @@ def run_one(
     if video is not None and (video.suffix.lower() != ".gif" or video.is_dir()):
         raise ValueError(f"a video is a GIF, so its name must end in .gif, unlike {video}")
     env_id, spec, seed = full_id(name), AgentSpec.create(agent_name), integer("seed", seed, 0)
-    env = make_env(env_id, arguments | ({"render_mode": "rgb_array"} if video else {}))
+    env = make_env(env_id, located(arguments) | ({"render_mode": "rgb_array"} if video else {}))
     task = nature(env).task
 
     frames: list[Any] = []
@@ -57,6 +58,7 @@ def run_one(
         "rounds": len(episode.regret),
         "regret": None if math.isnan(regret) else regret,
         "match": float(episode.match.mean()),
+        **({"overlap": float(episode.overlap.mean())} if math.isnan(regret) else {}),
         "seconds": episode.seconds,
     }
 

@@ -41,7 +41,7 @@ class Figures:
         }
 
     def curves(self, cases: list[str], log: bool, *formats: str) -> list[bytes]:
-        """Mean cumulative regret in a band of one standard deviation, a panel per case."""
+        """Mean regret or misses so far, in a band of one standard deviation, a panel per case."""
 
         def draw(figure: Figure) -> None:
             columns = len(cases) if len(cases) <= 3 else 2 if len(cases) == 4 else 3
@@ -87,7 +87,8 @@ class Figures:
         return _render(draw, formats)
 
     def _panel(self, axes: Axes, case: str, log: bool) -> None:
-        axes.set(xlabel="round", ylabel="cumulative regret")
+        loss = "misses" if case in self._results.logs else "regret"
+        axes.set(xlabel="round", ylabel=f"cumulative {loss}")
         axes.set_title(_fitted(case, 44))
         cells = self._results.finished(case)
         means = {name: cell.curves.mean(axis=0) for name, cell in cells.items()}
@@ -106,7 +107,7 @@ class Figures:
             axes.text(
                 0.5,
                 0.6,
-                "no regret" if cells else "no results",
+                f"no {loss}" if cells else "no results",
                 ha="center",
                 transform=axes.transAxes,
             )

@@ -13,6 +13,7 @@ import pandas as pd
 from matplotlib.colors import to_hex
 
 from cio_gym._support import table_formats
+from cio_gym._support.arguments import flag
 from cio_gym._support.files import write_atomically
 from cio_gym.evaluation.agents.settings import format_settings
 from cio_gym.evaluation.bench.results import Results
@@ -30,10 +31,18 @@ _WRITERS = {
 }
 
 
-def standings(folder: str | PathLike[str], by_case: bool = False) -> pd.DataFrame:
-    """The overall standings of a bench folder, or with `by_case` a row per case and agent."""
-    statistics = Statistics(Results(Store(Path(folder))))
-    return statistics.cases() if by_case else statistics.standings()
+def standings(
+    folder: str | PathLike[str], by_case: bool = False, logs: bool | None = None
+) -> pd.DataFrame:
+    """The overall standings of a bench folder, or with `by_case` a row per case and agent.
+
+    Logs are ranked by misses, apart from the cases with regret. `logs` says which are wanted; by
+    default it is those with regret, if the suite has any.
+    """
+    for statistics in Statistics.of_each_kind(Results(Store(Path(folder)))):
+        if logs is None or statistics.logs == flag("logs", logs):
+            return statistics.cases() if by_case else statistics.standings()
+    raise ValueError(f"the suite in {folder} has no {'log' if logs else 'case with regret'}")
 
 
 def write_curves(results: Results) -> list[Path]:
@@ -50,20 +59,6 @@ def report(folder: str | PathLike[str]) -> Path:
     results = Results(Store(Path(folder)))
     if not results.agents:
         raise ValueError(f"{folder} holds no runs yet: run its `cio bench` command again")
-    statistics = Statistics(results)
-    overall, cases, pairs = statistics.standings(), statistics.cases(), statistics.comparisons()
-    tracks = {name: statistics.standings(members) for name, members in results.tracks.items()}
-    tracks = tracks if len(tracks) > 1 else {}
-
-    tables = {"standings": overall, "cases": cases, "comparisons": pairs}
-    if tracks:
-        tables["tracks"] = pd.concat(tracks, names=["track"]).reset_index(level=0)
-    for name, table in tables.items():
-        for extension, writer in _WRITERS.items():
-            write_atomically(
-                results.folder / "tables" / f"{name}.{extension}", writer(table), parents=True
-            )
-
     figures, curves = Figures(results), {}
     for position, case in enumerate(results.cells, 1):
         stem = f"{position:02}-{re.sub(r'[^a-zA-Z0-9]+', '-', case).strip('-')[:60]}"
@@ -71,20 +66,43 @@ def report(folder: str | PathLike[str]) -> Path:
             _publish(results, stem + suffix, figures.curves([case], log, "pdf", "svg"))
             for log, suffix in ((False, ""), (True, "-loglog"))
         ]
-    timing = _publish(results, "regret-against-time", figures.time(overall, cases, "pdf", "svg"))
-
-    page = _template().render(
-        results=results,
-        overall=overall,
-        tracks=tracks,
-        cases={name: part.drop(columns=["case", "track"]) for name, part in cases.groupby("case")},
-        by_case={(row.case, row.agent): row for row in cases.itertuples()},
-        pairs={(row.agent, row.against): row for row in pairs.itertuples()},
-        curves=curves,
-        timing=timing,
-    )
+    parts = [_part(results, statistics, figures) for statistics in Statistics.of_each_kind(results)]
+    page = _template().render(results=results, parts=parts, curves=curves)
     write_atomically(path := results.folder / "report.html", page)
     return path
+
+
+def _part(results: Results, statistics: Statistics, figures: Figures) -> dict[str, Any]:
+    """Write the tables of one kind of case, and return what the page shows of it."""
+    overall, cases, pairs = statistics.standings(), statistics.cases(), statistics.comparisons()
+    tracks = {name: statistics.standings(members) for name, members in statistics.tracks.items()}
+    limits, prefix = statistics.limits(), "log-" * statistics.logs
+
+    tables = {"standings": overall, "cases": cases, "comparisons": pairs}
+    if tracks:
+        tables["tracks"] = pd.concat(tracks, names=["track"]).reset_index(level=0)
+    if len(limits):
+        tables["limit"] = limits
+    for name, table in tables.items():
+        for extension, writer in _WRITERS.items():
+            path = results.folder / "tables" / f"{prefix}{name}.{extension}"
+            write_atomically(path, writer(table), parents=True)
+
+    timing = figures.time(overall, cases, "pdf", "svg")
+    return {
+        "statistics": statistics,
+        "prefix": prefix,
+        "overall": overall,
+        "tracks": tracks,
+        "cases": {
+            name: rows.drop(columns=["case", "track"]) for name, rows in cases.groupby("case")
+        },
+        "by_case": {(row.case, row.agent): row for row in cases.itertuples()},
+        "pairs": {(row.agent, row.against): row for row in pairs.itertuples()},
+        "limits": {(row.case, row.agent): row for row in limits.itertuples()},
+        "limited": list(limits["case"].unique()),
+        "timing": _publish(results, f"{statistics.loss}-against-time", timing),
+    }
 
 
 def _publish(results: Results, stem: str, files: list[bytes]) -> str:
@@ -96,7 +114,7 @@ def _publish(results: Results, stem: str, files: list[bytes]) -> str:
 
 def _heat(ratio: float) -> str:
     """Viridis reads in order under every kind of colour blindness. The best agent is lightest."""
-    depth = min(max(math.log(ratio, DARKEST_RATIO), 0.0), 1.0)
+    depth = min(math.log(max(ratio, 1.0), DARKEST_RATIO), 1.0)
     ink = "#fff" if depth > 0.45 else "#000"
     return f"background:{to_hex(matplotlib.colormaps['viridis_r'](depth))};color:{ink}"
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtr, stdtrit
 
 from cio_gym._support.types import Array
-from cio_gym.evaluation.bench.results import Cell, Results
+from cio_gym.evaluation.bench.results import Cell, Results, agent_on
 
 CONFIDENCE = 0.95
 RESAMPLES = 2000
@@ -20,6 +20,9 @@ FLOOR = 0.01
 
 # A difference this small, relative to the regrets, is rounding error even if every seed shows it.
 NEGLIGIBLE = 1e-9
+
+# The agent whose expected regret is the least possible, on the cases that say so.
+LIMIT = "posterior-mean"
 
 
 @lru_cache(maxsize=8)
@@ -76,26 +79,47 @@ def late_growth(cell: Cell) -> float:
 
 
 class Statistics:
-    """The tables of a bench. Each has a row per agent, best first."""
+    """The tables of a bench's cases with regret or, with `logs`, of those scored by misses.
 
-    def __init__(self, results: Results) -> None:
-        self._results = results
-        self._seeds = {case["name"]: len(case["seeds"]) for case in results.cases}
+    The two kinds never meet in one figure. Each table has a row per agent, best first.
+
+    Attributes:
+        loss: What is counted: "regret" or "misses".
+        members: The cases of this kind, as the manifest has them.
+        tracks: The names of each track's cases, if there is more than one track.
+    """
+
+    def __init__(self, results: Results, logs: bool = False) -> None:
+        self._results, self.logs = results, logs
+        self.loss = "misses" if logs else "regret"
+        self.members = [case for case in results.cases if case["log"] == logs]
+        self._seeds = {case["name"]: len(case["seeds"]) for case in self.members}
         self._means = {
-            case: {
-                name: resampled_means(cell.regret) for name, cell in results.finished(case).items()
-            }
-            for case in results.cells
+            case: {name: resampled_means(c.loss) for name, c in results.finished(case).items()}
+            for case in self._seeds
         }
         self._log_ratios = {case: _log_ratios(means) for case, means in self._means.items()}
+        self._to_limit = {
+            case["name"]: ratios for case in self.members if (ratios := self._limit_ratios(case))
+        }
+        tracks: dict[str, list[str]] = {}
+        for case in self.members:
+            tracks.setdefault(case["track"], []).append(case["name"])
+        self.tracks = tracks if len(tracks) > 1 else {}
+
+    @classmethod
+    def of_each_kind(cls, results: Results) -> list["Statistics"]:
+        """Those of regret and those of logs, where the suite has such cases."""
+        return [cls(results, logs) for logs in sorted({case["log"] for case in results.cases})]
 
     def cases(self) -> pd.DataFrame:
         rows = []
-        for case in self._results.cases:
+        for case in self.members:
             cells = self._results.cells[case["name"]]
             part = [self._case_row(case, agent, cell) for agent, cell in cells.items()]
             rows += _in_order(part, "mean")
         figures = ["mean", "low", "high", "median", "worst", "late_growth", "us_per_round", "ratio"]
+        figures += ["match", "overlap"] * self.logs + ["to_limit"] * bool(self._to_limit)
         columns = ["case", "track", "rank", "agent", "status", *figures, "reason"]
         return pd.DataFrame(rows, columns=columns).astype({"rank": "Int64"})
 
@@ -106,6 +130,7 @@ class Statistics:
         done = {name: [case for case in cases if name in self._means[case]] for name in names}
         ranked = [name for name in names if len(done[name]) == len(cases)]
         seeds, rows = min(self._seeds[case] for case in cases), []
+        limited = [self._to_limit[case] for case in cases if case in self._to_limit]
         for name in names:
             statuses = [self._results.cells[case][name].status for case in cases]
             gaps = [f"{statuses.count(s)} {s}" for s in dict.fromkeys(statuses) if s != "ok"]
@@ -117,8 +142,23 @@ class Statistics:
                 verdicts = [self._versus(name, other, cases)["verdict"] for other in ranked]
                 row["rank"] = 1 + verdicts.count("worse")
                 row["low"], row["high"] = interval(scores, seeds)
+                cells = [self._results.cells[case][name] for case in cases]
+                row["match"], row["overlap"] = np.mean([(c.match, c.overlap) for c in cells], 0)
+            if limited and all(name in ratios for ratios in limited):
+                row["to_limit"] = np.prod([r[name][0] ** (1 / len(limited)) for r in limited])
             rows.append(row)
-        columns = ["rank", "agent", "score", "low", "high", "cases", "partial_score", "gaps"]
+        extra = ["match", "overlap"] * self.logs + ["to_limit"] * bool(limited)
+        columns = [
+            "rank",
+            "agent",
+            "score",
+            "low",
+            "high",
+            *extra,
+            "cases",
+            "partial_score",
+            "gaps",
+        ]
         table = pd.DataFrame(_in_order(rows, "score"), columns=columns).astype({"rank": "Int64"})
         order = {"score": True, "cases": False, "partial_score": True}
         return table.sort_values(list(order), ascending=list(order.values()), ignore_index=True)
@@ -136,6 +176,26 @@ class Statistics:
         columns = ["agent", "against", "cases", "ratio", "low", "high", "verdict"]
         return pd.DataFrame(rows, columns=columns)
 
+    def limits(self) -> pd.DataFrame:
+        """Each agent's mean regret over the least possible, on the cases where that is known."""
+        rows = [
+            (case, agent, estimates[0], *interval(estimates, self._seeds[case]))
+            for case, ratios in self._to_limit.items()
+            for agent, estimates in sorted(ratios.items(), key=lambda item: float(item[1][0]))
+        ]
+        return pd.DataFrame(rows, columns=["case", "agent", "to_limit", "low", "high"])
+
+    def _limit_ratios(self, case: dict[str, Any]) -> dict[str, Array]:
+        """Paired, resample by resample. Empty if the limit is unknown, has not run or is 0."""
+        means = self._means[case["name"]]
+        for agent in self._results.agents:
+            is_limit = case["limit"] and agent_on(agent, case["name"])["source"] == LIMIT
+            if is_limit and agent["name"] in means and means[agent["name"]][0] > 0:
+                # With few seeds, a resample may hold only those that had no regret.
+                limit = means[agent["name"]].clip(NEGLIGIBLE * means[agent["name"]][0])
+                return {name: own / limit for name, own in means.items()}
+        return {}
+
     def _case_row(self, case: dict[str, Any], agent: str, cell: Cell) -> dict[str, Any]:
         row = {"case": case["name"], "track": case["track"], "agent": agent}
         row |= {"status": cell.status, "reason": cell.reason}
@@ -150,11 +210,14 @@ class Statistics:
             "mean": own[0],
             "low": low,
             "high": high,
-            "median": np.median(cell.regret),
-            "worst": cell.regret.max(),
+            "median": np.median(cell.loss),
+            "worst": cell.loss.max(),
             "late_growth": late_growth(cell),
             "us_per_round": 1e6 * np.median(cell.seconds) / cell.rounds[-1],
             "ratio": math.exp(self._log_ratios[case["name"]][agent][0]),
+            "match": cell.match,
+            "overlap": cell.overlap,
+            "to_limit": self._to_limit.get(case["name"], {}).get(agent, [math.nan])[0],
         }
 
     def _mean_log_ratio(self, agent: str, cases: list[str]) -> Array:
