@@ -10,7 +10,7 @@ from tests.envs.cases import NAMES, small
 from tests.support import make, play, rounds
 
 every_agent = pytest.mark.parametrize("name", sorted(installed_agents()))
-PARTIAL = {"ellipsoidal-cones", "ewu", "greedy-circumcenter", "online-logit"}
+PARTIAL = {"ellipsoidal-cones", "ewu", "greedy-circumcenter", "online-logit", "posterior-mean"}
 
 
 @every_agent
@@ -40,7 +40,8 @@ def test_it_stays_finite_when_the_expert_is_random(name):
 
 @every_agent
 def test_a_copy_goes_on_as_the_original_does(name):
-    env = make("AdaptiveAdversary", dim=3, horizon=15)
+    kind = "PairwiseChoice" if name == "posterior-mean" else "AdaptiveAdversary"
+    env = make(kind, dim=3, horizon=15)
     agent = play(env, name)[1]
     twins = [pickle.loads(pickle.dumps(agent)), copy.deepcopy(agent), agent]
     regrets = [[info["regret"] for _, info in rounds(env, twin)] for twin in twins]

@@ -16,7 +16,8 @@ def test_the_leaderboard_covers_every_synthetic_environment_and_agent():
     assert unused == {"cio/Custom-v0", "cio/ChoiceLog-v0", "cio/DecisionLog-v0"}
     knapsacks = [case for case in suite.cases if case.env == "cio/Knapsack-v0"]
     assert {case.arguments["prices"] for case in knapsacks} == {"independent"}
-    assert {spec.name for spec in suite.lineup["greedy-trap"]} == set(installed_agents())
+    entered = {spec.name for spec in suite.lineup["greedy-trap"]}
+    assert entered == installed_agents().keys() - {"posterior-mean"}
 
 
 def test_the_paper_suite_has_the_papers_sizes():

@@ -67,7 +67,8 @@ class Cloud:
         """Those that may come to matter, the harshest first."""
         margins = self._points[:FULL] @ limits.T[:-1] + limits.T[-1]
         means = margins.mean(axis=0)
-        near = np.flatnonzero(means < FAR * margins.std(axis=0))
+        # Where cuts can leave islands, a far one may be all that keeps samples off another island.
+        near = np.flatnonzero((means < FAR * margins.std(axis=0)) | (not self._density.convex))
         return limits[near[means[near].argsort()]]
 
     def _approach(self, limit: Array) -> bool:

@@ -30,6 +30,8 @@ class Density:
         radii = np.linalg.norm(draws - foot, axis=1)
         self.spherical = bool(len(axes) > 0 and np.ptp(radii) < NO_SPREAD * self._length)
         self.origin: Array = foot if self.spherical else mean
+        # Cuts pass through zero, so they leave one piece of a flat, or of a sphere around zero.
+        self.convex = not (self.spherical and np.linalg.norm(foot) > NO_SPREAD * self._length)
         scale = radii.mean() if self.spherical else self._length
         self.basis: Array = scale * axes
         self.points: Array = (draws - self.origin) @ axes.T / scale

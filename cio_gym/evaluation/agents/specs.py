@@ -105,7 +105,7 @@ def specs_by_case(
     name: object = None,
     folder: Path | None = None,
 ) -> dict[str, AgentSpec]:
-    """The agent on each case. If it names a file per case, a case that lacks its file is left out."""
+    """The agent on each case. If it names a file per case, one that lacks its file is left out."""
     patterns = [text for text in texts([*_as_written(agent, parameters or {})[1:]]) if CASE in text]
     if not patterns:
         return dict.fromkeys(cases, AgentSpec.create(agent, parameters, name, folder))
