@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from cio_gym.evaluation.playing.episode import run_episode
     from cio_gym.evaluation.reporting.report import report, standings
     from cio_gym.task import Task
+    from cio_gym.vector import make_vec
     from cio_gym.wrappers import DirectDecisions
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "check_agent",
     "check_problem",
     "make_agent",
+    "make_vec",
     "report",
     "run_episode",
     "standings",
@@ -41,11 +43,22 @@ _HOMES = {
     "check_agent": "evaluation.playing.checks",
     "check_problem": "evaluation.playing.checks",
     "make_agent": "evaluation.agents.lookup",
+    "make_vec": "vector",
     "report": "evaluation.reporting.report",
     "run_episode": "evaluation.playing.episode",
     "standings": "evaluation.reporting.report",
 }
-_PACKAGES = ("data", "envs", "evaluation", "geometry", "offline", "problems", "toolkit", "wrappers")
+_PACKAGES = (
+    "data",
+    "envs",
+    "evaluation",
+    "geometry",
+    "offline",
+    "problems",
+    "toolkit",
+    "vector",
+    "wrappers",
+)
 
 
 def __getattr__(name: str) -> Any:

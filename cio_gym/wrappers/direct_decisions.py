@@ -10,7 +10,8 @@ from gymnasium import spaces
 from cio_gym._support.arguments import number
 from cio_gym._support.arrays import as_floats
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import Decision, InverseEnv
+from cio_gym.envs.core.base import InverseEnv
+from cio_gym.envs.core.decisions import Decision
 
 
 class DirectDecisions(

@@ -4,7 +4,6 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypedDict, cast
 
@@ -17,6 +16,7 @@ from cio_gym._support.arguments import integer, one_of
 from cio_gym._support.arrays import finite_vector
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Observation
+from cio_gym.envs.core.decisions import Decision, infeasible, unrounded
 from cio_gym.envs.core.domain import solve_nearest
 from cio_gym.envs.core.record import Record
 from cio_gym.geometry import PolyhedralCone
@@ -43,14 +43,6 @@ class Options(TypedDict, total=False):
 
 class NoRoundToPlay(gym.error.ResetNeeded, RuntimeError):
     """A step came before the first reset, or past the horizon."""
-
-
-@dataclass(frozen=True)
-class Decision:
-    """Marks an action as the decision itself rather than a proxy cost."""
-
-    value: Array
-    penalty: float | None
 
 
 def box(low: ArrayLike, high: ArrayLike, *shape: int) -> spaces.Box:
@@ -178,21 +170,20 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
             raise NoRoundToPlay(f"the episode {why}: call reset() before step()")
         proxy = penalty = None
         if isinstance(action, Decision):
-            problem, decision = self._problem, self._submitted(self._problem, action.value)
-            penalty = self._penalty(decision, action.penalty)
+            problem, optimum = self._problem, self._optimum(self._problem)
+            decision, penalty = self._judged(action, optimum)
         else:
             proxy = finite_vector("action", action, self.task.dim)
             problem = self._problem_for(proxy)
-            decision = solve_nearest(problem, proxy)
+            decision, optimum = solve_nearest(problem, proxy), self._optimum(problem)
 
-        optimum = self._optimum(problem)
         features = problem.features(decision)
         gap = problem.features(optimum)
-        distance, regret = _compare(features, gap, self._cost, not self.task.menus)
+        distance, regret = compare(features, gap, self._cost, not self.task.menus)
         expert = self._demonstrate(problem, optimum)
         if expert is not optimum:
             gap = problem.features(expert)
-            distance, _ = _compare(features, gap, self._cost, not self.task.menus)
+            distance, _ = compare(features, gap, self._cost, not self.task.menus)
         match = float(distance == 0)
         if penalty is not None:
             gap[:], distance, regret, match = 0.0, penalty, penalty, 0.0
@@ -247,16 +238,19 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         """The decision that a flattened member of the decision space stands for."""
         return value
 
-    def _penalty(self, decision: Array, penalty: float | None) -> float | None:
-        """What a submitted decision is charged: None if it is feasible."""
+    def _settled(self, problem: Any, value: Array, optimum: Array) -> Array:
+        decision = self._submitted(problem, value)
+        continuous = isinstance(self._decision_space, spaces.Box)
+        return unrounded(problem, decision, optimum) if continuous else decision
+
+    def _judged(self, action: Decision, optimum: Array) -> tuple[Array, float | None]:
+        """The decision submitted, and what it is charged: None if it is feasible."""
+        decision = self._settled(self._problem, action.value, optimum)
         if self._problem.contains(decision):
-            return None
-        if penalty is None:
-            raise ValueError(
-                f"the decision is infeasible in round {self._round + 1}: {decision}. "
-                "Give DirectDecisions an infeasible_penalty to play on instead"
-            )
-        return penalty
+            return decision, None
+        if action.penalty is None:
+            raise infeasible(decision, self._round + 1)
+        return decision, action.penalty
 
     def _chosen_cost(self, options: dict[str, Any]) -> Array | None:
         for name in options:
@@ -278,7 +272,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
 
 
 @kernel
-def _compare(features: Array, other: Array, cost: Array, summed: bool) -> tuple[float, float]:
+def compare(features: Array, other: Array, cost: Array, summed: bool) -> tuple[float, float]:
     """Overwrite `other` with `features - other`. Returns that gap's length and its cost.
 
     Each becomes exactly zero where it is rounding error, so that no agent learns from noise and a

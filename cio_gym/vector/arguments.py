@@ -1,0 +1,84 @@
+"""Checks on what a vector environment is given. They come before any row moves."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cio_gym._support.arguments import integer
+from cio_gym._support.arrays import all_finite, as_floats, finite_vector
+from cio_gym._support.types import Array
+from cio_gym.envs.core.base import NoRoundToPlay
+
+Mask = NDArray[np.bool_]
+Seeds = int | Sequence[int | None] | None
+
+
+@contextmanager
+def naming(row: int) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"row {row}: {error}") from None
+
+
+def seed_list(seed: Seeds, count: int) -> list[int | None]:
+    """A seed for each row. One integer is the first row's, and the rest count up from it."""
+    if seed is None:
+        return [None] * count
+    if isinstance(seed, Integral) or not hasattr(seed, "__len__"):
+        first = integer("seed", seed, 0)
+        return list(range(first, first + count))
+    seeds: Any = seed
+    if len(seeds) != count:
+        raise ValueError(f"seed must be an integer or a list of {count}, not of {len(seeds)}")
+    return [None if each is None else integer("each seed", each, 0) for each in seeds]
+
+
+def split_options(
+    options: dict[str, Any] | None, count: int, begun: bool
+) -> tuple[Mask, dict[str, Any]]:
+    """The rows to reset, and the options that each of them gets."""
+    rest = dict(options or {})
+    mask = rest.pop("reset_mask", np.ones(count, bool))
+    if not (isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape == (count,)):
+        raise ValueError(f"reset_mask must be an array of {count} booleans, not {mask!r:.80}")
+    if not mask.any():
+        raise ValueError("reset_mask must hold at least one True")
+    if not (begun or mask.all()):
+        raise NoRoundToPlay("the first reset must start every row: give it no reset_mask")
+    return mask.copy(), rest
+
+
+def refuse_finished(finished: Mask) -> None:
+    if finished.any():
+        raise NoRoundToPlay(
+            f"row {finished.argmax()}: the episode ended at its horizon, and autoreset is "
+            "disabled: call reset(options={'reset_mask': truncated}) before step()"
+        )
+
+
+def one_per_row(actions: Any, count: int) -> None:
+    given = len(actions) if hasattr(actions, "__len__") and getattr(actions, "ndim", 1) else "none"
+    if given != count:
+        raise ValueError(f"actions must have a row for each of {count} environments, not {given}")
+
+
+def proxy_rows(actions: Any, dim: int, idle: Mask) -> Array:
+    """The actions as a new matrix. An `idle` row is about to reset, so it may hold anything."""
+    try:
+        proxies = as_floats("actions", actions)
+        if proxies.shape == (len(idle), dim) and all_finite(proxies.ravel()):
+            return proxies
+    except ValueError:
+        pass
+    one_per_row(actions, len(idle))
+    proxies = np.zeros((len(idle), dim))
+    for row, action in enumerate(actions):
+        if not idle[row]:
+            with naming(row):
+                proxies[row] = finite_vector("action", action, dim)
+    return proxies

@@ -1,0 +1,55 @@
+"""Choose how a batch of environments is stepped."""
+
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.vector import AutoresetMode, VectorEnv
+
+from cio_gym._support.arguments import integer
+from cio_gym.vector.native import NativeVectorEnv, steps_natively
+from cio_gym.vector.serial import SerialVectorEnv
+
+# A generator for each of this many environments takes about a gigabyte.
+MOST_ENVS = 1_000_000
+MOST_THREADS = 1024
+
+
+def make_vec(
+    id: str,
+    num_envs: int = 1,
+    *,
+    autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    threads: int = 1,
+    **arguments: Any,
+) -> VectorEnv[Any, Any, Any]:
+    """`num_envs` copies of `gymnasium.make(id, **arguments)`, as a Gymnasium vector environment.
+
+    It gives the same episodes as `gymnasium.make_vec` from the same seeds. A synthetic stochastic
+    environment steps the whole batch in compiled code, on up to `threads` threads. Any other is
+    stepped one at a time, and `envs.unwrapped.native` says which it is. A bad action in any row
+    raises an error that names the row, and moves no environment.
+    """
+    count = integer("num_envs", num_envs, 1, MOST_ENVS)
+    threads = integer("threads", threads, 1, MOST_THREADS)
+    try:
+        mode = AutoresetMode(autoreset_mode)
+    except ValueError:
+        names = ", ".join(repr(known.value) for known in AutoresetMode)
+        raise ValueError(
+            f"autoreset_mode must be an AutoresetMode or one of {names}, not {autoreset_mode!r}"
+        ) from None
+    make = partial(gym.make, id, **arguments)
+    first = make()
+    if steps_natively(first):
+        return NativeVectorEnv(first, count, mode, threads)
+    return SerialVectorEnv([lambda: first, *[make] * (count - 1)], mode)
+
+
+def to_sb3(envs: VectorEnv[Any, Any, Any]) -> Any:
+    """A vector environment, wrapped or not and in any autoreset mode, as SB3's `VecEnv`."""
+    try:
+        from cio_gym.vector.sb3 import StableBaselinesEnv
+    except ImportError as error:
+        raise ImportError(f"to_sb3 needs `pip install 'cio-gym[rl]'`: {error}") from error
+    return StableBaselinesEnv(envs)

@@ -1,0 +1,234 @@
+"""A vector environment that steps all its rows at once."""
+
+from typing import Any, cast
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
+
+from cio_gym._support.types import Array, Observation
+from cio_gym.envs.core.base import FEEDBACK, NoRoundToPlay
+from cio_gym.envs.core.decisions import Decisions, infeasible
+from cio_gym.envs.core.recipe import Recipe
+from cio_gym.envs.core.stochastic import StochasticEnv
+from cio_gym.vector import arguments
+from cio_gym.vector.arguments import Mask
+from cio_gym.vector.batches import batch_class
+from cio_gym.vector.cores import Cores
+from cio_gym.vector.instances import Instances
+from cio_gym.vector.kernels import compare_rows
+from cio_gym.vector.randomness import BatchNoise
+
+Infos = dict[str, Any]
+Scores = dict[str, Array]
+
+# A batch does the work of these itself, so it cannot step a class that overrides one.
+SINGLE_HOOKS = (
+    *("reset", "step", "_draw_cost", "_next_arrays", "_problem_for", "_demonstrate"),
+    *("_build", "_optimum", "_info", "_observe", "_judged"),
+)
+
+# Far above any batch that is quick to step, and below where NumPy's own error would come.
+MOST_BYTES = 2**35
+
+
+def steps_natively(env: gym.Env[Any, Any]) -> bool:
+    """Whether a batch can stand for copies of `env`, as `gymnasium.make` returned it."""
+    while isinstance(env, OrderEnforcing | PassiveEnvChecker):
+        env = env.env
+    return (
+        isinstance(env, StochasticEnv)
+        and env.render_mode is None
+        and all(getattr(type(env), hook) is getattr(StochasticEnv, hook) for hook in SINGLE_HOOKS)
+        and batch_class(env.task.problem) is not None
+    )
+
+
+class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
+    """Each row plays the episodes of a single environment, and shares its code with it.
+
+    A row that has finished is played too and then overwritten, so no array needs to be split.
+    """
+
+    native = True
+
+    def __init__(
+        self, env: gym.Env[Any, Any], count: int, mode: AutoresetMode, threads: int
+    ) -> None:
+        self._env = nature = cast(StochasticEnv, env.unwrapped)
+        _refuse_too_many(nature, count)
+        self.num_envs, self.task, self.spec = count, nature.task, env.spec
+        self.autoreset_mode, self.metadata = mode, nature.metadata | {"autoreset_mode": mode}
+        self.single_observation_space = nature.observation_space
+        self.single_action_space = nature.action_space
+        self.observation_space = batch_space(self.single_observation_space, count)
+        self.action_space = batch_space(self.single_action_space, count)
+        if nature._outside:
+            # Compiled code checks no sizes, so let one environment find any that disagree.
+            nature.reset(seed=0)
+            nature.step(np.ones(self.task.dim))
+
+        self._cores = Cores(threads)
+        self._batch = cast(Any, batch_class(self.task.problem))
+        self._instances = Instances(nature, count, self._cores)
+        self._noise = BatchNoise(self._instances.rounds, self.task.horizon)
+        self._costs, self._totals = np.zeros((count, self.task.dim)), np.zeros(count)
+        seen = self.task.observation_space
+        self._feedback = {name: np.zeros((count, *(seen[name].shape or ()))) for name in FEEDBACK}
+        self._everyone, self._finished = np.ones(count, bool), np.zeros(count, bool)
+        self._seeds: list[int] = [-1] * count
+        self._begun = False
+
+    @property
+    def true_cost(self) -> Array:
+        """The hidden costs, by row. They are for whoever evaluates, never for an agent."""
+        if not self._begun:
+            raise NoRoundToPlay("there is no true cost yet: call reset() first")
+        return self._costs.copy()
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute of each row's environment, as in Gymnasium's own vector environments."""
+        if name == "true_cost":
+            return tuple(self.true_cost)
+        by_row = {"np_random": self._instances.rngs, "np_random_seed": self._seeds}
+        return tuple(by_row.get(name) or [getattr(self._env, name)] * self.num_envs)
+
+    def reset(
+        self, *, seed: arguments.Seeds = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, Infos]:
+        """Start every row, or those of `options["reset_mask"]`. Row `i` has seed `seed + i`."""
+        mask, rest = arguments.split_options(options, self.num_envs, self._begun)
+        seeds, cost = arguments.seed_list(seed, self.num_envs), self._env._chosen_cost(rest)
+        for row in mask.nonzero()[0].tolist():
+            if seeds[row] is not None or not self._begun:
+                self._instances.rngs[row], self._seeds[row] = seeding.np_random(seeds[row])
+        self._begun = True
+        return self._begin(mask, cost), _infos(self._blank_scores(), mask)
+
+    def step(self, actions: Any) -> tuple[Observation, Array, Mask, Mask, Infos]:
+        """Play one round in every row. An action that raises leaves them all as they were."""
+        if not self._begun:
+            raise NoRoundToPlay("the episodes have not begun: call reset() before step()")
+        idle, resting = self._finished, np.count_nonzero(self._finished)
+        if resting and self.autoreset_mode == AutoresetMode.DISABLED:
+            arguments.refuse_finished(idle)
+        if resting < self.num_envs:
+            rewards, scores = self._play(actions, idle)
+            arrays = self._instances.advance(~idle if resting else 1, self._problems)
+            observations = self._observe(arrays)
+        else:
+            arguments.one_per_row(actions, self.num_envs)
+            rewards, scores = np.zeros(self.num_envs), self._blank_scores()
+
+        finals: Infos = {}
+        self._finished = self._instances.rounds == self.task.horizon
+        truncated = self._finished & ~idle
+        restarting = idle if resting else None
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and np.count_nonzero(truncated):
+            finals, restarting = _finals(observations, scores, truncated), truncated
+        if restarting is not None:
+            observations = self._begin(restarting, self._env._fixed_cost)
+            rewards[idle] = 0.0
+            for values in scores.values():
+                values[restarting] = 0.0
+        infos = _infos(scores, self._everyone) | finals
+        return observations, rewards, np.zeros(self.num_envs, bool), truncated, infos
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._cores.close()
+
+    def render(self) -> None:
+        gym.logger.warn("render() needs a mode: cio_gym.make_vec(..., render_mode='rgb_array')")
+
+    def _play(self, actions: Any, idle: Mask) -> tuple[Array, Scores]:
+        """`InverseEnv.step`, for all rows."""
+        problems, costs, summed = self._problems, self._costs, not self.task.menus
+        optima, charged = problems.solve(costs), None
+        if isinstance(actions, Decisions):
+            decisions, charged = self._judged(actions, optima, idle)
+        else:
+            decisions = problems.solve(arguments.proxy_rows(actions, self.task.dim, idle))
+
+        features, gaps = problems.features(decisions), problems.features(optima)
+        distances, regrets = compare_rows(features, gaps, costs, summed)
+        expert, shown = self._env._expert, optima
+        if not expert.perfect:
+            shown = expert.decide(problems, costs, optima, self._noise, self._env._random_decision)
+            self._costs = expert.drifted(costs, self._noise)
+        if shown is not optima:
+            gaps = problems.features(shown)
+            distances = compare_rows(features, gaps, costs, summed)[0]
+        scores = {"regret": regrets, "match": (distances == 0).astype(float)}
+        if charged is not None and charged.any():
+            distances[charged] = regrets[charged] = actions.penalty
+            gaps[charged] = scores["match"][charged] = 0.0
+            scores["infeasible"] = charged.astype(float)
+
+        self._totals += regrets
+        scores["cumulative_regret"] = self._totals.copy()
+        self._feedback = dict(zip(FEEDBACK, (decisions, shown, gaps), strict=True))
+        return 0.0 - (regrets if self._env._rewards_regret else distances), scores
+
+    def _judged(self, actions: Decisions, optima: Array, idle: Mask) -> tuple[Array, Mask]:
+        """The decisions submitted, and which of them are charged the penalty."""
+        values = np.where(idle[:, None], optima, actions.value)
+        decisions = self._env._settled(self._problems, values, optima)
+        charged = ~(self._problems.contains(decisions) | idle)
+        if actions.penalty is None and charged.any():
+            row = int(charged.argmax())
+            with arguments.naming(row):
+                raise infeasible(decisions[row], self._instances.rounds[row] + 1)
+        return decisions, charged
+
+    def _begin(self, mask: Mask, cost: Array | None) -> Observation:
+        (rows,) = mask.nonzero()
+        self._instances.begin(rows, cost)
+        if not self._env._expert.perfect:
+            self._noise.begin(rows, self._instances.rngs_of(rows))
+        self._costs[rows] = self._instances.state["cost"][rows]
+        for values in (self._totals, *self._feedback.values()):
+            values[rows] = 0.0
+        self._finished = self._finished & ~mask
+        return self._observe(self._instances.arrays())
+
+    def _observe(self, arrays: Observation) -> Observation:
+        given = cast(Recipe, self.task.problem)._arguments(arrays)
+        self._problems = self._batch(self._cores, *given)
+        for name, values in self._feedback.items():
+            arrays[name] = values.copy()
+        return arrays
+
+    def _blank_scores(self) -> Scores:
+        return {name: np.zeros(self.num_envs) for name in ("regret", "cumulative_regret", "match")}
+
+
+def _infos(scores: Scores, mask: Mask) -> Infos:
+    """Gymnasium's layout: beside each `name`, `_name` marks the rows that have a value."""
+    infos: Infos = {}
+    for name, values in scores.items():
+        infos[name], infos["_" + name] = values, mask.copy()
+    return infos
+
+
+def _finals(observations: Observation, scores: Scores, ended: Mask) -> Infos:
+    """The last observation and info of the rows that start again within the step."""
+    names, last = list(observations), np.full(len(ended), None)
+    by_row = zip(*(values[ended] for values in observations.values()), strict=True)
+    last[ended] = [dict(zip(names, arrays, strict=False)) for arrays in by_row]
+    scores = {name: np.where(ended, values, 0.0) for name, values in scores.items()}
+    finals: dict[str, Any] = {"final_obs": last, "final_info": _infos(scores, ended)}
+    return _infos(finals, ended)
+
+
+def _refuse_too_many(env: StochasticEnv, count: int) -> None:
+    """Each row keeps a block of rounds, and about five more in spaces and in copies."""
+    numbers = gym.spaces.flatdim(env.observation_space)
+    needed = 8 * count * numbers * (min(env._block_size, env.task.horizon + 1) + 5)
+    if needed > MOST_BYTES:
+        raise ValueError(
+            f"num_envs={count} is too large for this environment: it needs about "
+            f"{needed / 2**30:,.0f} GiB, and the limit is {MOST_BYTES // 2**30}"
+        )
