@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,9 @@ if TYPE_CHECKING:
     from cio_gym.offline import Fit
 
 
-def fit_summary(fit: "Fit", cases: int, scores: dict[str, Any]) -> dict[str, Any]:
+def fit_summary(
+    fit: "Fit", cases: int, scores: dict[str, Any], reading_notes: Sequence[str] = ()
+) -> dict[str, Any]:
     """The JSON keys of any fit, around the command's own `scores`."""
 
     def by_name(weights: Any) -> dict[str, float] | None:
@@ -29,31 +32,41 @@ def fit_summary(fit: "Fit", cases: int, scores: dict[str, Any]) -> dict[str, Any
         "cases": cases,
         "cost": by_name(fit.cost),
         "coefficients": by_name(fit.coefficients),
+        "standard_errors": by_name(fit.standard_errors),
+        "robust_standard_errors": by_name(fit.robust_standard_errors),
         "log_likelihood": fit.log_likelihood,
+        "null_log_likelihood": fit.null_log_likelihood,
         **scores,
         "consistent": fit.consistent,
         "certificate": certificate if fit.consistent else None,
         "unidentified": [by_name(direction) for direction in fit.unidentified],
-        "notes": fit.notes,
+        "notes": (*reading_notes, *fit.notes),
     }
 
 
 def show_fit(fit: "Fit", cases: str, scores: list[str]) -> None:
     """The weights, the lines of `scores`, and last the certificate, which may take a while."""
     out.print(f"{fit.method} on {cases}. People minimise this cost:\n")
-    columns = {"cost": fit.cost, "coefficient": fit.coefficients}
+    columns = {
+        "cost": fit.cost,
+        "coefficient": fit.coefficients,
+        "std. error": fit.standard_errors,
+        "robust": fit.robust_standard_errors,
+    }
     shown = {title: values for title, values in columns.items() if values is not None}
     weights = Table(box=None, padding=(0, 0, 0, 2))
     weights.add_column("feature", overflow="fold")
     for title in shown:
         weights.add_column(title, justify="right", no_wrap=True)
     for index, name in enumerate(fit.names):
-        weights.add_row(name, *(f"{values[index] + 0.0:#.6g}" for values in shown.values()))
+        weights.add_row(name, *(_figure(values[index]) for values in shown.values()))
     out.print(weights)
 
     lines = ["", *scores]
     if fit.log_likelihood is not None:
-        lines.append(f"Log-likelihood: {fit.log_likelihood:.3f}")
+        null = fit.null_log_likelihood
+        beside = "" if null is None else f" ({null:.3f} with every weight 0)"
+        lines.append(f"Log-likelihood: {fit.log_likelihood:.3f}{beside}")
     out.print("\n".join(lines), soft_wrap=True)
     out.print("\n".join([f"Certificate: {_certificate(fit)}", *fit.notes]), soft_wrap=True)
 
@@ -67,6 +80,10 @@ def save_fit(fit: "Fit", path: Path | None) -> None:
 def percent(share: float) -> str:
     """100% means every one."""
     return f"{share if share == 1 else min(share, 0.999):.1%}"
+
+
+def _figure(value: float) -> str:
+    return "" if math.isnan(value) else f"{value + 0.0:#.6g}"
 
 
 def _certificate(fit: "Fit") -> str:

@@ -71,6 +71,25 @@ def reading_options(
     return dict(locals()) | {"missing": split(missing)}
 
 
+def trait_options(
+    features: Annotated[
+        Text, option("What to weigh. income@air is income for air alone.", "A,B,C", COLUMNS)
+    ] = None,
+    alternative: Annotated[Text, option("Each row's option or good.", "COLUMN", COLUMNS)] = None,
+    available: Annotated[Text, option("0 for an option not on offer.", "COLUMN", COLUMNS)] = None,
+    constants: Annotated[Text, option("Alternatives that get a constant.", "A,B", COLUMNS)] = None,
+    categorical: Annotated[
+        Text, option("Features with a weight per level. zone=3 names the base.", "A,B", COLUMNS)
+    ] = None,
+    person: Annotated[
+        Text, option("Who chose, for the hold-out and robust errors.", "COLUMN", COLUMNS)
+    ] = None,
+) -> Options:
+    """The columns that menus and baskets share."""
+    given = dict(locals())
+    return given | {name: split(given[name]) for name in ("features", "constants", "categorical")}
+
+
 def sign_options(
     positive: Annotated[
         Text, option("Weights known to be costs, like price.", "A,B", METHOD)
@@ -82,7 +101,8 @@ def sign_options(
 
 def fitting_options(
     method: Annotated[
-        str, option("auto, circumcenter, incenter, logit or suboptimality.", "NAME", METHOD)
+        str,
+        option("auto, circumcenter, incenter, logit, suboptimality or perturbed.", "NAME", METHOD),
     ] = "auto",
     regularization: Annotated[
         float | None, option("The ridge penalty of logit and suboptimality.", "WEIGHT", METHOD)

@@ -1,8 +1,9 @@
-"""`cio fit` and `cio predict`."""
+"""`cio fit`, `cio fit-baskets` and `cio predict`."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,82 +20,112 @@ from cio_gym.cli._options import (
     option,
     reading_options,
     refuse_overwriting,
+    sign_options,
     split,
+    trait_options,
 )
 from cio_gym.cli._output import err, print_json
 
 if TYPE_CHECKING:
+    from cio_gym.data import ChoiceTable
+    from cio_gym.offline.baskets import BasketFit
     from cio_gym.offline.tables import TableFit
 
 commands = typer.Typer()
 
+Plot = Annotated[Path | None, option("Draw the knowledge set (d <= 3).", "IMAGE.png")]
 
-def _choice_columns(
-    choice: Annotated[
-        str, option("Marks the chosen row (long) or names the choice (wide).", "COLUMN", COLUMNS)
-    ],
-    features: Annotated[
-        Text, option("What to weigh. income@air is income for air alone.", "A,B,C", COLUMNS)
-    ] = None,
+
+def _menu_columns(
+    choice: Annotated[str, option("Marks the chosen row, or names the choice.", "COLUMN", COLUMNS)],
     case: Annotated[Text, option("Long: which rows form one menu.", "COLUMN", COLUMNS)] = None,
-    alternative: Annotated[Text, option("Long: each option's name.", "COLUMN", COLUMNS)] = None,
     alternatives: Annotated[
         Text, option("Wide: bus,car or, with codes, bus=1,car=2.", "A,B", COLUMNS)
     ] = None,
-    available: Annotated[Text, option("0 for an option not on offer.", "COLUMN", COLUMNS)] = None,
-    constants: Annotated[Text, option("Alternatives that get a constant.", "A,B", COLUMNS)] = None,
-    person: Annotated[Text, option("Hold out whole people.", "COLUMN", COLUMNS)] = None,
 ) -> Options:
-    given = dict(locals())
-    lists = {name: split(given[name]) for name in ("features", "case", "constants")}
-    return given | lists | {"alternatives": _codes(split(alternatives))}
+    return {"choice": choice, "case": split(case), "alternatives": _codes(split(alternatives))}
+
+
+def _basket_columns(
+    case: Annotated[str, option("Which rows were on offer together.", "COLUMN", COLUMNS)],
+    choice: Annotated[str, option("Marks the goods that were taken.", "COLUMN", COLUMNS)],
+    budget: Annotated[
+        Text, option("The most to spend: a column or an amount.", "COLUMN", COLUMNS)
+    ] = None,
+    price: Annotated[Text, option("The prices, if not called price.", "COLUMN", COLUMNS)] = None,
+    count: Annotated[
+        Text, option("Or how many to take: a column or a number.", "COLUMN", COLUMNS)
+    ] = None,
+) -> Options:
+    return dict(locals()) | {"case": split(case)}
+
+
+_shared: dict[str, Callable[..., Options]] = {
+    "traits": trait_options,
+    "fitting": fitting_options,
+    "signs": sign_options,
+    "reading": reading_options,
+}
 
 
 @commands.command()
-@grouped(columns=_choice_columns, fitting=fitting_options, reading=reading_options)
+@grouped(columns=_menu_columns, **_shared)
 def fit(
     file: File,
     columns: Options,
+    traits: Options,
     fitting: Options,
+    signs: Options,
     reading: Options,
     save: Save = None,
-    plot: Annotated[Path | None, option("Draw the knowledge set (d <= 3).", "IMAGE.png")] = None,
+    plot: Plot = None,
     json: Json = False,
 ) -> None:
     """Fit a cost to a table of past choices, and say how far it can be trusted."""
     from cio_gym.offline import fit_table
 
     refuse_overwriting(file, save, plot)
-    result = fit_table(file, **columns, **fitting, **reading)
-    for note in result.table.notes:
-        err.print(note)
-    # The result comes first, so that a file which cannot be written does not cost the fit.
-    if json:
-        scores = {
-            name: getattr(result, name) for name in ("explained", "held_out", "held_out_accuracy")
-        }
-        print_json(fit_summary(result.fit, len(result.table), scores))
-    else:
-        show_fit(result.fit, f"{len(result.table):,} choices", _scores(result, columns["person"]))
-    save_fit(result.fit, save)
-    if plot is not None:
-        draw_knowledge(result.fit, plot)
-        err.print(f"Drew the knowledge set in {plot}")
+    result = fit_table(file, **columns, **traits, **fitting, **signs, **reading)
+    _report(result, result.table, "choices", None if json else _menu_scores(result), save, plot)
+
+
+@commands.command()
+@grouped(columns=_basket_columns, **_shared)
+def fit_baskets(
+    file: File,
+    columns: Options,
+    traits: Options,
+    fitting: Options,
+    signs: Options,
+    reading: Options,
+    save: Save = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Fit a cost to baskets: several goods taken at once, within a budget or to a count."""
+    from cio_gym import offline
+
+    refuse_overwriting(file, save, plot)
+    result = offline.fit_baskets(file, **columns, **traits, **fitting, **signs, **reading)
+    lines = None if json else _basket_scores(result)
+    _report(result, result.table._goods, "baskets", lines, save, plot)
 
 
 @commands.command()
 @grouped(reading=reading_options)
 def predict(
-    saved: Annotated[Path, typer.Argument(help="From cio fit --save.", metavar="FIT.json")],
+    saved: Annotated[Path, typer.Argument(help="What --save wrote.", metavar="FIT.json")],
     file: File,
     reading: Options,
+    probabilities: Annotated[
+        bool, typer.Option("--probabilities", help="For a logit: every option's probability.")
+    ] = False,
     json: Json = False,
 ) -> None:
-    """Apply a saved fit to new menus, and print the option to choose in each as CSV."""
+    """Apply a saved fit to new cases, and print what to choose in each as CSV."""
     from cio_gym import offline
 
-    fitted = offline.load(saved)
-    decisions = offline.predict(fitted, file, **reading)
+    decisions = offline.predict(offline.load(saved), file, probabilities=probabilities, **reading)
     for note in decisions.attrs["notes"]:
         err.print(note)
     if json:
@@ -113,10 +144,68 @@ def _codes(entries: list[str] | None) -> dict[str, str] | None:
     return codes
 
 
-def _scores(result: "TableFit", person: Text) -> list[str]:
-    lines = [f"Explained: {percent(result.explained)} of the choices"]
+def _report(
+    result: "TableFit | BasketFit",
+    table: "ChoiceTable",
+    units: str,
+    lines: list[str] | None,
+    save: Path | None,
+    plot: Path | None,
+) -> None:
+    """Print the fit with the `lines` of its scores, or as JSON if there are none."""
+    for note in table.notes:
+        err.print(note)
+    # The result comes first, so that a file which cannot be written does not cost the fit.
+    if lines is None:
+        scores = _json_scores(result) | {"skipped": table._skipped}
+        print_json(fit_summary(result.fit, len(table), scores, table.notes))
+    else:
+        skipped = sum(table._skipped.values())
+        without = f" ({skipped:,} skipped)" if skipped else ""
+        show_fit(result.fit, f"{len(table):,} {units}{without}", lines)
+    save_fit(result.fit, save)
+    if plot is not None:
+        draw_knowledge(result.fit, plot)
+        err.print(f"Drew the knowledge set in {plot}")
+
+
+def _json_scores(result: "TableFit | BasketFit") -> dict[str, Any]:
+    scores = {name: value for name, value in vars(result).items() if name not in ("fit", "table")}
+    return scores | {name: x._asdict() for name, x in scores.items() if hasattr(x, "_asdict")}
+
+
+def _menu_scores(result: "TableFit") -> list[str]:
+    def beside(chance: float | None, commonest: float | None) -> str:
+        rule = "choice" if result.table._layout.named else "place"
+        return f"(chance {percent(chance or 0)}, the commonest {rule} {percent(commonest or 0)})"
+
+    explained = f"{percent(result.explained)} of the choices"
+    lines = [f"Explained: {explained} {beside(result.chance, result.commonest)}"]
     if result.held_out_accuracy is not None:
-        people = f", split by {person}" if person else ""
-        accuracy = percent(result.held_out_accuracy)
-        lines.append(f"Held out: {accuracy} of {result.held_out:,} choices predicted{people}")
+        lines.append(
+            f"Held out: {percent(result.held_out_accuracy)} of {result.held_out:,} choices "
+            f"predicted{_split_by(result.table)} "
+            + beside(result.held_out_chance, result.held_out_commonest)
+        )
+    if result.single_option:
+        lines.append(f"Not scored: {result.single_option:,} cases with only one option")
     return lines
+
+
+def _basket_scores(result: "BasketFit") -> list[str]:
+    def scores(exact: float | None, overlap: float | None) -> str:
+        return f"{percent(exact or 0)} exact, {percent(overlap or 0)} overlap"
+
+    lines = [f"Explained: {percent(result.explained)} of the baskets"]
+    if result.baseline is not None:
+        name, *plain = result.baseline
+        lines += [
+            f"Held out: {result.held_out:,} baskets{_split_by(result.table._goods)}",
+            f"  this fit: {scores(result.held_out_accuracy, result.held_out_overlap)}",
+            f"  {name}: {scores(*plain)}",
+        ]
+    return lines
+
+
+def _split_by(table: "ChoiceTable") -> str:
+    return f", split by {table._layout.person}" if table._layout.person else ""

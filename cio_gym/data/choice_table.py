@@ -24,6 +24,7 @@ class ChoiceTable(Sequence[tuple[Menu, Array]]):
 
     cases: tuple[str, ...]
     notes: tuple[str, ...]
+    _skipped: dict[str, int]
     _layout: Layout
     # The names of the alternatives, into which `_kinds` points. One None if they have none.
     _labels: Sequence[str | None]
@@ -71,6 +72,13 @@ class ChoiceTable(Sequence[tuple[Menu, Array]]):
     @cached_property
     def _chosen(self) -> Indices:
         return self._starts + self._positions
+
+    @property
+    def _names_or_places(self) -> Indices:
+        """What tells options apart from case to case: their names, or else their places."""
+        if self._layout.named:
+            return self._kinds
+        return np.arange(len(self._kinds)) - self._starts.repeat(self._sizes)
 
     def _span(self, index: int) -> slice:
         return slice(self._starts[index], self._starts[index] + self._sizes[index])

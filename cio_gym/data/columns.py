@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NoReturn, Self
 
@@ -30,11 +31,13 @@ class Columns:
     Attributes:
         rows: The number that the user knows each row by.
         notes: Whatever had to be assumed, as sentences.
+        skipped: How many cases were left out, by reason.
     """
 
     def __init__(self, grid: Grid, reading: Reading) -> None:
         self._grid, self._reading = grid, reading
         self.header, self.rows, self.notes = grid.header, grid.rows, grid.notes
+        self.skipped: Counter[str] = Counter()
         self._faults: list[_Fault] = []
         self._provisional: set[str] = set()
         self._places: dict[str, list[int]] = {}
@@ -113,16 +116,16 @@ class Columns:
     def sift(self, owners: Indices, units: str) -> Mask:
         """Which cases are good, given each row's. Bad ones are an error, unless they may go."""
         good = np.ones(int(owners.max()) + 1, bool)
-        counts: dict[str, int] = {}
+        counts: Counter[str] = Counter()
         for fault in self._faults:
             before = int(good.sum())
             good[owners[fault.rows]] = False
-            counts[fault.reason] = counts.get(fault.reason, 0) + before - int(good.sum())
+            counts[fault.reason] += before - int(good.sum())
         if not self._faults:
             return good
         first, self._faults = self._faults[0].message, []
         reasons = ", ".join(f"{count:,} with {reason}" for reason, count in counts.items() if count)
-        share = f"{sum(counts.values()):,} of {len(good):,} {units}"
+        share = f"{counts.total():,} of {len(good):,} {units}"
         if not good.any():
             raise ValueError(f"{first}. None of the {units} can be used ({reasons})")
         if not self._reading.get("skip_bad"):
@@ -130,5 +133,6 @@ class Columns:
                 f"{first}. {share} cannot be used ({reasons}): mend them, or leave them out with "
                 "--skip-bad (skip_bad=True)"
             )
+        self.skipped += counts
         self.notes.append(f"Skipped {share}: {reasons}. The first is at {first}.")
         return good

@@ -85,7 +85,8 @@ class FeatureReader:
             skipped = blank & np.isin(self._options.kinds, never)
             parts = [(column, part & ~skipped) for column, part in parts] if never else parts
             lacking += [self._options.labels[kind] for kind in never]
-        self._remember_absent(stem, lacking, "so it was taken to be 0 there")
+        advice = "" if self.layout.constants else ". A constant can make up for that"
+        self._remember_absent(stem, lacking, f"so it was taken to be 0 there{advice}")
         return _Feature(name, stem, parts)
 
     def _blank(self, parts: Parts) -> Mask:
@@ -155,7 +156,7 @@ class FeatureReader:
             raise ValueError(f"{name!r} has no level {asked!r}: it has {', '.join(levels):.300}")
         base = spellings[code(asked)] if asked else levels[0]
         # On a budget, buying nothing is the base. One text feature can be measured against that.
-        if "budget" in (self.layout.basket or {}) and not (asked or self.layout.levels):
+        if self.layout.budgeted and not (asked or self.layout.levels):
             base = ""
         self.layout.levels[name] = (base, *(level for level in levels if level != base))
         against = f"the base {base!r}" if base else "buying nothing"

@@ -91,6 +91,10 @@ class Layout:
         """Whether the options have names."""
         return bool(self.alternative or self.alternatives)
 
+    @property
+    def budgeted(self) -> bool:
+        return "budget" in (self.basket or {})
+
     def weights(self, feature: str) -> list[str]:
         """One for a number. For text, one such as `comfort=low` for each level but the base."""
         if feature not in self.levels:

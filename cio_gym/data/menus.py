@@ -66,6 +66,7 @@ def read_cases(
     return ChoiceTable(
         cases=tuple(options.cases),
         notes=tuple(cells.notes),
+        _skipped=dict(cells.skipped),
         _layout=reader.layout,
         _labels=options.labels if layout.named else [None],
         _options=features,

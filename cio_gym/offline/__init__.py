@@ -1,17 +1,20 @@
 """Fit a cost to past decisions, with a certificate."""
 
+from cio_gym.offline.baskets import fit_baskets
 from cio_gym.offline.consistency import InconsistentData
 from cio_gym.offline.fitting import fit
+from cio_gym.offline.prediction import predict
 from cio_gym.offline.replay import collect, warm_start
 from cio_gym.offline.result import Fit, load
 from cio_gym.offline.routes.fitting import fit_routes
-from cio_gym.offline.tables import fit_table, predict
+from cio_gym.offline.tables import fit_table
 
 __all__ = [
     "Fit",
     "InconsistentData",
     "collect",
     "fit",
+    "fit_baskets",
     "fit_routes",
     "fit_table",
     "load",

@@ -1,26 +1,29 @@
-"""Fit a choice table, measure the fit, and apply it to new menus."""
+"""Fit a choice table, and measure the fit beside chance and the commonest choice."""
 
+import contextlib
 import dataclasses
-import math
-from typing import TYPE_CHECKING, Any, Unpack
+from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 
-from cio_gym._support.arguments import integer, number
+from cio_gym._support.progress import progress
 from cio_gym._support.types import Array, Indices
 from cio_gym.data import ChoiceTable
 from cio_gym.data.choices import Description, as_table
-from cio_gym.data.menus import read_menus
-from cio_gym.data.reading import Content, Reading, Source
+from cio_gym.data.grid import Mask
+from cio_gym.data.reading import Source
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.consistency import InconsistentData
 from cio_gym.offline.demonstrations import observe
 from cio_gym.offline.fitting import fit
+from cio_gym.offline.holdout import held_out
 from cio_gym.offline.result import Fit
+from cio_gym.offline.signs import with_signs
 
-if TYPE_CHECKING:
-    import pandas as pd
+# Cases are scored this many at a time, so that no second copy of a large table is made.
+BATCH = 20_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,6 +35,12 @@ class TableFit:
         held_out: The number of cases that were kept from a second fit, to test it.
         held_out_accuracy: The share of those that it predicts, a tie among k options counting
             1/k. None if there are none.
+        chance: The share of choices that a guess among the available options would get.
+        commonest: The share got by taking the available alternative that is chosen most often, or
+            if options have no names, the place in the menu that is.
+        held_out_chance: `chance` on the held-out cases.
+        held_out_commonest: `commonest` on the held-out cases, learnt from the others.
+        single_option: The number of cases with only one option. No score counts them.
     """
 
     fit: Fit
@@ -39,13 +48,21 @@ class TableFit:
     explained: float
     held_out: int
     held_out_accuracy: float | None
+    chance: float
+    commonest: float
+    held_out_chance: float | None
+    held_out_commonest: float | None
+    single_option: int
 
 
+@progress("fitting")
 def fit_table(
     table: "Source | ChoiceTable",
     *,
     method: str = "auto",
     prior: PolyhedralCone | None = None,
+    positive: Sequence[str] | None = None,
+    negative: Sequence[str] | None = None,
     regularization: float | None = None,
     holdout: float = 0.2,
     seed: int = 0,
@@ -54,75 +71,60 @@ def fit_table(
     """What `cio fit` does, for a path, a DataFrame or a `ChoiceTable`.
 
     `holdout` is the share of cases to test on, or of people if there is a `person` column, and
-    `seed` picks them. The other arguments are those of `fit` and of `read_choices`.
+    `seed` picks them. `positive` names the weights that are known to be costs, and `negative` those
+    known to be benefits. The other arguments are those of `fit` and of `read_choices`.
     """
-    holdout = number("holdout", holdout, at_least=0, below=1)
-    rng = np.random.default_rng(integer("seed", seed, 0))
     table = as_table(table, description)
-    whole = fit(table, method, prior, regularization=regularization)
-    explained = float((_credit(table, whole.cost) > 0).mean())
+    hidden = held_out(table._groups, holdout, seed)
+    prior = with_signs(prior, table.names, positive, negative)
+    offered = np.add.reduceat(table._available, table._starts, dtype=np.int64)
+    if not (scored := offered > 1).any():
+        raise ValueError("no case has more than one option, so there is nothing to learn from")
 
-    groups = int(table._groups.max()) + 1
-    count = min(math.ceil(holdout * groups), groups - 1)
-    hidden = np.isin(table._groups, rng.permutation(groups)[:count])
-    if not count:
-        return TableFit(whole, table, explained, 0, None)
-    train, test = (table._take(np.flatnonzero(part)) for part in (~hidden, hidden))
-    ridge = regularization if whole.method in ("logit", "suboptimality") else None
-    try:
-        cost = fit(train, whole.method, prior, regularization=ridge).cost
-    except InconsistentData:
-        # Ties that the other cases showed to be ties can look like a conflict without them.
-        return TableFit(whole, table, explained, 0, None)
-    return TableFit(whole, table, explained, len(test), float(_credit(test, cost).mean()))
+    def fitted(cases: ChoiceTable) -> Fit:
+        return fit(cases, method, prior, regularization=regularization, seed=seed)
+
+    whole, tested, accuracy = fitted(table), hidden & scored, None
+    # Ties that the other cases showed to be ties can look like a conflict without them.
+    with contextlib.suppress(InconsistentData):
+        if tested.any():
+            cost = fitted(table._take(np.flatnonzero(~hidden))).cost
+            accuracy = float(_credit(table, tested, cost).mean())
+    blind = accuracy is None
+    return TableFit(
+        fit=whole,
+        table=table,
+        explained=float((_credit(table, scored, whole.cost) > 0).mean()),
+        held_out=0 if blind else int(tested.sum()),
+        held_out_accuracy=accuracy,
+        chance=float((1 / offered[scored]).mean()),
+        commonest=_commonest(table, scored, scored),
+        held_out_chance=None if blind else float((1 / offered[tested]).mean()),
+        held_out_commonest=None if blind else _commonest(table, scored & ~hidden, tested),
+        single_option=int((~scored).sum()),
+    )
 
 
-def predict(
-    fit: Fit,
-    menus: Source,
-    *,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    **content: Unpack[Content],
-) -> "pd.DataFrame":
-    """Decide each case of a table that has the columns of the fitted one, choices aside.
+def _credit(table: ChoiceTable, cases: Mask, cost: Array) -> Array:
+    """For each of the `cases`: 0 if another option is cheaper than the chosen, else 1 / ties."""
 
-    The result has a row per case: `case`, the `row` and `alternative` to choose, and the
-    `regret_bound` and `optimal` of `Fit.certify`, which are NaN and False without a certificate.
-    """
-    import pandas as pd
-
-    if fit._layout is None:
-        raise ValueError("this fit did not come from a table: use fit.decide(problem)")
-    reading = Reading(sheet=sheet, encoding=encoding, decimal=decimal, **content)
-    table = read_menus(menus, fit._layout, reading, answered=False)
-    records: list[dict[str, Any]] = []
-    for index, (menu, _) in enumerate(table):
-        decision, bound, optimal = (
-            fit.certify(menu) if fit.consistent else (fit.decide(menu), math.nan, False)
+    def credit(batch: Indices) -> Array:
+        observed = observe(table._take(batch))
+        margins, noise = observed.gaps @ cost, ON_BOUNDARY * (np.abs(observed.gaps) @ np.abs(cost))
+        cheaper, tied = (
+            np.bincount(observed.owners[options], minlength=len(batch))
+            for options in (margins < -noise, margins <= noise)
         )
-        option = table._starts[index] + decision.argmax()
-        records.append(
-            {
-                "case": table.cases[index],
-                "row": int(table._rows[option]),
-                "alternative": table._labels[table._kinds[option]],
-                "regret_bound": bound,
-                "optimal": optimal,
-            }
-        )
-    decisions = pd.DataFrame(records)
-    decisions.attrs["notes"] = table.notes
-    return decisions
+        return np.where(cheaper, 0.0, 1 / (1 + tied))
+
+    batches = np.array_split(np.flatnonzero(cases), int(cases.sum()) // BATCH + 1)
+    return np.concatenate([credit(batch) for batch in batches])
 
 
-def _credit(table: ChoiceTable, cost: Array) -> Array:
-    """For each case: 0 if another option is cheaper than the chosen, else 1 over those tied."""
-    observed = observe(table)
-    margins, noise = observed.gaps @ cost, ON_BOUNDARY * (np.abs(observed.gaps) @ np.abs(cost))
-
-    def per_case(options: np.typing.NDArray[np.bool_]) -> Indices:
-        return np.bincount(observed.owners[options], minlength=len(table))
-
-    return np.where(per_case(margins < -noise), 0.0, 1 / (1 + per_case(margins <= noise)))
+def _commonest(table: ChoiceTable, train: Mask, test: Mask) -> float:
+    kinds = table._names_or_places
+    counts = np.bincount(kinds[table._chosen[train]], minlength=kinds.max() + 1)
+    popularity = np.where(table._available, counts[kinds], -1)
+    best = popularity == np.maximum.reduceat(popularity, table._starts).repeat(table._sizes)
+    ties = np.add.reduceat(best, table._starts, dtype=np.int64)
+    return float((best[table._chosen] / ties)[test].mean())
