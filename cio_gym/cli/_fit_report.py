@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -100,11 +100,12 @@ def _certificate(fit: "Fit") -> str:
     )
 
 
-def draw_knowledge(fit: "Fit", path: Path) -> None:
+def save_figure(draw: Callable[[], Any], path: Path) -> None:
+    """`draw` gives the figure, and is called in the project's style."""
     from cio_gym._support.files import write_atomically
     from cio_gym._support.plotting import style
 
     image = io.BytesIO()
     with style():
-        fit.plot().savefig(image, format=path.suffix[1:] or "png")
+        draw().savefig(image, format=path.suffix[1:] or "png")
     write_atomically(path, image.getvalue())

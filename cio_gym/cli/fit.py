@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cio_gym.cli._fit_report import draw_knowledge, fit_summary, percent, save_fit, show_fit
+from cio_gym.cli._fit_report import fit_summary, percent, save_figure, save_fit, show_fit
 from cio_gym.cli._options import (
     COLUMNS,
     File,
@@ -120,12 +120,15 @@ def predict(
     probabilities: Annotated[
         bool, typer.Option("--probabilities", help="For a logit: every option's probability.")
     ] = False,
+    links: Annotated[Path | None, option("For routes: another file of links.", "FILE")] = None,
     json: Json = False,
 ) -> None:
     """Apply a saved fit to new cases, and print what to choose in each as CSV."""
     from cio_gym import offline
 
-    decisions = offline.predict(offline.load(saved), file, probabilities=probabilities, **reading)
+    decisions = offline.predict(
+        offline.load(saved), file, probabilities=probabilities, links=links, **reading
+    )
     for note in decisions.attrs["notes"]:
         err.print(note)
     if json:
@@ -165,7 +168,7 @@ def _report(
         show_fit(result.fit, f"{len(table):,} {units}{without}", lines)
     save_fit(result.fit, save)
     if plot is not None:
-        draw_knowledge(result.fit, plot)
+        save_figure(result.fit.plot, plot)
         err.print(f"Drew the knowledge set in {plot}")
 
 

@@ -1,5 +1,6 @@
 """Replay recorded choices."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -53,7 +54,10 @@ class ChoiceLogEnv(LogEnv):
         if table is None:
             raise ValueError("table must be given: a path, a DataFrame or a ChoiceTable")
         description: Description = {"case": case, "choice": choice, "features": features, **details}
+        already_read = isinstance(table, ChoiceTable)
         self._table = table = as_table(table, description)
+        for note in () if already_read else table.notes:
+            warnings.warn(note, stacklevel=2)
         self._width = width = int(table._sizes.max())
         dim, reach = len(table.names), np.abs(table._options).max(axis=0)
         reach[reach == 0] = 1.0

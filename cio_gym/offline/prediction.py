@@ -11,9 +11,11 @@ from cio_gym._support.progress import counted, progress
 from cio_gym._support.types import Array, Indices
 from cio_gym.data import ChoiceTable
 from cio_gym.data.baskets import BasketTable, read_baskets
+from cio_gym.data.layout import Layout
 from cio_gym.data.menus import read_menus
 from cio_gym.data.reading import Content, Reading, Source, refuse_unknown
 from cio_gym.offline.result import Fit, Verdict
+from cio_gym.offline.routes.prediction import predict_routes
 from cio_gym.problems import Problem
 from cio_gym.problems.base import TIE
 
@@ -24,6 +26,7 @@ ASSUMPTION = (
     "regret_bound and optimal assume that every fitted choice was optimal, for one cost that is "
     "linear in these features. They are no forecast of people who err or differ."
 )
+SEPARABLE = "One cost explains every fitted choice, so these probabilities may be far too sure."
 
 # Menus are decided this many at a time, so that no second copy of a large table is made.
 BATCH = 20_000
@@ -44,6 +47,7 @@ def predict(
     menus: Source,
     *,
     probabilities: bool = False,
+    links: "Source | None" = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -53,16 +57,15 @@ def predict(
 
     For menus the result has a row per case: `case`, the `row` and `alternative` to choose, and the
     `regret_bound` and `optimal` of `Fit.certify`, which are NaN and False without a certificate.
-    For baskets it has a row per available good, and `predicted` marks those to take.
-    `attrs["notes"]` says what was assumed.
+    For baskets it has a row per available good, and `predicted` marks those to take. For routes
+    it has a row per trip, with its `path`. `attrs["notes"]` says what was assumed.
 
     Args:
-        fit: A `Fit`, or the result of `fit_table` or `fit_baskets`.
+        fit: A `Fit`, or the result of `fit_table`, `fit_baskets` or `fit_routes`.
         probabilities: For a logit: give a row per option instead, with its `probability`, and
             whether it is the one `predicted`.
+        links: For routes: the network, if it is not the file that was fitted.
     """
-    import pandas as pd
-
     refuse_unknown(content, Content)
     reading = Reading(sheet=sheet, encoding=encoding, decimal=decimal, **content)
     fit = getattr(fit, "fit", fit)
@@ -70,20 +73,36 @@ def predict(
         raise ValueError(f"fit must be a Fit, as load returns for a saved one, not {fit!r:.80}")
     if (layout := fit._layout) is None:
         raise ValueError("this fit did not come from a table: use fit.decide(problem)")
-    if flag("probabilities", probabilities) and (
-        fit.coefficients is None or layout.basket is not None
-    ):
+    of_menus = isinstance(layout, Layout) and layout.basket is None
+    if flag("probabilities", probabilities) and (fit.coefficients is None or not of_menus):
         raise ValueError("only a logit of menus gives probabilities: fit with the method logit")
+    if not isinstance(layout, Layout):
+        decisions = predict_routes(fit, menus, links, reading)
+    elif links is not None:
+        raise ValueError("links is for a fit of routes, and this is not one")
+    else:
+        decisions = _predict_table(fit, menus, layout, reading, probabilities)
+    if fit.consistent:
+        decisions.attrs["notes"] = (
+            *decisions.attrs["notes"],
+            SEPARABLE if probabilities else ASSUMPTION,
+        )
+    return decisions
+
+
+def _predict_table(
+    fit: Fit, source: Source, layout: Layout, reading: Reading, probabilities: bool
+) -> "pd.DataFrame":
+    import pandas as pd
+
     if layout.basket is not None:
-        baskets = read_baskets(menus, layout, reading, answered=False)
+        baskets = read_baskets(source, layout, reading, answered=False)
         notes, columns = baskets.notes, _per_good(fit, baskets)
     else:
-        table = read_menus(menus, layout, reading, answered=False)
+        table = read_menus(source, layout, reading, answered=False)
         notes, columns = table.notes, (_per_option if probabilities else _per_case)(fit, table)
     decisions = pd.DataFrame(columns)
-    decisions.attrs["notes"] = (
-        (*notes, ASSUMPTION) if fit.consistent and not probabilities else notes
-    )
+    decisions.attrs["notes"] = notes
     return decisions
 
 

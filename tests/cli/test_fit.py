@@ -34,14 +34,13 @@ def cio(tmp_path, monkeypatch, capsys):
     return run
 
 
-def test_consistent_choices_get_the_circumcenter_and_a_certificate(cio):
-    result = json.loads(cio(f"{FIT} --json --save fit.json --plot set.png"))
+def test_consistent_choices_get_a_certificate(cio):
+    result = json.loads(cio(f"{FIT} --method circumcenter --json --save fit.json --plot set.png"))
     assert result["cost"] == pytest.approx({"price": 0.5**0.5, "time": 0.5**0.5})
     assert result["certificate"]["angle_bounds"] == pytest.approx([math.atan(1 / 3)] * 2)
     assert Path("set.png").read_bytes().startswith(b"\x89PNG")
-    text = cio(FIT)
+    text = cio(f"{FIT} --method circumcenter")
     assert "within 18.44 degrees (exact)" in text
-    assert "Chose circumcenter: some cost explains every decision" in text
 
 
 def test_inconsistent_choices_get_logit_and_no_certificate(cio):
@@ -61,6 +60,25 @@ def test_a_wide_table_gives_the_same_fit_and_applies_to_new_menus(cio):
     assert cio(f"{wide} --json --save fit.json") == cio(f"{FIT} --json")
     assert cio("predict fit.json new.csv").splitlines()[1] == "2,2,car,0.0,True"
     assert json.loads(cio("predict fit.json new.csv --json"))[0]["alternative"] == "car"
+
+
+def test_a_logit_reports_its_errors_its_baselines_and_what_was_skipped(cio):
+    Path("long.csv").write_text(LONG + CONTRARY + "4,bus,1,NA,1\n4,car,0,1,1\n")
+    result = json.loads(cio(f"{FIT} --skip-bad --json --save fit.json"))
+    assert list(result["standard_errors"]) == ["price", "time"]
+    assert result["null_log_likelihood"] == pytest.approx(3 * math.log(0.5))
+    assert (result["chance"], result["skipped"]) == (0.5, {"no valid 'price'": 1})
+    assert "3 choices (1 skipped)" in cio(f"{FIT} --skip-bad")
+    options = json.loads(cio("predict fit.json long.csv --probabilities --skip-bad --json"))
+    assert sum(option["probability"] for option in options) == pytest.approx(3)
+
+
+def test_baskets_are_fitted_and_predicted(cio):
+    command = FIT.replace("fit", "fit-baskets") + " --count 1"
+    assert json.loads(cio(f"{command} --json"))["baseline"]["name"] == "the commonest goods first"
+    assert "Explained: 100.0% of the baskets" in cio(f"{command} --save fit.json")
+    goods = json.loads(cio("predict fit.json long.csv --json"))
+    assert [good["predicted"] for good in goods] == [True, False, False, True]
 
 
 def test_names_stay_text_in_tables_and_plots(cio):

@@ -1,0 +1,63 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cio_gym.offline import fit_baskets, fit_table, load, predict
+
+COLUMNS = {"case": "visit", "choice": "bought", "features": ["taste", "bulk"]}
+COST = np.array([-0.8, 0.6])
+BASKETS = np.array(list(itertools.product([0, 1], repeat=6)))
+
+
+def shopping(count=None):
+    """Forty visits of a shopper who tries every basket."""
+    rng, visits = np.random.default_rng(0), []
+    for visit in range(40):
+        goods, prices, budget = rng.random((6, 2)), rng.integers(1, 9, 6), rng.integers(5, 15)
+        allowed = BASKETS[BASKETS.sum(axis=1) == count if count else BASKETS @ prices <= budget]
+        bought = allowed[(allowed @ goods @ COST).argmin()]
+        frame = pd.DataFrame(goods, columns=COLUMNS["features"])
+        visits.append(
+            frame.assign(visit=visit, good=[*"abcdef"], price=prices, budget=budget, bought=bought)
+        )
+    return pd.concat(visits, ignore_index=True)
+
+
+@pytest.mark.parametrize("terms", [{"budget": "budget"}, {"count": 2}, {}])
+def test_baskets_give_back_their_cost_and_predict_themselves(terms, tmp_path):
+    frame = shopping(None if "budget" in terms else 2)
+    result = fit_baskets(frame, alternative="good", **COLUMNS, **terms)
+    assert result.fit.cost @ COST > 0.999
+    assert result.held_out_overlap > result.baseline.held_out_overlap + 0.3
+    result.fit.save(tmp_path / "fit.json")
+    goods = predict(load(tmp_path / "fit.json"), frame.drop(columns="bought"))
+    exact = (goods.predicted == frame.bought).groupby(frame.visit).all()
+    assert exact.mean() == result.explained > 0.9
+
+
+def test_on_a_budget_every_named_good_has_a_weight():
+    result = fit_baskets(
+        shopping()[:60], case="visit", choice="bought", alternative="good", budget=15, holdout=0
+    )
+    assert result.fit.names == tuple(f"good={name}" for name in "abcdef")
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ({"budget": 9}, r"over its budget of 9\. \d+ of 40 baskets cannot be used"),
+        ({"count": 2}, "goods, not 2"),
+        ({"budget": "price"}, "second value"),
+        ({"budget": 9, "count": 2}, "not both"),
+    ],
+)
+def test_a_basket_that_breaks_its_limit_is_refused(terms, message):
+    with pytest.raises(ValueError, match=message):
+        fit_baskets(shopping(), **COLUMNS, **terms)
+
+
+def test_baskets_read_as_menus_point_to_their_command():
+    with pytest.raises(ValueError, match="use cio fit-baskets"):
+        fit_table(shopping(), **COLUMNS)
