@@ -44,10 +44,10 @@ def peak_megabytes(work):
     return peak / 1e6
 
 
-def demonstrations(dim, count):
+def demonstrations(dim, count, options=OPTIONS):
     rng = np.random.default_rng(0)
     cost = rng.normal(size=dim)
-    menus = [Menu(rng.normal(size=(OPTIONS, dim))) for _ in range(count)]
+    menus = [Menu(rng.normal(size=(options, dim))) for _ in range(count)]
     return [(menu, menu.solve(cost)) for menu in menus]
 
 
@@ -105,6 +105,14 @@ def logit(rows, folder):
         row(f"logit, {rows:,} rows from {name}", cost, "target: seconds, and linear", error)
 
 
+def many_features():
+    pairs = demonstrations(200, 300, options=4)
+    seconds, result = timed(lambda: fit(pairs, "auto"))
+    later, (lower, upper) = timed(lambda: result.angle_bounds, repeats=1)
+    outcome = f"{lower:.2f} to {upper:.2f} rad, after {later:.1f} s more"
+    row("auto, d = 200, 300 menus", f"{seconds:.2f} s", "target: seconds", outcome)
+
+
 def row(*cells):
     print("|", " | ".join(cells), "|", flush=True)
 
@@ -116,6 +124,7 @@ def main():
     circumcenter(50, target=20)
     incenter(10)
     incenter(50)
+    many_features()
     with tempfile.TemporaryDirectory() as folder:
         for rows in 100_000, 1_000_000:
             logit(rows, folder)
