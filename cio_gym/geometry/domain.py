@@ -124,8 +124,13 @@ def _nearest(walls: Walls, cost: bytes) -> Array:
 
 def distinct_domains(problems: Iterable[Problem]) -> list[Any]:
     """The problems' domains, with one that many share given once."""
-    domains = (problem.domain for problem in problems)
-    return list({_key(domain): domain for domain in domains if domain is not None}.values())
+    kept: dict[int, Any] = {}
+    last = None
+    for problem in problems:
+        domain = problem.domain
+        if not (domain is None or id(domain) in kept or _equal(domain, last)):
+            kept[id(domain)] = last = domain
+    return list(kept.values())
 
 
 def intersection(cones: Iterable[Any]) -> Walls:
@@ -137,28 +142,26 @@ def intersection(cones: Iterable[Any]) -> Walls:
 
 
 # One problem is probed many times in a row, and a network's trips share a domain.
-_last: list[tuple[object, Any, Walls]] = []
+_last: list[tuple[Any, Walls]] = []
 
 
 def prepared(domain: Any) -> Walls:
     """The walls of a problem's domain."""
-    key = _key(domain)
-    for known, _, walls in _last:
-        if known == key:
+    for known, walls in _last:
+        if _equal(domain, known):
             return walls
     walls = Walls(domain)
-    _last[:] = [(key, domain, walls)]  # The domain is held so that nothing else gets its address.
+    _last[:] = [(domain, walls)]
     return walls
 
 
-def _key(domain: Any) -> object:
-    """Equal for small matrices with equal entries, and for views of the same large one."""
-    if sparse.issparse(domain):
-        return id(domain)
-    array = np.asarray(domain, float)
-    if array is domain and array.size > DENSE_DIM**2:
-        return array.ctypes.data, array.shape, array.strides
-    return array.tobytes(), array.shape
+def _equal(first: Any, second: Any) -> bool:
+    """A problem may build its domain anew each time that it is asked."""
+    if first is second:
+        return True
+    if type(first) is not type(second) or np.shape(first) != np.shape(second):
+        return False
+    return not (first != second).nnz if sparse.issparse(first) else np.array_equal(first, second)
 
 
 def _binding(rows: Array) -> Array:

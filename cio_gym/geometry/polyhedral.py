@@ -1,4 +1,4 @@
-"""Polyhedral cones: priors and knowledge sets."""
+"""Cones given by half-spaces, such as priors: their projections, interiors and extreme rays."""
 
 from functools import cached_property
 

@@ -1,4 +1,8 @@
-"""Fit a cost to past decisions, with a certificate."""
+"""Fit a cost to past decisions, with a certificate.
+
+Start with `fitting.py`. It reads the `demonstrations`, makes a `survey` of their `consistency`,
+runs one of the `methods`, and returns a `result`, whose `certificates` are computed on demand.
+"""
 
 from cio_gym.offline.baskets import fit_baskets
 from cio_gym.offline.consistency import InconsistentData

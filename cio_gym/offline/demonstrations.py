@@ -81,11 +81,12 @@ class Observed:
         )
 
     def pool(self, prior: PolyhedralCone) -> CutPool:
-        pool = CutPool(prior, self.scale())
+        pool = CutPool(prior, self.scale)
         pool.record(self.gaps, self.owners)
         pool.unlisted = self.unlisted
         return pool
 
+    @cached_property
     def scale(self) -> Array:
         """A power of two for each feature, near the most that it differs between decisions."""
         sizes = np.maximum(self.gaps.max(axis=0, initial=0), -self.gaps.min(axis=0, initial=0))

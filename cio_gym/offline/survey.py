@@ -18,6 +18,7 @@ from cio_gym.offline.methods.perturbed import MOST_SOLVES, solves
 # Real people conflict within a few decisions. So the solvers of a sample are asked first, then
 # those of one this many times as large, and so on.
 FIRST_SAMPLE, GROWTH = 50, 6
+CUTS_SAMPLED = 20_000
 
 # With more features than this, a check through solvers takes far longer than a fit.
 MOST_PROBED = 100
@@ -59,7 +60,7 @@ class Survey:
     @property
     def scale(self) -> Array:
         """What each feature is divided by, to balance it."""
-        return self.observed.rough_scale if self.diagnosis is None else self.pool.scale
+        return self.observed.rough_scale if self.diagnosis is None else self.observed.scale
 
     @property
     def mostly_ties(self) -> bool:
@@ -75,7 +76,7 @@ class Survey:
     def unidentified(self) -> Array:
         if self.diagnosis is None:
             return np.empty((0, self.observed.dim))
-        return unidentified(self.diagnosis, self.pool.scale)
+        return unidentified(self.diagnosis, self.scale)
 
     def check_for(self, method: str) -> None:
         """Find whether some cost explains the data, if `method` needs that or can afford it."""
@@ -133,6 +134,8 @@ class Survey:
         Where that would take longer than a fit, a `thrifty` check stops at a sample that leaves
         nothing to certify, and an `optional` one stops in any case.
         """
+        if thrifty and self._listed_sample_conflicts():
+            return
         pool, size = self.pool, FIRST_SAMPLE
         budget = solves(self.observed.count) if optional else MOST_SOLVES
         affordable = max(budget / (PROBES * self.observed.dim), 2 * FIRST_SAMPLE)
@@ -152,6 +155,18 @@ class Survey:
                 if self.conflicting or optional:
                     return
         self._conclude(diagnose(pool))
+
+    def _listed_sample_conflicts(self) -> bool:
+        """Settle the check, if a sample of very many cuts leaves nothing, without copying them."""
+        observed = self.observed
+        if (stride := len(observed.gaps) // CUTS_SAMPLED) < 2:
+            return False
+        sample = CutPool(self.cone, observed.scale)
+        sample.record(observed.gaps[::stride], observed.owners[::stride])
+        found = diagnose(sample)
+        if not (len(found.span) or len(found.blind)):
+            self.diagnosis = found
+        return self.diagnosis is not None
 
     def _conclude(self, diagnosis: Diagnosis) -> None:
         self.diagnosis = diagnosis

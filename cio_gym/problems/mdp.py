@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from cio_gym._support.arguments import number
-from cio_gym._support.arrays import as_floats, finite_array, read_only, vector
+from cio_gym._support.arrays import as_floats, finite_array, finite_vector, read_only, vector
 from cio_gym._support.types import Array, Indices
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
 from cio_gym.problems.mdp_chain import Chain, one_hot, sparse_optimal_policy
@@ -18,6 +18,9 @@ from cio_gym.problems.polytope import Polytope
 
 # Values grow as 1 / (1 - discount), and past this they would drown the costs in rounding error.
 MAX_DISCOUNT = 0.99999
+
+# Soft policy iteration is Newton's method, so values that move by this share are about to be exact.
+SETTLED, MOST_ITERATIONS = 1e-9, 200
 
 
 class MDP(Problem):
@@ -112,6 +115,11 @@ class MDP(Problem):
         policy: Indices = solver(self._transitions, costs, self._discount) % self._actions
         return policy
 
+    def soft_policy(self, cost: ArrayLike) -> Array:
+        """Each state's probabilities under maximum causal entropy. A longer cost errs less."""
+        cost = finite_vector("cost", cost, self.dim)
+        return np.exp(-self._soft_solve(cost, np.zeros(len(self._start)))[0])
+
     def occupancy(self, policy: ArrayLike) -> Array:
         """The decision of a `policy`: an action for each state, or a row of probabilities."""
         states, actions, given = len(self._start), self._actions, as_floats("policy", policy)
@@ -170,6 +178,23 @@ class MDP(Problem):
 
     def _chain(self, policy: Array) -> Chain:
         return Chain(self._transitions, policy, self._discount)
+
+    def _soft_solve(self, cost: Array, values: Array) -> tuple[Array, Array, Chain]:
+        """Each action's negative log-probability, the soft values from this guess, and a chain."""
+        costs, settled = self._features @ cost, False
+        for _ in range(MOST_ITERATIONS):
+            worth = (self._discount * (self._transitions @ values) - costs).reshape(len(values), -1)
+            best = worth.max(axis=1, keepdims=True)
+            spare = np.log(np.exp(worth - best).sum(axis=1, keepdims=True))
+            surprises = best - worth + spare
+            chain = self._chain(np.exp(-surprises))
+            if settled:
+                break
+            # A terminal state offers no choice, and so earns no entropy.
+            change = chain.values(best.ravel() + spare.ravel() * ~self._terminal - values)
+            values = values + change
+            settled = np.abs(change).max() <= SETTLED * (1 + np.abs(values).max())
+        return surprises, values, chain
 
     def _follow(self, pairs: Indices) -> Array:
         """The occupancy of the policy that uses these state-action pairs."""

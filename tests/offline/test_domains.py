@@ -8,7 +8,7 @@ from scipy import sparse
 
 from cio_gym.geometry import PolyhedralCone, angle
 from cio_gym.geometry.cap import unit
-from cio_gym.geometry.domain import Walls
+from cio_gym.geometry.domain import Walls, distinct_domains
 from cio_gym.offline import fit
 from cio_gym.offline.certificates import certifier
 from cio_gym.offline.methods import perturbed
@@ -128,3 +128,9 @@ def test_a_costly_check_stops_at_a_conflict_and_leaves_the_errors_as_they_were(m
     assert "not checked" in stopped.notes[-1]
     assert np.isnan(stopped.standard_errors).tolist() == [False, False, False, True]
     np.testing.assert_allclose(stopped.standard_errors, checked.standard_errors, rtol=1e-2)
+
+
+@pytest.mark.parametrize("build", [np.eye, sparse.eye_array])
+def test_a_domain_that_each_problem_builds_anew_is_kept_once(build):
+    problems = [Fussy(None, rows) for rows in (build(3), build(3), None, build(3), 2 * build(3))]
+    assert len(distinct_domains(problems)) == 2

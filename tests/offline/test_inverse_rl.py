@@ -67,6 +67,7 @@ def test_a_soft_policy_gives_back_its_cost_but_no_errors(store):
         MDP(store(dense.transitions), dense.start, dense._features, 0.8),
         soft_policy(dense, COST),
     )
+    np.testing.assert_allclose(mdp.soft_policy(COST), policy)
     for shown in policy, mdp.occupancy(policy), mdp.occupancy(policy).reshape(5, 3):
         result = fit([(mdp, shown)], "auto")
         np.testing.assert_allclose(result.coefficients, COST, atol=1e-7)

@@ -104,3 +104,13 @@ def test_separable_choices_and_a_ridge_have_no_errors():
 def test_bad_names_are_refused(names, message):
     with pytest.raises(ValueError, match=message):
         fit(logit_choices(5), "logit", names=names)
+
+
+@pytest.mark.parametrize("constant", [False, True])
+def test_checking_only_a_sample_of_many_cuts_changes_nothing(constant, monkeypatch):
+    pairs = with_columns(logit_choices(200), lambda x: x * [1, 1, not constant])
+    whole = fit(pairs, "auto")
+    monkeypatch.setattr("cio_gym.offline.survey.CUTS_SAMPLED", 40)
+    quick = fit(pairs, "auto")
+    for name in "coefficients", "standard_errors", "consistent", "notes":
+        np.testing.assert_equal(getattr(quick, name), getattr(whole, name))

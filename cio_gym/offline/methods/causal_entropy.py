@@ -20,9 +20,6 @@ from cio_gym.offline.trajectories import Visits
 from cio_gym.problems import MDP
 from cio_gym.problems.mdp_chain import Chain
 
-# Soft policy iteration is Newton's method, so values that move by this share are about to be exact.
-SETTLED, MOST_ITERATIONS = 1e-9, 200
-
 # A negative curvature of this share of the largest is rounding error.
 ROUNDING = 1e-9
 
@@ -94,20 +91,8 @@ class _OneMDP:
 
     def policy(self, cost: Array) -> tuple[Array, Array, Chain]:
         """Each action's negative log-probability, the gradient of that, and the policy's chain."""
-        mdp, values = self._mdp, self._values
-        costs, settled = mdp._features @ cost, False
-        for _ in range(MOST_ITERATIONS):
-            worth = (mdp.discount * (mdp._transitions @ values) - costs).reshape(len(values), -1)
-            best = worth.max(axis=1, keepdims=True)
-            spare = np.log(np.exp(worth - best).sum(axis=1, keepdims=True))
-            surprises = best - worth + spare
-            chain = mdp._chain(np.exp(-surprises))
-            if settled:
-                break
-            change = chain.values(best.ravel() + spare.ravel() * ~mdp._terminal - values)
-            values = values + change
-            settled = np.abs(change).max() <= SETTLED * (1 + np.abs(values).max())
-        self._values = values
+        mdp = self._mdp
+        surprises, self._values, chain = mdp._soft_solve(cost, self._values)
         future = chain.values(chain.mean(mdp._features))
         taking = mdp._features + mdp.discount * (mdp._transitions @ future)
         slopes = taking - future.repeat(self._actions, axis=0)
