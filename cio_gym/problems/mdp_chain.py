@@ -67,8 +67,7 @@ class Chain:
                     break
                 columns.append(found)
             else:
-                answer = np.column_stack(columns).reshape(right.shape)
-                return answer
+                return np.array(columns, float).T.reshape(right.shape)
         answer = self._factors.solve(right, "T" if transposed else "N")
         return answer
 

@@ -75,7 +75,10 @@ def _features(
     outcomes = sparse.csr_array((chances, (pairs, np.arange(len(steps)))))
     expected: Array
     if callable(features):
-        rows: Any = [features(*divmod(step[0], actions), *step[2:]) for step in steps]
+        rows: Any = [
+            features(pair // actions, pair % actions, after, reward, ends)
+            for pair, _, after, reward, ends in steps
+        ]
         expected = outcomes @ as_floats("features", rows).reshape(len(steps), -1)
         return expected
     arrivals = sparse.csr_array((chances, (pairs, afters)), shape=(states * actions, states))

@@ -168,3 +168,12 @@ def test_a_certificate_that_runs_out_of_work_still_holds_and_says_so(method, wor
     assert angle(rays, result.cost).max() <= upper + 1e-9
     assert result.notes.count(certifier.CUT_SHORT) == 1
     assert fit(pairs, method).angle_bounds == result.angle_bounds == (lower, upper)
+
+
+@pytest.mark.parametrize("ties", [[], [[1, -1, 0, 0], [-1, 1, 0, 0]]])
+def test_the_incenter_is_the_same_when_cuts_are_taken_a_few_at_a_time(ties, monkeypatch):
+    cuts = np.random.default_rng(0).normal(size=(400, 4))
+    pairs = from_cuts([*cuts[cuts.sum(axis=1) > 0], *ties * 20])
+    whole = fit(pairs, "incenter").cost
+    monkeypatch.setattr("cio_gym.offline.methods.incenter.BLOCK", 7)
+    np.testing.assert_allclose(fit(pairs, "incenter").cost, whole, atol=1e-9)

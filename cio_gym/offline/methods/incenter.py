@@ -6,8 +6,8 @@ import numpy as np
 
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import both_ways, unit
-from cio_gym.geometry.cut_pool import CutPool
-from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
+from cio_gym.geometry.cut_pool import BLOCK, CutPool
+from cio_gym.geometry.polyhedral import FLAT, ON_BOUNDARY, relative_interior
 from cio_gym.offline.consistency import Diagnosis
 
 
@@ -19,12 +19,12 @@ def incenter(pool: CutPool) -> Array | None:
     """
     probed = math.inf
     while True:
-        span, normals, centre = relative_interior(unit(pool.normals(slice(None)) * pool.scale))
+        span, normals, centre = _interior(pool)
         if not len(normals):
             return None
         axis, radius = centre @ span, float((normals @ centre).min())
         balanced = unit(axis * pool.scale)
-        if (pool.normals(slice(None)) @ balanced).min() < -ON_BOUNDARY:
+        if min((rows @ balanced).min(initial=0) for rows in (pool.walls, pool.cuts)) < -ON_BOUNDARY:
             return None
         if pool.generate(balanced[None]):
             continue
@@ -33,6 +33,26 @@ def incenter(pool: CutPool) -> Array | None:
         if radius > probed - ON_BOUNDARY or not pool.generate(corners * pool.scale):
             return axis
         probed = radius
+
+
+def _interior(pool: CutPool) -> tuple[Array, Array, Array]:
+    """`relative_interior` in the data's units. Of very many cuts, it takes in only the nearest."""
+    rows = np.arange(min(len(pool.cuts), BLOCK))
+    while True:
+        span, normals, centre = relative_interior(unit(pool.normals(rows) * pool.scale))
+        if len(rows) == len(pool.cuts):
+            return span, normals, centre
+        margins = np.empty(len(pool.cuts))
+        for first in range(0, len(margins), BLOCK):
+            cuts = unit(pool.cuts[first:][:BLOCK] * pool.scale) @ span.T
+            binding = np.linalg.norm(cuts, axis=1) > 100 * FLAT
+            margins[first:][:BLOCK] = np.where(binding, unit(cuts) @ centre, np.inf)
+        margins[rows] = np.inf
+        nearest = np.argpartition(margins, BLOCK)[:BLOCK]
+        nearest = nearest[margins[nearest] < (normals @ centre).min(initial=1) - ON_BOUNDARY]
+        if not len(nearest):
+            return span, normals, centre
+        rows = np.concatenate([rows, nearest])
 
 
 def consistent_cost(pool: CutPool, diagnosis: Diagnosis) -> Array:
