@@ -57,7 +57,9 @@ def _wide(cells: Cells, layout: Layout, options: Options) -> tuple[int, Mask]:
         cells.search(x) is not None for x in spellings
     ):
         columns = [cells.find(names) for names in spellings]
-        return columns[0], np.column_stack([cells.flags(column) for column in columns]).ravel()
+        never = np.zeros(len(cells.rows), bool)
+        flags = [never if cells.blank(column).all() else cells.flags(column) for column in columns]
+        return columns[0], np.column_stack(flags).ravel()
     column, codes = cells.find([layout.choice]), layout.alternatives.values()
     meanings = {code(x): kind for xs in (options.labels, codes) for kind, x in enumerate(xs)}
     picks = cells.lookup(column, meanings, f"one of the alternatives {', '.join(codes)}")

@@ -80,9 +80,10 @@ class Cells(Columns):
         return found
 
     def marks(self, column: int) -> Indices:
-        """1 for yes, 0 for no and -1 for neither. Where no cell says no, an empty one does."""
+        """1 for yes, 0 for no and -1 for neither. Beside only yeses, an empty cell is no."""
         found = self.meanings(column, FLAGS)
-        return found if (found == 0).any() else self.meanings(column, FLAGS | {"": 0})
+        ticked = (found == 1).any() and not (found == 0).any()
+        return self.meanings(column, FLAGS | {"": 0}) if ticked else found
 
     def flags(self, column: int) -> Mask:
         found = self.marks(column)
@@ -134,7 +135,7 @@ class Cells(Columns):
     def numbers(self, column: int, needed: Mask | None = None, advice: str = "") -> Array:
         """The values in the rows where they are `needed`, and zero in the others.
 
-        The `advice` is for a cell that holds words.
+        The `advice` is for a cell that holds words among whole numbers.
         """
         values = self.values(column)
         usable = np.isfinite(values)
@@ -155,7 +156,8 @@ class Cells(Columns):
         """Why the first `bad` cell is not a number, if by itself it would be one."""
         alone = Spelled(self._grid.columns[column][bad][:1].astype(object))
         if not math.isfinite(alone.values(alone.mark or ".")[0]):
-            return "" if self.blank(column)[bad.argmax()] else advice
+            others = self.values(column)[~bad]
+            return "" if self.blank(column)[bad.argmax()] or (others % 1 > 0).any() else advice
         if alone.unit != (unit := self._units.get(column, "")) or not alone.mark:
             return f" in the unit of the others, {unit!r}" if unit else " like the others"
         mark = OTHER_MARK[alone.mark]

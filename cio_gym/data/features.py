@@ -42,6 +42,9 @@ class FeatureReader:
             self._remember_absent(stem, lacking, "so it was taken to be always available")
             for column, part in parts:
                 available[part] = self._cells.flags(column)[self._options.sources[part]]
+                if (self._cells.blank(column) & (self._cells.marks(column) == 0)).any():
+                    name = self._cells.header[column]
+                    self._cells.note(f"An empty cell of {name!r} was taken to mean not available.")
         return available
 
     def features(self, available: Mask) -> Array:

@@ -125,7 +125,7 @@ def _body(records: Iterable[Record], header: Header, notes: list[str]) -> Iterat
 
 def _is_remark(cells: Sequence[Any]) -> bool:
     first = cells[0].strip() if isinstance(cells[0], str) else ""
-    return (" " in first or first.startswith("#")) and all(map(_is_blank, cells[1:]))
+    return (" " in first or first.startswith(("#", "```"))) and all(map(_is_blank, cells[1:]))
 
 
 def _have_row_names(records: list[Record], width: int) -> bool:

@@ -16,6 +16,9 @@ from cio_gym.data.words import NO_VALUE, TICKS, WORDS, key, text_of
 OTHER_MARK = {".": ",", ",": "."}
 CLOCK, PERCENT = "h:mm", "%"
 
+# The typeset minus, and the full-width minus, point, comma and percent sign of East Asia.
+_PLAIN_SIGNS = str.maketrans("\u2212\uff0d\uff0e\uff0c\uff05", "--.,%")
+
 _CURRENCY = (
     r"[A-Z]{0,3}[$£¥฿\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR"
     r"|BRL|MXN|ZAR|kr\.?|zł|Kč|Rs\.?|Fr\."
@@ -131,7 +134,7 @@ def _split(cell: object) -> tuple[float | str, str]:
         return ("" if math.isnan(cell) else float(cell)), ""
     if isinstance(cell, datetime.timedelta):
         return cell.total_seconds() / 60, CLOCK
-    text = text_of(cell).replace("\u2212", "-")
+    text = text_of(cell).translate(_PLAIN_SIGNS)
     if match := _DURATION.fullmatch(text):
         days, hours, minutes, seconds = (float(part or 0) for part in match.groups())
         return (days * 24 + hours) * 60 + minutes + seconds / 60, CLOCK

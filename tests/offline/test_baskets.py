@@ -58,6 +58,11 @@ def test_a_basket_that_breaks_its_limit_is_refused(terms, message):
         fit_baskets(shopping(), **COLUMNS, **terms)
 
 
+def test_an_empty_column_is_not_read_as_buying_nothing():
+    with pytest.raises(ValueError, match="column 'bought': the cell is empty"):
+        fit_baskets(shopping().assign(bought=None), budget="budget", **COLUMNS)
+
+
 def test_baskets_read_as_menus_point_to_their_command():
     with pytest.raises(ValueError, match="use cio fit-baskets"):
         fit_table(shopping(), **COLUMNS)
