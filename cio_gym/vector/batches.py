@@ -17,7 +17,7 @@ from cio_gym.envs.core.recipe import Recipe
 from cio_gym.problems import MDP, FractionalKnapsack, Knapsack, Labeling, Menu, Route, Selection
 from cio_gym.problems.base import is_binary
 from cio_gym.problems.knapsack.baskets import QUICK_MEMORY
-from cio_gym.problems.mdp import _normalise
+from cio_gym.problems.mdp_dense import _normalise
 from cio_gym.problems.route import MAX_NODE, _useful_links
 from cio_gym.vector import kernels
 from cio_gym.vector.cores import Cores

@@ -1,5 +1,7 @@
-"""Other views of an environment."""
+"""Other views of an environment. Each wraps a single environment or a vector one."""
 
 from cio_gym.wrappers.direct_decisions import DirectDecisions
+from cio_gym.wrappers.scaled_observation import ScaledObservation
+from cio_gym.wrappers.summary import RunningSummary
 
-__all__ = ["DirectDecisions"]
+__all__ = ["DirectDecisions", "RunningSummary", "ScaledObservation"]

@@ -1,17 +1,25 @@
 """A wrapper for policies that are not proxies."""
 
 import copy
+import math
+import warnings
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
 
 from cio_gym._support.arguments import number
 from cio_gym._support.arrays import as_floats
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import InverseEnv
-from cio_gym.envs.core.decisions import Decision
+from cio_gym.envs.core.base import ROUNDING
+from cio_gym.envs.core.decisions import Decision, Decisions
+from cio_gym.envs.core.recipe import Recipe
+from cio_gym.problems import MDP, Labeling
+from cio_gym.wrappers.menus import menus_of
+from cio_gym.wrappers.views import AnyEnv, Mask, as_rows, shows_rounds, task_of
 
 
 class DirectDecisions(
@@ -31,43 +39,179 @@ class DirectDecisions(
     `infeasible_penalty`, it uses up its round instead: the regret is the penalty, the reward is
     its negative, `match` is 0 and `feature_gap` is zero. `info["infeasible"]` is 1.0 in such a
     round and 0.0 otherwise. A decision is never repaired, and an action outside the space always
-    raises. Shares that spend the whole budget must be float64, since float32 can round them over.
+    raises. Float32 shares that miss the budget or the optimum by rounding alone are taken as the
+    shares that they stand for.
+
+    A penalty of `task.diameter` never pays, and a lower one gives a warning. (Multiply it by the
+    length of a `true_cost` that is longer than one.)
+
+    `action_masks()` says which actions are feasible, as `MaskablePPO` reads it, on a menu, a
+    labeling or an MDP. No mask can express a budget, a count or a route, so there it raises.
     """
 
-    def __init__(
-        self, env: gym.Env[Observation, Any], infeasible_penalty: float | None = None
-    ) -> None:
+    def __new__(cls, env: Any = None, *arguments: Any, **named: Any) -> Any:
+        if isinstance(env, VectorEnv):
+            return VectorDecisions(env, *arguments, **named)
+        return super().__new__(cls)
+
+    def __init__(self, env: Any, infeasible_penalty: float | None = None) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, infeasible_penalty=infeasible_penalty)
         gym.Wrapper.__init__(self, env)
-        if not isinstance(env.unwrapped, InverseEnv):
-            raise ValueError(f"DirectDecisions wraps the cio/... environments, not {env.unwrapped}")
-        if env.unwrapped.adaptive:
-            raise ValueError("an adaptive Nature needs a proxy: its problem does not exist before")
-        if infeasible_penalty is not None:
-            infeasible_penalty = number("infeasible_penalty", infeasible_penalty, at_least=0)
-        self._penalty = infeasible_penalty
-        self._space = space = env.unwrapped._decision_space
-        if isinstance(space, spaces.Box):
-            # RL libraries want float32. A float64 decision is still used as it is.
-            space = spaces.Box(space.low.astype(np.float32), space.high.astype(np.float32))
-        self.action_space = copy.deepcopy(space)
+        self._rules = _Rules(env, infeasible_penalty)
+        self.action_space = self._rules.action_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
+        self._rules.weigh_penalty((options or {}).get("true_cost"))
+        self._rules.latest = observation
         return observation, info | {"infeasible": 0.0}
 
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
-        decision = Decision(self._flattened(action), self._penalty)
+        decision = Decision(self._rules.flattened(action, ()), self._rules.penalty)
         observation, reward, terminated, truncated, info = self.env.step(decision)
+        self._rules.latest = observation
         return observation, reward, terminated, truncated, {"infeasible": 0.0} | info
 
-    def _flattened(self, action: Any) -> Array:
-        values = as_floats("action", action)
-        with np.errstate(invalid="ignore"):
-            cast = values.astype(self._space.dtype)
-        member = cast[()] if isinstance(self._space, spaces.Discrete) else cast
-        if not (np.array_equal(cast, values) and self._space.contains(member)):
-            raise ValueError(f"action must be in {self.action_space}, not {action!r:.200}")
-        return as_floats("action", np.asarray(spaces.flatten(self._space, member)))
+    def action_masks(self) -> Mask:
+        """True for each feasible action: on a `MultiDiscrete`, each choice of each entry."""
+        mask: Mask = self._rules.masks(as_rows(self._rules.maskable()))[0]
+        return mask
+
+
+class VectorDecisions(VectorWrapper):  # type: ignore[type-arg]
+    """What `DirectDecisions` makes of a vector environment."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], infeasible_penalty: float | None = None):
+        super().__init__(env)
+        self._rules = _Rules(env, infeasible_penalty)
+        self.single_action_space = self._rules.action_space
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+        self._rests = env.metadata.get("autoreset_mode") == AutoresetMode.NEXT_STEP
+        self._idle = np.zeros(env.num_envs, bool)
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        given = dict(options or {})
+        self._rules.latest, infos = self.env.reset(seed=seed, options=options)
+        self._rules.weigh_penalty(given.get("true_cost"))
+        self._idle &= ~given.get("reset_mask", np.True_)
+        return self._rules.latest, _with_infeasible(infos)
+
+    def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
+        decisions = Decisions(self._flattened(actions), self._rules.penalty)
+        self._rules.latest, rewards, terminated, truncated, infos = self.env.step(decisions)
+        self._idle = (terminated | truncated) & self._rests
+        return self._rules.latest, rewards, terminated, truncated, _with_infeasible(infos)
+
+    def action_masks(self) -> Mask:
+        return self._rules.masks(self._rules.maskable())
+
+    def _flattened(self, actions: Any) -> Array:
+        try:
+            return self._rules.flattened(actions, (self.num_envs,))
+        except ValueError:
+            if not np.iterable(actions) or len(actions) != self.num_envs:
+                raise ValueError(f"actions must be in {self.action_space}") from None
+        rows = np.zeros((self.num_envs, spaces.flatdim(self.single_action_space)))
+        for row in np.flatnonzero(~self._idle):
+            try:
+                rows[row] = self._rules.flattened(actions[row], ())
+            except ValueError as error:
+                raise ValueError(f"row {row}: {error}") from None
+        return rows
+
+
+class _Rules:
+    """What the wrapper does for one environment and for a batch alike."""
+
+    def __init__(self, env: AnyEnv, penalty: float | None) -> None:
+        self._task = task = task_of(env, "DirectDecisions")
+        if task.adaptive:
+            raise ValueError("an adaptive Nature needs a proxy: its problem does not exist before")
+        _refuse_action_wrappers(env, task.action_space)
+        if penalty is not None:
+            penalty = number("infeasible_penalty", penalty, at_least=0)
+        self.penalty, self._readable = penalty, shows_rounds(env, task)
+        self.latest: Any = None
+        self._space: Any = task._decision_space
+        self.action_space = space = copy.deepcopy(self._space)
+        if isinstance(space, spaces.Box):
+            # RL libraries want float32. A float64 decision is still used as it is.
+            low, high = space.low.astype(np.float32), space.high.astype(np.float32)
+            self.action_space = spaces.Box(low, high)
+        self.weigh_penalty([1.0])
+        self.weigh_penalty(getattr(env.unwrapped, "_fixed_cost", None))
+
+    def weigh_penalty(self, cost: Any) -> None:
+        """Warn if a feasible decision can lose more than the penalty, under so long a cost."""
+        if self.penalty is not None and cost is not None:
+            safe = self._task.diameter * float(np.linalg.norm(cost))
+            if self.penalty < safe * (1 - ROUNDING):
+                warnings.warn(
+                    f"infeasible_penalty={self.penalty:g} is below {safe:g}, the most that a "
+                    "feasible decision can lose, so being infeasible may pay",
+                    stacklevel=4,
+                )
+
+    def flattened(self, action: Any, rows: tuple[int, ...]) -> Array:
+        values, space = as_floats("action", action), self._space
+        if values.shape == (*rows, *space.shape):
+            flat = _flattened(space, values.reshape(math.prod(rows), -1))
+            if flat is not None:
+                return flat.reshape(*rows, -1)
+        raise ValueError(f"action must be in {self.action_space}, not {action!r:.200}")
+
+    def maskable(self) -> Any:
+        """The latest observation, if a mask can be made of it."""
+        build = self._task.problem
+        free = isinstance(build, Recipe) and build._kind in (Labeling, MDP)
+        if not (self._task.menus or (free and isinstance(self._space, spaces.MultiDiscrete))):
+            raise ValueError("no action mask can express what is feasible here: give a penalty")
+        if not self._readable:
+            raise ValueError("for masks, DirectDecisions must go inside observation wrappers")
+        if self.latest is None:
+            raise gym.error.ResetNeeded("there is no round to mask yet: call reset() first")
+        return self.latest
+
+    def masks(self, observations: Observation) -> Mask:
+        if self._task.menus:
+            return menus_of(self._task, observations)[1] > 0
+        return np.ones(observations["agent_action"].shape, bool)
+
+
+def _flattened(space: Any, rows: Array) -> Array | None:
+    """`gymnasium.spaces.flatten` of each row, or None if one is not in the space."""
+    if isinstance(space, spaces.MultiBinary):
+        return rows if ((rows == 0) | (rows == 1)).all() else None
+    if isinstance(space, spaces.Box):
+        inside = np.isfinite(rows) & (space.low.ravel() <= rows) & (rows <= space.high.ravel())
+        return rows if (inside & (space.dtype.kind == "f" or rows == rows.round())).all() else None
+    sizes = np.ravel(space.n if isinstance(space, spaces.Discrete) else space.nvec)
+    choices = rows - np.ravel(space.start)
+    if not ((choices >= 0) & (choices < sizes) & (choices == choices.round())).all():
+        return None
+    flat = np.zeros((len(rows), sizes.sum()))
+    np.put_along_axis(flat, choices.astype(np.int64) + sizes.cumsum() - sizes, 1.0, axis=1)
+    return flat
+
+
+def _refuse_action_wrappers(env: Any, proxies: spaces.Box) -> None:
+    changers = (gym.ActionWrapper, gym.vector.VectorActionWrapper, DirectDecisions, VectorDecisions)
+    while env is not None:
+        space = env.single_action_space if isinstance(env, VectorEnv) else env.action_space
+        if isinstance(env, changers) or space != proxies:
+            raise ValueError(
+                f"DirectDecisions must go inside {type(env).__name__}, which changes actions"
+            )
+        env = env.envs[0] if hasattr(env, "envs") else vars(env).get("env")
+
+
+def _with_infeasible(infos: dict[str, Any]) -> dict[str, Any]:
+    """Every row that has an info says whether it was infeasible."""
+    if "final_info" in infos:
+        infos["final_info"] = _with_infeasible(infos["final_info"])
+    rows = infos["_match"].copy()
+    return {"infeasible": np.zeros(len(rows))} | infos | {"_infeasible": rows}

@@ -33,18 +33,18 @@ def test_an_infeasible_decision_raises_and_is_not_played():
 
 
 def test_a_penalty_is_charged_in_place_of_the_error_and_nothing_is_repaired():
-    env = DirectDecisions(make("Knapsack"), infeasible_penalty=2.5)
+    env = DirectDecisions(make("Knapsack"), infeasible_penalty=3.5)
     env.reset(seed=0)
     observation, reward, _, _, info = env.step(np.ones(10))
     assert observation in env.observation_space
     assert observation["agent_action"].all()
-    assert reward == -2.5
-    assert info == {"regret": 2.5, "cumulative_regret": 2.5, "match": 0.0, "infeasible": 1.0}
+    assert reward == -3.5
+    assert info == {"regret": 3.5, "cumulative_regret": 3.5, "match": 0.0, "infeasible": 1.0}
 
 
 @pytest.mark.parametrize("action", [2, -1, 0.5, [0, 1], np.nan, "first"])
 def test_an_action_outside_the_space_raises_even_with_a_penalty(action):
-    env = DirectDecisions(make("Purchase"), infeasible_penalty=1)
+    env = DirectDecisions(make("Purchase"), infeasible_penalty=20)
     env.reset(seed=0)
     with pytest.raises(ValueError, match="action must be"):
         env.step(action)
