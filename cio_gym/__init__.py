@@ -11,6 +11,7 @@ from cio_gym.envs.registry import register as _register
 if TYPE_CHECKING:
     from cio_gym.agent import Agent, UnsupportedTask
     from cio_gym.evaluation.agents.lookup import make_agent
+    from cio_gym.evaluation.agents.policies.torch_policy import TorchPolicy
     from cio_gym.evaluation.bench.plan import bench
     from cio_gym.evaluation.playing.checks import check_agent, check_problem
     from cio_gym.evaluation.playing.episode import run_episode
@@ -23,6 +24,7 @@ __all__ = [
     "Agent",
     "DirectDecisions",
     "Task",
+    "TorchPolicy",
     "UnsupportedTask",
     "bench",
     "check_agent",
@@ -38,6 +40,7 @@ _HOMES = {
     "Agent": "agent",
     "DirectDecisions": "wrappers",
     "Task": "task",
+    "TorchPolicy": "evaluation.agents.policies.torch_policy",
     "UnsupportedTask": "agent",
     "bench": "evaluation.bench.plan",
     "check_agent": "evaluation.playing.checks",

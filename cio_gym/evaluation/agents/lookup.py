@@ -38,7 +38,7 @@ def find_agent(name: str) -> Factory:
         factory: Factory = installed_agents()[name].load()
         return factory
     if name.endswith(".zip"):
-        from cio_gym.evaluation.agents.sb3 import policy_factory
+        from cio_gym.evaluation.agents.policies.sb3 import policy_factory
 
         return policy_factory(existing_file(name))
     if ":" not in name:

@@ -1,4 +1,4 @@
-"""Run jobs in worker processes, here or across a Dask cluster.
+"""Run jobs in worker processes, on this machine or on one of a cluster.
 
 Each run has a process that can be killed. A pool could not tell which of its runs hung or crashed,
 nor stop one without the others.
@@ -13,7 +13,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
@@ -27,7 +27,6 @@ ONE_THREAD = dict.fromkeys(
 
 MOST_IDLE = 2
 POLL_SECONDS = 0.1
-CONNECT_SECONDS = 10
 
 Results = Generator[tuple[Job, Record], None, None]
 
@@ -147,45 +146,3 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Results:
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         crew.close()
-
-
-# On a Dask worker, the crew of each bench that is using it.
-_crews: dict[str, Crew] = {}
-
-
-def _run_pickled(job: bytes, bench: str) -> Record:
-    return _crews.setdefault(bench, Crew()).run(pickle.loads(job))
-
-
-def _dismiss(bench: str) -> None:
-    _crews.pop(bench, Crew()).close()
-
-
-def run_on_dask(jobs: Sequence[Job], address: str, notify: Callable[[str], object]) -> Results:
-    """Dask gives the jobs of a lost worker to the others."""
-    try:
-        import distributed
-    except ImportError:
-        raise ValueError("a scheduler needs the Dask extra: pip install '.[dask]'") from None
-    try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-    with client:
-        if not client.nthreads():
-            notify(f"waiting for a worker to join the cluster at {address}")
-        # Jobs travel as bytes: Dask would look inside a dataclass for tasks to run.
-        payloads = [pickle.dumps(job) for job in jobs]
-        submitted = client.map(_run_pickled, payloads, bench=client.id, pure=False)
-        futures = dict(zip(submitted, jobs, strict=True))
-        try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                try:
-                    record = future.result()
-                except Exception as error:
-                    record = futures[future].record("missing", f"the cluster lost it: {error!r}")
-                yield futures[future], record
-        finally:
-            with contextlib.suppress(Exception):  # The cluster may be gone by now.
-                client.cancel(submitted)
-                client.run(_dismiss, client.id)

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shlex
+import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
@@ -13,8 +14,9 @@ from cio_gym._support.arguments import integer, number
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation.agents.lookup import is_built_in, make_agent
 from cio_gym.evaluation.agents.specs import AgentSpec, specs_by_case, spelled
-from cio_gym.evaluation.bench.backends import run_locally, run_on_dask
+from cio_gym.evaluation.bench.backends import run_locally
 from cio_gym.evaluation.bench.cases import Case
+from cio_gym.evaluation.bench.cluster import run_on_dask
 from cio_gym.evaluation.bench.runs import Job, Record
 from cio_gym.evaluation.bench.store import Entrants, Store
 from cio_gym.evaluation.bench.suites import load_suite
@@ -38,7 +40,7 @@ def bench(
     seed_offset: int = 0,
     jobs: int | None = None,
     timeout: float | None = None,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     retry_failed: bool = False,
 ) -> "pd.DataFrame":
     """`cio bench` from Python. Returns a row per run, as in `runs.csv`; check its `status`.
@@ -53,7 +55,7 @@ def bench(
         seed_offset: The first seed.
         jobs: The number of worker processes; by default, one per core.
         timeout: The seconds after which a run fails.
-        scheduler: The address of a Dask scheduler to run on.
+        scheduler: A Dask scheduler's address, a cluster or a `Client` to run on.
         retry_failed: Run again the runs that failed before.
     """
     plan = Plan(suite, agents, baselines, seeds, seed_offset, timeout)
@@ -105,10 +107,10 @@ class Plan:
         self,
         folder: Path,
         workers: int | None,
-        scheduler: str | None,
+        scheduler: Any,
         retry_failed: bool,
         progress: Callable[[int, int], object] = lambda done, total: None,
-        notify: Callable[[str], object] = lambda message: None,
+        notify: Callable[[str], object] = lambda message: print(message, file=sys.stderr),
     ) -> "Results":
         workers = _cores() if workers is None else integer("jobs", workers, 1)
         store = Store(folder)

@@ -4,6 +4,7 @@ Messages are `(kind, value)` pairs. Around the record it says when the run's clo
 go, so that a timeout does not count imports or compilation.
 """
 
+import contextlib
 import ctypes
 import os
 import pickle
@@ -18,6 +19,7 @@ from numba.core import event
 
 from cio_gym.evaluation.agents.lookup import Factory
 from cio_gym.evaluation.bench.runs import Job, play
+from cio_gym.evaluation.playing.seeds import seed_loading
 
 PR_SET_PDEATHSIG = 1
 
@@ -65,11 +67,16 @@ def main() -> None:
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
     threading.Thread(target=_read_jobs, args=(incoming, jobs), daemon=True).start()
 
-    home = os.getcwd()
+    start = os.getcwd()
     factories: dict[str, Factory | None] = {}
     while True:
         job = jobs.get()
+        # A cluster's worker starts elsewhere. One that lacks the folder looks in its own.
+        for folder in (start, job.home):
+            with contextlib.suppress(OSError):
+                os.chdir(folder)
         if job.spec.key not in factories:
+            seed_loading()
             factories[job.spec.key] = job.spec.load()
         if (factory := factories[job.spec.key]) is None:
             record = job.record("missing", "the agent's files changed, or a worker cannot see them")
@@ -77,7 +84,6 @@ def main() -> None:
             channel.send("go")
             with event.install_listener("numba:compiler_lock", channel):
                 record = play(job, factory, lambda: channel.compiling)
-        os.chdir(home)
         sys.stdout.flush()
         channel.send("record", record)
 

@@ -16,7 +16,7 @@ from cio_gym.evaluation.agents.specs import AgentSpec
 from cio_gym.evaluation.playing.environments import full_id, make_env, nature
 from cio_gym.evaluation.playing.episode import run_episode
 from cio_gym.evaluation.playing.errors import explain
-from cio_gym.evaluation.playing.seeds import seed_agent
+from cio_gym.evaluation.playing.seeds import seed_agent, seed_loading
 
 # A video shows about this many rounds, more of them early, where the learning happens.
 FRAMES = 40
@@ -28,6 +28,7 @@ def run_one(
 ) -> dict[str, Any]:
     if video is not None and (video.suffix.lower() != ".gif" or video.is_dir()):
         raise ValueError(f"a video is a GIF, so its name must end in .gif, unlike {video}")
+    seed_loading()
     env_id, spec, seed = full_id(name), AgentSpec.create(agent_name), integer("seed", seed, 0)
     env = make_env(env_id, located(arguments) | ({"render_mode": "rgb_array"} if video else {}))
     task = nature(env).task

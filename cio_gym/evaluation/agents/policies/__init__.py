@@ -1,0 +1,1 @@
+"""Play a trained policy as it was trained, or refuse it."""
