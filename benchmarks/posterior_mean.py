@@ -1,8 +1,8 @@
 """The least regret that any agent can expect on the paper's cases, beside cone-center's.
 
 The limit holds for agents that read nothing from prices, which on Knapsack give the cost away.
-Usage: python benchmarks/posterior_mean.py [SEEDS]. The default, 50, takes about half an hour of
-processor time, nearly all of it at d = 25.
+Usage: python benchmarks/posterior_mean.py [SEEDS]. The default, 50, takes over an hour of
+processor time, nearly all of it on Knapsack at d = 25.
 """
 
 import sys

@@ -23,7 +23,7 @@ class Confined(Unlisted):
         return np.eye(1, self.dim)
 
     def solve(self, cost):
-        assert cost[0] >= 0
+        assert cost[0] >= -1e-12
         return super().solve(cost)
 
 

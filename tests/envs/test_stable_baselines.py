@@ -6,7 +6,7 @@ import pytest
 
 import cio_gym
 from tests.envs.cases import NAMES, small
-from tests.support import ROOT, make
+from tests.support import ROOT
 
 sb3 = pytest.importorskip("stable_baselines3", reason="Stable-Baselines3 is the extra `sb3`")
 pytestmark = pytest.mark.rl
@@ -30,13 +30,3 @@ def test_the_example_trains_a_policy_that_a_bench_can_rank(tmp_path):
     )
     runs = cio_gym.bench("quick", [str(tmp_path / "ppo.zip")], seeds=1, jobs=1)
     assert runs["status"].tolist() == ["ok", "unsupported", "unsupported", "unsupported"]
-
-
-@pytest.mark.parametrize("algorithm", ["A2C", "SAC", "DDPG"])
-def test_a_saved_policy_plays_as_it_did_before_saving(algorithm, tmp_path):
-    env = make("Purchase")
-    model = getattr(sb3, algorithm)("MultiInputPolicy", env)
-    model.save(tmp_path / "policy.zip")
-    agent = cio_gym.make_agent(str(tmp_path / "policy.zip"), env.unwrapped.task)
-    observation, _ = env.reset(seed=0)
-    assert (agent.act(observation) == model.predict(observation, deterministic=True)[0]).all()

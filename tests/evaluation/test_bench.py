@@ -212,3 +212,39 @@ print(cio_gym.bench("suite.toml", [Fixed], out="out", jobs=1, seeds=1)["regret"]
     ]
     assert printed[0] == printed[2] != printed[1]
     assert len(list(lab.glob("out/runs/*/*/*.json"))) == 4
+
+
+def test_new_weights_in_a_named_folder_are_run_again_and_only_on_their_case(lab):
+    for case in ("pointed", "free"):
+        (lab / "saved" / case).mkdir(parents=True)
+        (lab / "saved" / case / "weights").write_text("1")
+    counts = []
+    for weights in ("1", "1", "2"):
+        (lab / "saved/free/weights").write_text(weights)
+        runs = cio_gym.bench(
+            "suite.toml", [f"{COUNTED}(scale=saved/{{case}})"], out="out", seeds=1, jobs=1
+        )
+        counts.append((len(marks(lab)), len(runs)))
+    assert counts == [(2, 2), (2, 2), (3, 2)]
+
+
+def test_dask_says_that_it_waits_finds_relative_files_and_leaves_no_process(lab, monkeypatch):
+    distributed = pytest.importorskip("distributed", reason="Dask is the extra `dask`")
+    (elsewhere := lab / "elsewhere").mkdir()
+    monkeypatch.chdir(elsewhere)
+    (lab / "gate").touch()
+    options = {"n_workers": 0, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with distributed.LocalCluster(dashboard_address=None, **options) as cluster:
+        words = [*CIO, *COMMAND, "--scheduler", cluster.scheduler_address]
+        with subprocess.Popen(words, cwd=lab, stderr=subprocess.PIPE, text=True) as process:
+            assert any("waiting for a worker" in line for line in process.stderr)
+            cluster.scale(1)
+            wait_for(lambda: len(marks(lab)) == 4)
+            process.terminate()
+        wait_for(lambda: not running(marks(lab)[-1]))
+
+        (lab / "gate").unlink()
+        monkeypatch.chdir(lab)
+        with distributed.Client(cluster, set_as_default=False) as client:
+            runs = cio_gym.bench("suite.toml", [COUNTED], scheduler=client)
+            assert (set(runs["status"]), client.status) == ({"ok"}, "running")

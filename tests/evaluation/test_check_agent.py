@@ -32,3 +32,11 @@ def test_it_names_the_fault(methods, fault):
     cio_gym.check_agent(Fine)
     with pytest.raises(AssertionError, match=fault):
         cio_gym.check_agent(type("Broken", (Fine,), methods))
+
+
+def test_check_problem_solves_only_inside_the_domain_of_a_network_with_cycles():
+    links = [(0, 1), (1, 0), (1, 2), (2, 1), (0, 2), (2, 3), (1, 3)]
+    features = np.random.default_rng(0).uniform(-0.2, 1, (len(links), 3))
+    route = cio_gym.problems.Route(links, features, 0, 3)
+    assert route.domain is not None
+    assert cio_gym.check_problem(route) is None

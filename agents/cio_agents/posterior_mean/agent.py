@@ -7,7 +7,7 @@ from cio_agents.posterior_mean._cloud import Cloud
 from cio_gym import Agent, Task, UnsupportedTask
 from cio_gym.geometry import unit
 from cio_gym.problems import Problem
-from cio_gym.toolkit import Array, Observation
+from cio_gym.toolkit import Array, Observation, within_domain
 
 # The cloud's few hundred samples stop describing the posterior's shape beyond this.
 MOST_DIM = 30
@@ -62,7 +62,7 @@ class PosteriorMean(Agent):
             return
         problem, refills = self.task.played(observation, next_observation), self._cloud.refills
         if problem.domain is not None:
-            self._cut(problem.domain)
+            self._cut(problem.domain @ np.eye(self.task.dim))  # It may be sparse.
         expert = next_observation["expert_action"]
         if (listed := problem.cuts(expert)) is not None:
             self._cut(listed)
@@ -86,11 +86,11 @@ class PosteriorMean(Agent):
         Returns whether there were any.
         """
         found: set[bytes] = set()
+        domain = problem.domain
         while self.consistent:
             mean, samples = self._cloud.mean, self._cloud.sample(PROBES)
-            probes = _answerable(problem, mean + REACH * (samples - mean), samples)
+            probes = [within_domain(domain, cost) for cost in mean + REACH * (samples - mean)]
             gaps = np.array([problem.features(problem.solve(cost)) - expert for cost in probes])
-            gaps = gaps.reshape(-1, len(expert))
             gaps = gaps[np.linalg.norm(gaps, axis=1) > ROUNDING * np.linalg.norm(expert)]
             fresh = np.array(
                 list({g.tobytes(): g for g in gaps if g.tobytes() not in found}.values())
@@ -101,13 +101,3 @@ class PosteriorMean(Agent):
             if not (len(fresh) and (samples @ fresh.T < 0).any()):
                 break
         return bool(found)
-
-
-def _answerable(problem: Problem, probes: Array, samples: Array) -> Array:
-    """The probes in the problem's domain, and for each of the others its sample, if that is."""
-    domain = problem.domain
-    if domain is None:
-        return probes
-    costs = np.where((probes @ domain.T >= 0).all(axis=1, keepdims=True), probes, samples)
-    inside: Array = costs[(costs @ domain.T >= 0).all(axis=1)]
-    return inside

@@ -18,6 +18,7 @@ from cio_gym.evaluation.agents.specs import split_spec
 from cio_gym.evaluation.playing.environments import nature
 from cio_gym.evaluation.playing.errors import explain
 from cio_gym.problems import Problem
+from cio_gym.toolkit import within_domain
 
 # Between them: a pointed prior and none, listed cuts and unlisted, menus, and an adaptive Nature.
 TRIAL_ENVS = ("Knapsack", "FeatureKnapsack", "PairwiseChoice", "AdaptiveAdversary")
@@ -109,6 +110,7 @@ def check_problem(problem: Problem, dim: int | None = None, trials: int = 30) ->
 
     Every answer must be feasible, repeatable, the same for a multiple of its cost, and no worse
     than the answers to the other costs. That finds most inexact solvers, but proves none exact.
+    Every cost is inside the problem's `domain`.
     """
     _require(isinstance(problem, Problem), f"expected a Problem, not {type(problem).__name__}")
     _require(dim or hasattr(problem, "dim"), "give dim, or set it on the Problem")
@@ -117,6 +119,7 @@ def check_problem(problem: Problem, dim: int | None = None, trials: int = 30) ->
     random = rng.standard_normal((integer("trials", trials, 2), dim))
     # Besides the typical costs: those of one sign, those with many ties, and zero.
     costs = np.vstack([random, abs(random[:3]), -abs(random[::3]), random[:3].round(), [[0] * dim]])
+    costs = np.array([within_domain(problem.domain, cost) for cost in costs])
 
     decisions, features = [], []
     for cost in costs:
@@ -147,7 +150,7 @@ def _answer(problem: Problem, cost: Array) -> Array:
     decision = finite_array("the decision", first, 1)
     _require(np.array_equal(given, cost), "solve changed the cost in place")
     _require(problem.contains(decision.copy()), f"contains rejects solve's own answer, {decision}")
-    problem.solve(-cost)
+    problem.solve(within_domain(problem.domain, -cost))
     _require(np.array_equal(first, decision), "solve overwrote an answer that it gave earlier")
     _require(np.array_equal(problem.solve(cost.copy()), decision), "solve is not deterministic")
     for scale in SCALES:

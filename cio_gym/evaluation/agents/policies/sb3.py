@@ -107,8 +107,9 @@ def _check_normalization(name: str, archive: Archive, env: Any, said_raw: bool) 
     for layer in found:
         layer.training = False
     if not found and (archive.normalized or (archive.normalized is None and not said_raw)):
+        was = "was" if archive.normalized else "may have been"
         raise ValueError(
-            f"{name} {'was' if archive.normalized else 'may have been'} trained under VecNormalize: "
+            f"{name} {was} trained under VecNormalize: "
             f'give the file of its statistics, as in "{name}(statistics=vecnormalize.pkl)"'
             + ("" if archive.normalized else ", or statistics=false if its observations were raw")
         )
