@@ -67,7 +67,8 @@ class Chain:
                     break
                 columns.append(found)
             else:
-                return np.array(columns, float).T.reshape(right.shape)
+                solved: Array = np.column_stack(columns).reshape(right.shape)
+                return solved
         answer = self._factors.solve(right, "T" if transposed else "N")
         return answer
 
@@ -88,8 +89,8 @@ def _iterate(system: Any, right: Array) -> Array | None:
         change, status = bicgstab(system, left / size, rtol=1e-8, maxiter=ITERATIONS)
         if status > 0 or not np.isfinite(change).all():
             return None
-        # A plain sweep spreads a start in one state, on which the method breaks down at once.
         answer = answer + size * change
+        # A plain sweep spreads a start in one state, on which the method breaks down at once.
         answer = answer + right - system @ answer
         left = right - system @ answer
     return None
