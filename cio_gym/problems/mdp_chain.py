@@ -67,8 +67,7 @@ class Chain:
                     break
                 columns.append(found)
             else:
-                solved: Array = np.column_stack(columns).reshape(right.shape)
-                return solved
+                return np.column_stack(columns) if right.ndim == 2 else columns[0]
         answer = self._factors.solve(right, "T" if transposed else "N")
         return answer
 
