@@ -1,7 +1,7 @@
 """The Markov chain of a policy, dense or sparse, and policy iteration on sparse transitions."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -67,7 +67,7 @@ class Chain:
                     break
                 columns.append(found)
             else:
-                return np.column_stack(columns) if right.ndim == 2 else columns[0]
+                return cast(Array, np.column_stack(columns).reshape(right.shape))
         answer = self._factors.solve(right, "T" if transposed else "N")
         return answer
 
