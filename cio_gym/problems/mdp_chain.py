@@ -54,9 +54,10 @@ class Chain:
         return self._solve(start, transposed=True)
 
     def _solve(self, right: Array, *, transposed: bool) -> Array:
-        answer: Array
         if not sparse.issparse(self._system):
-            answer = lu_solve(self._factors, right, trans=int(transposed), check_finite=False)
+            answer: Array = lu_solve(
+                self._factors, right, trans=int(transposed), check_finite=False
+            )
             return answer
         if self.iterative:
             system = self._system.T if transposed else self._system
@@ -67,9 +68,8 @@ class Chain:
                     break
                 columns.append(found)
             else:
-                return cast(Array, np.column_stack(columns).reshape(right.shape))
-        answer = self._factors.solve(right, "T" if transposed else "N")
-        return answer
+                return np.column_stack(columns).reshape(right.shape)
+        return cast(Array, self._factors.solve(right, "T" if transposed else "N"))
 
     @cached_property
     def _factors(self) -> Any:
