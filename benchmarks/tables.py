@@ -63,7 +63,7 @@ def main(cases):
     with tempfile.TemporaryDirectory() as folder:
         path, saved = Path(folder, "choices.csv"), Path(folder, "fit.json")
         write_table(path, cases)
-        print(f"{cases:,} cases, {path.stat().st_size / 1e6:,.0f} MB")
+        print(f"{cases:,} cases, {path.stat().st_size / 1e6:,.0f} MB", flush=True)
         columns = ["--case", "case", "--choice", "chosen", "--alternative", "option"]
         fit = [CIO, "fit", path, *columns, "--features", ",".join(FEATURES), "--json"]
         runs = {

@@ -31,10 +31,11 @@ except InconsistentData as conflict:
     print(f"No one cost explains travellers {travellers}, so there is no certificate.\n")
 
 result = fit_table(table, method="logit")
-for name, coefficient in zip(result.fit.names, result.fit.coefficients, strict=True):
-    print(f"{name:>15} {coefficient:10.5f}")
-print(f"\nLog-likelihood {result.fit.log_likelihood:.3f}; {result.explained:.1%} explained.")
+logit = result.fit
+for name, weight, error in zip(logit.names, logit.coefficients, logit.standard_errors, strict=True):
+    print(f"{name:>15} {weight:10.5f} +- {error:.5f}")
+print(f"\nLog-likelihood {logit.log_likelihood:.3f}; {result.explained:.1%} explained.")
 
 faster = trips.assign(ttme=trips.ttme.mask(trips["mode"] == "train", trips.ttme / 2))
-before, after = ((predict(result.fit, x).alternative == "train").sum() for x in (trips, faster))
+before, after = ((predict(logit, x).alternative == "train").sum() for x in (trips, faster))
 print(f"The train is the likeliest choice for {before} people, or {after} at half the wait.")
