@@ -4,6 +4,7 @@ import dataclasses
 import io
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +23,6 @@ def read_regular(
     content: bytes, header_row: int, sample: Grid, wanted: Wanted, decimal: str | None
 ) -> Grid | None:
     """The whole of the table that `sample` begins, or None unless each line is one full row."""
-    import pandas as pd
-
     start = sum(map(len, itertools.islice(io.BytesIO(content), header_row)))
     if sample.delimiter in (" ", None) or not sample.columns or not _one_per_line(content[:start]):
         return None
@@ -38,20 +37,8 @@ def read_regular(
         masks.append(filled)
         if not filled.any():
             continue
-        frame = pd.read_csv(
-            io.BytesIO(block),
-            sep=sample.delimiter,
-            names=range(len(sample.header)),
-            usecols=list(pieces),
-            dtype={index: object for index in pieces if index not in parsed},
-            decimal=mark,
-            keep_default_na=False,
-            na_values=[""],
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
-        )
-        if len(frame) != len(filled):
+        frame = _parsed(block, sample, mark, parsed)
+        if frame is None or len(frame) != len(filled):
             return None
         for index, parts in pieces.items():
             parts.append(frame[index].to_numpy()[filled])
@@ -63,6 +50,30 @@ def read_regular(
         rows=np.flatnonzero(np.concatenate(masks)) + header_row + 1,
         decimal=mark if parsed else None,
     )
+
+
+def _parsed(block: bytes, sample: Grid, mark: str, parsed: set[int]) -> Any:
+    """A DataFrame with the `parsed` columns as numbers, or None if pandas cannot read the block."""
+    import pandas as pd
+
+    try:
+        return pd.read_csv(
+            io.BytesIO(block),
+            sep=sample.delimiter,
+            names=range(len(sample.header)),
+            usecols=list(sample.columns),
+            dtype={index: object for index in sample.columns if index not in parsed},
+            decimal=mark,
+            keep_default_na=False,
+            na_values=[""],
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        if "out of memory" in str(error):
+            raise MemoryError from error
+        return None
 
 
 def _plain_columns(sample: Grid, wanted: Wanted, decimal: str | None) -> tuple[str, set[int]]:
