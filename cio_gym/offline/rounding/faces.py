@@ -102,7 +102,8 @@ def directions(polytope: Polytope, face: Face) -> LinearProgram:
 
 def _least_squares(system: Any, right: Array) -> Array:
     if sparse.issparse(system) and np.prod(system.shape) > DENSE:
-        solution: Array = lsmr(system, right, atol=TIGHT, btol=TIGHT, maxiter=10 * len(right))[0]
-        return solution
-    dense = system.toarray() if sparse.issparse(system) else system
-    return np.linalg.lstsq(dense, right)[0].astype(np.float64)
+        found = lsmr(system, right, atol=TIGHT, btol=TIGHT, maxiter=10 * len(right))
+    else:
+        found = np.linalg.lstsq(system.toarray() if sparse.issparse(system) else system, right)
+    solution: Array = found[0]
+    return solution

@@ -76,13 +76,14 @@ class LinearProgram(Problem):
 
     def _checked(self, answer: Array) -> Array:
         polytope = self._constraints
-        decision = answer.clip(polytope.low, polytope.high)
+        decision: Array = answer.clip(polytope.low, polytope.high)
         decision[polytope.integral] = decision[polytope.integral].round()
         if not self.contains(decision):
             raise NoOptimum(
                 "HiGHS's answer breaks a constraint: its coefficients are too far apart in size"
             )
-        return decision + 0.0  # Rounding can give a negative zero.
+        decision += 0.0  # Rounding can give a negative zero.
+        return decision
 
     def _solver(self, rescaled: bool, tolerance: float, *, relaxed: bool) -> Highs:
         key = (os.getpid(), rescaled, tolerance, relaxed)

@@ -117,7 +117,7 @@ class PulpProblem(LinearProgram):
         order, ours = np.argsort(names), self._constraints
         padded = copy.copy(self)
         padded.variables = tuple(names[order].tolist())
-        columns = {
+        columns: dict[str, Any] = {
             field: np.append(getattr(ours, field), getattr(other._constraints, field)[absent])[
                 order
             ]
