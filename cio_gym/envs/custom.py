@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,10 +14,13 @@ from cio_gym._support.arrays import finite_vector
 from cio_gym._support.loading import load
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import ROUNDING, box
+from cio_gym.envs.core.domain import solve_nearest
 from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv, on_sphere
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from cio_gym.problems import Menu, Problem
+from cio_gym.geometry.domain import distinct_domains, intersection
+from cio_gym.geometry.polyhedral import ON_BOUNDARY
+from cio_gym.problems import Menu, Problem, PulpProblem
 
 MakeProblem = Callable[[np.random.Generator], Problem]
 
@@ -30,6 +34,9 @@ SEED_BITS = 24
 # How many problems and costs the estimate of the diameter looks at.
 PROBES = 4
 
+# PuLP forgets a variable whose coefficients are all zero, so this many rounds are asked for theirs.
+PULP_PROBES = 32
+
 
 class CustomEnv(StochasticEnv):
     """Your own problems: `make_problem(rng)` returns each round's `Problem`.
@@ -37,6 +44,9 @@ class CustomEnv(StochasticEnv):
     The function must draw from `rng` alone, since an agent rebuilds a round from its seed. All of
     its problems must have costs of one length and decisions of one length. The true cost is a
     random unit vector in the prior, unless `draw_cost` is given.
+
+    If the problems have a `domain`, the prior is cut down to it, and a proxy from outside is
+    projected onto it. Where it changes by round, the true cost must lie in every round's.
 
     | argument | default | meaning |
     |---|---|---|
@@ -69,10 +79,14 @@ class CustomEnv(StochasticEnv):
         if dim is None and not hasattr(probes[0], "dim"):
             raise ValueError("give dim, or set it on your Problem: it is the length of a cost")
         dim = integer("dim", probes[0].dim if dim is None else dim, 2)
+        guessing = prior is None and draw_cost is None
         if not isinstance(prior, PolyhedralCone):
             prior = PolyhedralCone.whole_space(dim) if prior is None else PolyhedralCone(prior)
         if prior.dim != dim:
             raise ValueError(f"prior must have the problems' dimension, {dim}, not {prior.dim}")
+        self._has_domain = any(problem.domain is not None for problem in probes)
+        if self._has_domain:
+            prior = _inside(prior, probes, guessing)
         self._cost_function = draw_cost
         if draw_cost is not None:
             _function("draw_cost", draw_cost)
@@ -81,7 +95,7 @@ class CustomEnv(StochasticEnv):
         widths = [_width(problem, costs) for problem in probes]
         if _width(build({"instance": np.zeros(2)}), costs) != widths[0]:
             raise ValueError("make_problem gave two problems for one seed: draw from its rng alone")
-        size = len(probes[0].solve(costs[0]))
+        size = len(solve_nearest(probes[0], costs[0]))
         decision = decision_space
         if decision is None:
             menus = isinstance(probes[0], Menu)
@@ -111,6 +125,10 @@ class CustomEnv(StochasticEnv):
             return self._checked_cost(_function("draw_cost", self._cost_function)(rng))
         if not len(prior.normals):
             return on_sphere(prior.dim, rng, 1).ravel()
+        if self._has_domain and len(prior.normals) > prior.dim:  # Its rays may be too many to list.
+            walls = intersection([prior.normals])
+            cost = walls.nearest_nonzero(unit(walls.centre) + on_sphere(prior.dim, rng, 1)[0])
+            return self._checked_cost(unit(cost), "a cost in both the prior and the domain")
         if not len(prior.rays) + len(prior.lines):
             raise ValueError("prior holds no cost but zero")
         along_lines = rng.standard_normal(len(prior.lines)) @ prior.lines
@@ -124,6 +142,17 @@ class CustomEnv(StochasticEnv):
         if type(problem) is Menu and problem.options.shape == shape:
             return problem
         return _Guarded(problem, *shape)
+
+    def _optimum(self, problem: Problem) -> Array:
+        if (domain := problem.domain) is None:
+            return problem.solve(self._cost)
+        lengths = np.sqrt((domain * domain).sum(axis=1))
+        if (domain @ unit(self._cost) < -ON_BOUNDARY * lengths).any():
+            raise ValueError(
+                f"the true cost lies outside the domain of round {self._round + 1}'s problem: "
+                "give a prior that lies inside every round's"
+            )
+        return solve_nearest(problem, self._cost)
 
     def _observe(self, decision: Array, expert: Array, gap: Array) -> Observation:
         if np.linalg.norm(gap) > self.task.diameter * (1 + ROUNDING):
@@ -142,9 +171,25 @@ def _function(name: str, given: object) -> Callable[..., Any]:
     return function
 
 
+def _inside(prior: PolyhedralCone, probes: list[Problem], guessing: bool) -> PolyhedralCone:
+    """The part of the prior in the problems' domain, if they share one.
+
+    Domains that differ say nothing sure of the next. With nothing else to go by, the guess is the
+    signs that their rows agree on, which suit any domain whose rows have those signs too.
+    """
+    walls = [intersection([domain]).normals for domain in distinct_domains(probes)]
+    rows = np.vstack(walls)
+    if all(np.array_equal(normals, walls[0]) for normals in walls):
+        return prior.cut(walls[0])
+    if not guessing:
+        return prior
+    signs = 1.0 * (rows >= 0).all(axis=0) - (rows <= 0).all(axis=0)
+    return PolyhedralCone(np.diag(signs) if (signs != 0)[rows.any(axis=0)].all() else rows)
+
+
 def _width(problem: Problem, costs: Array) -> float:
     """The diagonal of the box around the features of a few extreme decisions."""
-    extremes = [problem.features(problem.solve(cost)) for cost in (*costs, *-costs)]
+    extremes = [problem.features(solve_nearest(problem, cost)) for cost in (*costs, *-costs)]
     checked = [finite_vector("a decision's features", row, costs.shape[1]) for row in extremes]
     return float(np.linalg.norm(np.ptp(checked, axis=0)))
 
@@ -154,12 +199,23 @@ class _Builder:
 
     def __init__(self, make_problem: object) -> None:
         self._given, self._function = make_problem, _function("make_problem", make_problem)
+        self._template: PulpProblem | None = None
+        if isinstance(self._drawn([0, 0]), PulpProblem):
+            drawn = (self._drawn([0, seed]) for seed in range(PULP_PROBES))
+            models = (problem for problem in drawn if isinstance(problem, PulpProblem))
+            self._template = reduce(PulpProblem._padded, models)
 
     def __reduce__(self) -> tuple[type, tuple[object]]:
         return _Builder, (self._given,)
 
     def __call__(self, observation: Observation) -> Problem:
         seed = [round(float(half) * 2**SEED_BITS) for half in observation["instance"]]
+        problem = self._drawn(seed)
+        if self._template is not None and isinstance(problem, PulpProblem):
+            return problem._padded(self._template)
+        return problem
+
+    def _drawn(self, seed: list[int]) -> Problem:
         problem = self._function(np.random.default_rng(seed))
         if not isinstance(problem, Problem):
             raise ValueError(
@@ -174,8 +230,17 @@ class _Guarded(Problem):
     def __init__(self, problem: Problem, size: int, dim: int) -> None:
         self._problem, self.dim, self._size = problem, dim, size
 
+    @property
+    def domain(self) -> Array | None:
+        return self._problem.domain
+
     def solve(self, cost: ArrayLike) -> Array:
         decision = self._problem.solve(finite_vector("cost", cost, self.dim))
+        if isinstance(self._problem, PulpProblem) and len(decision) != self._size:
+            raise ValueError(
+                f"each decision of make_problem's problems must have length {self._size}, not "
+                f"{len(decision)}: list every variable in PulpProblem(..., variables=[...])"
+            )
         return finite_vector("each decision of make_problem's problems", decision, self._size)
 
     def features(self, decision: ArrayLike) -> Array:

@@ -1,5 +1,6 @@
 """Route choice, on a grid or on a road network."""
 
+import re
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Unpack
 import numpy as np
 from gymnasium import spaces
 
-from cio_gym._support.arguments import integer, not_too_large
+from cio_gym._support.arguments import integer, not_too_large, one_of
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.data._roads import read_network, read_trips
 from cio_gym.envs.core.networks import Grid, Roads
@@ -20,9 +21,9 @@ class ShortestPathEnv(StochasticEnv):
     """A driver takes the cheapest route, and the links' features change every round.
 
     The true cost is uniform on the positive part of the unit sphere, which is the prior. A decision
-    has a 1 for each link used, and its features are their sum. The routes on offer form no cycle,
-    so a proxy that makes links negative is answered exactly too. `env.unwrapped.links` lists each
-    link's two nodes.
+    has a 1 for each link used, and its features are their sum. By default the routes on offer form
+    no cycle, so a proxy that makes links negative is answered exactly too. `env.unwrapped.links`
+    lists each link's two nodes.
 
     By default the network is a grid, crossed from its top left to its bottom right by steps right
     and down, with features uniform from 0 to 1.
@@ -34,6 +35,10 @@ class ShortestPathEnv(StochasticEnv):
     `env.unwrapped.feature_names` lists the rest. A link is allowed if it brings the destination
     nearer in free-flow time and enters no other zone.
 
+    With `routes="all"`, a link need not bring the destination nearer, so the links form cycles. A
+    proxy that makes one negative is then projected onto the problem's `domain`, the costs that
+    make none negative. A step is slower, by about a millisecond on a small city.
+
     | argument | default | meaning |
     |---|---|---|
     | `dim` | 10 | the number of features, on a grid |
@@ -41,6 +46,7 @@ class ShortestPathEnv(StochasticEnv):
     | `horizon` | 1000 | the number of rounds |
     | `network` | None | the path of a TNTP `_net` file, instead of the grid |
     | `trips` | the `_trips` file beside it | the path of its trips file |
+    | `routes` | `"efficient"` | `"all"` offers every route of the network that crosses no zone |
 
     | observation | shape | meaning |
     |---|---|---|
@@ -58,10 +64,14 @@ class ShortestPathEnv(StochasticEnv):
         horizon: int = 1000,
         network: str | PathLike[str] | None = None,
         trips: str | PathLike[str] | None = None,
+        routes: str = "efficient",
         **options: Unpack[NoiseOptions],
     ) -> None:
         self._map: Grid | Roads
+        every_route = one_of("routes", routes, ("efficient", "all")) == "all"
         if network is None:
+            if every_route:
+                raise ValueError('routes="all" needs a network: a grid offers all its routes')
             if trips is not None:
                 raise ValueError("trips needs a network to go with it")
             size = integer("size", 5 if size is None else size, 2)
@@ -70,7 +80,7 @@ class ShortestPathEnv(StochasticEnv):
             self._map = Grid(size, dim)
         elif dim is None and size is None:
             self._files = (Path(network), Path(trips or _beside(Path(network))))
-            self._map = Roads(read_network(network), read_trips(self._files[1]))
+            self._map = Roads(read_network(network), read_trips(self._files[1]), every_route)
         else:
             raise ValueError("dim and size describe the grid, so they cannot go with a network")
         self.feature_names = self._map.feature_names
@@ -100,7 +110,13 @@ def _sample_costs(dim: int, rng: np.random.Generator, count: int) -> Array:
 
 
 def _beside(network: Path) -> Path:
-    stem, found, rest = network.name.rpartition("_net")
-    if not found:
+    """The network's name with "trips" in place of "net" or "network", in any case."""
+    parts = re.fullmatch(r"(.*)_net(?:work)?(.*)", network.name, re.IGNORECASE)
+    if parts is None:
         raise ValueError(f"give trips too: {network.name} has no '_net' to find its trips file by")
-    return network.with_name(f"{stem}_trips{rest}")
+    stem, found, rest = network.name.rpartition("_net")
+    if found and (plain := network.with_name(f"{stem}_trips{rest}")).exists():
+        return plain
+    wanted = network.with_name(f"{parts[1]}_trips{parts[2]}")
+    alike = (path for path in network.parent.glob("*") if path.name.lower() == wanted.name.lower())
+    return min(alike, default=wanted)

@@ -1,7 +1,7 @@
 """Solving with a cost that may lie outside a problem's domain."""
 
 from cio_gym._support.types import Array
-from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.domain import within
 from cio_gym.problems import Problem
 from cio_gym.problems.base import rescale
 
@@ -13,4 +13,4 @@ def solve_nearest(problem: Problem, cost: Array) -> Array:
         return problem.solve(cost)
     cost = cost.copy()
     rescale(cost)
-    return problem.solve(PolyhedralCone(domain).project(cost))
+    return problem.solve(within(domain, cost))

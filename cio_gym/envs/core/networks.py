@@ -40,8 +40,13 @@ class Grid:
 class Roads:
     """Trips across a road network. Nodes keep the numbers that they have in its file."""
 
-    def __init__(self, network: Network, trips: Trips) -> None:
+    def __init__(self, network: Network, trips: Trips, every_route: bool) -> None:
         self.links, self._network = network.links, network
+        self._through = self.links[:, 1] >= network.first_through_node
+        # Arrays are indexed by a node's rank, since its own number may be in the billions.
+        self._nodes, ranks = np.unique(self.links, return_inverse=True)
+        self._ranked = ranks.reshape(-1, 2).astype(np.int64)
+        self._every_route = every_route
         self._choose_features()
         self._choose_trips(trips)
         ceiling = self._features(np.full(len(self.links), HEAVIEST_TRAFFIC))
@@ -52,7 +57,7 @@ class Roads:
             "origin": box(0, network.nodes, 1),
             "destination": box(0, network.nodes, 1),
         }
-        self.build = _RouteBuilder(self.links)
+        self.build = _RouteBuilder(self._nodes, self._ranked)
 
     def draw(self, rng: np.random.Generator, count: int) -> Observation:
         pairs = self._pairs[np.searchsorted(self._cumulative_share, rng.random(count), "right")]
@@ -96,7 +101,7 @@ class Roads:
         pairs, flow = trips.pairs[wanted], trips.flow[wanted]
         if pairs.max(initial=0) > self._network.nodes:
             raise ValueError(f"the trips use node {pairs.max()}, which the network does not have")
-        self._allowed = {end: _approaching(self._network, end) for end in np.unique(pairs[:, 1])}
+        self._allowed = {end: self._on_offer(end) for end in np.unique(pairs[:, 1])}
         starts = {end: set(self.links[links, 0].tolist()) for end, links in self._allowed.items()}
         routed = np.array([start in starts[end] for start, end in pairs.tolist()], dtype=bool)
         if not routed.any():
@@ -110,31 +115,39 @@ class Roads:
         self._pairs, total = pairs[routed], flow[routed].cumsum()
         self._cumulative_share = total / total[-1]
 
+    def _on_offer(self, destination: int) -> NDArray[np.bool_]:
+        """The links that lead to `destination` and enter no other zone.
 
-def _approaching(network: Network, destination: int) -> NDArray[np.bool_]:
-    """Dial's efficient links: those that bring the destination nearer in free-flow time.
-
-    None enters a zone other than the destination. A link of zero time counts as taking a moment,
-    so that the fastest routes stay allowed and no cycle is.
-    """
-    tails, heads = network.links.T
-    usable = (heads >= network.first_through_node) | (heads == destination)
-    moment = 1e-9 * (network.free_flow_time.max() or 1.0)
-    times = np.maximum(network.free_flow_time, moment)
-    # A sparse matrix adds up parallel links, so keep only the fastest of each.
-    by_time = np.flatnonzero(usable)[np.argsort(times[usable])]
-    kept = by_time[np.unique(network.links[by_time], axis=0, return_index=True)[1]]
-    shape = (network.nodes + 1, network.nodes + 1)
-    ends = (heads[kept].astype(np.int32), tails[kept].astype(np.int32))
-    to_go = dijkstra(sparse.csr_array((times[kept], ends), shape), indices=destination)
-    allowed: NDArray[np.bool_] = usable & (to_go[heads] + moment / 2 < to_go[tails])
-    return allowed
+        Unless every route is offered, they are Dial's efficient links: those that bring the
+        destination nearer in free-flow time. A link of zero time counts as taking a moment, so
+        that the fastest routes stay allowed and no cycle is.
+        """
+        if destination not in self._nodes:
+            return np.zeros(len(self.links), bool)
+        tails, heads = self._ranked.T
+        end = np.searchsorted(self._nodes, destination)
+        usable = self._through | (heads == end)
+        moment = 1e-9 * (self._network.free_flow_time.max() or 1.0)
+        times = np.maximum(self._network.free_flow_time, moment)
+        # A sparse matrix adds up parallel links, so keep only the fastest of each.
+        by_time, count = np.flatnonzero(usable)[np.argsort(times[usable])], len(self._nodes)
+        kept = by_time[np.unique((tails * count + heads)[by_time], return_index=True)[1]]
+        ends = (heads[kept].astype(np.int32), tails[kept].astype(np.int32))
+        to_go = dijkstra(sparse.csr_array((times[kept], ends), (count, count)), indices=end)
+        limit = np.inf if self._every_route else to_go[tails]
+        allowed: NDArray[np.bool_] = usable & (to_go[heads] + moment / 2 < limit)
+        return allowed
 
 
 @dataclass(frozen=True, eq=False)
 class _RouteBuilder:
+    """`links` names each node by its rank among the `nodes` of the file."""
+
+    nodes: Indices
     links: Indices
 
     def __call__(self, observation: Observation) -> Route:
-        ends = int(observation["origin"][0]), int(observation["destination"][0])
-        return Route(self.links, observation["features"], *ends, observation["allowed"])
+        ends = [int(observation[end][0]) for end in ("origin", "destination")]
+        origin, destination = self.nodes.searchsorted(ends).tolist()
+        features, allowed = observation["features"], observation["allowed"]
+        return Route(self.links, features, origin, destination, allowed)
