@@ -84,7 +84,8 @@ def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
     except BaseException as error:
         return job.record("failed", explain(error), traceback=traceback.format_exc())
     total = (1 - episode.match if job.case.log else episode.regret).cumsum()
-    rounds, scores = checkpoints(len(total)), {"regret": float(total[-1])}
+    rounds = checkpoints(len(total))
+    scores: Record = {"regret": float(total[-1])}
     if job.case.log:
         scores = {"misses": float(total[-1]), "overlap": float(episode.overlap.mean())}
     return job.record(
