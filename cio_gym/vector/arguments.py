@@ -62,7 +62,8 @@ def refuse_finished(finished: Mask) -> None:
 
 
 def one_per_row(actions: Any, count: int) -> None:
-    given = len(actions) if hasattr(actions, "__len__") and getattr(actions, "ndim", 1) else "none"
+    sized = hasattr(actions, "__len__") and getattr(actions, "ndim", 1) > 0
+    given = len(actions) if sized else "none"
     if given != count:
         raise ValueError(f"actions must have a row for each of {count} environments, not {given}")
 

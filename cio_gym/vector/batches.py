@@ -110,7 +110,7 @@ class _Baskets(Batch):
 
     def __init__(self, cores: Cores, prices: Array, budgets: Array, *contexts: Array) -> None:
         super().__init__(cores, prices, budgets.reshape(len(prices)), *contexts)
-        for row in (self._rows[1] < 0).nonzero()[0]:
+        for row in (self._rows[1] < 0).nonzero()[0].tolist():
             self._one(row)  # It raises if no basket is feasible.
 
     def features(self, decisions: Array) -> Array:
@@ -121,7 +121,7 @@ class _Baskets(Batch):
         spare = budgets - np.vecdot(prices, decisions)
         feasible: Mask = spare >= 0
         close = np.abs(spare) <= self.CLOSE * (np.abs(budgets) + np.abs(prices).sum(axis=1))
-        for row in close.nonzero()[0]:
+        for row in close.nonzero()[0].tolist():
             feasible[row] = self._one(row).contains(decisions[row])
         return feasible
 
@@ -139,7 +139,7 @@ class Knapsacks(_Baskets):
         baskets = self._per_good(costs)
         self._run(kernels.pack_baskets, (baskets, *self._rows[:2]), QUICK_MEMORY)
         # A long search is left to the Problem, which has more memory and hears Ctrl-C.
-        for row in np.isnan(baskets[:, 0]).nonzero()[0]:
+        for row in np.isnan(baskets[:, 0]).nonzero()[0].tolist():
             baskets[row] = self._one(row).solve(costs[row])
         return baskets
 

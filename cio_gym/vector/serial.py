@@ -14,7 +14,7 @@ from cio_gym.task import Task
 from cio_gym.vector import arguments
 
 
-class SerialVectorEnv(SyncVectorEnv):  # type: ignore[type-arg]
+class SerialVectorEnv(SyncVectorEnv):
     """Gymnasium's own loop, which checks every row's action before it moves the first."""
 
     native = False

@@ -23,7 +23,11 @@ class Corners(Problem):
         return len(decision) == 4 and all(entry in (0, 1) for entry in decision)
 
 
-@pytest.mark.parametrize("agent", sorted(installed_agents().keys() - {"online-logit", "random"}))
+# One needs menus, one needs `sample_costs`, and one does not learn.
+LEARNERS = installed_agents().keys() - {"online-logit", "posterior-mean", "random"}
+
+
+@pytest.mark.parametrize("agent", sorted(LEARNERS))
 def test_every_agent_learns_a_users_problem(agent):
     env = make("Custom", make_problem=Corners, dim=3, horizon=60, prior=np.eye(3))
     assert play(env, agent)[0].regret[30:].sum() < play(env, "random")[0].regret[30:].sum() / 2

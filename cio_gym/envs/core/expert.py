@@ -119,4 +119,5 @@ def _squared(costs: Array) -> Array:
 def _perturbed(cost: Array, size: float, noise: Noise, stream: int) -> Array:
     """`cost` plus Gaussian noise whose typical length is `size` times its own."""
     dim = cost.shape[-1]
-    return cost + size * np.sqrt(_squared(cost) / dim) * noise.normal(stream, dim)
+    moved: Array = cost + size * np.sqrt(_squared(cost) / dim) * noise.normal(stream, dim)
+    return moved
