@@ -1,12 +1,14 @@
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
 
 from cio_agents import ConeCenter
 from cio_agents.cone_center._centroid import Centroid
+from cio_agents.cone_center._gaussian import Gaussian
 from cio_agents.cone_center._guard import Guard
-from cio_agents.cone_center._rounds import Cuts
+from cio_agents.cone_center._rounds import with_slacks
 from cio_gym.geometry import angle
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu
@@ -21,8 +23,7 @@ def test_the_centroid_matches_rejection_sampling(seed):
     cuts = unit(rng.normal(size=(8, 4)))
     cuts *= np.sign(cuts[:, :1])
     draws = rng.normal(size=(400_000, 4))
-    centroid = Centroid(4)
-    centroid.add(Cuts(cuts))
+    centroid = Centroid(Gaussian.neutral(4), cuts)
     assert angle(centroid.mean, draws[(draws @ cuts.T >= 0).all(axis=1)].mean(axis=0)) < 0.05
 
 
@@ -90,7 +91,7 @@ def test_the_guards_bound_is_never_below_the_regret():
     for count, gap in enumerate(gaps, 1):
         guard.charge(gap, 1.0)
         regret += gap @ cost
-        alarms += guard.over_budget(Cuts(gaps[:count]).with_slacks)
+        alarms += guard.over_budget(partial(with_slacks, gaps[:count], 0.0, np.ones(3)))
         assert guard.bound >= regret - 1e-9
     assert alarms > 0
 

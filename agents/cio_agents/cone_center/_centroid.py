@@ -1,6 +1,6 @@
 """The centroid of a polyhedral cone, by expectation propagation (Minka, 2001).
 
-The centroid is the mean of a standard Gaussian restricted to the cone. Each cut is replaced by a
+The centroid is the mean of a Gaussian restricted to the cone. Each cut is replaced by a
 Gaussian factor along its normal, its site. Refreshing a site takes it out, applies the real cut to
 what is left, and puts back the factor that gives the same mean and variance. A redundant cut gets
 an empty site, so unlike the analytic centre this one is not pushed about by cuts that do not bind.
@@ -10,13 +10,13 @@ import math
 
 import numpy as np
 
-from cio_agents.cone_center._gaussian import add_multiple, add_outer, truncate
+from cio_agents.cone_center._gaussian import Gaussian, add_multiple, add_outer, truncate
 from cio_agents.cone_center._rounds import Cuts
 from cio_gym.toolkit import Array, kernel
 
 # The columns of the table of sites. MARGIN is how many deviations the mean is inside the cut,
-# and SLACK is that of `Cuts`.
-PRECISION, SHIFT, MARGIN, SLACK = range(4)
+# and ROUNDING is that of `Cuts`.
+PRECISION, SHIFT, MARGIN, ROUNDING = range(4)
 
 # Each cut is blurred by this much, so a cone with no interior still has a centroid and no
 # deviation shrinks to rounding error.
@@ -39,6 +39,9 @@ EFFORT = 400
 COLLAPSED = 0.01
 RECOVERY_SWEEPS = 30
 
+# Deviations of a chi-squared distance beyond which the starting Gaussian is not believed.
+SURPRISE = 3.0
+
 # Unit cuts whose product is above this are the same cut, which must not count twice.
 SAME = 1 - 1e-14
 
@@ -46,20 +49,39 @@ SAME = 1 - 1e-14
 class Centroid:
     """A bounded set of unit cuts, and the Gaussian `mean + root @ N(0, I)` fitted to their cone."""
 
-    def __init__(self, dim: int) -> None:
-        self.mean, self.root = np.zeros(dim), np.eye(dim)
+    def __init__(self, start: Gaussian, walls: Array) -> None:
+        self.mean = start.mean.copy()
+        self.root: Array = np.linalg.cholesky(start.covariance).astype(np.float64)
+        self._start, self._whitening, dim = start.mean, np.linalg.inv(self.root), len(self.mean)
         self._cuts, self._sites = np.zeros((8 * dim + 64, dim)), np.zeros((8 * dim + 64, 4))
         self._count = self._cursor = 0
+        self.add(Cuts(walls))
 
     @property
     def cuts(self) -> Array:
         return self._cuts[: self._count]
 
-    def with_slacks(self) -> Array:
-        return np.column_stack([self.cuts, self._sites[: self._count, SLACK]])
+    @property
+    def rounding(self) -> Array:
+        return self._sites[: self._count, ROUNDING]
+
+    @property
+    def belief(self) -> Gaussian:
+        return Gaussian(self.mean.copy(), self.root @ self.root.T)
+
+    def around(self, draws: Array) -> Array:
+        """A pair of costs on either side of the mean, for each row of standard normal `draws`."""
+        return _around(self.mean, self.root, draws)
+
+    def surprised(self) -> bool:
+        """Whether the mean has gone further than a draw from the starting Gaussian would."""
+        distance, dim = self._whitening.dot(self.mean - self._start), len(self.mean)
+        return bool(distance.dot(distance) > dim + SURPRISE * math.sqrt(2 * dim))
 
     def add(self, cuts: Cuts) -> float:
         """Returns how many deviations the new cuts moved the mean, in all."""
+        if not len(cuts.normals):
+            return 0.0
         state = (self.mean, self.root, self._cuts, self._sites)
         self._count, moved = _admit(*state, self._count, *cuts)
         self._sweep(min(int(EFFORT * moved), 3 * self._count))
@@ -77,6 +99,21 @@ class Centroid:
         if sites:
             _refresh_range(self.mean, self.root, self.cuts, self._sites, self._cursor, sites)
             self._cursor = (self._cursor + sites) % self._count
+
+
+@kernel
+def _around(mean: Array, root: Array, draws: Array) -> Array:
+    costs = np.empty((2 * len(draws), len(mean)))
+    for row in range(len(draws)):
+        for entry in range(len(mean)):
+            offset = 0.0
+            for column in range(len(mean)):
+                offset += root[entry, column] * draws[row, column]
+            costs[2 * row, entry], costs[2 * row + 1, entry] = (
+                mean[entry] + offset,
+                mean[entry] - offset,
+            )
+    return costs
 
 
 @kernel
@@ -133,7 +170,7 @@ def _enforce(mean: Array, root: Array, cut: Array, site: Array) -> float:
 
 @kernel
 def _admit(
-    mean: Array, root: Array, cuts: Array, sites: Array, count: int, offered: Array, slack: float
+    mean: Array, root: Array, cuts: Array, sites: Array, count: int, offered: Array, rounding: float
 ) -> tuple[int, float]:
     """Store the relevant new cuts. Once the table is full, each replaces the farthest."""
     images, centres, moved = np.dot(offered, root), np.dot(offered, mean), 0.0
@@ -153,6 +190,6 @@ def _admit(
         count = max(count, slot + 1)
         for column in range(len(cut)):
             cuts[slot, column] = cut[column]
-        sites[slot, PRECISION], sites[slot, SHIFT], sites[slot, SLACK] = 0.0, 0.0, slack
+        sites[slot, PRECISION], sites[slot, SHIFT], sites[slot, ROUNDING] = 0.0, 0.0, rounding
         moved += _refresh(mean, root, cuts[slot], sites[slot], True)
     return count, moved

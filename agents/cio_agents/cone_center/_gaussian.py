@@ -1,11 +1,30 @@
-"""What one cut does to a Gaussian."""
+"""A Gaussian belief, and what one cut does to it."""
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from cio_gym.toolkit import Array, kernel
 
 # Below this many deviations the normal tail underflows, and its asymptotic series is exact enough.
 FAR_TAIL = -25.0
+
+
+class Gaussian(NamedTuple):
+    """A belief about the balanced cost, whose typical entry is one."""
+
+    mean: Array
+    covariance: Array
+
+    @classmethod
+    def neutral(cls, dim: int) -> "Gaussian":
+        return cls(np.zeros(dim), np.eye(dim))
+
+    def doubted(self, share: float) -> "Gaussian":
+        """A blend with this `share` of the neutral belief."""
+        blend = (1 - share) * self.covariance + share * np.eye(len(self.mean))
+        return Gaussian(math.sqrt(1 - share) * self.mean, blend)
 
 
 @kernel

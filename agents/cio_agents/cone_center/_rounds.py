@@ -11,51 +11,74 @@ from cio_gym.toolkit import Array, kernel, within_domain
 # A gap this small, relative to the features, is rounding error.
 ROUNDING = 1e-11
 
-# A unit cost can miss a unit cut by this much, and still count as meeting it.
+# A unit cost can miss a cut by this share of its length, and still count as meeting it.
 SLACK = 1e-9
 
 
 class Cuts(NamedTuple):
-    """Unit cuts by row, and the most that the unit cost of an optimal expert can miss one by."""
+    """Unit cuts on the balanced cost, by row, and the most rounding error in any one of them."""
 
     normals: Array
-    slack: float = SLACK
+    rounding: float = 0.0
 
-    def with_slacks(self) -> Array:
-        return np.column_stack([self.normals, np.full(len(self.normals), self.slack)])
+    @classmethod
+    def of(cls, rows: Array, scale: Array, noise: float = 0.0, shortest: float = 0.0) -> "Cuts":
+        """From rows in the features' own units, which may each be off by `noise`."""
+        normals = np.empty(rows.shape)
+        count, least = _balance(rows, scale, shortest, normals)
+        return cls(normals[:count], noise / least)
+
+
+def with_slacks(normals: Array, rounding: Array | float, scale: Array) -> Array:
+    """Cuts in the features' units, each followed by how far an optimal expert can miss it."""
+    rows = normals * scale
+    lengths = np.linalg.norm(rows, axis=1)
+    return np.column_stack([rows / lengths[:, None], SLACK + rounding / lengths])
 
 
 class Round:
-    """`known` holds all the cuts if `complete`, and otherwise only the agent's gap."""
+    """Unless it is `complete`, it has more cuts than are `known`, and `rivals` finds them."""
 
-    def __init__(self, problem: Problem, decision: Array, gap: Array) -> None:
+    def __init__(self, problem: Problem, decision: Array, gap: Array, best: bool) -> None:
+        """A decision that need not be the `best` says only that the agent's was no better."""
         self._problem, self._features = problem, np.asarray(problem.features(decision), float)
         self._noise = ROUNDING * math.sqrt(self._features.dot(self._features))
-        listed = problem.cuts(decision)
-        self.complete = listed is not None
-        self.known = self._cuts(
-            np.array(gap[None] if listed is None else listed, float, order="C"), 0.0
+        listed = problem.cuts(decision) if best else None
+        self.complete = listed is not None or not best
+        self._known = (
+            np.array(gap, float, ndmin=2) if listed is None else np.array(listed, float, order="C")
         )
 
-    def rivals(self, costs: Array) -> Cuts:
-        """The cuts from the decisions that are optimal for the rows of `costs`."""
-        problem, domain = self._problem, self._problem.domain
-        features = [problem.features(problem.solve(within_domain(domain, cost))) for cost in costs]
-        return self._cuts(np.array(features, float) - self._features, self._noise)
+    def known(self, scale: Array) -> Cuts:
+        return Cuts.of(self._known, scale, self._noise)
 
-    def _cuts(self, rows: Array, shortest_kept: float) -> Cuts:
-        count, shortest = _to_unit_length(rows, shortest_kept)
-        return Cuts(rows[:count], SLACK + self._noise / shortest)
+    def rivals(self, costs: Array, scale: Array) -> Cuts:
+        """The cuts from the decisions that are optimal for the balanced rows of `costs`."""
+        problem, domain, costs = self._problem, self._problem.domain, costs / scale
+        if domain is not None:
+            costs = np.array([within_domain(domain, cost) for cost in costs])
+        gaps = np.array([problem.features(problem.solve(cost)) for cost in costs], float)
+        return Cuts.of(gaps - self._features, scale, self._noise, self._noise)
+
+    def refutes(self, cost: Array, scale: Array) -> bool:
+        """Whether the expert would have decided otherwise with this balanced cost."""
+        if self.complete:
+            return bool((self._known.dot(cost / scale) < 0).any())
+        return bool(len(self.rivals(cost[None], scale).normals))
 
 
 @kernel
-def _to_unit_length(rows: Array, noise: float) -> tuple[int, float]:
-    """Move the rows longer than `noise` to the front, scaled. Returns their count and shortest."""
-    count, shortest = 0, np.inf
+def _balance(rows: Array, scale: Array, shortest: float, normals: Array) -> tuple[int, float]:
+    """Write the rows longer than `shortest` to `normals`. Returns their count and least length."""
+    count, least = 0, np.inf
     for row in range(len(rows)):
-        length = math.sqrt(np.dot(rows[row], rows[row]))
-        if length > noise:
-            for column in range(rows.shape[1]):
-                rows[count, column] = rows[row, column] / length
-            count, shortest = count + 1, min(shortest, length)
-    return count, shortest
+        raw = balanced = 0.0
+        for column in range(len(scale)):
+            entry = normals[count, column] = rows[row, column] / scale[column]
+            raw, balanced = raw + rows[row, column] ** 2, balanced + entry**2
+        if math.sqrt(raw) > shortest and balanced > 0:
+            length = math.sqrt(balanced)
+            for column in range(len(scale)):
+                normals[count, column] /= length
+            count, least = count + 1, min(least, length)
+    return count, least

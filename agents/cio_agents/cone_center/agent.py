@@ -5,13 +5,17 @@ from collections import deque
 
 import numpy as np
 
-from cio_agents.cone_center._centroid import RESOLUTION, SAME, Centroid
+from cio_agents.cone_center._centroid import RESOLUTION, Centroid
+from cio_agents.cone_center._gaussian import Gaussian
 from cio_agents.cone_center._guard import Guard
-from cio_agents.cone_center._rounds import Cuts, Round
+from cio_agents.cone_center._rounds import Round, with_slacks
+from cio_agents.cone_center._start import read_hint
 from cio_agents.cone_center._trackers import Trackers
+from cio_agents.cone_center._units import Units
 from cio_agents.rvm import RVM
 from cio_gym import Agent, Task
-from cio_gym.toolkit import Array, Observation, limit_dim
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.toolkit import Array, Observation, kernel, limit_dim
 
 # A cut takes time in the square of the dimension, and there are several for each dimension.
 MAX_DIM = 1000
@@ -32,6 +36,9 @@ REVISITS, MOST_REVISITS = 8, 32
 FIRST_AUDIT, AUDIT_GROWTH = 8.0, 1.4
 CLEARLY = 3
 
+# How much of the hint the filters give up, since it may be what made the expert seem to err.
+FILTERS_DOUBT = 0.3
+
 # A random lean breaks exact ties, which an adversary could otherwise count on. It is just large
 # enough for a solver to see.
 LEAN = 1e-11
@@ -42,8 +49,10 @@ class ConeCenter(Agent):
 
     An expert's decision rules out every cost under which another decision would have been better.
     The agent keeps the cuts that bind, listed by the Problem or found by solving recent rounds
-    again. Once they contradict each other, it replays those rounds into filters that allow for
-    blunders, noise and drift. Its memory and its time per round do not grow with the horizon.
+    again. It weighs costs as `task.sample_costs` suggests until the cuts disagree, in units that it
+    measures itself. Once the cuts contradict each other, it replays those rounds into filters that
+    allow for blunders, noise, drift and a second decision maker. Its memory and its time per round
+    do not grow with the horizon.
 
     With an optimal expert, a unit cost and gaps no longer than `K`, its regret is at most
     `(26 sqrt(d) + 1) K`: it plays only while a certified bound on its own regret is within
@@ -54,15 +63,17 @@ class ConeCenter(Agent):
         handed_over: Whether RVM plays the next round.
     """
 
+    uses = "cuts"
+
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
         limit_dim(task, MAX_DIM)
         self._lean = LEAN * self.rng.standard_normal(task.dim)
-        self._centroid = Centroid(task.dim)
-        self._centroid.add(Cuts(task.prior.normals.copy()))
-        self._prior = self._centroid.mean.copy(), self._centroid.root @ self._centroid.root.T
-        self._trackers: Trackers | None = None
+        scale, self._hint = read_hint(task, self.rng)
+        self._units, self._played = Units(scale, task.sample_costs is not None), 0
         self._rounds: deque[Round] = deque(maxlen=WINDOW)
+        self._trusts_hint = self._hint is not None
+        self._start_over()
         self._guard, self._fallback = Guard(task.dim), RVM(task)
         self._mistakes, self._next_audit = 0, FIRST_AUDIT
         self.handed_over = False
@@ -72,39 +83,67 @@ class ConeCenter(Agent):
         return self._trackers is None
 
     def act(self, observation: Observation) -> Array:
+        # An adaptive Nature's problems show the agent's own actions, and not the features' units.
+        due = self._played >= self._units.due and not self.task.adaptive
+        if due and self._units.measure(self.task.problem(observation)):
+            self._start_over()
         if self.handed_over:
             return self._fallback.act(observation)
         if self._trackers is None:
-            mean = self._centroid.mean
-            return mean + self._lean * min(mean.dot(mean), 1.0)
-        return self.task.prior.project(self._trackers.mean)
+            return _leaning(self._centroid.mean, self._lean, self._scale)
+        return self._prior.project(self._trackers.mean) / self._scale
 
     def update(
         self, observation: Observation, action: Array, reward: float, next_observation: Observation
     ) -> None:
         gap = next_observation["feature_gap"]
         problem = self.task.played(observation, next_observation)
-        played = Round(problem, next_observation["expert_action"], gap)
+        played = Round(
+            problem,
+            next_observation["expert_action"],
+            gap,
+            getattr(self.task, "feedback", "best") == "best",
+        )
         self._rounds.append(played)
+        self._played += 1
 
         length = math.sqrt(gap.dot(gap))
         if self._trackers is not None:
-            self._track(self._trackers, played)
-        elif self._narrow(played) and self._centroid.collapsed():
-            self._trackers = self._replay()
-        elif length and not self.task.adaptive:  # An adaptive Nature makes ties on purpose.
-            self._mistakes += 1
-            if self._mistakes >= self._next_audit:
-                self._next_audit *= AUDIT_GROWTH
-                self._audit()
+            self._trackers.add(played, self.rng)
+        elif self._narrow(played):
+            self._check_belief()
+        if length and self._trackers is None and not self.task.adaptive:
+            self._audit()  # An adaptive Nature makes ties on purpose, so it needs none.
 
         if length:
             (self._fallback.learn if self.handed_over else self._guard.charge)(gap, length)
             self.handed_over = self._guard.over_budget(self._cuts)
 
+    def _start_over(self) -> None:
+        """Rebuild the belief from the rounds that are kept."""
+        self._scale = self._units.scale
+        self._prior = PolyhedralCone(self.task.prior.normals / self._scale)
+        self._centroid = self._before_any_round(self._hint if self._trusts_hint else None)
+        self._trackers: Trackers | None = None
+        for past in self._rounds:
+            self._narrow(past)
+        if self._rounds:
+            self._check_belief()
+
+    def _before_any_round(self, start: Gaussian | None) -> Centroid:
+        return Centroid(start or Gaussian.neutral(self.task.dim), self._prior.normals.copy())
+
+    def _check_belief(self) -> None:
+        """If the cuts are at odds with the belief, give up first the hint, and then consistency."""
+        if self._trusts_hint and (self._centroid.surprised() or self._centroid.collapsed()):
+            self._trusts_hint = False
+            self._start_over()
+        elif self._centroid.collapsed():
+            self._trackers = self._replay()
+
     def _narrow(self, played: Round) -> float:
         """Cut the knowledge set. Returns how far its centroid moved."""
-        moved = self._centroid.add(played.known) if len(played.known.normals) else 0.0
+        moved = self._centroid.add(played.known(self._scale))
         if not played.complete:
             moved += self._probe(played)
             revisits = 0
@@ -116,17 +155,21 @@ class ConeCenter(Agent):
     def _probe(self, past: Round) -> float:
         if past.complete:
             return 0.0
-        offsets = REACH * self.rng.standard_normal((PROBES // 2, self.task.dim))
-        offsets = offsets.dot(self._centroid.root.T)
-        cuts = past.rivals(self._centroid.mean + np.concatenate([offsets, -offsets]))
-        return self._centroid.add(cuts) if len(cuts.normals) else 0.0
+        costs = self._centroid.around(
+            REACH * self.rng.standard_normal((PROBES // 2, self.task.dim))
+        )
+        return self._centroid.add(past.rivals(costs, self._scale))
 
     def _audit(self) -> None:
-        """Switch to the filters if they reproduce the recent rounds clearly better.
+        """After a mistake, switch to the filters if they reproduce recent rounds clearly better.
 
         Noise need not empty the cone. It can leave just the costs that tie nearly every decision,
         which contradict nothing and predict nothing.
         """
+        self._mistakes += 1
+        if self._mistakes < self._next_audit:
+            return
+        self._next_audit *= AUDIT_GROWTH
         ours = self._misses(self._centroid.mean)
         if ours > CLEARLY**2:
             trackers = self._replay()
@@ -136,26 +179,32 @@ class ConeCenter(Agent):
 
     def _misses(self, cost: Array) -> int:
         """A round that `cost` gets right by less than the resolution is left to chance."""
-        costs = self.rng.normal(cost, RESOLUTION, (len(self._rounds), 1, len(cost)))
+        costs = self.rng.normal(cost, RESOLUTION, (len(self._rounds), len(cost)))
         return sum(
-            len(past.rivals(one).normals) for past, one in zip(self._rounds, costs, strict=True)
+            past.refutes(one, self._scale) for past, one in zip(self._rounds, costs, strict=True)
         )
 
     def _replay(self) -> Trackers:
-        trackers = Trackers(*self._prior)
+        start = self._before_any_round(self._hint and self._hint.doubted(FILTERS_DOUBT)).belief
+        trackers = Trackers(start, self._prior.normals.copy(), self._scale)
         for past in self._rounds:
-            self._track(trackers, past)
+            trackers.add(past, self.rng)
         return trackers
 
-    def _track(self, trackers: Trackers, past: Round) -> None:
-        cuts = past.known.normals
-        if not past.complete:
-            found = past.rivals(trackers.probes(self.rng, 2 * PROBES)).normals
-            cuts = np.vstack([cuts, found])
-            cuts = cuts[~np.tril(cuts @ cuts.T > SAME, -1).any(axis=1)]
-        trackers.add(cuts)
-
     def _cuts(self) -> Array:
-        recent = [past.known for past in list(self._rounds)[-2 * self.task.dim :]]
-        sources: list[Cuts | Centroid] = [Cuts(self.task.prior.normals), self._centroid, *recent]
-        return np.vstack([source.with_slacks() for source in sources])
+        recent = [past.known(self._scale) for past in list(self._rounds)[-2 * self.task.dim :]]
+        sources: list[tuple[Array, Array | float]] = [
+            (self._prior.normals, 0.0),
+            (self._centroid.cuts, self._centroid.rounding),
+            *recent,
+        ]
+        return np.vstack([with_slacks(*source, self._scale) for source in sources])
+
+
+@kernel
+def _leaning(mean: Array, lean: Array, scale: Array) -> Array:
+    """The balanced `mean` with its lean, in the features' own units."""
+    proxy, size = np.empty(len(mean)), min(np.dot(mean, mean), 1.0)
+    for index in range(len(mean)):
+        proxy[index] = (mean[index] + size * lean[index]) / scale[index]
+    return proxy

@@ -1,0 +1,52 @@
+"""What the agent believes before the first round.
+
+It works on balanced costs: each entry of a cost times that feature's `scale`, chosen so that no
+entry is expected to matter more than another.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cio_agents.cone_center._centroid import Centroid
+from cio_agents.cone_center._gaussian import Gaussian
+from cio_agents.cone_center._units import ALIKE
+from cio_gym import Task
+from cio_gym.geometry import unit
+from cio_gym.toolkit import Array
+
+SAMPLES = 2000
+
+# This share of the hint is replaced by knowing nothing, so a cost that the hint never draws is
+# surprising, and not impossible.
+DOUBT = 0.1
+
+
+class Hint(NamedTuple):
+    """What `task.sample_costs` suggests. `belief` is None if it adds nothing to the prior."""
+
+    scale: Array
+    belief: Gaussian | None
+
+
+def read_hint(task: Task, rng: np.random.Generator) -> Hint:
+    if task.sample_costs is None:
+        return Hint(np.ones(task.dim), None)
+    costs = task.sample_costs(rng, SAMPLES)
+    squares = np.einsum("ij,ij->j", costs, costs)
+    sizes = np.log(np.where(squares > 0, squares, squares.max())) / 2
+    sizes -= sizes.mean()
+    scale = np.exp(-sizes) if sizes.var() > ALIKE else np.ones(task.dim)
+    # A sample shows only a direction, so it is given the length of a Gaussian's draw.
+    costs = unit(costs * scale) * np.sqrt(rng.chisquare(task.dim, (SAMPLES, 1)))
+    mean = costs.mean(axis=0)
+    belief = Gaussian(mean, costs.T @ costs / SAMPLES - np.outer(mean, mean))
+    plain = Centroid(Gaussian.neutral(task.dim), unit(task.prior.normals / scale)).belief
+    informative = any(_beyond_noise(ours - its) for ours, its in zip(belief, plain, strict=True))
+    return Hint(scale, belief.doubted(DOUBT) if informative else None)
+
+
+def _beyond_noise(errors: Array) -> bool:
+    """Whether they are clearly too large for errors in means of the samples."""
+    return bool(np.square(errors).mean() * SAMPLES > 1.5 + 10 / math.sqrt(errors.size))
