@@ -41,6 +41,8 @@ class GapLearner(Agent):
     While `cost` is zero it plays the prior's circumcenter, or zero itself if there is no prior.
     """
 
+    uses = "gaps"
+
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
         self.cost: Array = np.zeros(task.dim)

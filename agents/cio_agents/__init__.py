@@ -4,6 +4,7 @@ from cio_agents.cone_center import ConeCenter
 from cio_agents.corectron import CoRectron
 from cio_agents.ellipsoidal_cones import EllipsoidalCones
 from cio_agents.ewu import EWU
+from cio_agents.ftl import FollowTheLeader
 from cio_agents.greedy_circumcenter import GreedyCircumcenter
 from cio_agents.metagrad import MetaGrad
 from cio_agents.ogd import OGD
@@ -14,6 +15,7 @@ from cio_agents.posterior_mean import PosteriorMean
 from cio_agents.projected_cones import ProjectedCones
 from cio_agents.random_cost import Random
 from cio_agents.rvm import RVM
+from cio_agents.variable_metric import VariableMetric
 
 __all__ = [
     "EWU",
@@ -23,6 +25,7 @@ __all__ = [
     "CoRectron",
     "ConeCenter",
     "EllipsoidalCones",
+    "FollowTheLeader",
     "GreedyCircumcenter",
     "MetaGrad",
     "OnlineLogit",
@@ -30,4 +33,5 @@ __all__ = [
     "PosteriorMean",
     "ProjectedCones",
     "Random",
+    "VariableMetric",
 ]

@@ -24,6 +24,8 @@ class ConeAgent(Agent):
             if the expert has been optimal.
     """
 
+    uses = "gaps"
+
     cone: EllipsoidalCone | None
 
     def __init__(

@@ -17,6 +17,8 @@ class GreedyCircumcenter(Agent):
         cap: The circumcenter as `axis`, and the uncertainty angle as `aperture`.
     """
 
+    uses = "cuts"
+
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
         if task.dim > MAX_DIM:

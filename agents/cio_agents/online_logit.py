@@ -17,6 +17,8 @@ class OnlineLogit(Agent):
             feature's mean square difference between options.
     """
 
+    uses = "cuts"
+
     def __init__(self, task: Task, seed: int | None = None, *, regularization: float = 1.0) -> None:
         super().__init__(task, seed)
         limit_dim(task)

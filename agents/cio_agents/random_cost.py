@@ -7,6 +7,8 @@ from cio_gym.toolkit import Array, Observation, limit_dim
 class Random(Agent):
     """Plays a new random cost from the prior every round, and never learns."""
 
+    uses = "nothing"
+
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
         limit_dim(task)

@@ -20,6 +20,7 @@ HORIZON = 6000
 BOUNDS = {
     "cone-center": lambda task: 26 * math.sqrt(task.dim) + 1,
     "rvm": lambda task: 13 * math.sqrt(task.dim),
+    "variable-metric": lambda task: 6 * math.sqrt(3) * task.dim,
     "perceptron": lambda task: math.sqrt(task.horizon),
     "ellipsoidal-cones": lambda task: (
         2 * (task.dim - 1) ** 2 * math.log(10 * task.horizon * math.tan(task.prior.cap.aperture))

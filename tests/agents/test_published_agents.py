@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from cio_agents import RVM
+from cio_agents import RVM, VariableMetric
 from cio_agents._newton import NewtonStep
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
@@ -51,6 +51,17 @@ def test_rvm_in_square_root_form_equals_its_pseudocode():
             metric = metric - np.outer(h, h) / (9 * v @ h)
         np.testing.assert_allclose(agent.cost, cost, atol=1e-9)
     assert drops > 0
+
+
+def test_variable_metric_in_square_root_form_equals_its_pseudocode():
+    agent = VariableMetric(make("PairwiseChoice", dim=3).unwrapped.task)
+    metric, cost = np.eye(3), np.zeros(3)
+    for gap in np.random.default_rng(0).normal([1, 0, 0], 1, (150, 3)):
+        agent.learn(gap, np.linalg.norm(gap))
+        delta = unit(gap)
+        metric += np.outer(delta, delta) / (18 * np.sqrt(delta @ np.linalg.solve(metric, delta)))
+        cost += np.linalg.solve(metric, delta) / (6 * np.sqrt(3))
+        np.testing.assert_allclose(agent.cost, cost, atol=1e-12)
 
 
 @pytest.mark.parametrize("prior", [PolyhedralCone.whole_space(3), PolyhedralCone.orthant(3)])

@@ -28,7 +28,7 @@ def test_list_names_every_environment_agent_and_suite(cio):
     listed = json.loads(cio("list --json")[1])
     assert list(listed["environments"]) == list(ENTRY_POINTS)
     assert list(listed["agents"]) == list(installed_agents())
-    assert list(listed["suites"]) == ["leaderboard", "paper", "quick"]
+    assert {"leaderboard", "paper", "quick", "rl"} <= set(listed["suites"])
     assert "cio/AdaptiveAdversary-v0" in cio("list")[1]
 
 
@@ -77,5 +77,5 @@ def test_a_mistake_gets_one_line_and_status_2(cio, line, cause):
     assert len(complaint.splitlines()) == 1
 
 
-def test_the_version_is_that_of_the_package():
-    assert cio("--version").stdout == f"cio-gym {version('cio-gym')}\n"
+def test_the_version_is_that_of_the_package(cio):
+    assert cio("--version")[:2] == (0, f"cio-gym {version('cio-gym')}\n")

@@ -69,7 +69,8 @@ class Cloud:
         means = margins.mean(axis=0)
         # Where cuts can leave islands, a far one may be all that keeps samples off another island.
         near = np.flatnonzero((means < FAR * margins.std(axis=0)) | (not self._density.convex))
-        return limits[near[means[near].argsort()]]
+        harshest: Array = limits[near[means[near].argsort()]]
+        return harshest
 
     def _approach(self, limit: Array) -> bool:
         """A limit that would leave too few samples is moved in by stages."""

@@ -36,6 +36,8 @@ class PosteriorMean(Agent):
         consistent: Whether it still plays the posterior mean.
     """
 
+    uses = "cuts"
+
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
         if task.sample_costs is None:

@@ -1,0 +1,140 @@
+"""Follow the leader: logistic regression on everything that the expert's decisions imply."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from cio_gym import Agent, Task
+from cio_gym.geometry import PolyhedralCone, unit
+from cio_gym.problems import Problem
+from cio_gym.toolkit import Array, Observation, integer, limit_dim, number, within_domain
+
+# A gap this small, relative to the features, is rounding error.
+ROUNDING = 1e-11
+
+# Newton steps are taken while one promises to lower the loss by more than this.
+WORTH_A_STEP = 0.01
+MOST_STEPS = 20
+
+# A cut that the model doubts less than this is forgotten.
+CERTAIN = 1e-9
+
+# How many past rounds are kept to be solved again, and how many sample costs are looked at.
+WINDOW, SAMPLES = 200, 2000
+
+
+class FollowTheLeader(Agent):
+    """Ridge logistic regression on the unit cuts so far: the plain way to use all of them.
+
+    A cut is another decision's features less the expert's, and says that their cost is positive.
+    Cuts are listed by the Problem, or found by solving again for costs near the estimate. The loss
+    is `sum(log(1 + exp(-cut @ cost))) + regularization / 2 * |cost|**2`, and Newton's method starts
+    from the last estimate. Where the task has sample costs, they set each feature's unit, and their
+    mean is the first cut. It has no worst-case guarantee.
+
+    Args:
+        regularization: The ridge penalty. A small one suits an expert who never errs.
+        probes: How many costs a round is solved for, where its cuts are not listed.
+        revisits: How many past rounds are solved again after a mistake.
+        spread: How far those costs are from the estimate, in its standard errors.
+    """
+
+    uses = "cuts"
+
+    def __init__(
+        self,
+        task: Task,
+        seed: int | None = None,
+        *,
+        regularization: float = 1e-3,
+        probes: int = 4,
+        revisits: int = 8,
+        spread: float = 1.0,
+    ) -> None:
+        super().__init__(task, seed)
+        limit_dim(task, 1000)
+        self._ridge = number("regularization", regularization, above=0)
+        self._probes = integer("probes", probes, 1)
+        self._revisits = integer("revisits", revisits, 0)
+        self._spread = number("spread", spread, above=0)
+        self._rounds: deque[tuple[Problem, Array]] = deque(maxlen=WINDOW)
+
+        # The regression's weights are a cost in these sizes.
+        self._sizes, leaning = np.ones(task.dim), np.zeros(task.dim)
+        if task.sample_costs is not None:
+            costs = task.sample_costs(self.rng, SAMPLES)
+            self._sizes = np.sqrt(np.square(costs).mean(axis=0))
+            self._sizes[self._sizes == 0] = self._sizes.max()
+            leaning = unit(costs / self._sizes).mean(axis=0)
+        self._prior = PolyhedralCone(task.prior.normals * self._sizes)
+        self._cuts = np.vstack([self._prior.normals, leaning])
+        self._weights: Array = np.zeros(task.dim)
+        self._refit()
+
+    def act(self, observation: Observation) -> Array:
+        return self._action.copy()
+
+    def update(
+        self, observation: Observation, action: Array, reward: float, next_observation: Observation
+    ) -> None:
+        gap, expert = next_observation["feature_gap"], next_observation["expert_action"]
+        if getattr(self.task, "feedback", "best") != "best":
+            return self._learn(gap[None])
+        problem = self.task.played(observation, next_observation)
+        if (listed := problem.cuts(expert)) is not None:
+            return self._learn(np.asarray(listed, float))
+        self._rounds.append((problem, problem.features(expert)))
+        self._learn(self._rivals(*self._rounds[-1], gap))
+        for _ in range(self._revisits if gap.any() else 0):
+            past = self._rounds[self.rng.integers(len(self._rounds))]
+            self._learn(self._rivals(*past, np.zeros_like(gap)))
+
+    def _rivals(self, problem: Problem, expert: Array, known: Array) -> Array:
+        """The distinct gaps among `known` and those of some plausible costs."""
+        errors = self.rng.standard_normal((self._probes, self.task.dim)) @ self._root
+        costs = (self._weights + self._spread * errors) * self._sizes
+        decisions = (problem.solve(within_domain(problem.domain, cost)) for cost in costs)
+        gaps = [known, *(problem.features(decision) - expert for decision in decisions)]
+        distinct = np.array(list({gap.tobytes(): gap for gap in gaps}.values()))
+        real: Array = distinct[np.linalg.norm(distinct, axis=1) > ROUNDING * math.hypot(*expert)]
+        return real
+
+    def _learn(self, gaps: Array) -> None:
+        cuts = unit(gaps[gaps.any(axis=1)] * self._sizes)
+        doubts = _doubt(cuts @ self._weights)
+        self._fresh.append(cuts[doubts > CERTAIN])
+        self._pull += self._root @ (doubts @ cuts)
+        if self._pull @ self._pull > WORTH_A_STEP:
+            kept = self._cuts[_doubt(self._cuts @ self._weights) > CERTAIN]
+            self._cuts = np.vstack([kept, *self._fresh])
+            self._refit()
+
+    def _refit(self) -> None:
+        """`_root.T @ _root` is the inverse Hessian, and `_pull` the whitened gradient since."""
+        self._fresh: list[Array] = []
+        self._pull = np.zeros(self.task.dim)
+        for _ in range(MOST_STEPS):
+            doubts = _doubt(self._cuts @ self._weights)
+            gradient = self._ridge * self._weights - doubts @ self._cuts
+            weighted = self._cuts * np.sqrt(doubts * (1 - doubts))[:, None]
+            hessian = weighted.T @ weighted + self._ridge * np.eye(self.task.dim)
+            self._root = np.linalg.inv(np.linalg.cholesky(hessian))
+            step = -self._root.T @ (self._root @ gradient)
+            promise, before = -gradient @ step, self._loss(self._weights)
+            while self._loss(self._weights + step) > before + gradient @ step / 4 and step.any():
+                step /= 2
+            self._weights = self._weights + step
+            if promise < math.sqrt(WORTH_A_STEP):
+                break
+        self._action = self._prior.project(self._weights) * self._sizes
+
+    def _loss(self, weights: Array) -> float:
+        misfit = np.logaddexp(0, -(self._cuts @ weights)).sum()
+        return float(misfit + self._ridge / 2 * weights @ weights)
+
+
+def _doubt(margins: Array) -> Array:
+    """The model's chance that each cut would have gone the other way."""
+    doubts: Array = 0.5 - np.tanh(margins / 2) / 2
+    return doubts
