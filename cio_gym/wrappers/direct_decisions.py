@@ -3,6 +3,7 @@
 import copy
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -80,7 +81,7 @@ class DirectDecisions(
         return mask
 
 
-class VectorDecisions(VectorWrapper):  # type: ignore[type-arg]
+class VectorDecisions(VectorWrapper):
     """What `DirectDecisions` makes of a vector environment."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any], infeasible_penalty: float | None = None):
@@ -113,7 +114,7 @@ class VectorDecisions(VectorWrapper):  # type: ignore[type-arg]
         try:
             return self._rules.flattened(actions, (self.num_envs,))
         except ValueError:
-            if not np.iterable(actions) or len(actions) != self.num_envs:
+            if not _has_rows(actions, self.num_envs):
                 raise ValueError(f"actions must be in {self.action_space}") from None
         rows = np.zeros((self.num_envs, spaces.flatdim(self.single_action_space)))
         for row in np.flatnonzero(~self._idle):
@@ -136,8 +137,9 @@ class _Rules:
             penalty = number("infeasible_penalty", penalty, at_least=0)
         self.penalty, self._readable = penalty, shows_rounds(env, task)
         self.latest: Any = None
-        self._space: Any = task._decision_space
-        self.action_space = space = copy.deepcopy(self._space)
+        space: Any = task._decision_space
+        self._space = space
+        self.action_space: spaces.Space[Any] = copy.deepcopy(space)
         if isinstance(space, spaces.Box):
             # RL libraries want float32. A float64 decision is still used as it is.
             low, high = space.low.astype(np.float32), space.high.astype(np.float32)
@@ -196,6 +198,14 @@ def _flattened(space: Any, rows: Array) -> Array | None:
     flat = np.zeros((len(rows), sizes.sum()))
     np.put_along_axis(flat, choices.astype(np.int64) + sizes.cumsum() - sizes, 1.0, axis=1)
     return flat
+
+
+def _has_rows(actions: Any, count: int) -> bool:
+    return (
+        isinstance(actions, Sequence | np.ndarray)
+        and np.iterable(actions)
+        and len(actions) == count
+    )
 
 
 def _refuse_action_wrappers(env: Any, proxies: spaces.Box) -> None:

@@ -97,7 +97,7 @@ class SingleView(gym.Wrapper[Any, Any, Any, Any]):
         return row_of(self._view.show(rows), 0), reward, terminated, truncated, info
 
 
-class VectorView(VectorWrapper):  # type: ignore[type-arg]
+class VectorView(VectorWrapper):
     """Follows each row's episodes through any autoreset mode."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any], view: View) -> None:

@@ -17,11 +17,12 @@ pytestmark = pytest.mark.rl
 def test_its_checker_accepts_every_environment(name):
     from stable_baselines3.common.env_checker import check_env
 
-    check_env(small(name))
+    env = small(name)
+    check_env(env)
     if name != "AdaptiveAdversary":
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*symmetric")  # Shares run from 0 to 1.
-            check_env(cio_gym.DirectDecisions(small(name), infeasible_penalty=1))
+            check_env(cio_gym.DirectDecisions(env, infeasible_penalty=env.unwrapped.task.diameter))
 
 
 def test_the_example_trains_a_policy_that_a_bench_can_rank(tmp_path):

@@ -11,7 +11,7 @@ import numpy as np
 
 from cio_gym._support.types import Observation
 from cio_gym.agent import Agent
-from cio_gym.envs.core.base import Decision
+from cio_gym.envs.core.decisions import Decision
 from cio_gym.evaluation.agents.policies.stand_in import Relay, StandIn
 from cio_gym.evaluation.agents.policies.wrapping import Wrappers, is_vec_env, layers, wrapped
 from cio_gym.task import Task

@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 
 from cio_gym._support.types import Observation
-from cio_gym.envs.core.base import Decision
+from cio_gym.envs.core.decisions import Decision
 from cio_gym.task import Task
 
 Mailbox = queue.SimpleQueue[tuple[str, Any]]
