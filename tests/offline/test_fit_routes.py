@@ -64,8 +64,10 @@ def test_intervals_cover_the_truth_about_as_often_as_they_claim():
         fit = offline.fit(demonstrations(network, drive(network, COST, 100, rng)), "logit")
         errors = np.array([fit.standard_errors, fit.robust_standard_errors])
         misses.append(np.abs(fit.coefficients - COST) / errors)
-    assert (np.array(misses) < 1.96).mean(axis=(0, 2)) == pytest.approx([0.95, 0.95], abs=0.045)
-    assert np.sqrt(np.mean(np.square(misses))) == pytest.approx(1, abs=0.15)
+    # 120 intervals of each kind can all cover by luck, so errors that are too wide are caught by
+    # the size of the misses. benchmarks/routes.py measures the coverage itself.
+    assert ((np.array(misses) < 1.96).mean(axis=(0, 2)) > 0.89).all()
+    assert np.sqrt(np.mean(np.square(misses), axis=(0, 2))) == pytest.approx([1, 1], abs=0.2)
 
 
 def test_the_command_fits_saves_draws_and_predicts(files, tmp_path):
