@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: bench test test-rl lint
+.PHONY: bench test test-rl lint docs
 
 bench: .venv/.product
 	$(BIN)/cio bench quick --out results/quick
@@ -18,6 +18,10 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
+	@echo "To read it: $(BIN)/mkdocs serve"
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
@@ -32,3 +36,7 @@ $(BIN)/pip:
 .venv/.rl: .venv/.dev
 	$(BIN)/pip install --quiet --editable ".[rl]"
 	touch $@
+
+.venv/.docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[docs]"
+	touch $@ .venv/.product

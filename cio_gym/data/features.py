@@ -1,6 +1,7 @@
 """Turn columns into each option's features: a number as it is, and text as a flag per level."""
 
 import dataclasses
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -164,6 +165,12 @@ class FeatureReader:
         self.layout.levels[name] = (base, *(level for level in levels if level != base))
         against = f"the base {base!r}" if base else "buying nothing"
         cells.note(f"Each level of {name!r} has a weight, against {against}.", provisional=True)
+        if twins := _twins(levels):
+            cells.note(
+                f"In {name!r}, {twins[0]!r:.40} and {twins[1]!r:.40} were taken to be two levels. "
+                "If they are one, spell them alike.",
+                provisional=True,
+            )
 
     def _check_alternatives(self, found: list[_Feature], available: Mask) -> None:
         """If some alternative has a weight of its own, nothing is known of a new one."""
@@ -206,6 +213,16 @@ class FeatureReader:
 
 def _one_of(kind: str, known: tuple[str, ...]) -> str:
     return f"one of the fitted {kind} ({', '.join(filter(None, known)):.200})"
+
+
+def _twins(levels: list[str]) -> tuple[str, str] | None:
+    """Two levels that differ only in spaces, hyphens or stray punctuation. `A-` is not `A`."""
+    first: dict[str, str] = {}
+    for level in levels:
+        bare = re.sub(r"(?<=[^\W\d])[_-](?=[^\W\d])", "", code(level).strip(".,;:!?'\"_"))
+        if first.setdefault(bare, level) != level:
+            return first[bare], level
+    return None
 
 
 def _natural_order(level: str) -> tuple[bool, int, str]:

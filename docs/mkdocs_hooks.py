@@ -1,0 +1,64 @@
+"""Lay the site out as the repository is, so that a page's links work in both."""
+
+import os
+import re
+from pathlib import Path
+
+from mkdocs.structure.files import File, Files, InclusionLevel
+
+ROOT = Path(__file__).parents[1]
+PAGES = ("README.md", "agents/*.md", "benchmarks/*.md", "docs/*.md")
+
+# The modules whose `__all__` is public.
+PUBLIC = (
+    "cio_gym",
+    "cio_gym.problems",
+    "cio_gym.offline",
+    "cio_gym.data",
+    "cio_gym.wrappers",
+    "cio_gym.vector",
+    "cio_gym.envs",
+    "cio_gym.geometry",
+    "cio_gym.toolkit",
+    "cio_agents",
+)
+
+
+class Listing(File):
+    """A source file that a page links to, shown as a page of its own."""
+
+    def is_documentation_page(self):
+        return True
+
+
+def on_config(config):
+    config.nav.append({"Reference": [{module: f"reference/{module}.md"} for module in PUBLIC]})
+
+
+def on_files(files, config):
+    theme = [file for file in files if file.src_dir != config.docs_dir]
+    pages = {path for pattern in PAGES for path in ROOT.glob(pattern)}
+    linked = {path for page in pages for path in _linked_files(page)}
+    own = [_file(path, config) for path in sorted(pages | linked)]
+    reference = [
+        File.generated(config, f"reference/{module}.md", content=f"# {module}\n\n::: {module}\n")
+        for module in PUBLIC
+    ]
+    return Files([*theme, *own, *reference])
+
+
+def _linked_files(page):
+    """MkDocs itself reports the links that lead nowhere."""
+    links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
+    paths = (Path(os.path.normpath(page.parent / link)) for link in links)
+    return [path for path in paths if path.is_file()]
+
+
+def _file(path, config):
+    name = path.relative_to(ROOT).as_posix()
+    if path.suffix in (".md", ".png", ".gif", ".svg"):
+        return File(name, str(ROOT), config.site_dir, config.use_directory_urls)
+    text = f"# `{name}`\n\n````{path.suffix[1:]}\n{path.read_text('utf-8')}````\n"
+    listing = Listing.generated(config, name, content=text, inclusion=InclusionLevel.NOT_IN_NAV)
+    listing.dest_uri = f"{name}.html"
+    return listing

@@ -1,0 +1,73 @@
+site_name: cio-gym
+site_description: A proving ground for contextual inverse optimization
+copyright: The cio-gym authors. MIT licence.
+use_directory_urls: false
+hooks: [docs/mkdocs_hooks.py]
+watch: [README.md, agents, benchmarks, cio_gym, examples]
+
+# Paths are from the repository's root. The hooks add the reference.
+nav:
+  - Home: README.md
+  - Learn online:
+      - docs/protocol.md
+      - docs/environments.md
+      - docs/agents.md
+      - agents/README.md
+      - docs/custom-problems.md
+  - Learn from records:
+      - docs/offline.md
+      - docs/choice-tables.md
+      - docs/routes.md
+      - docs/baskets.md
+      - docs/inverse-rl.md
+  - Train a policy:
+      - docs/trained-policies.md
+  - Results:
+      - benchmarks/README.md
+      - docs/leaderboard.md
+      - benchmarks/real-data.md
+      - docs/paper.md
+      - docs/performance.md
+  - docs/architecture.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # Or every page would fetch one from Google.
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      # The anchors of a repository's page, so that one link serves both.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., agents]
+          options:
+            docstring_section_style: list
+            # Arguments that go together share a line, and others are described where they lead.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            filters: ["!^_"]
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_toc_entry: false
+            show_source: false
