@@ -30,6 +30,12 @@ class Task:
         sample_costs: From `(rng, count)` to so many costs, by row, drawn as the environment draws
             its own; None if it declares no distribution. It is a hint, since `true_cost=` can set
             any cost in the prior.
+        feedback: "best" if the expert aims to show the best decision. "better" if it only improves
+            on the agent's, so that the feature gap is all that its decision implies.
+        linear: Whether one cost serves for every context. If not, each round has a cost of its own,
+            which is a function of `context`.
+        context: From an observation to a vector `z`, such that every feature vector of its round is
+            `outer(r, z).ravel()` for some `r`. None if the features have no such form.
     """
 
     dim: int
@@ -42,6 +48,9 @@ class Task:
     adaptive: bool = False
     menus: bool = False
     sample_costs: SampleCosts | None = None
+    feedback: str = "best"
+    linear: bool = True
+    context: Callable[[Observation], Array] | None = None
     # A space that `gymnasium.spaces.flatten` maps to the decisions.
     _decision_space: spaces.Space[Any] | None = None
 

@@ -9,13 +9,14 @@ from gymnasium import spaces
 from cio_gym._support.arguments import integer, not_too_large, one_of
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import InverseEnv, Options, box
+from cio_gym.envs.core.belief import Belief
 from cio_gym.envs.core.menus import build_menu
-from cio_gym.envs.core.strategies import perpendicular, stalling_cut, tight_cut
+from cio_gym.envs.core.strategies import perpendicular, stalling_cut, tight_cut, veiled_cut
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu
 
-STRATEGIES = ("tight", "random", "hypercube", "stalling")
+STRATEGIES = ("tight", "random", "hypercube", "stalling", "widest", "veiled")
 
 
 class AdaptiveAdversaryEnv(InverseEnv):
@@ -32,6 +33,13 @@ class AdaptiveAdversaryEnv(InverseEnv):
     | `"random"` | a random direction perpendicular to the proxy |
     | `"hypercube"` | each coordinate in turn, with a true cost of random signs: no agent expects less than `sqrt(dim) / 2`. On the pointed prior a sign is which of two coordinates is zero, and the bound is half that |
     | `"stalling"` | the cut nearest to the previous one, among those that cost at least 71% of the tight one. It repeats a cut for as long as that works, and otherwise reveals as little new as it can |
+    | `"widest"` | the direction perpendicular to the proxy in which Nature's own belief has about the largest second moment. That belief is a Gaussian, fitted to the expert's answers so far |
+    | `"veiled"` | a cut that costs 95% of the tight one. The rest of it adds no regret, and lies along the direction that Nature's belief most confuses with the tight cut. For most agents this is the hardest |
+
+    `"random"` and `"widest"` use the true cost only to learn which option the expert prefers, so
+    they are fit for ranking agents. `"tight"`, `"stalling"` and `"veiled"` build their cuts from
+    it by a known rule, which an agent could invert: use them to test a guarantee. Between two
+    options a better one is the best, so `feedback="better"` changes only `task.feedback`.
 
     | argument | default | meaning |
     |---|---|---|
@@ -57,8 +65,9 @@ class AdaptiveAdversaryEnv(InverseEnv):
     ) -> None:
         dim = integer("dim", dim, 2)
         self._pointed = one_of("prior", prior, ("pointed", "free")) == "pointed"
-        not_too_large(dim * (dim if self._pointed else 2), dim=dim)
         self._strategy = one_of("strategy", strategy, STRATEGIES)
+        self._learns = strategy in ("widest", "veiled")
+        not_too_large(dim * (dim if self._pointed or self._learns else 2), dim=dim)
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.orthant(dim) if self._pointed else PolyhedralCone.whole_space(dim),
@@ -72,6 +81,8 @@ class AdaptiveAdversaryEnv(InverseEnv):
     def _draw_cost(self, rng: np.random.Generator) -> Array:
         dim = self.task.dim
         self._delta = np.zeros(dim)
+        if self._learns:
+            self._belief = Belief(dim, self._pointed)
         cost = rng.standard_normal(dim)
         if self._strategy == "hypercube" and self._pointed:
             heads = cost[: dim // 2] > 0
@@ -87,9 +98,15 @@ class AdaptiveAdversaryEnv(InverseEnv):
             delta = perpendicular(self.np_random.standard_normal(self.task.dim), proxy)
         elif self._strategy == "hypercube":
             delta = self._next_edge()
+        elif self._strategy == "widest":
+            delta = self._belief.widest(proxy, self.np_random.standard_normal(self.task.dim))
+        elif self._strategy == "veiled":
+            delta = veiled_cut(proxy, self._cost, self._belief.moment, self.np_random)
         else:
             delta = stalling_cut(proxy, self._cost, self._delta, self.np_random)
         self._delta = delta if delta.dot(self._cost) >= 0 else -delta
+        if self._learns:
+            self._belief.learn(self._delta)
         return build_menu(self._next_arrays())
 
     def _next_edge(self) -> Array:

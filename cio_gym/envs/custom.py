@@ -120,15 +120,15 @@ class CustomEnv(StochasticEnv):
         return {"cost": self._hidden_cost(rng)}
 
     def _hidden_cost(self, rng: np.random.Generator) -> Array:
-        prior = self.task.prior
+        prior = self._prior
         if self._cost_function is not None:
-            return self._checked_cost(_function("draw_cost", self._cost_function)(rng))
+            return self._in_prior(_function("draw_cost", self._cost_function)(rng))
         if not len(prior.normals):
             return on_sphere(prior.dim, rng, 1).ravel()
         if self._has_domain and len(prior.normals) > prior.dim:  # Its rays may be too many to list.
             walls = intersection([prior.normals])
             cost = walls.nearest_nonzero(unit(walls.centre) + on_sphere(prior.dim, rng, 1)[0])
-            return self._checked_cost(unit(cost), "a cost in both the prior and the domain")
+            return self._in_prior(unit(cost), "a cost in both the prior and the domain")
         if not len(prior.rays) + len(prior.lines):
             raise ValueError("prior holds no cost but zero")
         along_lines = rng.standard_normal(len(prior.lines)) @ prior.lines

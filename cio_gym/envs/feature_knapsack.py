@@ -38,6 +38,8 @@ class FeatureKnapsackEnv(StochasticEnv):
     | `context` | (2 dim, dim) | standard Gaussian, clipped at 6 |
     """
 
+    _feature_arrays = ("context",)
+
     def __init__(
         self,
         dim: int = 10,

@@ -40,6 +40,8 @@ class OccupancyMDPEnv(StochasticEnv):
     | `features` | (S A, dim) | uniform from -1 to 1 |
     """
 
+    _feature_arrays = ("features",)
+
     def __init__(
         self,
         dim: int = 10,

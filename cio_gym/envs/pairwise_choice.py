@@ -32,6 +32,7 @@ class PairwiseChoiceEnv(StochasticEnv):
     """
 
     _draws_stack = True
+    _feature_arrays = ("options",)
 
     def __init__(self, dim: int = 10, horizon: int = 1000, **options: Unpack[NoiseOptions]) -> None:
         dim = integer("dim", dim, 2)

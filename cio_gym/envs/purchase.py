@@ -42,6 +42,7 @@ class PurchaseEnv(StochasticEnv):
     """
 
     _draws_stack = True
+    _feature_arrays = ("features", "price")
 
     def __init__(self, dim: int = 10, horizon: int = 1000, **options: Unpack[NoiseOptions]) -> None:
         dim = integer("dim", dim, 2)

@@ -67,6 +67,7 @@ class QueueSchedulingEnv(StochasticEnv):
             arrays={"queues": box(0, capacity, queues)},
             decision=spaces.MultiBinary(queues),
             build=Recipe(Selection, queues, servers, Derived(partial(_shares, self._capacity))),
+            context=partial(_shares, self._capacity),
             **options,
         )
 

@@ -56,6 +56,7 @@ class ShortestPathEnv(StochasticEnv):
     """
 
     _draws_stack = True
+    _feature_arrays = ("features",)
 
     def __init__(
         self,

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from operator import itemgetter
 from typing import Unpack
 
 import numpy as np
@@ -50,20 +51,26 @@ class TopKEnv(StochasticEnv):
         k = integer("k", items // 2 if k is None else k, 1, items - 1)
         self._context_dim = integer("context_dim", context_dim, 1)
         not_too_large(items * max(k, self._context_dim), items=items, k=k, context_dim=context_dim)
+        dim = items * self._context_dim
         super().__init__(
             horizon=horizon,
-            prior=PolyhedralCone.whole_space(items * self._context_dim),
-            sample_costs=partial(_sample_costs, items * self._context_dim),
+            prior=PolyhedralCone.whole_space(dim),
+            sample_costs=partial(_sample_costs, dim) if self._linear else None,
             diameter=math.sqrt(2 * min(k, items - k) / items),
             arrays={"context": box(-1, 1, self._context_dim)},
             decision=spaces.MultiBinary(items),
             build=Recipe(Selection, items, k, Derived(partial(_shrunk, math.sqrt(items)))),
+            context=itemgetter("context"),
             **options,
         )
 
     def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
-        contexts = rng.standard_normal((count, self._context_dim))
-        return {"context": contexts / np.linalg.norm(contexts, axis=-1, keepdims=True).clip(1)}
+        return {"context": in_ball(rng.standard_normal((count, self._context_dim)))}
+
+
+def in_ball(vectors: Array) -> Array:
+    shrunk: Array = vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1)
+    return shrunk
 
 
 def _sample_costs(dim: int, rng: np.random.Generator, count: int) -> Array:

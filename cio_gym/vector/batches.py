@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.envs.core.recipe import Recipe
-from cio_gym.problems import MDP, FractionalKnapsack, Knapsack, Labeling, Menu, Route, Selection
+from cio_gym.problems import FractionalKnapsack, Knapsack
 from cio_gym.problems.base import is_binary
 from cio_gym.problems.knapsack.baskets import QUICK_MEMORY
 from cio_gym.problems.mdp_dense import _normalise
@@ -84,6 +83,10 @@ class Menus(Batch):
         elif not (is_binary(available) and available.any(axis=1).all()):
             raise ValueError("available must hold only 0 and 1, and at least one 1")
         super().__init__(cores, options, available)
+
+    @property
+    def options(self) -> Array:
+        return self._rows[0]
 
     @property
     def available(self) -> Array:
@@ -266,26 +269,3 @@ class MDPs(Batch):
         decisions = np.zeros(self._rows[0].shape[:2])
         self._run(kernels.occupy, (pairs, decisions, *self._rows[:2]), self._discount)
         return decisions
-
-
-BATCHES: dict[object, type[Batch]] = {
-    Menu: Menus,
-    Knapsack: Knapsacks,
-    FractionalKnapsack: FractionalKnapsacks,
-    Selection: Selections,
-    Labeling: Labelings,
-    Route: Routes,
-    MDP: MDPs,
-}
-
-
-def batch_class(build: object) -> Callable[..., Batch] | None:
-    """The Batch that takes the same arguments as this builder's problems, if there is one."""
-    if not isinstance(build, Recipe) or (found := BATCHES.get(build._kind)) is None:
-        return None
-    form = tuple(position in build._varying for position in range(len(build._given)))
-    if form not in found.FORMS or (
-        found is Routes and not Routes.numbered_and_acyclic(*build._given)
-    ):
-        return None
-    return found

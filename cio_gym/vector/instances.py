@@ -35,8 +35,8 @@ class Instances:
         self.rounds = np.zeros(count, np.int64)
         # A draw that is thrown away gives the shapes, and shows a faulty environment at once.
         rng = np.random.default_rng(0)
-        start = env._draw_start(rng)
-        block = env._draw_block(rng, start)
+        start = env._started(rng)
+        block = env._next_block(rng, start)
         self._numbers = sum(rounds.size for rounds in block.values())
         self.state = {name: np.zeros((count, *value.shape)) for name, value in start.items()}
         self._blocks = {
@@ -47,10 +47,10 @@ class Instances:
         """Start an episode in `rows`, with `cost` in place of the one drawn."""
         self.rounds[rows] = 0
         if self._stacks:
-            _assign(self.state, rows, self._env._draw_start(stacked(self.rngs_of(rows))))
+            _assign(self.state, rows, self._env._started(stacked(self.rngs_of(rows))))
         else:
             for row in rows.tolist():
-                _assign(self.state, row, self._env._draw_start(self.rngs[row]))
+                _assign(self.state, row, self._env._started(self.rngs[row]))
         self._refill(rows)
         if cost is not None:
             self.state["cost"][rows] = cost
@@ -91,12 +91,12 @@ class Instances:
             group = rows[first : first + size]
             state = {name: values[group] for name, values in self.state.items()}
             rng = stacked(self.rngs_of(group), self._kept)
-            _assign(self._blocks, group, self._env._draw_block(rng, state))
+            _assign(self._blocks, group, self._env._next_block(rng, state))
 
     def _draw_one_by_one(self, rows: Indices) -> None:
         for row in rows.tolist():
             state = {name: values[row] for name, values in self.state.items()}
-            for name, rounds in self._env._draw_block(self.rngs[row], state).items():
+            for name, rounds in self._env._next_block(self.rngs[row], state).items():
                 self._blocks[name][row] = rounds[: self._kept]
 
 

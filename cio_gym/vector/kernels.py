@@ -9,7 +9,7 @@ import numpy as np
 from cio_gym._support.jit import kernel, threaded_kernel
 from cio_gym._support.types import Array, Indices
 from cio_gym.envs.core.base import compare
-from cio_gym.problems.base import row_costs
+from cio_gym.problems.base import rescale, row_costs
 from cio_gym.problems.knapsack.greedy import pack_fractions
 from cio_gym.problems.knapsack.packing import pack
 from cio_gym.problems.labeling import _viterbi
@@ -24,6 +24,12 @@ def _put(rows: Array, row: int, values: Array) -> None:
     """`rows[row] = values`, which numba takes seconds to compile."""
     for column in range(len(values)):
         rows[row, column] = values[column]
+
+
+@kernel
+def rescale_rows(costs: Array) -> None:
+    for row in range(len(costs)):
+        rescale(costs[row])
 
 
 @threaded_kernel

@@ -11,12 +11,11 @@ from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import FEEDBACK, NoRoundToPlay
-from cio_gym.envs.core.decisions import Decisions, infeasible
-from cio_gym.envs.core.recipe import Recipe
+from cio_gym.envs.core.decisions import Attempt, Decisions, infeasible
 from cio_gym.envs.core.stochastic import StochasticEnv
 from cio_gym.vector import arguments
 from cio_gym.vector.arguments import Mask
-from cio_gym.vector.batches import batch_class
+from cio_gym.vector.building import batch_builder
 from cio_gym.vector.cores import Cores
 from cio_gym.vector.instances import Instances
 from cio_gym.vector.kernels import compare_rows
@@ -43,7 +42,7 @@ def steps_natively(env: gym.Env[Any, Any]) -> bool:
         isinstance(env, StochasticEnv)
         and env.render_mode is None
         and all(getattr(type(env), hook) is getattr(StochasticEnv, hook) for hook in SINGLE_HOOKS)
-        and batch_class(env.task.problem) is not None
+        and batch_builder(env.task.problem) is not None
     )
 
 
@@ -72,7 +71,7 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
             nature.step(np.ones(self.task.dim))
 
         self._cores = Cores(threads)
-        self._batch = cast(Any, batch_class(self.task.problem))
+        self._batch = cast(Any, batch_builder(self.task.problem))
         self._instances = Instances(nature, count, self._cores)
         self._noise = BatchNoise(self._instances.rounds, self.task.horizon)
         self._costs, self._totals = np.zeros((count, self.task.dim)), np.zeros(count)
@@ -146,18 +145,21 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
     def _play(self, actions: Any, idle: Mask) -> tuple[Array, Scores]:
         """`InverseEnv.step`, for all rows."""
         problems, costs, summed = self._problems, self._costs, not self.task.menus
-        optima, charged = problems.solve(costs), None
+        optima, charged, proxies = problems.solve(costs), None, None
         if isinstance(actions, Decisions):
             decisions, charged = self._judged(actions, optima, idle)
         else:
-            decisions = problems.solve(arguments.proxy_rows(actions, self.task.dim, idle))
+            proxies = arguments.proxy_rows(actions, self.task.dim, idle)
+            decisions = problems.solve(proxies)
 
         features, gaps = problems.features(decisions), problems.features(optima)
         distances, regrets = compare_rows(features, gaps, costs, summed)
         expert, shown = self._env._expert, optima
         if not expert.perfect:
-            shown = expert.decide(problems, costs, optima, self._noise, self._env._random_decision)
-            self._costs = expert.drifted(costs, self._noise)
+            tried = decisions if charged is None else np.where(charged[:, None], optima, decisions)
+            attempt, blunder = Attempt(tried, proxies), self._env._random_decision
+            shown = expert.decide(problems, costs, optima, attempt, self._noise, blunder)
+            self._costs = expert.next_cost(costs, self._noise)
         if shown is not optima:
             gaps = problems.features(shown)
             distances = compare_rows(features, gaps, costs, summed)[0]
@@ -195,8 +197,9 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
         return self._observe(self._instances.arrays())
 
     def _observe(self, arrays: Observation) -> Observation:
-        given = cast(Recipe, self.task.problem)._arguments(arrays)
-        self._problems = self._batch(self._cores, *given)
+        self._problems = self._batch(self._cores, arrays)
+        if not self.task.linear:
+            self._costs = self._env._round_cost(arrays, self._instances.state)
         for name, values in self._feedback.items():
             arrays[name] = values.copy()
         return arrays

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.envs.core.expert import RandomDecision, Streams
+from cio_gym.envs.core.noise import Draw, RandomDecision, Streams
 from cio_gym.envs.core.stochastic import BLOCK_ROUNDS
 
 # Noise is drawn ahead in blocks of at most so many numbers for each row.
@@ -46,7 +46,8 @@ class BatchNoise:
     """
 
     def __init__(self, rounds: Indices, horizon: int) -> None:
-        self._rounds, self._horizon = rounds, horizon
+        self.rounds, self._horizon = rounds, horizon
+        self.memory: dict[str, Any] = {}
         self._streams: dict[int, Streams] = {}
         # For each stream: its draws by row and round, and which block of them each row holds.
         self._ahead: dict[int, tuple[Array, Indices]] = {}
@@ -56,8 +57,9 @@ class BatchNoise:
         for _, held in self._ahead.values():
             held[rows] = -1
 
-    def uniform(self, stream: int) -> Array:
-        return self._read(stream, np.random.Generator.random, 1)[:, 0]
+    def uniform(self, stream: int, size: int | None = None) -> Array:
+        draws = self._read(stream, np.random.Generator.random, size or 1)
+        return draws if size else draws[:, 0]
 
     def normal(self, stream: int, size: int) -> Array:
         return self._read(stream, np.random.Generator.standard_normal, size)
@@ -72,13 +74,20 @@ class BatchNoise:
             decision[rows] = draw(problem[rows], stacked(rngs))
         return decision
 
+    def redrawn(self, stream: int, where: Any, value: Array, draw: Draw) -> Array:
+        if where.any():
+            value = value.copy()
+            for row in where.nonzero()[0].tolist():
+                value[row] = draw(self._streams[row][stream])
+        return value
+
     def _read(self, stream: int, fill: Callable[..., object], size: int) -> Array:
-        count = len(self._rounds)
+        count = len(self.rounds)
         if stream not in self._ahead:
             length = max(1, min(self._horizon, BLOCK_ROUNDS, NOISE_NUMBERS // size))
             self._ahead[stream] = np.empty((count, length, size)), np.full(count, -1)
         draws, held = self._ahead[stream]
-        blocks, places = np.divmod(self._rounds, draws.shape[1])
+        blocks, places = np.divmod(self.rounds, draws.shape[1])
         for row in (held != blocks).nonzero()[0].tolist():
             fill(self._streams[row][stream], out=draws[row])
         held[:] = blocks

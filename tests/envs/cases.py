@@ -31,6 +31,8 @@ REQUIRED = {
     "ChoiceLog": {"table": choice_table(), "case": "id", "choice": "pick", "features": list("abc")},
     "DecisionLog": {"demonstrations": "tests.envs.cases:baskets"},
 }
+FICKLE = {"mixture": [3, 2], "burst_length": 2, "burst_start": 1, "burst_rate": 0.1}
+FICKLE |= {"switch_at": 2, "switch_rate": 0.05}
 NAMES = [spec.name for spec in gym.registry.values() if spec.namespace == "cio"]
 VARIANTS = {name: (name, {}) for name in NAMES} | {
     "independent": ("Knapsack", {"prices": "independent", "dim": 12}),
@@ -40,6 +42,10 @@ VARIANTS = {name: (name, {}) for name in NAMES} | {
     "tight": ("AdaptiveAdversary", {"strategy": "tight", "prior": "free"}),
     "hypercube": ("AdaptiveAdversary", {"strategy": "hypercube", "dim": 5}),
     "stalling": ("AdaptiveAdversary", {"strategy": "stalling", "dim": 3}),
+    "widest": ("AdaptiveAdversary", {"strategy": "widest", "feedback": "better"}),
+    "veiled": ("AdaptiveAdversary", {"strategy": "veiled", "dim": 4}),
+    "fickle": ("MultipleChoice", FICKLE | {"temperature": 0.5, "units": [1e-2, 10]}),
+    "rescaled": ("Knapsack", FICKLE | {"units": [1e-2, 10]}),
 }
 STOCHASTIC = [
     n for n in NAMES if n not in ("GreedyTrap", "AdaptiveAdversary", "ChoiceLog", "DecisionLog")

@@ -37,6 +37,7 @@ class Options(TypedDict, total=False):
     """The arguments that every environment takes."""
 
     true_cost: ArrayLike | None
+    feedback: str
     reward: str
     render_mode: str | None
 
@@ -70,6 +71,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
 
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}  # noqa: RUF012
     adaptive = False
+    _linear = True
     # The files that the instances come from, so that a bench notices when one changes.
     _files: tuple[Path, ...] = ()
 
@@ -82,8 +84,10 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         arrays: dict[str, spaces.Box],
         decision: spaces.Space[Any],
         build: Callable[[Observation], Problem],
-        largest_gap: float | None = None,
+        largest_gap: Array | float | None = None,
         sample_costs: SampleCosts | None = None,
+        context: Callable[[Observation], Array] | None = None,
+        feedback: str = "best",
         true_cost: ArrayLike | None = None,
         reward: str = "gap",
         render_mode: str | None = None,
@@ -95,15 +99,15 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         # Gymnasium 1.2's vector environments write their autoreset mode into this very dict.
         self.metadata = copy.deepcopy(self.metadata)
 
-        reach = largest_gap or diameter * (1 + ROUNDING)
+        reach = diameter * (1 + ROUNDING) if largest_gap is None else largest_gap
         flat = cast(spaces.Box, spaces.flatten_space(decision))
         self._decision_space, (self._decision_size,) = decision, flat.shape
-        feedback = {
+        played = {
             "agent_action": box(flat.low, flat.high, self._decision_size),
             "expert_action": box(flat.low, flat.high, self._decision_size),
             "feature_gap": box(-reach, reach, prior.dim),
         }
-        seen = spaces.Dict({**arrays, **feedback})
+        seen = spaces.Dict({**arrays, **played})
         proxy = Proxies(-1, 1, (prior.dim,), np.float32)
         self.observation_space, self.action_space = cast(spaces.Space[Observation], seen), proxy
         # The task has spaces of its own, since a space remembers the seed that it was given.
@@ -118,6 +122,9 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
             adaptive=self.adaptive,
             menus=isinstance(decision, spaces.Discrete),
             sample_costs=sample_costs,
+            feedback=one_of("feedback", feedback, ("best", "better")),
+            linear=self._linear,
+            context=context,
             _decision_space=copy.deepcopy(decision),
         )
         self._fixed_cost = None if true_cost is None else self._checked_cost(true_cost)
@@ -137,8 +144,13 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         """The round's problem. An adaptive Nature builds it here, in view of the proxy."""
         return self._problem
 
-    def _demonstrate(self, problem: Problem, optimum: Array) -> Array:
-        """The expert's decision, given the optimal one. Called once a round."""
+    def _demonstrate(
+        self, problem: Problem, optimum: Array, decision: Array, proxy: Array | None
+    ) -> Array:
+        """The expert's decision, given the optimal one and the agent's. Called once a round.
+
+        Between two options, a better decision is the best. So this serves for either feedback.
+        """
         return optimum
 
     @property
@@ -180,7 +192,9 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         features = problem.features(decision)
         gap = problem.features(optimum)
         distance, regret = compare(features, gap, self._cost, not self.task.menus)
-        expert = self._demonstrate(problem, optimum)
+        expert = self._demonstrate(
+            problem, optimum, decision if penalty is None else optimum, proxy
+        )
         if expert is not optimum:
             gap = problem.features(expert)
             distance, _ = compare(features, gap, self._cost, not self.task.menus)
@@ -260,15 +274,19 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         return None if given is None else self._checked_cost(given)
 
     def _checked_cost(self, given: ArrayLike, name: str = "true_cost") -> Array:
-        cost = finite_vector(name, given, self.task.dim)
-        if not cost.any():
-            raise ValueError(f"{name} must not be zero")
-        if not self.task.prior.contains(cost):
-            raise ValueError(
-                f"{name} must lie in task.prior, which agents rely on: "
-                "task.prior.normals @ cost has a negative entry"
-            )
-        return cost
+        return checked_cost(name, given, self.task.prior)
+
+
+def checked_cost(name: str, given: ArrayLike, prior: PolyhedralCone) -> Array:
+    cost = finite_vector(name, given, prior.dim)
+    if not cost.any():
+        raise ValueError(f"{name} must not be zero")
+    if not prior.contains(cost):
+        raise ValueError(
+            f"{name} must lie in task.prior, which agents rely on: "
+            "task.prior.normals @ cost has a negative entry"
+        )
+    return cost
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,13 @@ class Decisions:
 
     def __iter__(self) -> Iterator[Decision]:
         return (Decision(row, self.penalty) for row in self.value)
+
+
+class Attempt(NamedTuple):
+    """The agent's feasible decision, and the proxy that led to it if there was one."""
+
+    decision: Array
+    proxy: Array | None
 
 
 def infeasible(decision: Array, number: int) -> ValueError:

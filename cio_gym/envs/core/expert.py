@@ -1,123 +1,142 @@
 """Imperfect experts, written once for one environment and for a batch.
 
 In a batch, each cost and decision gains a leading axis of rows, the problem solves every row, and
-the noise draws for every row. So the code here works along the last axis, and never branches on
-a draw.
+the noise draws for every row. So the code here works along the last axis, and what a row gets never
+depends on another row.
 """
 
-from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from cio_gym._support.arguments import number
 from cio_gym._support.types import Array
+from cio_gym.envs.core import noise as streams
+from cio_gym.envs.core.base import ROUNDING
+from cio_gym.envs.core.decisions import Attempt
 from cio_gym.envs.core.domain import solve_nearest
-from cio_gym.geometry import PolyhedralCone
+from cio_gym.envs.core.noise import Noise, RandomDecision
+from cio_gym.envs.core.tastes import Changes, Tastes
+from cio_gym.geometry.cap import unit
 from cio_gym.problems import Problem
+from cio_gym.task import Task
 
-# Sets the noise's streams apart from the instances' and from those that a user may spawn.
-_NOISE_STREAM = 0x0015E
-
-# Each kind of noise has its own stream. So none changes the instances or the other kinds, and the
-# mistakes at one rate fall on a subset of the rounds that have them at a higher rate.
-LAPSES, BLUNDERS, ERRORS, STEPS = range(4)
-
-RandomDecision = Callable[[Problem, np.random.Generator], Array]
-
-
-class Noise(Protocol):
-    """An episode's random streams. `uniform` and `normal` read a stream once in every round."""
-
-    def uniform(self, stream: int) -> Any: ...
-
-    def normal(self, stream: int, size: int) -> Array: ...
-
-    def instead(
-        self, stream: int, where: Any, decision: Array, problem: Problem, draw: RandomDecision
-    ) -> Array:
-        """`decision`, or where `where` holds, one that `draw` makes from the stream."""
-
-
-class Streams(dict[int, np.random.Generator]):
-    """The Noise of one environment. Each stream is seeded when it is first read."""
-
-    def __init__(self, rng: np.random.Generator) -> None:
-        """Take the seed from the state of `rng`, without advancing it."""
-        state = rng.bit_generator.state
-        self._entropy = rng.integers(2**63, size=2).tolist()
-        rng.bit_generator.state = state
-
-    def __missing__(self, stream: int) -> np.random.Generator:
-        seed = np.random.SeedSequence(self._entropy, spawn_key=(_NOISE_STREAM, stream))
-        return self.setdefault(stream, np.random.default_rng(seed))
-
-    def uniform(self, stream: int) -> float:
-        return self[stream].random()
-
-    def normal(self, stream: int, size: int) -> Array:
-        return self[stream].standard_normal(size)
-
-    def instead(
-        self, stream: int, where: bool, decision: Array, problem: Problem, draw: RandomDecision
-    ) -> Array:
-        return draw(problem, self[stream]) if where else decision
+# An expert who only improves on a decision tries these shares of its own cost in a blend, in turn.
+BLENDS = (0.25, 0.5, 0.75)
 
 
 class Expert:
-    """How the demonstrated decision departs from the optimal one. It keeps no state."""
+    """How the demonstrated decision departs from the optimal one. Its state is in the Noise.
+
+    Attributes:
+        perfect: Whether it always shows the optimum of a cost that never changes.
+    """
 
     def __init__(
-        self, prior: PolyhedralCone, mistake_rate: float, cost_noise: float, drift: float
+        self,
+        task: Task,
+        units: Array | float,
+        tastes: Tastes,
+        changes: Changes,
+        mistake_rate: float = 0.0,
+        temperature: float = 0.0,
     ) -> None:
-        self.mistake_rate = number("mistake_rate", mistake_rate, at_least=0, at_most=1)
-        self.cost_noise = number("cost_noise", cost_noise, at_least=0)
-        self.drift = number("drift", drift, at_least=0)
-        self.perfect = not (self.mistake_rate or self.cost_noise or self.drift)
-        self._prior = prior
-        self._signs = _signs(prior) if self.drift else None
+        self._units, self._tastes, self._changes = units, tastes, changes
+        self._menus, self._improves = task.menus, task.feedback == "better"
+        self._mistake_rate = number("mistake_rate", mistake_rate, at_least=0, at_most=1)
+        self._temperature = number("temperature", temperature, at_least=0, at_most=1e100)
+        if self._temperature and not task.menus:
+            raise ValueError(
+                "temperature needs a menu of options, as in cio/MultipleChoice-v0: "
+                "for other problems, use cost_noise"
+            )
+        errs = self._mistake_rate or self._temperature or self._improves
+        self.perfect = tastes.exact and changes.steady and not errs
 
     def decide(
-        self, problem: Problem, cost: Array, optimum: Array, noise: Noise, blunder: RandomDecision
+        self,
+        problem: Problem,
+        cost: Array,
+        optimum: Array,
+        attempt: Attempt,
+        noise: Noise,
+        blunder: RandomDecision,
     ) -> Array:
         decision = optimum
-        if self.cost_noise:
-            decision = solve_nearest(problem, _perturbed(cost, self.cost_noise, noise, ERRORS))
-        if self.mistake_rate:
-            lapsed = noise.uniform(LAPSES) < self.mistake_rate
-            decision = noise.instead(BLUNDERS, lapsed, decision, problem, blunder)
+        if not self._tastes.exact:
+            cost = self._tastes.acted_on(cost * self._units, noise) / self._units
+            decision = solve_nearest(problem, cost)
+        if self._menus and self._improves:
+            savings = self._savings(problem, cost, attempt.decision, noise)
+            least = np.where(savings > 0, savings, np.inf).argmin(axis=-1)
+            improved = (savings > 0).any(axis=-1, keepdims=True)
+            decision = np.where(improved, _one_hot(least, savings), attempt.decision)
+        elif self._improves:
+            decision = self._blended(problem, cost, decision, attempt, noise)
+        elif self._temperature:
+            savings = self._savings(problem, cost, decision, noise)
+            decision = _one_hot(savings.argmax(axis=-1), savings)
+        if self._mistake_rate:
+            lapsed = noise.uniform(streams.LAPSES) < self._mistake_rate
+            decision = noise.instead(streams.BLUNDERS, lapsed, decision, problem, blunder)
         return decision
 
-    def drifted(self, cost: Array, noise: Noise) -> Array:
-        """The next round's cost: a step away, back inside the prior, and of the same length."""
-        if not self.drift:
-            return cost
-        moved = self._reflected(_perturbed(cost, self.drift, noise, STEPS))
-        length = np.sqrt(_squared(moved))
-        stretch = np.sqrt(_squared(cost)) / np.where(length > 0, length, 1.0)
-        return np.where(length > 0, moved * stretch, cost)
+    def next_cost(self, cost: Array, noise: Noise) -> Array:
+        return self._changes.following(cost, noise, self._units)
 
-    def _reflected(self, costs: Array) -> Array:
-        """Reflecting off the prior's walls, unlike projecting onto them, does not stick to them."""
-        if self._signs is not None:
-            return np.where(costs * self._signs < 0, -costs, costs)
-        project, rows = self._prior.project, costs.reshape(-1, self._prior.dim)
-        return np.reshape([project(2 * project(row) - row) for row in rows], costs.shape)
+    def _savings(self, menu: Any, cost: Array, chosen: Array, noise: Noise) -> Array:
+        """How much the expert prefers each option to the one `chosen`."""
+        options, available = _listed(menu, chosen.shape[-1], cost.shape[-1])
+        own = (chosen[..., None] * options).sum(axis=-2, keepdims=True)
+        savings = _saving(own, options, cost[..., None, :])
+        if self._temperature:
+            # The best option after Gumbel noise is an exact draw from the logit probabilities.
+            draws = noise.uniform(streams.WHIMS, chosen.shape[-1])
+            whims = -self._temperature * np.log(-np.log(np.maximum(draws, 1e-300)))
+            savings += whims - np.vecdot(whims, chosen)[..., None]
+        return np.where(available > 0, savings, -np.inf)
+
+    def _blended(
+        self, problem: Problem, cost: Array, optimum: Array, attempt: Attempt, noise: Noise
+    ) -> Array:
+        """The optimum of the first blend of proxy and cost that beats the attempt."""
+        # Every round reads the stream, so that a batch and one environment stay in step.
+        proxy = noise.normal(streams.GUESSES, cost.shape[-1])
+        if attempt.proxy is not None:
+            largest = np.abs(attempt.proxy).max(axis=-1, keepdims=True)
+            proxy = attempt.proxy / np.where(largest > 0, largest, 1.0) * self._units
+        proxy, aim = unit(proxy), unit(cost * self._units)
+        features = problem.features(attempt.decision)
+        unbeaten = (_saving(features, problem.features(optimum), cost) > 0)[..., None]
+        shown = np.where(unbeaten, optimum, attempt.decision)
+        for share in BLENDS:
+            if not unbeaten.any():
+                break
+            decision = solve_nearest(problem, ((1 - share) * proxy + share * aim) / self._units)
+            beats = (_saving(features, problem.features(decision), cost) > 0)[..., None]
+            shown, unbeaten = np.where(unbeaten & beats, decision, shown), unbeaten & ~beats
+        return shown
 
 
-def _signs(prior: PolyhedralCone) -> Array | None:
-    """The sign of each entry of a cost, or 0 where it is free. None if the prior says more."""
-    signs: Array = prior.normals.sum(axis=0)
-    return signs if np.count_nonzero(prior.normals) == len(prior.normals) == signs @ signs else None
+def _saving(features: Array, others: Array, cost: Array) -> Array:
+    """How much less `others` cost than `features`. As with regret, rounding error counts as 0."""
+    gap = features - others
+    stake = np.vecdot((np.abs(features) + np.abs(others)) * (gap != 0), np.abs(cost))
+    saving = np.vecdot(gap, cost)
+    return np.where(np.abs(saving) > ROUNDING * stake, saving, 0.0)
 
 
-def _squared(costs: Array) -> Array:
-    lengths: Array = np.vecdot(costs, costs)[..., None]
-    return lengths
+def _one_hot(chosen: Any, like: Array) -> Array:
+    decision: Array = (np.arange(like.shape[-1]) == chosen[..., None]).astype(float)
+    return decision
 
 
-def _perturbed(cost: Array, size: float, noise: Noise, stream: int) -> Array:
-    """`cost` plus Gaussian noise whose typical length is `size` times its own."""
-    dim = cost.shape[-1]
-    moved: Array = cost + size * np.sqrt(_squared(cost) / dim) * noise.normal(stream, dim)
-    return moved
+def _listed(menu: Any, count: int, dim: int) -> tuple[Array, Array]:
+    """The options' features, and which are available. A user's problem need not be a Menu."""
+    if hasattr(menu, "options"):
+        return menu.options, menu.available
+    choices, options = np.eye(count), np.zeros((count, dim))
+    available = np.array([menu.contains(choice) for choice in choices], float)
+    for option in available.nonzero()[0]:
+        options[option] = menu.features(choices[option])
+    return options, available

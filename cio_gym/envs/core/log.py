@@ -21,6 +21,8 @@ class LogEnv(InverseEnv):
     ) -> None:
         if reward == "regret":
             _no_true_cost('reward="regret"')
+        if task.get("feedback", "best") != "best":
+            raise ValueError("a log shows what was recorded, so feedback does not apply")
         self._count, self._shuffle = count, flag("shuffle", shuffle)
         horizon = count if horizon is None else integer("horizon", horizon, 1, count)
         super().__init__(horizon=horizon, reward=reward, **task)

@@ -2,16 +2,28 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
-from cio_gym._support.arrays import as_floats
+from cio_gym._support.arrays import as_floats, finite_vector
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import Info, InverseEnv, Options
+from cio_gym.envs.core.base import ROUNDING, Info, InverseEnv, Options, checked_cost
+from cio_gym.envs.core.decisions import Attempt
 from cio_gym.envs.core.domain import solve_nearest
-from cio_gym.envs.core.expert import Expert, Streams
+from cio_gym.envs.core.expert import Expert
+from cio_gym.envs.core.noise import Streams
+from cio_gym.envs.core.tastes import Changes, Rounds, Tastes
+from cio_gym.envs.core.units import (
+    RescaledBuild,
+    rescaled_costs,
+    rescaled_space,
+    split_units,
+    unit_vector,
+)
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Problem
@@ -26,12 +38,26 @@ BLOCK_NUMBERS = 2**16
 GAUSSIAN_LIMIT = 6.0
 
 
+# Which part of the expert takes each argument.
+CHOICES = ("mistake_rate", "temperature")
+TASTES = ("mixture", "cost_noise", "burst_length", "burst_start", "burst_rate")
+CHANGES = ("drift", "switch_at", "switch_rate")
+
+
 class NoiseOptions(Options, total=False):
     """The arguments that every stochastic environment takes."""
 
     mistake_rate: float
+    temperature: float
     cost_noise: float
+    mixture: ArrayLike | None
+    burst_length: int | None
+    burst_start: Rounds
+    burst_rate: float
     drift: float
+    switch_at: Rounds
+    switch_rate: float
+    units: ArrayLike | None
 
 
 def gaussian(rng: np.random.Generator, *shape: int) -> Array:
@@ -69,6 +95,8 @@ class StochasticEnv(InverseEnv):
     # along the last axes, and that no draw's parameters depend on an earlier draw. A batch then
     # draws for many rows in one call.
     _draws_stack = False
+    # The arrays whose last axes, side by side, run over the features. They are shown in `units`.
+    _feature_arrays: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -81,14 +109,31 @@ class StochasticEnv(InverseEnv):
         build: Callable[[Observation], Problem],
         decision: spaces.Space[Any],
         largest_gap: float | None = None,
+        context: Callable[[Observation], Array] | None = None,
         **options: Unpack[NoiseOptions],
     ) -> None:
-        noise = (
-            options.pop("mistake_rate", 0.0),
-            options.pop("cost_noise", 0.0),
-            options.pop("drift", 0.0),
-        )
         shared: dict[str, Any] = dict(options)
+        tastes = Tastes(self._standard_cost, **_taken(shared, TASTES))
+        changes = Changes(prior, self._standard_cost, **_taken(shared, CHANGES))
+        choices, units = _taken(shared, CHOICES), shared.pop("units", None)
+
+        # The subclass, and all noise, work in standard units. The Task is in the user's.
+        self._prior, self._sample_costs, self._arrays = prior, sample_costs, arrays
+        self._units: Array | float = 1.0
+        self._array_units: dict[str, Array] = {}
+        reach: Array | float | None = largest_gap
+        if units is not None:
+            self._units = units = unit_vector(units, prior.dim)
+            self._array_units = split_units(units, self._feature_arrays, arrays)
+            arrays = arrays | {
+                name: rescaled_space(arrays[name], own) for name, own in self._array_units.items()
+            }
+            build = build if self._feature_arrays else RescaledBuild(build, units)
+            if sample_costs is not None:
+                sample_costs = partial(rescaled_costs, sample_costs, units)
+            reach = largest_gap or diameter * (1 + ROUNDING) * units
+            prior, diameter = PolyhedralCone(prior.normals * units), diameter * float(units.max())
+            context = None
         super().__init__(
             horizon=horizon,
             prior=prior,
@@ -97,10 +142,11 @@ class StochasticEnv(InverseEnv):
             arrays=arrays,
             build=build,
             decision=decision,
-            largest_gap=largest_gap,
+            largest_gap=reach,
+            context=context,
             **shared,
         )
-        self._expert, self._arrays = Expert(prior, *noise), arrays
+        self._expert = Expert(self.task, self._units, tastes, changes, **choices)
         numbers = sum(space.low.size for space in arrays.values())
         self._block_size = max(1, min(BLOCK_ROUNDS, BLOCK_NUMBERS // numbers))
         self._outside = not type(self).__module__.startswith("cio_gym.")
@@ -119,11 +165,11 @@ class StochasticEnv(InverseEnv):
 
     def _draw_start(self, rng: np.random.Generator) -> Observation:
         """An episode's hidden state: the "cost" that it starts with, and whatever else it needs."""
-        if self.task.sample_costs is None:
+        if self._sample_costs is None:
             raise ValueError("sample_costs must be a function from (rng, count) to so many costs")
-        costs = self.task.sample_costs(rng, 1)
+        costs = self._sample_costs(rng, 1)
         if self._outside:
-            return {"cost": self._checked_cost(costs[0], "each row of sample_costs(rng, count)")}
+            return {"cost": self._in_prior(costs[0], "each row of sample_costs(rng, count)")}
         return {"cost": costs[..., 0, :]}
 
     def _draw_block(self, rng: np.random.Generator, state: Observation) -> Observation:
@@ -135,13 +181,17 @@ class StochasticEnv(InverseEnv):
         """A round's arrays, from what it drew."""
         return drawn
 
+    def _round_cost(self, arrays: Observation, state: Observation) -> Array:
+        """The cost of the round that shows `arrays`, for a class that is not `_linear`."""
+        raise NotImplementedError
+
     def _advance(self, state: Observation, drawn: Observation, played: Problem) -> None:
         """Update the state between the problem just `played` and the round that has `drawn`."""
 
     def _random_decision(self, problem: Any, rng: np.random.Generator) -> Array:
         """An expert's mistake: any option of a menu, else by default a random cost's optimum."""
         if not hasattr(problem, "available"):
-            return solve_nearest(problem, rng.standard_normal(self.task.dim))
+            return solve_nearest(problem, rng.standard_normal(self.task.dim) / self._units)
         ranks = problem.available.cumsum(axis=-1)
         chosen = np.asarray(rng.integers(ranks[..., -1].astype(np.int64)))
         decision: Array = problem.available * (ranks == chosen[..., None] + 1)
@@ -157,13 +207,35 @@ class StochasticEnv(InverseEnv):
         return result
 
     def _draw_cost(self, rng: np.random.Generator) -> Array:
-        self._state = self._draw_start(rng)
+        self._state = self._started(rng)
         return self._state["cost"]
+
+    def _standard_cost(self, rng: np.random.Generator) -> Array:
+        return self._draw_start(rng)["cost"]
+
+    def _started(self, rng: np.random.Generator) -> Observation:
+        """`_draw_start`, in the user's units."""
+        state = self._draw_start(rng)
+        return state | {"cost": state["cost"] / self._units}
+
+    def _next_block(self, rng: np.random.Generator, state: Observation) -> Observation:
+        """`_draw_block`, in the user's units."""
+        block = self._draw_block(rng, state)
+        return block | {name: block[name] * units for name, units in self._array_units.items()}
+
+    def _checked_cost(self, given: ArrayLike, name: str = "true_cost") -> Array:
+        # Beside the cost of a tiny unit, a wrong sign elsewhere would pass for rounding error.
+        cost = finite_vector(name, given, self.task.dim)
+        self._in_prior(cost * self._units, name)
+        return cost
+
+    def _in_prior(self, standard: ArrayLike, name: str = "true_cost") -> Array:
+        return checked_cost(name, standard, self._prior)
 
     def _next_arrays(self) -> Observation:
         row = self._round % self._block_size
         if row == 0:
-            self._block = self._draw_block(self.np_random, self._state)
+            self._block = self._next_block(self.np_random, self._state)
         drawn = {}
         for name, rounds in self._block.items():  # A comprehension is slower before Python 3.12.
             drawn[name] = rounds[row].copy()
@@ -171,15 +243,25 @@ class StochasticEnv(InverseEnv):
             return drawn
         if self._round:
             self._advance(self._state, drawn, self._problem)
-        return self._shown(drawn, self._state)
+        arrays = self._shown(drawn, self._state)
+        if not self._linear:
+            self._cost = self._round_cost(arrays, self._state)
+        return arrays
 
-    def _demonstrate(self, problem: Problem, optimum: Array) -> Array:
+    def _demonstrate(
+        self, problem: Problem, optimum: Array, decision: Array, proxy: Array | None
+    ) -> Array:
         if self._expert.perfect:
             return optimum
-        expert, noise = self._expert, self._noise
-        decision = expert.decide(problem, self._cost, optimum, noise, self._random_decision)
-        self._cost = expert.drifted(self._cost, noise)
-        return decision
+        expert, noise, attempt = self._expert, self._noise, Attempt(decision, proxy)
+        noise.rounds = self._round
+        shown = expert.decide(problem, self._cost, optimum, attempt, noise, self._random_decision)
+        self._cost = expert.next_cost(self._cost, noise)
+        return shown
+
+
+def _taken(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: options.pop(name) for name in names if name in options}
 
 
 def _checked(block: Observation, arrays: dict[str, spaces.Box], count: int) -> Observation:

@@ -1,6 +1,7 @@
 """The adaptive adversary's choice of a unit cut, given the proxy and the true cost."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +15,9 @@ PARALLEL = 1e-9
 
 # A stalling cut is half (in squares) the tight cut, and half a direction that was cut before.
 STALLING_SHARE = math.sqrt(0.5)
+
+# Nearer to one, a veiled cut shows the cost to an agent that sums its gaps.
+VEILED_SHARE = 0.95
 
 
 @kernel
@@ -58,10 +62,25 @@ def stalling_cut(proxy: Array, cost: Array, last: Array, rng: np.random.Generato
     again = last if last.dot(proxy) <= 0 else perpendicular(last, proxy)
     if again.dot(cost) >= enough:
         return again
+    return _blend(STALLING_SHARE, tight, last, proxy, cost, rng)
+
+
+def veiled_cut(
+    proxy: Array, cost: Array, moment: Callable[[Array], Array], rng: np.random.Generator
+) -> Array:
+    """Nearly the tight cut. `moment` multiplies a vector by a belief's second moments."""
+    tight = tight_cut(proxy, cost)
+    return _blend(VEILED_SHARE, tight, moment(tight), proxy, cost, rng) if tight.any() else tight
+
+
+def _blend(
+    share: float, tight: Array, toward: Array, proxy: Array, cost: Array, rng: np.random.Generator
+) -> Array:
+    """The cut that costs this `share` of the `tight` one, and otherwise leans `toward` a vector."""
     # `tight` and `other` are perpendicular, and span the plane of the proxy and the cost. So moving
     # along `idle` changes neither the proxy's choice nor the regret.
     other = proxy if proxy.dot(cost) > 0 else perpendicular(proxy, cost)
-    idle = perpendicular(perpendicular(last, other), tight)
+    idle = perpendicular(perpendicular(toward, other), tight)
     if not idle.any():  # All are equally near, and the tight cut alone would give the plane away.
         idle = perpendicular(perpendicular(rng.standard_normal(len(cost)), other), tight)
-    return perpendicular(STALLING_SHARE * tight + math.sqrt(1 - STALLING_SHARE**2) * idle, other)
+    return perpendicular(share * tight + math.sqrt(1 - share**2) * idle, other)

@@ -1,0 +1,95 @@
+"""Choose the best k items, whose utilities are not linear in the context."""
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from cio_gym._support.arguments import integer, not_too_large
+from cio_gym._support.types import Array, Observation
+from cio_gym.envs.core.stochastic import NoiseOptions
+from cio_gym.envs.top_k import TopKEnv, in_ball
+
+# Each of these sets, draws or rescales one cost for all contexts.
+LINEAR_ONLY = ("true_cost", "drift", "switch_at", "switch_rate", "mixture", "units")
+
+
+class KernelTopKEnv(TopKEnv):
+    """TopK with utilities that are a smooth function of the context (Sakaue, arXiv 2603.20826).
+
+    The utilities are `k(centres, z) @ A` in context `z`, where `k(z, y) = exp(-|z - y|**2 / 2)`.
+    The centres are drawn like contexts. `A` is Gaussian, scaled so that the function has norm one
+    in the kernel's space. With the defaults, a seed gives the published instance of that seed.
+
+    The spaces and the features are TopK's, so every linear agent runs, but no one action is right
+    in all rounds: `task.linear` is False. To play the cost `w[i]` for each item `i`, act
+    `outer(w, z).ravel()`, where `z` is `task.context(observation)`. `true_cost` is the shortest
+    action that gives the true utilities in the round to play. So it cannot be set, and `drift`,
+    switches, `mixture` and `units` are refused.
+
+    | argument | default | meaning |
+    |---|---|---|
+    | `items` | 10 | the number of items |
+    | `k` | half the items | how many are chosen |
+    | `context_dim` | 10 | the length of a context |
+    | `horizon` | 1000 | the number of rounds |
+    | `centres` | 16 | the number of centres |
+
+    | observation | shape | drawn each round as |
+    |---|---|---|
+    | `context` | (context_dim,) | standard Gaussian, shrunk into the unit ball |
+    """
+
+    _draws_stack = True
+    _linear = False
+
+    def __init__(
+        self,
+        items: int = 10,
+        k: int | None = None,
+        context_dim: int = 10,
+        horizon: int = 1000,
+        centres: int = 16,
+        **options: Unpack[NoiseOptions],
+    ) -> None:
+        for name in LINEAR_ONLY:
+            given: Any = options.get(name)
+            if given is not None and (np.ndim(given) or given):
+                _refuse(name)
+        super().__init__(items, k, context_dim, horizon, **options)
+        self._centres = integer("centres", centres, 1)
+        numbers = self._centres * max(self._centres * self._context_dim, items)
+        not_too_large(numbers, centres=centres, items=items, context_dim=context_dim)
+
+    def _chosen_cost(self, options: dict[str, Any]) -> Array | None:
+        if options.get("true_cost") is not None:
+            _refuse("true_cost")
+        return super()._chosen_cost(options)
+
+    def _draw_start(self, rng: np.random.Generator) -> Observation:
+        centres = in_ball(rng.standard_normal((self._centres, self._context_dim)))
+        weights = rng.standard_normal((self._centres, self._decision_size))
+        gram = _kernel(centres[..., None, :, :], centres)
+        norm = np.sqrt(np.vecdot(weights, gram @ weights).sum(axis=-1))
+        return {
+            "cost": np.zeros((*centres.shape[:-2], self.task.dim)),
+            "centres": centres,
+            "weights": weights / norm[..., None, None],
+        }
+
+    def _round_cost(self, arrays: Observation, state: Observation) -> Array:
+        context = arrays["context"]
+        likeness = _kernel(state["centres"], context)
+        utilities = (likeness[..., None] * state["weights"]).sum(axis=-2)
+        reading = context / np.vecdot(context, context)[..., None]
+        costs: Array = -utilities[..., None] * reading[..., None, :]
+        return costs.reshape(*context.shape[:-1], -1)
+
+
+def _kernel(centres: Array, context: Array) -> Array:
+    apart = centres - context[..., None, :]
+    likeness: Array = np.exp(-np.vecdot(apart, apart) / 2)
+    return likeness
+
+
+def _refuse(name: str) -> None:
+    raise ValueError(f"KernelTopK's cost changes with the context, so {name} does not apply")
