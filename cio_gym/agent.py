@@ -16,7 +16,15 @@ class UnsupportedTask(ValueError):
 
 
 class Agent(ABC):
-    """A learner for one episode. It has `task`, and a generator of its own in `rng`."""
+    """A learner for one episode. It has `task`, and a generator of its own in `rng`.
+
+    Attributes:
+        uses: Set it on the class, for the tables to show: "gaps" if the agent learns only from
+            its own decision against the expert's, or "cuts" if also from the other decisions
+            that the expert passed over. One that never learns uses "nothing".
+    """
+
+    uses: str | None = None
 
     def __init__(self, task: Task, seed: int | None = None) -> None:
         self.task = task

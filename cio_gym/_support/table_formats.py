@@ -40,7 +40,7 @@ def shown(value: Any) -> str:
 
 
 def heading(column: str) -> str:
-    return column.replace("us_per", "µs per").replace("_", " ")
+    return re.sub(r"\bus\b", "µs", column.replace("_", " "))
 
 
 def is_numeric(table: pd.DataFrame) -> list[bool]:
@@ -61,12 +61,19 @@ def to_csv(table: pd.DataFrame) -> str:
 
 
 def to_markdown(table: pd.DataFrame) -> str:
-    def line(texts: list[str]) -> str:
-        escaped = (_MARKDOWN.sub(r"\\\g<0>", text).translate(_ENTITIES) for text in texts)
-        return f"| {' | '.join(escaped)} |\n"
+    return markdown_rows([heading(name) for name in table], is_numeric(table), cells(table))
 
-    rule = "".join("|--:" if numeric else "|---" for numeric in is_numeric(table)) + "|\n"
-    return line([heading(name) for name in table]) + rule + "".join(map(line, cells(table)))
+
+def markdown_text(text: str) -> str:
+    return _MARKDOWN.sub(r"\\\g<0>", text).translate(_ENTITIES)
+
+
+def markdown_rows(headings: list[str], numeric: list[bool], rows: list[list[str]]) -> str:
+    def line(texts: list[str]) -> str:
+        return f"| {' | '.join(map(markdown_text, texts))} |\n"
+
+    rule = "".join("|--:" if right else "|---" for right in numeric) + "|\n"
+    return line(headings) + rule + "".join(map(line, rows))
 
 
 def to_latex(table: pd.DataFrame) -> str:

@@ -1,4 +1,4 @@
-"""Print a DataFrame of standings."""
+"""Print a bench's standings."""
 
 from typing import Any
 
@@ -8,12 +8,50 @@ from rich.text import Text
 
 from cio_gym._support.table_formats import cells, heading, is_numeric
 from cio_gym.cli._output import out
+from cio_gym.evaluation.bench.results import Results
+from cio_gym.evaluation.reporting.statistics import Statistics
 
 # A table that goes to a file or a pipe is not squeezed to the width of a screen.
 PIPE_WIDTH = 200
 
+# With more cases than this, a table for each is left to the report.
+CASES_SHOWN = 8
+CASE_COLUMNS = "rank agent uses mean low high median worst to_limit match overlap warning status"
+
+# The report has these too, and a screen has no room for them.
+LEFT_OUT = ["seed_low", "seed_high", "leader_low", "leader_high"]
+
+NOTES = {
+    "uses": "uses: gaps from its own decision alone, or all the cuts that the expert's implies",
+    "to_limit": "to limit: regret over posterior-mean's, where no agent can expect less",
+    "agent_us": "agent µs: time in a round, without the environment's",
+    "heavy_tails": "heavy tails: cases where one seed dominates the mean, and intervals may mislead",
+}
+
+
+def print_standings(results: Results) -> None:
+    for statistics in Statistics.of_each_kind(results):
+        cases = statistics.cases().query("status != 'not run'")
+        cases = cases.assign(status=cases["status"].replace("ok", ""))
+        unranked = {case for members in statistics.unranked.values() for case in members}
+        for case, rows in cases.groupby("case", sort=False):
+            if len(statistics.members) <= CASES_SHOWN or case in unranked:
+                name = f"{case}, not ranked" if case in unranked else case
+                title = f"{name}: cumulative {statistics.loss}, with a 95% interval"
+                print_table(title, rows.filter(CASE_COLUMNS.split()))
+        for track, members in statistics.tracks.items():
+            kind = ", logs" * statistics.logs + ", ranked apart" * (track in statistics.apart)
+            print_table(f"Track {track}{kind}", statistics.standings(members))
+        if statistics.overall:
+            scope, overall = "Logs" if statistics.logs else "Overall", statistics.standings()
+            print_table(f"{scope}: {statistics.loss} {statistics.score.meaning}", overall)
+            for column, note in NOTES.items():
+                if column in overall and overall[column].notna().any():
+                    out.print(note)
+
 
 def print_table(title: str, frame: Any) -> None:
+    frame = frame.drop(columns=LEFT_OUT, errors="ignore")
     rows = cells(frame)
     used = [index for index in range(frame.shape[1]) if any(row[index] for row in rows)]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)

@@ -21,14 +21,6 @@ commands = typer.Typer()
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 
-# With more cases than this, a table for each is left to the report.
-CASES_SHOWN = 8
-CASE_COLUMNS = "rank agent mean low high median worst to_limit match overlap status".split()  # noqa: SIM905
-
-LIMIT_NOTE = (
-    "to limit: regret over posterior-mean's, on the cases where no agent can expect less than that"
-)
-
 INTERRUPTED = 130
 
 
@@ -75,7 +67,9 @@ def bench(
     if as_json:
         print_json(_summary(results) | counts | {"failed": len(plan.problems), "files": files})
     else:
-        _print_standings(results)
+        from cio_gym.cli._tables import print_standings
+
+        print_standings(results)
         out.print(f"\n{counts['ran']:,} runs made, {counts['reused']:,} reused.")
         out.print(f"Wrote {', '.join(map(str, files))}", soft_wrap=True)
         out.print(f"For the full page: cio report {folder}", soft_wrap=True)
@@ -88,13 +82,32 @@ def bench(
 
 @commands.command()
 def report(
-    folder: Annotated[Path, typer.Argument(help="A bench folder.")], as_json: Json = False
+    folder: Annotated[Path, typer.Argument(help="A bench folder.")],
+    as_json: Json = False,
+    markdown: Annotated[
+        bool, typer.Option("--markdown", help="Print the standings as Markdown, and write nothing.")
+    ] = False,
+    focus: Annotated[
+        str | None,
+        typer.Option(
+            help="With --markdown, the agent to set against each case's best rival.",
+            show_default="the leader",
+        ),
+    ] = None,
 ) -> None:
     """Write a bench's HTML page, its tables in Markdown, CSV and LaTeX, and PDF figures."""
     from cio_gym.evaluation.bench.results import Results
     from cio_gym.evaluation.bench.store import Store
+    from cio_gym.evaluation.reporting.markdown import summary
     from cio_gym.evaluation.reporting.report import report as write_report
+    from cio_gym.evaluation.reporting.report import results_to_report
 
+    if markdown and as_json:
+        raise ValueError("give --markdown or --json, not both")
+    if markdown:
+        return typer.echo(summary(results_to_report(folder), focus), nl=False)
+    if focus is not None:
+        raise ValueError("--focus needs --markdown")
     files = [write_report(folder), folder / "tables", folder / "figures"]
     if as_json:
         print_json(_summary(Results(Store(folder))) | {"files": files})
@@ -121,31 +134,16 @@ def _summary(results: "Results") -> dict[str, Any]:
     from cio_gym.evaluation.reporting.statistics import Statistics
 
     summary = {"suite": results.manifest["suite"], "folder": results.folder}
-    summary |= {"standings": [], "cases": []}
+    summary |= {"standings": [], "cases": [], "tracks": {}}
     for statistics in Statistics.of_each_kind(results):
         prefix = "log_" * statistics.logs
         summary[f"{prefix}standings"] = statistics.standings().to_dict("records")
         summary[f"{prefix}cases"] = statistics.cases().to_dict("records")
+        summary[f"{prefix}tracks"] = {
+            track: statistics.standings(cases).to_dict("records")
+            for track, cases in statistics.tracks.items()
+        }
     return summary
-
-
-def _print_standings(results: "Results") -> None:
-    from cio_gym.cli._tables import print_table
-    from cio_gym.evaluation.reporting.statistics import Statistics
-
-    for statistics in Statistics.of_each_kind(results):
-        if len(statistics.members) <= CASES_SHOWN:
-            cases = statistics.cases().query("status != 'not run'")
-            cases = cases.assign(status=cases["status"].replace("ok", ""))
-            for case, rows in cases.groupby("case", sort=False):
-                title = f"{case}: cumulative {statistics.loss}, with a 95% interval"
-                print_table(title, rows.filter(CASE_COLUMNS))
-        for track, members in statistics.tracks.items():
-            print_table(f"Track {track}{', logs' * statistics.logs}", statistics.standings(members))
-        scope, overall = "Logs" if statistics.logs else "Overall", statistics.standings()
-        print_table(f"{scope}: {statistics.loss} relative to each case's best agent", overall)
-        if "to_limit" in overall:
-            out.print(LIMIT_NOTE)
 
 
 def _explain_gaps(plan: "Plan", results: "Results") -> bool:

@@ -17,25 +17,27 @@ def list_all(
 ) -> None:
     """Show the environments, the installed agents and the shipped suites."""
     from cio_gym.envs.registry import ENTRY_POINTS
-    from cio_gym.evaluation.agents.lookup import installed_agents
+    from cio_gym.evaluation.agents.lookup import UNDECLARED, declared_use, installed_agents
     from cio_gym.evaluation.bench.suites import shipped_suites
     from cio_gym.evaluation.playing.environments import env_class
 
-    agents = {}
+    agents, uses = {}, dict.fromkeys(installed_agents(), UNDECLARED)
     for name, point in installed_agents().items():
         try:
-            agents[name] = _summary(point.load())
+            agents[name], uses[name] = _summary(point.load()), declared_use(point.load())
         except Exception as error:
             agents[name] = f"cannot be loaded: {error}"
     environments = {env_id: _summary(env_class(env_id)) for env_id in ENTRY_POINTS}
     catalogue = {"environments": environments, "agents": agents, "suites": shipped_suites()}
     if as_json:
-        return print_json(catalogue)
+        return print_json(catalogue | {"uses": uses})
     for title, entries in catalogue.items():
         table = Table(box=None, pad_edge=False)
         table.add_column(title, style="cyan", no_wrap=True, min_width=24)
-        for row in entries.items():
-            table.add_row(*row)
+        if entries is agents:
+            table.add_column("uses", no_wrap=True)
+        for name, summary in entries.items():
+            table.add_row(name, *[uses[name]] if entries is agents else [], summary)
         out.print(table)
         out.print()
 

@@ -71,6 +71,6 @@ def test_a_newer_format_and_another_suites_folder_are_refused(lab):
     write_folder(lab / "out", {"case": {"agent": [1.0]}})
     with pytest.raises(ValueError, match="holds the suite 'made'"):
         cio_gym.bench("suite.toml", out="out")
-    (lab / "out/bench.json").write_text(json.dumps({"format": 2}))
+    (lab / "out/bench.json").write_text(json.dumps({"format": 3}))
     with pytest.raises(ValueError, match="upgrade"):
         cio_gym.report("out")

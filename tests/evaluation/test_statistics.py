@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import cio_gym
-from cio_gym.evaluation.reporting.statistics import compare, interval, resampled_means
+from cio_gym.evaluation.reporting.intervals import compare, interval, resampled_means
 from tests.evaluation.folders import write_folder
 
 

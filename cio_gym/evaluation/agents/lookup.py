@@ -13,6 +13,8 @@ from cio_gym.task import Task
 
 GROUP = "cio_gym.agents"
 
+USES, UNDECLARED = ("gaps", "cuts", "nothing"), "undeclared"
+
 Factory = Callable[..., Agent]
 
 
@@ -49,6 +51,12 @@ def find_agent(name: str) -> Factory:
             "Name your own as file.py:Class, module:Class or policy.zip"
         )
     return load(name)
+
+
+def declared_use(factory: object) -> str:
+    """What the agent says that it learns from."""
+    uses = getattr(factory, "uses", None)
+    return uses if isinstance(uses, str) and uses in USES else UNDECLARED
 
 
 def check_parameters(name: str, factory: Factory, parameters: dict[str, Any]) -> None:

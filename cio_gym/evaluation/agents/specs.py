@@ -22,6 +22,7 @@ from cio_gym.evaluation.agents.fingerprint import (
 from cio_gym.evaluation.agents.lookup import (
     Factory,
     check_parameters,
+    declared_use,
     find_agent,
     installed_agents,
     is_built_in,
@@ -42,6 +43,7 @@ class AgentSpec:
         key: Names its results.
         code: The key without the folders that its parameters name, to which it may write.
         written: The source and the parameters as the user wrote them, before files were found.
+        uses: What it declares that it learns from.
         pickled: Carries a class that has no name to load it by.
     """
 
@@ -51,6 +53,7 @@ class AgentSpec:
     key: str
     code: str
     written: tuple[str, dict[str, Any]]
+    uses: str
     pickled: bytes | None = None
 
     @classmethod
@@ -74,7 +77,8 @@ class AgentSpec:
         check_parameters(source, factory, found)
         name = checked_name("an agent's name", label if name is None else name)
         key, code = (_key(source, factory, found, pickled, folders) for folders in (True, False))
-        return cls(name, source, found, key, code, cast(Any, tuple(written)), pickled)
+        uses = declared_use(factory)
+        return cls(name, source, found, key, code, cast(Any, tuple(written)), uses, pickled)
 
     def load(self) -> Factory | None:
         """The agent's class, or None if its files are no longer those that `key` stands for."""
@@ -95,7 +99,7 @@ class AgentSpec:
 
     def describe(self) -> dict[str, Any]:
         source, parameters = self.written
-        return {"source": source, "parameters": parameters, "key": self.key}
+        return {"source": source, "parameters": parameters, "key": self.key, "uses": self.uses}
 
 
 def specs_by_case(

@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from cio_gym.evaluation.agents.fingerprint import digest, files_digest, settings_digest
+from cio_gym.evaluation.bench.draws import Ranges, drawn
 from cio_gym.evaluation.playing.environments import nature
 
 
@@ -18,6 +19,8 @@ class Case:
         written: The arguments as the suite has them, before their files were found.
         log: Whether it has no true cost, and is scored by misses and overlap.
         limit: Whether no agent can expect less regret on it than `posterior-mean`.
+        draw: The ranges of the arguments that each seed draws.
+        ranked: "overall"; "apart", in its own track alone; or "never".
     """
 
     name: str
@@ -29,6 +32,11 @@ class Case:
     written: dict[str, Any]
     log: bool
     limit: bool
+    draw: Ranges
+    ranked: str
+
+    def arguments_for(self, seed: int) -> dict[str, Any]:
+        return self.arguments | drawn(self.draw, seed)
 
     def describe(self) -> dict[str, Any]:
         fields = asdict(self)
@@ -36,5 +44,6 @@ class Case:
         return fields
 
 
-def case_key(env_id: str, arguments: dict[str, Any], env: gym.Env[Any, Any]) -> str:
-    return digest([env_id, settings_digest(arguments), files_digest(nature(env)._files)])
+def case_key(env_id: str, arguments: dict[str, Any], draw: Ranges, env: gym.Env[Any, Any]) -> str:
+    parts = [env_id, settings_digest(arguments), files_digest(nature(env)._files)]
+    return digest([*parts, draw] if draw else parts)

@@ -17,8 +17,9 @@ from cio_gym.evaluation.agents.specs import AgentSpec, specs_by_case, spelled
 from cio_gym.evaluation.bench.backends import run_locally
 from cio_gym.evaluation.bench.cases import Case
 from cio_gym.evaluation.bench.cluster import run_on_dask
+from cio_gym.evaluation.bench.manifest import Entrants
 from cio_gym.evaluation.bench.runs import Job, Record
-from cio_gym.evaluation.bench.store import Entrants, Store
+from cio_gym.evaluation.bench.store import Store
 from cio_gym.evaluation.bench.suites import load_suite
 from cio_gym.evaluation.playing.environments import make_env, nature
 
@@ -115,7 +116,7 @@ class Plan:
         workers = _cores() if workers is None else integer("jobs", workers, 1)
         store = Store(folder)
         with store.locked(notify):
-            store.enrol(self.suite, self.entrants, self.command)
+            store.enrol(self.suite, self.entrants, self.command, notify)
             if (folder / "runs.csv").exists():
                 _tabulate(store)  # Even if this command is killed, no outdated row stays in it.
             self.pending = []
@@ -190,7 +191,7 @@ def _try_parameters(spec: AgentSpec, case: Case) -> None:
     """Catch a bad value before any run. A user's own class is only ever built in a worker."""
     ours = spec.source.endswith(".zip") or (spec.parameters and is_built_in(spec.source))
     if ours and spec.pickled is None:
-        task = nature(make_env(case.env, case.arguments)).task
+        task = nature(make_env(case.env, case.arguments_for(case.seeds[0]))).task
         with contextlib.suppress(UnsupportedTask):
             make_agent(spec.source, task, **spec.parameters)
 

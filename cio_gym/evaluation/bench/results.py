@@ -1,6 +1,6 @@
 """The current runs of a bench folder, as arrays and as a table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,13 @@ import pandas as pd
 from cio_gym._support.files import write_atomically
 from cio_gym._support.table_formats import to_csv
 from cio_gym._support.types import Array, Indices
+from cio_gym.evaluation.agents.settings import format_settings
+from cio_gym.evaluation.bench.manifest import agent_on
 from cio_gym.evaluation.bench.runs import Record
 from cio_gym.evaluation.bench.store import Store
 
 COLUMNS = ["case", "track", "agent", "seed", "status", "regret", "match", "seconds", "reason"]
+COLUMNS += ["uses", "agent_seconds", "drawn"]
 
 # A suite that holds logs has these columns too.
 LOG_COLUMNS = ["misses", "overlap"]
@@ -24,6 +27,7 @@ class Cell:
 
     `curves` has a row per seed, with the loss so far at each of `rounds`. The loss is the regret
     or, on a log, the number of misses. `match` and `overlap` are means over rounds and seeds.
+    `agent_seconds` is NaN for a run of format 1.
     """
 
     status: str
@@ -33,6 +37,7 @@ class Cell:
     seconds: Array
     match: float = np.nan
     overlap: float = np.nan
+    agent_seconds: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def loss(self) -> Array:
@@ -44,8 +49,7 @@ class Results:
 
     def __init__(self, store: Store) -> None:
         self.folder, self.manifest = store.folder, store.manifest()
-        # The first release knew neither logs nor the limit.
-        self.cases = [{"log": False, "limit": False} | case for case in self.manifest["cases"]]
+        self.cases: list[dict[str, Any]] = self.manifest["cases"]
         self.logs = [case["name"] for case in self.cases if case["log"]]
         self.cells: dict[str, dict[str, Cell]] = {case["name"]: {} for case in self.cases}
         self.agents: list[dict[str, Any]] = []
@@ -62,13 +66,15 @@ class Results:
                 names = {"case": case["name"], "track": case["track"], "agent": agent["name"]}
                 for seed, record in records.items():
                     row = {column: record.get(column, np.nan) for column in columns}
-                    rows[case["name"]].append(row | names | {"seed": seed})
+                    row |= {"seed": seed, "drawn": format_settings(record.get("drawn", {}))}
+                    rows[case["name"]].append(row | names | {"uses": agent["uses"]})
                     for package, version in record["versions"].items():
                         self.versions.setdefault(package, set()).add(version)
             if sum(map(len, rows.values())) > before:
                 self.agents.append(agent)
                 for name, cell in cells.items():
                     self.cells[name][agent["name"]] = cell
+        self.uses: dict[str, str] = {agent["name"]: agent["uses"] for agent in self.agents}
         self.runs = pd.DataFrame([row for part in rows.values() for row in part], columns=columns)
 
     def finished(self, case: str) -> dict[str, Cell]:
@@ -76,12 +82,6 @@ class Results:
 
     def write_runs(self) -> None:
         write_atomically(self.folder / "runs.csv", to_csv(self.runs))
-
-
-def agent_on(agent: dict[str, Any], case: str) -> dict[str, Any]:
-    """The source, parameters and key that an agent of the manifest has on this case."""
-    entry: dict[str, Any] = agent.get("cases", {}).get(case, agent)
-    return entry
 
 
 def _cell(records: list[Record], seeds: int) -> Cell:
@@ -97,4 +97,5 @@ def _cell(records: list[Record], seeds: int) -> Cell:
         return without_figures(status, f"{len(records)} of {seeds} seeds have run")
     curves, seconds = (np.array([run[key] for run in records]) for key in ("curve", "seconds"))
     match, overlap = np.mean([(run["match"], run.get("overlap", np.nan)) for run in records], 0)
-    return Cell("ok", "", np.array(records[0]["rounds"]), curves, seconds, match, overlap)
+    own = np.array([run.get("agent_seconds", np.nan) for run in records])
+    return Cell("ok", "", np.array(records[0]["rounds"]), curves, seconds, match, overlap, own)

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,12 +17,13 @@ from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation.agents.lookup import Factory
 from cio_gym.evaluation.agents.specs import AgentSpec
 from cio_gym.evaluation.bench.cases import Case, case_key
+from cio_gym.evaluation.bench.draws import drawn
 from cio_gym.evaluation.playing.environments import make_env, nature
-from cio_gym.evaluation.playing.episode import run_episode
+from cio_gym.evaluation.playing.episode import timed_episode
 from cio_gym.evaluation.playing.errors import explain
 from cio_gym.evaluation.playing.seeds import agent_seed, seed_agent
 
-FORMAT = 1
+FORMAT = 2
 
 # A curve is stored at this many even rounds, and as many again spread on a log scale.
 CHECKPOINTS = 50
@@ -45,6 +47,7 @@ class Job:
             "format": FORMAT,
             "env": self.case.env,
             "arguments": self.case.written,
+            "drawn": drawn(self.case.draw, self.seed),
             "agent": self.spec.written[0],
             "parameters": self.spec.written[1],
             "seed": self.seed,
@@ -70,17 +73,22 @@ def checkpoints(horizon: int) -> Indices:
 
 def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
     """Run the job. `compiling` reads a clock that runs only while numba compiles."""
+
+    def clock() -> float:
+        return time.perf_counter() - compiling()
+
     seed = seed_agent(job.seed)
     try:
-        env = make_env(job.case.env, job.case.arguments)
-        if case_key(job.case.env, job.case.arguments, env) != job.case.key:
+        env = make_env(job.case.env, job.case.arguments_for(job.seed))
+        if case_key(job.case.env, job.case.arguments, job.case.draw, env) != job.case.key:
             return job.record("missing", "the case's files changed after the bench began")
+        start = clock()
         try:
             agent = factory(nature(env).task, seed=seed, **job.spec.parameters)
         except UnsupportedTask as reason:
             return job.record("unsupported", str(reason))
-        before = compiling()
-        episode = run_episode(env, agent, job.seed)
+        building = clock() - start
+        episode = timed_episode(env, agent, job.seed, clock)
     except BaseException as error:
         return job.record("failed", explain(error), traceback=traceback.format_exc())
     total = (1 - episode.match if job.case.log else episode.regret).cumsum()
@@ -92,7 +100,8 @@ def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
         "ok",
         **scores,
         match=float(episode.match.mean()),
-        seconds=episode.seconds - (compiling() - before),
+        seconds=episode.seconds,
+        agent_seconds=building + episode.agent_seconds,
         rounds=rounds.tolist(),
         curve=total[rounds - 1].tolist(),
     )

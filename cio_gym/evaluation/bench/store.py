@@ -2,20 +2,20 @@
 
 Each run is a file named by the keys of its case and agent, and is never changed by later runs of
 others. `bench.json` says which keys the names stand for now, so results of an edited case or agent
-stay on disk but out of every table.
+stay on disk but out of every table. The manifest that listed them is kept under `earlier/`.
 """
 
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import starmap
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from cio_gym._support.files import write_atomically
-from cio_gym.evaluation.agents.specs import AgentSpec
+from cio_gym.evaluation.bench.manifest import Entrants, Manifest, displaced, extended, migrated
 from cio_gym.evaluation.bench.runs import FORMAT, Job, Record
 from cio_gym.evaluation.bench.suites import Suite
 
@@ -24,13 +24,10 @@ MANIFEST = "bench.json"
 _FIELDS = {"status", "reason", "versions"}
 _RESULTS = {"match", "seconds", "rounds", "curve"}
 
-# By an agent's name, and then by the name of each case that it plays.
-Entrants = dict[str, dict[str, AgentSpec]]
-
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self._runs = folder, folder / "runs"
 
     @contextmanager
     def locked(self, notify: Callable[[str], object]) -> Iterator[None]:
@@ -49,7 +46,7 @@ class Store:
         finally:
             lock.release()
 
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self) -> Manifest:
         path = self.folder / MANIFEST
         if not path.is_file():
             raise ValueError(f"{self.folder} is not a bench folder: it has no {MANIFEST}")
@@ -58,13 +55,21 @@ class Store:
             raise ValueError(
                 f"{path} is damaged: delete it and run the bench again; no run is lost"
             )
-        return manifest
+        self._runs = self.folder / manifest.get("runs", "runs")
+        return migrated(manifest)
 
-    def enrol(self, suite: Suite, agents: Entrants, command: str) -> None:
+    def enrol(
+        self, suite: Suite, agents: Entrants, command: str, notify: Callable[[str], object]
+    ) -> None:
         """Make these the current cases, and add these agents to those already here."""
-        earlier: dict[str, Any] = {"agents": [], "commands": []}
+        earlier: Manifest = {"cases": [], "agents": [], "commands": []}
         if (self.folder / MANIFEST).exists():
             earlier = self.manifest()
+            if "runs" in earlier:
+                raise ValueError(
+                    f"{self.folder} keeps earlier standings, and cannot be extended: "
+                    "choose another folder"
+                )
             if earlier["suite"] != suite.name:
                 raise ValueError(
                     f"{self.folder} holds the suite {earlier['suite']!r}, not {suite.name!r}: "
@@ -74,16 +79,13 @@ class Store:
             raise ValueError(
                 f"{self.folder} has a runs.csv that no bench wrote: choose another folder"
             )
-        listed = [*earlier["agents"], *starmap(_described, agents.items())]
-        manifest = {
-            "format": FORMAT,
-            "suite": suite.name,
-            "version": suite.version,
-            "cases": [case.describe() for case in suite.cases],
-            "agents": list({agent["name"]: agent for agent in listed}.values()),
-            "commands": [*(old for old in earlier["commands"] if old != command), command],
-        }
-        write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=1))
+        manifest = extended(earlier, suite, agents, command)
+        if changed := displaced(earlier, manifest, self._has_runs):
+            notify(
+                f"changed since they ran: {', '.join(changed)}. Old and new runs are never mixed; "
+                f"for the standings as they were: cio report {self._set_aside(earlier)}"
+            )
+        _write(self.folder, manifest)
 
     def load(self, case_key: str, agent_key: str, seed: int) -> Record | None:
         """The stored run, or None if there is none. A damaged file counts as none."""
@@ -99,15 +101,21 @@ class Store:
         )
 
     def _path(self, case_key: str, agent_key: str, seed: int) -> Path:
-        return self.folder.joinpath("runs", case_key, agent_key, f"{seed}.json")
+        return self._runs.joinpath(case_key, agent_key, f"{seed}.json")
+
+    def _has_runs(self, case_key: str, agent_key: str) -> bool:
+        return self._runs.joinpath(case_key, agent_key).is_dir()
+
+    def _set_aside(self, manifest: Manifest) -> Path:
+        """A new folder that reports as this one does, from the runs that stay here."""
+        folders = (self.folder / "earlier" / str(number) for number in count(1))
+        folder = next(folder for folder in folders if not folder.exists())
+        _write(folder, manifest | {"runs": "../../runs"})
+        return folder
 
 
-def _described(name: str, specs: dict[str, AgentSpec]) -> dict[str, Any]:
-    """An agent that differs from case to case also says what it is on each."""
-    cases = {case: spec.describe() for case, spec in specs.items()}
-    first, *others = cases.values()
-    same = all(other["key"] == first["key"] for other in others)
-    return {"name": name, **first} | ({} if same else {"cases": cases})
+def _write(folder: Path, manifest: Manifest) -> None:
+    write_atomically(folder / MANIFEST, json.dumps(manifest, indent=1), parents=True)
 
 
 def _read(path: Path) -> dict[str, Any] | None:

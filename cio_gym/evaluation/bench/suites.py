@@ -10,16 +10,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cio_gym._support.arguments import integer
+from cio_gym._support.arguments import integer, one_of
 from cio_gym.evaluation.agents.file_names import located
 from cio_gym.evaluation.agents.fingerprint import plain
 from cio_gym.evaluation.agents.settings import checked_name
 from cio_gym.evaluation.agents.specs import AgentSpec, specs_by_case
 from cio_gym.evaluation.bench.cases import Case, case_key
+from cio_gym.evaluation.bench.draws import checked_ranges
 from cio_gym.evaluation.playing.environments import full_id, make_env, nature
 
 SHIPPED = Path(__file__).parents[1] / "suites"
 DEFAULT_SEEDS, MOST_SEEDS = 10, 1_000_000
+
+SUITE_KEYS = ("name", "description", "version", "score", "ranked", "seeds", "seed_spacing")
+CASE_KEYS = ("name", "env", "track", "seeds", "agents", "extra_agents", "args", "draw")
 
 
 @dataclass(frozen=True)
@@ -30,11 +34,13 @@ class Suite:
     version: int
     cases: list[Case]
     lineup: dict[str, list[AgentSpec]]
+    score: str
 
 
 def shipped_suites() -> dict[str, str]:
     """The description of each suite in the package."""
-    return {path.stem: _parse(path)["description"] for path in sorted(SHIPPED.glob("*.toml"))}
+    paths = sorted(SHIPPED.glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: _parse(path)["description"] for path in paths}
 
 
 def load_suite(source: str | PathLike[str], seeds: int | None = None, offset: int = 0) -> Suite:
@@ -48,31 +54,37 @@ def load_suite(source: str | PathLike[str], seeds: int | None = None, offset: in
 
     with _within(path.name):
         table = _parse(path)
-        _allow(table, "name", "description", "version", "seeds", "agents", "cases")
+        _allow(table, *SUITE_KEYS, "agents", "cases")
         entries = table.get("cases")
         if not (isinstance(entries, list) and entries):
             raise ValueError("a suite needs at least one [[cases]] table")
         integer("seeds", table.setdefault("seeds", DEFAULT_SEEDS), 1, MOST_SEEDS)
+        spacing = integer("seed_spacing", table.get("seed_spacing", 0), 0)
+        score = one_of("score", table.get("score", "relative"), ("relative", "anchored"))
+        ranked = _ranked(table.get("ranked", {}))
         cases: list[Case] = []
         lineup: dict[str, list[AgentSpec]] = {}
         sharing: dict[str, list[AgentSpec]] = {}
         for position, entry in enumerate(entries, 1):
             label = entry.get("name") if isinstance(entry, dict) else None
             with _within(f"case {position}" if label is None else f"case {label!r}"):
-                _allow(entry, "name", "env", "track", "seeds", "agents", "args")
+                _allow(entry, *CASE_KEYS)
                 count = integer("seeds", entry.get("seeds", table["seeds"]), 1, MOST_SEEDS)
-                case = _case(entry, range(offset, offset + (seeds or count)), path.parent)
+                first = offset + spacing * (position - 1)
+                case = _case(entry, range(first, first + (seeds or count)), ranked, path.parent)
                 if case.name in lineup:
                     raise ValueError("an earlier case has this name too")
                 cases.append(case)
                 lineup[case.name] = []
-                if "agents" in entry:
-                    _enter({case.name: lineup[case.name]}, entry["agents"], path.parent)
-                else:
+                for key in ("agents", "extra_agents"):
+                    _enter({case.name: lineup[case.name]}, entry.get(key, []), path.parent)
+                if "agents" not in entry:
                     sharing[case.name] = lineup[case.name]
         _enter(sharing, table.get("agents", []), path.parent)
+        if unused := sorted(ranked.keys() - {case.track for case in cases}):
+            raise ValueError(f"ranked names the track {unused[0]!r}, which no case has")
         name = checked_name("name", table.get("name", path.stem))
-        return Suite(name, integer("version", table.get("version", 1), 0), cases, lineup)
+        return Suite(name, integer("version", table.get("version", 1), 0), cases, lineup, score)
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -106,24 +118,38 @@ def _allow(table: object, *keys: str) -> None:
             raise ValueError(f"unknown key {key!r}: {hint}")
 
 
-def _case(entry: dict[str, Any], seeds: range, folder: Path) -> Case:
+def _ranked(table: object) -> dict[str, str]:
+    """How each track is ranked, where that is not in the overall standings."""
+    if not isinstance(table, dict):
+        raise ValueError(f'ranked must be a table, such as {{ stress = "never" }}, not {table!r}')
+    ways = ("overall", "apart", "never")
+    return {track: one_of(f"ranked.{track}", way, ways) for track, way in table.items()}
+
+
+def _case(entry: dict[str, Any], seeds: range, ranked: dict[str, str], folder: Path) -> Case:
     if not isinstance(entry.get("env"), str):
         raise ValueError('it needs an environment, such as env = "cio/Knapsack-v0"')
     env_id, written = full_id(entry["env"]), _settings("args", entry.get("args", {}))
     arguments = located(written, folder)
     if arguments.get("reward") == "regret":
         raise ValueError('reward = "regret" would show agents the regret, so a bench refuses it')
-    env = make_env(env_id, arguments)
+    draw = checked_ranges(_settings("draw", entry.get("draw", {})), written)
+    # Both ends of the ranges must be values that the environment takes.
+    ends = [{name: pair[end] for name, pair in draw.items()} for end in range(2 if draw else 1)]
+    envs = [make_env(env_id, arguments | end) for end in ends]
+    env, track = envs[0], checked_name("track", entry.get("track", "main"))
     return Case(
         name=checked_name("name", entry.get("name", nature(env).name)),
         env=env_id,
         arguments=arguments,
-        track=checked_name("track", entry.get("track", "main")),
+        track=track,
         seeds=list(seeds),
-        key=case_key(env_id, arguments, env),
+        key=case_key(env_id, arguments, draw, env),
         written=written,
         log="regret" not in env.reset(seed=0)[1],
-        limit=nature(env)._limit_known,
+        limit=all(nature(end)._limit_known for end in envs),
+        draw=draw,
+        ranked=ranked.get(track, "overall"),
     )
 
 

@@ -23,12 +23,14 @@ class Episode:
         seconds: The wall time of the whole episode, the environment's share included.
         overlap: The share of the expert's decision that the agent's had too, where a log reports
             it. Elsewhere it equals `match`.
+        agent_seconds: The part of `seconds` spent in the agent's `act` and `update`.
     """
 
     regret: Array
     match: Array
     seconds: float
     overlap: Array = field(default_factory=lambda: np.zeros(0))
+    agent_seconds: float = np.nan
 
 
 def run_episode(
@@ -42,21 +44,36 @@ def run_episode(
 
     An agent learns for one episode, so pass a new one. It never sees `info` or the seed.
     """
+    return timed_episode(env, agent, seed, time.perf_counter, on_round)
+
+
+def timed_episode(
+    env: gym.Env[Any, Any],
+    agent: Agent,
+    seed: int | None,
+    clock: Callable[[], float],
+    on_round: Callable[[], object] | None = None,
+) -> Episode:
+    """`run_episode` by another clock, such as one that stands still during compilation."""
     regret: list[float] = []
     match: list[float] = []
     overlap: list[float] = []
-    start = time.perf_counter()
+    start, agent_seconds = clock(), 0.0
     observation, _ = env.reset(seed=seed)
     terminated = truncated = False
     while not (terminated or truncated):
+        asked = clock()
         action = agent.act(observation)
+        acted = clock()
         next_observation, reward, terminated, truncated, info = env.step(action)
+        stepped = clock()
         agent.update(observation, action, float(reward), next_observation)
+        agent_seconds += (acted - asked) + (clock() - stepped)
         observation = next_observation
         regret.append(info.get("regret", np.nan))
         match.append(info["match"])
         overlap.append(info.get("overlap", match[-1]))
         if on_round is not None:
             on_round()
-    seconds = time.perf_counter() - start
-    return Episode(np.array(regret), np.array(match), seconds, np.array(overlap))
+    seconds = clock() - start
+    return Episode(np.array(regret), np.array(match), seconds, np.array(overlap), agent_seconds)

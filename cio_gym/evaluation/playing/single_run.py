@@ -61,6 +61,7 @@ def run_one(
         "match": float(episode.match.mean()),
         **({"overlap": float(episode.overlap.mean())} if math.isnan(regret) else {}),
         "seconds": episode.seconds,
+        "agent_seconds": episode.agent_seconds,
     }
 
 

@@ -63,9 +63,11 @@ class Figures:
 
         def draw(figure: Figure) -> None:
             axes, points, names = figure.add_subplot(), [], []
-            micros = np.exp(
-                np.log(cases["us_per_round"].astype(float)).groupby(cases["agent"]).mean()
-            )
+            finished = cases[cases["status"] == "ok"]
+            # Runs of format 1 have only the time that includes the environment's.
+            alone = bool(finished["agent_us"].notna().all())
+            times = finished["agent_us" if alone else "us_per_round"].astype(float)
+            micros = np.exp(np.log(times).groupby(finished["agent"]).mean())
             for row in standings[standings["cases"] > 0].itertuples():
                 look, partial = self._looks[row.agent], pd.isna(row.score)
                 points += axes.plot(
@@ -77,7 +79,7 @@ class Figures:
                     markersize=7,
                 )
                 names.append(row.agent)
-            axes.set_xlabel("µs per round, with the environment")
+            axes.set_xlabel(f"µs per round, {'without' if alone else 'with'} the environment")
             axes.set_ylabel("score (hollow: on its own cases only)")
             if names:
                 _log_log(axes)

@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.colors import to_hex
 
 from cio_gym._support import table_formats
-from cio_gym._support.arguments import flag
+from cio_gym._support.arguments import flag, one_of
 from cio_gym._support.files import write_atomically
 from cio_gym.evaluation.agents.settings import format_settings
 from cio_gym.evaluation.bench.results import Results
@@ -32,17 +32,31 @@ _WRITERS = {
 
 
 def standings(
-    folder: str | PathLike[str], by_case: bool = False, logs: bool | None = None
+    folder: str | PathLike[str],
+    by_case: bool = False,
+    logs: bool | None = None,
+    track: str | None = None,
 ) -> pd.DataFrame:
     """The overall standings of a bench folder, or with `by_case` a row per case and agent.
 
     Logs are ranked by misses, apart from the cases with regret. `logs` says which are wanted; by
-    default it is those with regret, if the suite has any.
+    default it is those with regret, if the suite has any. `track` gives that track's table alone.
     """
-    for statistics in Statistics.of_each_kind(Results(Store(Path(folder)))):
-        if logs is None or statistics.logs == flag("logs", logs):
-            return statistics.cases() if by_case else statistics.standings()
-    raise ValueError(f"the suite in {folder} has no {'log' if logs else 'case with regret'}")
+    results = Results(Store(Path(folder)))
+    if track is not None:
+        one_of("track", track, list(dict.fromkeys(case["track"] for case in results.cases)))
+    for statistics in Statistics.of_each_kind(results):
+        names = [case["name"] for case in statistics.members if track in (None, case["track"])]
+        if not names or (logs is not None and statistics.logs != flag("logs", logs)):
+            continue
+        if by_case:
+            table = statistics.cases()
+            return table[table["case"].isin(names)].reset_index(drop=True)
+        if track in statistics.unranked:
+            raise ValueError(f"the track {track!r} is never ranked: see it with by_case=True")
+        return statistics.standings(None if track is None else names)
+    where = "the suite" if track is None else f"the track {track!r}"
+    raise ValueError(f"{where} in {folder} has no {'log' if logs else 'case with regret'}")
 
 
 def write_curves(results: Results) -> list[Path]:
@@ -54,11 +68,16 @@ def write_curves(results: Results) -> list[Path]:
     return paths
 
 
-def report(folder: str | PathLike[str]) -> Path:
-    """Write `report.html`, `tables/` and `figures/` into a bench folder; return the first."""
+def results_to_report(folder: str | PathLike[str]) -> Results:
     results = Results(Store(Path(folder)))
     if not results.agents:
         raise ValueError(f"{folder} holds no runs yet: run its `cio bench` command again")
+    return results
+
+
+def report(folder: str | PathLike[str]) -> Path:
+    """Write `report.html`, `tables/` and `figures/` into a bench folder; return the first."""
+    results = results_to_report(folder)
     figures, curves = Figures(results), {}
     for position, case in enumerate(results.cells, 1):
         stem = f"{position:02}-{re.sub(r'[^a-zA-Z0-9]+', '-', case).strip('-')[:60]}"
@@ -79,6 +98,7 @@ def _part(results: Results, statistics: Statistics, figures: Figures) -> dict[st
     limits, prefix = statistics.limits(), "log-" * statistics.logs
 
     tables = {"standings": overall, "cases": cases, "comparisons": pairs}
+    tables["rivals"] = statistics.rivals()
     if tracks:
         tables["tracks"] = pd.concat(tracks, names=["track"]).reset_index(level=0)
     if len(limits):
@@ -88,12 +108,13 @@ def _part(results: Results, statistics: Statistics, figures: Figures) -> dict[st
             path = results.folder / "tables" / f"{prefix}{name}.{extension}"
             write_atomically(path, writer(table), parents=True)
 
-    timing = figures.time(overall, cases, "pdf", "svg")
+    timing = figures.time(overall, cases[cases["case"].isin(statistics.overall)], "pdf", "svg")
     return {
         "statistics": statistics,
         "prefix": prefix,
         "overall": overall,
         "tracks": tracks,
+        "agents": list(dict.fromkeys([*overall["agent"], *results.uses])),
         "cases": {
             name: rows.drop(columns=["case", "track"]) for name, rows in cases.groupby("case")
         },

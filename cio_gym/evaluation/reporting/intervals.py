@@ -1,0 +1,78 @@
+"""Intervals over seeds, and over cases. `docs/leaderboard.md` explains each choice."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from cio_gym._support.types import Array
+
+CONFIDENCE = 0.95
+RESAMPLES = 2000
+
+# A difference this small, relative to the regrets, is rounding error even if every seed shows it.
+NEGLIGIBLE = 1e-9
+
+# A tail is heavy if the worst seed makes this share of the variance, and is this many medians.
+# With fewer seeds than this, any sample may look so.
+TAIL_SHARE, TAIL_MEDIANS, TAIL_SEEDS = 0.5, 3, 5
+
+
+@lru_cache(maxsize=8)
+def _weights(seeds: int) -> Array:
+    """Row 0 takes the plain mean over seeds, and each other row the mean of a resample.
+
+    Every agent and case gets the same resamples, which keeps comparisons paired.
+    """
+    counts = np.random.default_rng(0).multinomial(seeds, np.full(seeds, 1 / seeds), RESAMPLES)
+    weights: Array = np.vstack([np.ones(seeds), counts]) / seeds
+    return weights
+
+
+def _stretch(seeds: int) -> float:
+    """How many bootstrap deviations make an interval: Student's t, and the bias of few seeds."""
+    return float(stdtrit(seeds - 1, (1 + CONFIDENCE) / 2)) * math.sqrt(seeds / (seeds - 1))
+
+
+def resampled_means(values: Array) -> Array:
+    return _weights(len(values)) @ values
+
+
+def interval(estimates: Array, seeds: int) -> tuple[float, float]:
+    """Hesterberg's expanded percentile interval, from an estimate followed by its resamples."""
+    if seeds < 2:
+        return math.nan, math.nan
+    tail = float(ndtr(-_stretch(seeds)))
+    low, high = np.quantile(estimates[1:], [tail, 1 - tail])
+    return float(low), float(high)
+
+
+def compare(
+    differences: Array, seeds: int, scale: float, doubt: float = 0.0
+) -> tuple[float, float, str]:
+    """The interval of a paired difference, and "better" or "worse" if it excludes zero.
+
+    For a difference of means this is the paired t interval. `doubt` is a further margin, from a
+    source that is independent of the seeds.
+    """
+    if seeds < 2:
+        return math.nan, math.nan, "tie"
+    margin = math.hypot(_stretch(seeds) * float(differences[1:].std()), doubt)
+    low, high = float(differences[0] - margin), float(differences[0] + margin)
+    noise = NEGLIGIBLE * scale
+    return low, high, "better" if high < -noise else "worse" if low > noise else "tie"
+
+
+def margin_over_cases(values: Array) -> float:
+    """Half the t interval of their mean, were the cases a sample of more like them."""
+    if (count := len(values)) < 2:
+        return 0.0
+    return _stretch(count) * float(values.std()) / math.sqrt(count)
+
+
+def heavy_tail(losses: Array) -> bool:
+    """Whether the mean hangs on one seed, so that seeds not drawn may move it past its interval."""
+    squares, worst = (losses - losses.mean()) ** 2, losses.argmax()
+    far = losses[worst] > TAIL_MEDIANS * np.median(losses)
+    return bool(len(losses) >= TAIL_SEEDS and far and squares[worst] > TAIL_SHARE * squares.sum())

@@ -1,0 +1,108 @@
+"""A bench's standings as a few Markdown tables, to paste into a README or a paper's notes."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from cio_gym._support.arguments import one_of
+from cio_gym._support.table_formats import markdown_rows, markdown_text, shown
+from cio_gym.evaluation.bench.results import Results
+from cio_gym.evaluation.reporting.statistics import Statistics
+
+Columns = dict[str, list[str]]
+
+_TEXT_COLUMNS = {"agent", "uses", "case", "track", "best rival", "verdict", "gaps"}
+
+
+def summary(results: Results, focus: str | None = None) -> str:
+    """`focus` is the agent to set against each case's best rival; by default, the leader."""
+    if focus is not None:
+        one_of("focus", focus, list(results.uses))
+    sections = [
+        f"### {markdown_text(title + ', on logs' * statistics.logs)}\n\n{table}"
+        for statistics in Statistics.of_each_kind(results)
+        for title, table in _sections(results, statistics, focus)
+        if table
+    ]
+    return "\n".join(sections)
+
+
+def _sections(
+    results: Results, statistics: Statistics, focus: str | None
+) -> Iterator[tuple[str, str]]:
+    overall = statistics.standings().to_dict("records")
+    tracks = {
+        name: statistics.standings(cases).to_dict("records")
+        for name, cases in statistics.tracks.items()
+    }
+    within = {name: rows for name, rows in tracks.items() if name not in statistics.apart}
+    yield f"Overall: {statistics.loss} {statistics.score.meaning}", _standings(overall, within)
+    yield "Agents without every case", _partial(overall)
+    for name, rows in tracks.items():
+        yield f"Track {name}{', ranked apart' * (name in statistics.apart)}", _standings(rows, {})
+
+    order = list(dict.fromkeys([*(row["agent"] for row in overall), *results.uses]))
+    cases = statistics.cases().to_dict("records")
+    for name in dict.fromkeys(case["track"] for case in statistics.members):
+        rows = [row for row in cases if row["track"] == name]
+        title = f"Mean {statistics.loss}: {name}{', not ranked' * (name in statistics.unranked)}"
+        yield title, _means(rows, order, results.uses)
+
+    agent = focus or order[0]
+    rivals = [row for row in statistics.rivals().to_dict("records") if row["agent"] == agent]
+    ranked = [row for row in rivals if row["track"] not in statistics.unranked]
+    yield f"{agent} ({results.uses[agent]}) over each case's best rival", _rivals(ranked)
+
+
+def _standings(rows: list[Any], tracks: dict[str, list[Any]]) -> str:
+    rows = [row for row in rows if not math.isnan(row["score"])]
+    columns = _plain(rows, "rank", "agent", "uses")
+    columns["score (95% interval)"] = [_within(row, "score", "low", "high") for row in rows]
+    columns["to leader"] = [_within(row, "to_leader", "leader_low", "leader_high") for row in rows]
+    by_track = []
+    for name, track in tracks.items():
+        cells = {row["agent"]: f"{shown(row['score'])} ({row['rank']})" for row in track}
+        by_track.append((f"{name} (rank)", [cells[row["agent"]] for row in rows]))
+    rest = _plain(rows, "to_limit", "match", "overlap", "heavy_tails")
+    rest["agent µs per round"] = [shown(row["agent_us"]) for row in rows]
+    return _table([*columns.items(), *by_track, *rest.items()])
+
+
+def _partial(rows: list[Any]) -> str:
+    rows = [row for row in rows if math.isnan(row["score"])]
+    columns = _plain(rows, "agent", "uses", "cases", "partial_score", "to_limit", "gaps")
+    return _table([*columns.items(), ("agent µs per round", [shown(r["agent_us"]) for r in rows])])
+
+
+def _means(rows: list[Any], agents: list[str], uses: dict[str, str]) -> str:
+    cells = {(r["case"], r["agent"]): shown(r["mean"]) + "†" * bool(r["warning"]) for r in rows}
+    cases = list(dict.fromkeys(row["case"] for row in rows))
+    columns = [(f"{a} ({uses[a]})", [cells[case, a] for case in cases]) for a in agents]
+    warned = any(row["warning"] for row in rows)
+    note = "\n† A heavy tail: one seed dominates this mean.\n" * warned
+    return _table([("case", cases), *columns]) + note
+
+
+def _rivals(rows: list[Any]) -> str:
+    rows = sorted(rows, key=lambda row: -row["ratio"])
+    columns = _plain(rows, "case", "track")
+    columns["best rival"] = [f"{row['against']} ({row['against_uses']})" for row in rows]
+    columns["ratio (95% interval)"] = [_within(row, "ratio", "low", "high") for row in rows]
+    return _table([*columns.items(), *_plain(rows, "verdict").items()])
+
+
+def _plain(rows: list[Any], *names: str) -> Columns:
+    return {name.replace("_", " "): [shown(row.get(name)) for row in rows] for name in names}
+
+
+def _within(row: Any, *names: str) -> str:
+    value, low, high = (shown(row.get(name)) for name in names)
+    return f"{value} ({low} to {high})" if low else value
+
+
+def _table(columns: list[tuple[str, list[str]]]) -> str:
+    """Without its empty columns, and nothing if all are."""
+    filled = {name: cells for name, cells in columns if any(cells)}
+    numeric = [name not in _TEXT_COLUMNS for name in filled]
+    rows = [list(row) for row in zip(*filled.values(), strict=True)]
+    return markdown_rows(list(filled), numeric, rows) if rows else ""
