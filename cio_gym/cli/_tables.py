@@ -25,7 +25,7 @@ NOTES = {
     "uses": "uses: gaps from its own decision alone, or all the cuts that the expert's implies",
     "to_limit": "to limit: regret over posterior-mean's, where no agent can expect less",
     "agent_us": "agent µs: time in a round, without the environment's",
-    "heavy_tails": "heavy tails: cases where one seed dominates the mean, and intervals may mislead",
+    "heavy_tails": "heavy tails: cases where one seed dominates the mean, so intervals may mislead",
 }
 
 

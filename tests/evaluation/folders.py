@@ -1,18 +1,23 @@
-"""Bench folders with chosen results, written by hand in format 1."""
+"""Bench folders with chosen results, written by hand."""
 
 import json
 
 import numpy as np
 
 
-def write_folder(folder, regrets, tracks=None):
-    """`regrets[case][agent]` lists each seed's final regret, or a status in its place."""
+def write_folder(folder, regrets, tracks=None, anchors=None, ranked=None):
+    """`regrets[case][agent]` lists each seed's final regret, or a status in its place.
+
+    With `anchors`, by case, the folder is anchored and of format 2. `ranked` is by track.
+    """
     agents = list(dict.fromkeys(agent for row in regrets.values() for agent in row))
     cases = []
     for index, (case, row) in enumerate(regrets.items()):
         seeds = list(range(max(map(len, row.values()))))
         track = (tracks or {}).get(case, "main")
         details = {"env": "cio/Knapsack-v0", "arguments": {}, "track": track, "seeds": seeds}
+        if anchors:
+            details |= {"anchor": anchors[case], "ranked": (ranked or {}).get(track, "overall")}
         cases.append({"name": case, "key": f"c{index}", **details})
         for agent, values in row.items():
             (runs := folder / f"runs/c{index}/a{agents.index(agent)}").mkdir(parents=True)
@@ -22,6 +27,8 @@ def write_folder(folder, regrets, tracks=None):
         {"name": n, "source": n, "parameters": {}, "key": f"a{i}"} for i, n in enumerate(agents)
     ]
     manifest = {"format": 1, "suite": "made", "version": 1, "commands": ["cio bench made"]}
+    if anchors:
+        manifest |= {"format": 2, "score": "anchored"}
     (folder / "bench.json").write_text(json.dumps(manifest | {"cases": cases, "agents": listed}))
     return folder
 

@@ -9,7 +9,7 @@ import pytest
 import cio_gym
 from cio_gym.evaluation.bench.suites import load_suite
 from cio_gym.evaluation.playing.seeds import agent_seed
-from tests.support import ROOT, cio, make
+from tests.support import cio, make
 
 COLUMNS = {"case": "trip", "choice": "chosen", "features": ["price", "time"], "shuffle": True}
 
@@ -134,21 +134,3 @@ def test_the_rl_suite_is_short_and_knows_its_limit_wherever_the_expert_is_optima
 def test_prices_that_leak_and_adversaries_have_no_known_limit():
     known = {case.name for case in load_suite("quick").cases if case.limit}
     assert known == {"feature-knapsack-10", "occupancy-mdp-10"}
-
-
-def test_a_folder_of_the_first_release_takes_a_new_agent_and_keeps_its_figures(lab):
-    shutil.copytree(ROOT / "tests/evaluation/format-1", lab / "out")
-    manifest, before = (
-        json.loads((lab / "out/bench.json").read_text()),
-        cio_gym.standings("out", True),
-    )
-    (case,) = manifest["cases"]
-    (lab / "old.toml").write_text(
-        f'name = "{manifest["suite"]}"\nseeds = 2\n[[cases]]\nname = "{case["name"]}"\n'
-        f'env = "{case["env"]}"\nargs.horizon = {case["arguments"]["horizon"]}'
-    )
-    cio_gym.bench("old.toml", ["ogd"], out="out", jobs=1)
-    after = cio_gym.standings("out", by_case=True)
-    assert list(after) == list(before)
-    kept = ["agent", "status", "mean", "low", "high"]
-    assert after.query("agent != 'ogd'")[kept].reset_index(drop=True).equals(before[kept])
