@@ -47,8 +47,9 @@ def fit_summary(
 def show_fit(fit: "Fit", cases: str, scores: list[str]) -> None:
     """The weights, the lines of `scores`, and last the certificate, which may take a while."""
     out.print(f"{fit.method} on {cases}. People minimise this cost:\n")
+    # The cost keeps a hair inside a problem's domain, where its coefficient is zero.
     columns = {
-        "cost": fit.cost,
+        "cost": fit.cost if fit.coefficients is None else fit.cost * (fit.coefficients != 0),
         "coefficient": fit.coefficients,
         "std. error": fit.standard_errors,
         "robust": fit.robust_standard_errors,

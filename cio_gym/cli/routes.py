@@ -1,12 +1,11 @@
 """`cio fit-routes`."""
 
-import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cio_gym.cli._fit_report import fit_summary, percent, save_fit, show_fit
+from cio_gym.cli._fit_report import fit_summary, percent, save_figure, save_fit, show_fit
 from cio_gym.cli._options import (
     METHOD,
     Json,
@@ -101,9 +100,10 @@ def fit_routes(
     # The result comes first, so that a file which cannot be written does not cost the fit.
     if json:
         scores = {name: getattr(result, name) for name in SCORES}
+        scores["skipped"] = result.trips._skipped
         # With a cost per link, nobody has looked for one that explains every trip.
         unknown = {"consistent": None} if per_link else {}
-        print_json(fit_summary(result.fit, len(result.trips), scores) | unknown)
+        print_json(fit_summary(result.fit, len(result.trips), scores, result.trips.notes) | unknown)
     elif per_link:
         _show_per_link(result, _scores(result, columns["person"] if test is None else None))
     else:
@@ -151,14 +151,9 @@ def _show_per_link(result: "RouteFit", scores: list[str]) -> None:
 
 
 def _draw(result: "RouteFit", coordinates: Path | None, reading: Options, path: Path) -> None:
-    from cio_gym._support.files import write_atomically
-    from cio_gym._support.plotting import style
     from cio_gym.data.routes.coordinates import read_coordinates
     from cio_gym.offline.routes.picture import draw_routes
 
     places = read_coordinates(coordinates, result.trips._table, reading)
-    image = io.BytesIO()
-    with style():
-        draw_routes(result, places).savefig(image, format=path.suffix[1:] or "png")
-    write_atomically(path, image.getvalue())
+    save_figure(lambda: draw_routes(result, places), path)
     err.print(f"Drew the routes in {path}")

@@ -9,7 +9,7 @@ import numpy as np
 from cio_gym._support.arguments import integer, number, one_of
 from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
-from cio_gym.data import ChoiceTable
+from cio_gym.data import ChoiceTable, Trips
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.offline import consistency
@@ -66,7 +66,7 @@ def fit(
         if method in (*EXACT, "perturbed"):
             raise ValueError(f"regularization is for logit and suboptimality, not for {method}")
     observed = observe(demonstrations, tolerance)
-    table = demonstrations if isinstance(demonstrations, ChoiceTable) else None
+    table = demonstrations if isinstance(demonstrations, ChoiceTable | Trips) else None
     names = _checked_names(
         getattr(demonstrations, "names", None) if names is None else names, observed.dim
     )
@@ -82,7 +82,7 @@ def fit(
 
 class _Request(NamedTuple):
     survey: Survey
-    table: ChoiceTable | None
+    table: ChoiceTable | Trips | None
     names: tuple[str, ...]
     ridge: float | None
     seed: int
@@ -115,7 +115,7 @@ def _run(request: _Request, method: str, reason: str | None = None) -> Fit:
         **estimate._asdict(),
         _certifier=certifier,
         _bounds=bounds,
-        _layout=table._layout if table else None,
+        _layout=table._layout if isinstance(table, ChoiceTable) else None,
     )
 
 

@@ -178,6 +178,15 @@ def test_text_gets_a_flag_for_each_level_but_its_base(base, others):
     assert_holds(table, frame.join(pd.get_dummies(frame.comfort, dtype=float)), others)
 
 
+@pytest.mark.parametrize(
+    ("levels", "alike"),
+    [(["low", "low."], True), (["park-and-ride", "Park and ride"], True), (["A", "A-"], False)],
+)
+def test_levels_that_differ_only_in_punctuation_get_a_note(levels, alike):
+    table = read(BASE.assign(grade=np.resize(levels, len(BASE))), features=["grade"])
+    assert any("taken to be two levels" in note for note in table.notes) == alike
+
+
 def test_what_an_alternative_never_has_is_filled_in_with_a_note():
     free = read("wide_free_bus.csv")
     assert_holds(free, BASE.assign(price=BASE.price.where(BASE["mode"] != "bus", 0)))

@@ -119,6 +119,21 @@ def test_a_bad_link_is_named(change, cause):
         read_network(LINKS.assign(**change), link_id="id")
 
 
+def test_a_bad_link_is_skipped_on_request_and_so_are_the_trips_that_take_it():
+    links = LINKS.assign(time=[1, 2, 3, -9, 5], road=["a", "a", "b", "c", "a"])
+    with pytest.raises(ValueError, match=r"row 3.*1 of 5 links.*--skip-bad"):
+        read_network(links, missing=[-9])
+    network = read_network(links, missing=[-9], categorical=["road"], skip_bad=True)
+    assert network.names == ("time", "road=b")
+    assert any(note.startswith("Skipped 1 of 5 links") for note in network.notes)
+    assert uses(read_trips(PATHS, network, skip_bad=True)) == [[1, 0, 1, 0]]
+
+
+def test_paths_of_another_network_are_refused_with_an_entry_of_each():
+    with pytest.raises(ValueError, match="has '7', which is not a node like 'Old Town'"):
+        read_trips(pd.DataFrame({"path": ["7 8 9"]}), read_network(LINKS))
+
+
 def test_between_parallel_links_the_shortest_is_assumed_and_noted():
     links = pd.DataFrame({"from": [1, 1], "to": [2, 2], "length": [5, 3]})
     trips = read_trips([[1, 2]], read_network(links))

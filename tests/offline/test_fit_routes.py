@@ -89,6 +89,26 @@ def test_the_command_fits_saves_draws_and_predicts(files, tmp_path):
         assert row["path"].split() == list(map(str, TOWN.path(route, route.solve(cost))))
 
 
+def test_what_was_skipped_is_counted_and_stays_out_of_predictions(files, tmp_path):
+    links, saved = links_frame(), tmp_path / "fit.json"
+    links.assign(time=links.time.mask(links.index == 0)).to_csv(files[0], index=False)
+    options = "--skip-bad", "--negative", "toll", "--holdout", 0, "--save", saved, "--json"
+    result = json.loads(cio("fit-routes", *files, *options))
+    assert result["skipped"] == {"a gap": sum((0, 1) in pairwise(path) for path in paths())}
+    assert sum(note.startswith("Skipped") for note in result["notes"]) == 2
+    assert result["coefficients"]["toll"] == 0
+    fit = offline.load(saved)
+    assert offline.predict(fit, [[0, 1]]).path[0] == "0 5 6 1"
+    with pytest.raises(ValueError, match="'99' is not a node"):
+        offline.predict(fit, [[0, 1], [0, 99]])
+
+
+def test_conflicting_trips_are_named():
+    trips = pd.DataFrame({"trip": ["am", "pm"], "path": ["0 1", "0 1 0 1"]})
+    with pytest.raises(offline.InconsistentData, match="trip pm"):
+        offline.fit_routes(links_frame(), trips, features=["time"], method="incenter")
+
+
 def test_the_scores_are_those_of_the_predicted_paths():
     links, tests = links_frame(), paths(count=40, seed=1)
     result = offline.fit_routes(links, paths(), test=tests)

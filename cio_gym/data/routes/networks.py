@@ -42,6 +42,7 @@ def read_network(
         link_id: The column that names each link, for trips that list links.
         length: The column by which the baseline is shortest and overlap is measured. By default
             it is `"length"`, or else the first feature that is like a length.
+        skip_bad: Whether to leave out links with a bad cell, and say so in the network's `notes`.
     """
     refuse_unknown(columns, LinkColumns)
     return read_links(source, {**columns, "features": features}).network
@@ -57,10 +58,14 @@ def read_links(
     elif isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".tntp":
         source, first_through_node = _tntp_frame(Path(source), ends(columns))
     cells, features = _cells(source, columns)
-    links, names = _links(cells, ends(columns))
-    matrix, layout = _features(cells, features, columns.get("categorical"), levels)
-    ids, measured = _ids(cells, columns.get("link_id")), _lengths(cells, columns.get("length"))
-    cells.check()
+    # Nodes and levels must not come from links that are skipped, so the rest are read again.
+    while True:
+        links, names = _links(cells, ends(columns))
+        matrix, layout = _features(cells, features, columns.get("categorical"), levels)
+        ids, measured = _ids(cells, columns.get("link_id")), _lengths(cells, columns.get("length"))
+        if (good := cells.sift(np.arange(len(links)), "links")).all():
+            break
+        cells.keep(good)
 
     names = names if nodes is None else [nodes[number] for number in names]
     zones = [name for name in names if name < first_through_node] if first_through_node else []
@@ -90,7 +95,9 @@ def _cells(source: Any, columns: Mapping[str, Any]) -> tuple[Cells, Sequence[str
     # Of a large table, only the columns that were asked for have been read.
     if len(cells.columns) < len(header := list(filter(None, cells.header))):
         cells = read_cells(source, header, reading)
-    found = [cells.header[column] for column in _numeric(cells, taken)] or [COUNT]
+    coded = (entry.partition("=")[0] for entry in listed("categorical", columns.get("categorical")))
+    chosen = {*_numeric(cells, taken), *(cells.find([name]) for name in coded)}
+    found = [cells.header[column] for column in sorted(chosen)] or [COUNT]
     cells.note(f"The features are {', '.join(found):.300}. To choose others, give --features.")
     return cells, found
 

@@ -108,6 +108,7 @@ def _trips(source: Any, table: LinkTable, columns: Mapping[str, Any]) -> Trips:
         network=table.network_of(turns),
         cases=tuple(steps.trips[trip] for trip in np.flatnonzero(good)),
         notes=tuple(cells.notes),
+        _skipped=dict(cells.skipped),
         _table=table,
         _turns=turns,
         _roads=roads,

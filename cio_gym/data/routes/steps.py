@@ -152,9 +152,11 @@ def _from_paths(cells: Cells, table: LinkTable, columns: Mapping[str, Any], colu
     are_links = table.ids is not None
     look_up = table.link_numbers if are_links else table.node_numbers
 
-    def known(separator: str) -> int:
+    def known(separator: str) -> tuple[int, int]:
         entries = [entry for text in texts[:SAMPLE] for entry in _split(text, separator)]
-        return int((look_up(entries) >= 0).sum())
+        found = int((look_up(entries) >= 0).sum())
+        # If none is known, the refusal should still quote one entry and not a whole path.
+        return found, 0 if found else len(entries)
 
     separator = max(SEPARATORS, key=known)
     paths = [_split(text, separator) for text in texts]
@@ -163,7 +165,9 @@ def _from_paths(cells: Cells, table: LinkTable, columns: Mapping[str, Any], colu
     numbers, trips = look_up(labels)[entries, None], _row_names(cells, columns)
     steps = Steps(cells, trips, np.arange(len(codes)), rows, numbers, are_links, column)
     kind = "link" if are_links else "node"
-    hint = "" if are_links or (numbers >= 0).mean() > 0.5 else " (for links, give --link-id)"
+    hint = f" like {(table.labels if are_links else table.nodes)[0]!r:.40}"
+    hint += "" if are_links else " (for links, give --link-id)"
+    hint = "" if (numbers >= 0).mean() > 0.5 else hint
     steps.reject(
         numbers[:, 0] < 0,
         f"an unknown {kind}",

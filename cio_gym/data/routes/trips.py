@@ -26,6 +26,7 @@ class Trips(Sequence[tuple[Route, Array]]):
     network: Network
     cases: tuple[str, ...]
     notes: tuple[str, ...]
+    _skipped: dict[str, int]
     _table: LinkTable
     _turns: bool
     # Trip `t` takes the table's links `_roads[_starts[t] : _starts[t + 1]]`, in order.
@@ -59,6 +60,9 @@ class Trips(Sequence[tuple[Route, Array]]):
         decision = np.zeros(self.network._features.count)
         np.add.at(decision, self._links(trip), 1.0)
         return self._route(trip), decision
+
+    def _describe(self, trip: int) -> str:
+        return f"trip {self.cases[trip]}"
 
     def _take(self, trips: Indices) -> "Trips":
         sizes = np.diff(self._starts)[trips]

@@ -29,6 +29,9 @@ FINISHING_STEPS, FINISHING_MOVE = 8, 0.5
 # A weight that only the ridge keeps finite shows itself when the ridge is this many times weaker.
 LOOSENING = 100
 
+# A weight that its known sign holds at zero comes out below this share of the largest, either way.
+RESIDUE = 1e-13
+
 SEPARABLE = (
     "The choices are separable, so the likelihood has no maximum. A ridge penalty of "
     f"{RIDGE:g} keeps the coefficients finite; their size means little, and they have no "
@@ -84,7 +87,7 @@ def logit(
             errors = _errors(search, survey, peak, names, separable)
             notes = [PARTLY_SEPARABLE] * separable
     plain, robust = (None if error is None else error / scale for error in errors[:2])
-    coefficients = peak.cost / scale
+    coefficients = np.where(abs(peak.cost) > RESIDUE * abs(peak.cost).max(), peak.cost / scale, 0.0)
     estimate = Estimate(coefficients, 0.0 - peak.loss.value, model.null, plain, robust)
     return coefficients, estimate, [*notes, *model.notes, *errors.notes]
 

@@ -105,8 +105,8 @@ def fit_routes(
     table = links_for(links, trips, columns)
     every = trips_on(table, trips, columns)
     tested = None if test is None else trips_on(table, test, columns)
-    notes = (*table.network.notes, *every.notes, *(tested.notes if tested else ()))
-    every = dataclasses.replace(every, notes=notes)
+    of_tests = (f"Test trips: {note}" for note in (tested.notes if tested else ()))
+    every = dataclasses.replace(every, notes=(*table.network.notes, *every.notes, *of_tests))
     hidden = held_out(every._groups, holdout, seed) & (tested is None)
     prior = with_signs(prior, every.names, positive, negative)
     learner = _Learner(method, prior, regularization, seed, per_link)
@@ -189,9 +189,9 @@ def _means(fitted: Scores, tested: Scores | None) -> dict[str, Any]:
 
 
 def _layout(links: Any, columns: Mapping[str, Any], trips: Trips, per_link: bool) -> RouteLayout:
-    """What `predict` needs: everything that was said of the columns, but not of the rows."""
+    """What `predict` needs: what was said of the links and of the trips' columns."""
     kept = {name: value for name, value in columns.items() if value is not None}
-    for name in ("where", "skip_bad", "person"):
+    for name in ("where", "person"):
         kept.pop(name, None)
     lists = {name: listed(name, kept.get(name)) for name in ("categorical", "derive", "missing")}
     path = str(Path(links).resolve()) if isinstance(links, str | os.PathLike) else None

@@ -33,7 +33,7 @@ def predict_routes(fit: Fit, trips: Any, links: Any, reading: Mapping[str, Any])
     layout = fit._layout
     assert isinstance(layout, RouteLayout)
     given = {name: value for name, value in reading.items() if value is not None}
-    columns = layout.columns | given
+    columns = layout.columns | {"skip_bad": False} | given
     if links is None:
         # The file that was fitted is read as it was then. What is given now is about the trips.
         table = links_for(_fitted_links(layout), trips, layout.columns, layout.levels)
