@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import bicgstab, splu
 
 from cio_gym._support.types import Array, Indices
@@ -55,9 +55,7 @@ class Chain:
 
     def _solve(self, right: Array, *, transposed: bool) -> Array:
         if not sparse.issparse(self._system):
-            answer: Array = lu_solve(
-                self._factors, right, trans=int(transposed), check_finite=False
-            )
+            answer: Array = dgetrs(*self._factors, right, trans=int(transposed))[0]
             return answer
         if self.iterative:
             system = self._system.T if transposed else self._system
@@ -74,7 +72,8 @@ class Chain:
     @cached_property
     def _factors(self) -> Any:
         if not sparse.issparse(self._system):
-            return lu_factor(self._system, check_finite=False)
+            # On a small chain, SciPy's wrappers of these take several times as long as they do.
+            return dgetrf(self._system)[:2]
         # The diagonal dominates, so it needs no pivoting, and unreachable states stay exactly zero.
         return splu(self._system.tocsc(), diag_pivot_thresh=0.0)
 

@@ -37,10 +37,18 @@ class Selection(Problem):
         """One for each swap of a chosen item with another."""
         if (self._count + 1) * self._items * self.dim > MOST_LISTED:
             return None
-        chosen = vector("decision", decision, self._items) > 0
-        items = np.eye(self._items)
-        swaps = (items[~chosen][:, None] - items[chosen]).reshape(-1, 1)
-        return (swaps * self._context).reshape(-1, self.dim)
+        return _swaps(vector("decision", decision, self._items), self._context)
+
+
+@kernel
+def _swaps(decision: Array, context: Array) -> Array:
+    chosen, others = np.flatnonzero(decision > 0), np.flatnonzero(~(decision > 0))
+    cuts = np.zeros((len(others), len(chosen), len(decision), len(context)))
+    for row, added in enumerate(others):
+        for column, dropped in enumerate(chosen):
+            for entry, value in enumerate(context):
+                cuts[row, column, added, entry], cuts[row, column, dropped, entry] = value, -value
+    return cuts.reshape(len(others) * len(chosen), len(decision) * len(context))
 
 
 @kernel

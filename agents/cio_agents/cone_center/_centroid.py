@@ -32,7 +32,7 @@ RESOLUTION = 30 * BLUR
 SETTLED = 0.01
 
 # How many sites are refreshed per deviation that new cuts moved the mean.
-EFFORT = 400
+EFFORT = 80
 
 # Inconsistent cuts leave only the origin, and the mean falls toward it. A cone's centroid has a
 # squared length of at least that of a half-space, 2 / pi.
@@ -78,6 +78,10 @@ class Centroid:
         distance, dim = self._whitening.dot(self.mean - self._start), len(self.mean)
         return bool(distance.dot(distance) > dim + SURPRISE * math.sqrt(2 * dim))
 
+    def affected_by(self, rows: Array, scale: Array) -> bool:
+        """Whether any of these cuts, of any length and in the features' units, is worth adding."""
+        return _any_relevant(self.mean, self.root, rows, scale)
+
     def add(self, cuts: Cuts) -> float:
         """Returns how many deviations the new cuts moved the mean, in all."""
         if not len(cuts.normals):
@@ -114,6 +118,16 @@ def _around(mean: Array, root: Array, draws: Array) -> Array:
                 mean[entry] - offset,
             )
     return costs
+
+
+@kernel
+def _any_relevant(mean: Array, root: Array, rows: Array, scale: Array) -> bool:
+    cuts = rows / scale
+    images, centres = np.dot(cuts, root), np.dot(cuts, mean)
+    for row in range(len(rows)):
+        if centres[row] < IRRELEVANT * math.sqrt(np.dot(images[row], images[row])):
+            return True
+    return False
 
 
 @kernel

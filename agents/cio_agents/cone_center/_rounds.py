@@ -1,6 +1,7 @@
 """A past round, and the cuts that the expert's decision in it implies."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,20 +38,25 @@ def with_slacks(normals: Array, rounding: Array | float, scale: Array) -> Array:
 
 
 class Round:
-    """Unless it is `complete`, it has more cuts than are `known`, and `rivals` finds them."""
+    """Unless it is `complete`, it has more cuts than its `rows`, and `rivals` finds them."""
 
     def __init__(self, problem: Problem, decision: Array, gap: Array, best: bool) -> None:
         """A decision that need not be the `best` says only that the agent's was no better."""
-        self._problem, self._features = problem, np.asarray(problem.features(decision), float)
-        self._noise = ROUNDING * math.sqrt(self._features.dot(self._features))
+        self._problem, self._decision = problem, np.array(decision)
         listed = problem.cuts(decision) if best else None
         self.complete = listed is not None or not best
-        self._known = (
-            np.array(gap, float, ndmin=2) if listed is None else np.array(listed, float, order="C")
-        )
+        self.rows = np.array(gap if listed is None else listed, float, order="C", ndmin=2)
+
+    @cached_property
+    def _features(self) -> Array:
+        return np.asarray(self._problem.features(self._decision), float)
+
+    @cached_property
+    def _noise(self) -> float:
+        return ROUNDING * math.sqrt(self._features.dot(self._features))
 
     def known(self, scale: Array) -> Cuts:
-        return Cuts.of(self._known, scale, self._noise)
+        return Cuts.of(self.rows, scale, self._noise)
 
     def rivals(self, costs: Array, scale: Array) -> Cuts:
         """The cuts from the decisions that are optimal for the balanced rows of `costs`."""
@@ -63,7 +69,7 @@ class Round:
     def refutes(self, cost: Array, scale: Array) -> bool:
         """Whether the expert would have decided otherwise with this balanced cost."""
         if self.complete:
-            return bool((self._known.dot(cost / scale) < 0).any())
+            return bool((self.rows.dot(cost / scale) < 0).any())
         return bool(len(self.rivals(cost[None], scale).normals))
 
 

@@ -143,7 +143,9 @@ class ConeCenter(Agent):
 
     def _narrow(self, played: Round) -> float:
         """Cut the knowledge set. Returns how far its centroid moved."""
-        moved = self._centroid.add(played.known(self._scale))
+        moved = 0.0
+        if self._centroid.affected_by(played.rows, self._scale):
+            moved = self._centroid.add(played.known(self._scale))
         if not played.complete:
             moved += self._probe(played)
             revisits = 0
