@@ -22,6 +22,7 @@ __all__ = [
     "limit_dim",
     "number",
     "one_of",
+    "shows_best",
     "within_domain",
 ]
 
@@ -33,6 +34,14 @@ def limit_dim(task: Task, most: int = 5000) -> None:
     """
     if task.dim > most:
         raise UnsupportedTask(f"this agent's limit is dim <= {most:,}, not dim={task.dim}")
+
+
+def shows_best(task: Task, next_observation: Observation) -> bool:
+    """Whether the expert meant its decision as the best, so that it beats every other one.
+
+    An expert who only improves on the agent's decision says so only by leaving it as it is.
+    """
+    return task.feedback == "best" or not next_observation["feature_gap"].any()
 
 
 class GapLearner(Agent):

@@ -8,7 +8,15 @@ import numpy as np
 from cio_gym import Agent, Task
 from cio_gym.geometry import PolyhedralCone, unit
 from cio_gym.problems import Problem
-from cio_gym.toolkit import Array, Observation, integer, limit_dim, number, within_domain
+from cio_gym.toolkit import (
+    Array,
+    Observation,
+    integer,
+    limit_dim,
+    number,
+    shows_best,
+    within_domain,
+)
 
 # A gap this small, relative to the features, is rounding error.
 ROUNDING = 1e-11
@@ -79,7 +87,7 @@ class FollowTheLeader(Agent):
         self, observation: Observation, action: Array, reward: float, next_observation: Observation
     ) -> None:
         gap, expert = next_observation["feature_gap"], next_observation["expert_action"]
-        if getattr(self.task, "feedback", "best") != "best":
+        if not shows_best(self.task, next_observation):
             return self._learn(gap[None])
         problem = self.task.played(observation, next_observation)
         if (listed := problem.cuts(expert)) is not None:

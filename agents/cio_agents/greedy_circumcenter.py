@@ -1,8 +1,11 @@
 """The greedy circumcenter policy: Besbes, Fonseca and Lobel (arXiv 2106.14015), section 4.1."""
 
+import numpy as np
+
 from cio_gym import Agent, Task, UnsupportedTask
 from cio_gym.geometry import KnowledgeSet
-from cio_gym.toolkit import Array, Observation
+from cio_gym.problems import Menu
+from cio_gym.toolkit import Array, Observation, shows_best
 
 MAX_DIM = 10
 
@@ -37,8 +40,12 @@ class GreedyCircumcenter(Agent):
     ) -> None:
         if self._knowledge is None:
             return
-        problem = self.task.played(observation, next_observation)
-        self._knowledge.add(problem, next_observation["expert_action"])
+        if shows_best(self.task, next_observation):
+            problem = self.task.played(observation, next_observation)
+            self._knowledge.add(problem, next_observation["expert_action"])
+        else:
+            gap = next_observation["feature_gap"]
+            self._knowledge.add(Menu([0 * gap, gap]), np.array([1.0, 0.0]))
         if (cap := self._knowledge.cap()) is None:
             self._knowledge = None
         else:

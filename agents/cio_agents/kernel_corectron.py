@@ -17,7 +17,8 @@ class KernelCoRectron(Agent):
 
     With `r_i` the gap in decisions and `z_i` the context of each past mistake, it solves
     `(G + lambda I) a = 1` for `G[i, j] = k(z_i, z_j) r_i @ r_j`. In the context `z` it then gives
-    the items the costs `sum(a_i k(z_i, z) r_i)`. The defaults are the published ones.
+    the items the costs `sum(a_i k(z_i, z) r_i)`. The defaults are the published ones. On a task with no
+    context it is CoRectron on the gaps as they are, only slower.
 
     Args:
         regularization: The ridge penalty, `lambda`.
@@ -35,13 +36,11 @@ class KernelCoRectron(Agent):
         bandwidth: float = 1.0,
     ) -> None:
         super().__init__(task, seed)
-        if task.context is None:
-            raise UnsupportedTask("kernel-corectron needs a task that has a context")
         if task.horizon > MOST_ROUNDS:
             raise UnsupportedTask(
                 f"kernel-corectron needs horizon <= {MOST_ROUNDS:,}, not {task.horizon}"
             )
-        self._context = task.context
+        self._context = task.context or _no_context
         self._ridge = number("regularization", regularization, above=0)
         self._bandwidth = number("bandwidth", bandwidth, above=0)
         self._contexts = self._gaps = np.empty((0, 0))
@@ -79,3 +78,7 @@ class KernelCoRectron(Agent):
         offsets = (self._contexts - context) / self._bandwidth
         similarities: Array = np.exp(-np.vecdot(offsets, offsets) / 2)
         return similarities
+
+
+def _no_context(observation: Observation) -> Array:
+    return np.ones(1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cio_gym import Agent, Task, UnsupportedTask
-from cio_gym.toolkit import Array, Observation, limit_dim, number
+from cio_gym.toolkit import Array, Observation, limit_dim, number, shows_best
 
 
 class OnlineLogit(Agent):
@@ -36,7 +36,8 @@ class OnlineLogit(Agent):
         self, observation: Observation, action: Array, reward: float, next_observation: Observation
     ) -> None:
         problem = self.task.played(observation, next_observation)
-        rivals = problem.cuts(next_observation["expert_action"])
+        best = shows_best(self.task, next_observation)
+        rivals = problem.cuts(next_observation["expert_action"]) if best else None
         rivals = next_observation["feature_gap"][None] if rivals is None else rivals
         if not rivals.any():
             return

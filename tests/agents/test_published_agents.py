@@ -2,11 +2,16 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+import cio_gym
 from cio_agents import RVM, VariableMetric
 from cio_agents._newton import NewtonStep
+from cio_gym.envs.adaptive_adversary import STRATEGIES
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from tests.support import make, mean_regret
+from tests.agents.counterexamples import BOUNDS
+from tests.support import make, mean_regret, play
+
+bounded = pytest.mark.parametrize("agent", ["rvm", "variable-metric", "cone-center"])
 
 
 @pytest.mark.parametrize(
@@ -21,12 +26,44 @@ def test_seed_0_of_five_of_ten_gives_the_published_regret(agent, parameters, pub
     assert regret == pytest.approx(published, abs=5e-7)
 
 
-@pytest.mark.parametrize("strategy", ["tight", "random", "hypercube", "stalling"])
+def test_kernel_corectron_gives_the_ten_published_regrets():
+    published = [0.374708, 1.795875, 2.042520, 2.188083, 2.357016]
+    published += [2.450224, 2.508350, 1.796033, 2.624637, 2.532614]
+    env = make("KernelTopK")
+    regrets = [play(env, "kernel-corectron", seed)[0].regret.sum() for seed in range(10)]
+    assert regrets == pytest.approx(published, abs=1e-6)
+
+
+def test_kernel_corectron_with_no_context_is_corectron():
+    env = make("FeatureKnapsack", horizon=200, cost_noise=0.3)
+    assert mean_regret(env, "kernel-corectron") == pytest.approx(
+        mean_regret(env, "corectron", regularization=1, unit_gaps=False)
+    )
+
+
+@bounded
+@pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("prior", ["pointed", "free"])
 @pytest.mark.parametrize("dim", [2, 12])
-def test_rvm_stays_under_its_bound(strategy, prior, dim):
-    env = make("AdaptiveAdversary", dim=dim, strategy=strategy, prior=prior)
-    assert mean_regret(env, "rvm") < 13 * np.sqrt(dim)
+def test_its_bound_holds_against_every_strategy(agent, strategy, prior, dim):
+    env = make("AdaptiveAdversary", dim=dim, strategy=strategy, prior=prior, horizon=600)
+    assert mean_regret(env, agent) < BOUNDS[agent](env.unwrapped.task)
+
+
+@bounded
+@pytest.mark.parametrize("name", ["MultipleChoice", "FeatureKnapsack", "ShortestPath"])
+def test_its_bound_holds_against_an_expert_who_only_improves(agent, name):
+    """The bound is on what the agent loses to the decisions shown, per unit of the longest gap."""
+    env = make(name, dim=3, feedback="better", horizon=1000)
+    learner = cio_gym.make_agent(agent, env.unwrapped.task, 0)
+    gaps, (seen, _) = [], env.reset(seed=0)
+    for _ in range(1000):
+        action = learner.act(seen)
+        before, (seen, reward, *_) = seen, env.step(action)
+        learner.update(before, action, reward, seen)
+        gaps.append(seen["feature_gap"])
+    lost = np.sum(gaps, axis=0) @ unit(env.unwrapped.true_cost)
+    assert 0 < lost < BOUNDS[agent](env.unwrapped.task) * np.linalg.norm(gaps, axis=1).max()
 
 
 def test_rvm_in_square_root_form_equals_its_pseudocode():

@@ -15,7 +15,7 @@ from cio_agents.cone_center._units import Units
 from cio_agents.rvm import RVM
 from cio_gym import Agent, Task
 from cio_gym.geometry import PolyhedralCone
-from cio_gym.toolkit import Array, Observation, kernel, limit_dim
+from cio_gym.toolkit import Array, Observation, kernel, limit_dim, shows_best
 
 # A cut takes time in the square of the dimension, and there are several for each dimension.
 MAX_DIM = 1000
@@ -98,12 +98,8 @@ class ConeCenter(Agent):
     ) -> None:
         gap = next_observation["feature_gap"]
         problem = self.task.played(observation, next_observation)
-        played = Round(
-            problem,
-            next_observation["expert_action"],
-            gap,
-            getattr(self.task, "feedback", "best") == "best",
-        )
+        best = shows_best(self.task, next_observation)
+        played = Round(problem, next_observation["expert_action"], gap, best)
         self._rounds.append(played)
         self._played += 1
 

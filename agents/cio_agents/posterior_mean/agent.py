@@ -7,7 +7,7 @@ from cio_agents.posterior_mean._cloud import Cloud
 from cio_gym import Agent, Task, UnsupportedTask
 from cio_gym.geometry import unit
 from cio_gym.problems import Problem
-from cio_gym.toolkit import Array, Observation, within_domain
+from cio_gym.toolkit import Array, Observation, shows_best, within_domain
 
 # The cloud's few hundred samples stop describing the posterior's shape beyond this.
 MOST_DIM = 30
@@ -66,7 +66,9 @@ class PosteriorMean(Agent):
         if problem.domain is not None:
             self._cut(problem.domain @ np.eye(self.task.dim))  # It may be sparse.
         expert = next_observation["expert_action"]
-        if (listed := problem.cuts(expert)) is not None:
+        if not shows_best(self.task, next_observation):
+            self._cut(next_observation["feature_gap"])
+        elif (listed := problem.cuts(expert)) is not None:
             self._cut(listed)
         else:
             self._cut(next_observation["feature_gap"])
