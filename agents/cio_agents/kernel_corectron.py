@@ -17,8 +17,8 @@ class KernelCoRectron(Agent):
 
     With `r_i` the gap in decisions and `z_i` the context of each past mistake, it solves
     `(G + lambda I) a = 1` for `G[i, j] = k(z_i, z_j) r_i @ r_j`. In the context `z` it then gives
-    the items the costs `sum(a_i k(z_i, z) r_i)`. The defaults are the published ones. On a task with no
-    context it is CoRectron on the gaps as they are, only slower.
+    the items the costs `sum(a_i k(z_i, z) r_i)`. The defaults are the published ones.
+    On a task with no context it is CoRectron on the gaps as they are, only slower.
 
     Args:
         regularization: The ridge penalty, `lambda`.
