@@ -31,7 +31,8 @@ class Task:
             its own; None if it declares no distribution. It is a hint, since `true_cost=` can set
             any cost in the prior.
         feedback: "best" if the expert aims to show the best decision. "better" if it only improves
-            on the agent's, so that the feature gap is all that its decision implies.
+            on the agent's, so that a feature gap is all that its decision implies. But it repeats a
+            decision that it cannot improve, so a zero gap means that it finds this one the best.
         linear: Whether one cost serves for every context. If not, each round has a cost of its own,
             which is a function of `context`.
         context: From an observation to a vector `z`, such that every feature vector of its round is

@@ -50,6 +50,7 @@ VARIANTS = {name: (name, {}) for name in NAMES} | {
 STOCHASTIC = [
     n for n in NAMES if n not in ("GreedyTrap", "AdaptiveAdversary", "ChoiceLog", "DecisionLog")
 ]
+LINEAR = [name for name in STOCHASTIC if name != "KernelTopK"]
 
 
 def arguments(variant, **changes):

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 
+import cio_gym
+from cio_gym.envs.adaptive_adversary import STRATEGIES
+from cio_gym.envs.core.belief import Belief
 from cio_gym.geometry import angle
 from cio_gym.geometry.cap import unit
 from tests.envs.cases import actions, rollout
-from tests.support import make, mean_regret
+from tests.support import make, mean_regret, rounds
 
 
 def worst_case(proxy, cost):
@@ -13,7 +16,8 @@ def worst_case(proxy, cost):
 
 @pytest.mark.parametrize("dim", [2, 3, 10])
 def test_tight_attains_lemma_1_and_no_strategy_passes_it(dim):
-    for strategy, share in [("tight", 1), ("stalling", 0.707), ("random", 0), ("hypercube", 0)]:
+    for strategy in STRATEGIES:
+        share = {"tight": 1, "veiled": 0.95, "stalling": 0.707}.get(strategy, 0)
         env = make("AdaptiveAdversary", dim=dim, strategy=strategy, prior="free")
         proxies = actions(env, 100, seed=1)
         for proxy, (seen, *_, info) in zip(proxies, rollout(env, proxies)[1:], strict=True):
@@ -23,7 +27,7 @@ def test_tight_attains_lemma_1_and_no_strategy_passes_it(dim):
         assert np.linalg.norm(env.unwrapped.true_cost) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("strategy", ["tight", "random", "stalling"])
+@pytest.mark.parametrize("strategy", ["tight", "random", "stalling", "widest", "veiled"])
 def test_ties_go_against_the_learner_however_close_it_is(strategy):
     env = make("AdaptiveAdversary", strategy=strategy)
     env.reset(seed=0)
@@ -68,3 +72,50 @@ def test_ten_times_the_horizon_tells_a_square_root_from_a_logarithm():
 
     assert growth("ogd") == pytest.approx(np.sqrt(10), rel=0.15)
     assert growth("projected-cones") < 1.5
+
+
+@pytest.mark.parametrize("prior", ["pointed", "free"])
+@pytest.mark.parametrize("strategy", ["random", "widest"])
+def test_two_costs_meet_the_same_options_until_the_expert_tells_them_apart(strategy, prior):
+    env = make("AdaptiveAdversary", dim=4, strategy=strategy, prior=prior)
+    proxies, offers = [1, 2, 3, 4] + actions(env, 200) / 10, []
+    for cost in ([1, 2, 3, 4], [10, 20, 30, 43]):
+        env.reset(seed=0, options={"true_cost": cost})
+        offers.append(np.array([env.step(proxy)[0]["options"] for proxy in proxies]))
+    first = (offers[0] != offers[1]).any(axis=(1, 2)).argmax()
+    assert first > 2
+    np.testing.assert_array_equal(offers[0][first], offers[1][first, ::-1])
+
+
+def test_the_belief_has_the_moments_of_a_gaussian_cut_in_half():
+    belief, rng = Belief(3, positive=True), np.random.default_rng(0)
+    costs = belief.mean + rng.normal(size=(200_000, 3)) @ belief.root.T
+    cut = unit(np.array([1.0, -2, 0.5]))
+    belief.learn(cut)
+    kept = costs[costs @ cut > 0]
+    moments, expected = np.array([*map(belief.moment, np.eye(3))]), kept.T @ kept
+    np.testing.assert_allclose(moments / moments.trace(), expected / expected.trace(), atol=0.003)
+
+
+def test_widest_offers_the_direction_of_most_doubt_that_the_proxy_ties():
+    belief = Belief(3, positive=False)
+    belief.root = np.diag([1.0, 9, 3])
+    widest = belief.widest(np.array([0.0, 1, 0]), np.ones(3))
+    np.testing.assert_allclose(widest, [0, 0, 1], atol=1e-9)
+
+
+@pytest.mark.parametrize("strategy", ["widest", "veiled"])
+def test_a_belief_outlasts_an_agent_that_learns_the_cost_to_the_last_digit(strategy):
+    env = make("AdaptiveAdversary", dim=2, horizon=1500, strategy=strategy)
+    steps = list(rounds(env, cio_gym.make_agent("cone-center", env.unwrapped.task, 1)))
+    assert all(seen in env.observation_space for seen, _ in steps[::50])
+    assert 0 <= steps[-1][1]["cumulative_regret"] - steps[200][1]["cumulative_regret"] < 1e-4
+
+
+@pytest.mark.parametrize("agent", ["corectron", "ons"])
+def test_veiled_is_the_hardest_strategy(agent):
+    def regret(strategy):
+        env = make("AdaptiveAdversary", horizon=200, prior="free", strategy=strategy)
+        return mean_regret(env, agent, 2)
+
+    assert regret("veiled") > 1.1 * max(regret(other) for other in STRATEGIES if other != "veiled")

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp
 
-from tests.envs.cases import NAMES, STOCHASTIC, actions, rollout, small
+from tests.envs.cases import LINEAR, NAMES, actions, rollout, small
 
-DECLARED = [name for name in STOCHASTIC if name != "Custom"]
+DECLARED = [name for name in LINEAR if name != "Custom"]
 
 
 @pytest.mark.parametrize("variant", [*DECLARED, "independent", "normalized"])
@@ -31,7 +31,7 @@ def test_a_cost_that_is_no_known_draw_is_not_declared(name):
     assert small(name).unwrapped.task.sample_costs is None
 
 
-@pytest.mark.parametrize("name", [*STOCHASTIC, "GreedyTrap", "AdaptiveAdversary"])
+@pytest.mark.parametrize("name", [*LINEAR, "GreedyTrap", "AdaptiveAdversary"])
 def test_the_argument_true_cost_is_the_reset_option_in_every_episode(name):
     free = small(name)
     cost = 3 * free.unwrapped.task.prior.cap.axis

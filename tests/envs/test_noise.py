@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from cio_gym.geometry import angle
-from tests.envs.cases import HORIZON, STOCHASTIC, actions, rollout, small
+from tests.envs.cases import FICKLE, HORIZON, LINEAR, actions, rollout, small
 from tests.support import make
 
-NOISES = [{"mistake_rate": 0.5}, {"cost_noise": 1.0}, {"drift": 0.2}]
+NOISES = [{"mistake_rate": 0.5}, {"cost_noise": 1.0}, {"drift": 0.2}, FICKLE]
 
 
-@pytest.mark.parametrize("noise", NOISES, ids=str)
-@pytest.mark.parametrize("name", STOCHASTIC)
+@pytest.mark.parametrize("noise", NOISES, ids=lambda noise: next(iter(noise)))
+@pytest.mark.parametrize("name", LINEAR)
 def test_noise_changes_the_expert_but_not_the_instances(name, noise):
     env = small(name, **noise)
     proxies = actions(env, HORIZON)
@@ -21,7 +21,7 @@ def test_noise_changes_the_expert_but_not_the_instances(name, noise):
         assert other[0] in env.observation_space
         assert env.unwrapped.task.problem(before[0]).contains(other[0]["expert_action"])
         assert other[-1]["regret"] >= 0
-        assert "drift" in noise or other[-1]["regret"] == one[-1]["regret"]
+        assert noise.keys() & {"drift", "switch_at"} or other[-1]["regret"] == one[-1]["regret"]
         departures += not np.array_equal(one[0]["expert_action"], other[0]["expert_action"])
     assert departures > 5
 

@@ -158,7 +158,7 @@ def test_only_the_direction_of_an_action_matters(variant):
         assert same([step[0]["agent_action"] for step in rollout(env, scale * proxies)], expected)
 
 
-@pytest.mark.parametrize("variant", WITH_COST)
+@pytest.mark.parametrize("variant", [v for v in WITH_COST if v != "KernelTopK"])
 def test_a_zero_action_does_not_reveal_the_cost(variant):
     env, decisions = small(variant), []
     task = env.unwrapped.task

@@ -34,6 +34,12 @@ def test_an_unreachable_state_is_never_occupied():
     assert not problem.contains([0, 0, 0, 1])
 
 
+@pytest.mark.parametrize("features", [(5, 2, 3), (10, 3)])
+def test_transitions_with_actions_first_are_refused_with_the_layout_wanted(features):
+    with pytest.raises(ValueError, match=r"layout \(S, A, S\).*looks like \(A, S, S\).*swapaxes"):
+        MDP(np.full((2, 5, 5), 0.2), np.full(5, 0.2), np.ones(features), 0.9)
+
+
 def test_transitions_must_be_distributions():
     with pytest.raises(ValueError, match="sum to one"):
         MDP([[0.5], [1]], [1], [[1], [2]], 0.9)

@@ -12,12 +12,16 @@ from gymnasium.vector import AutoresetMode
 
 import cio_gym
 from cio_gym.vector import batches, cores
-from tests.envs.cases import NAMES, STOCHASTIC, VARIANTS, arguments
+from tests.envs.cases import FICKLE, NAMES, STOCHASTIC, VARIANTS, arguments
 
 ROWS = 3
 NOISE = {"mistake_rate": 0.3, "cost_noise": 0.2, "drift": 0.1}
 SYNTHETIC = [v for v, (name, _) in VARIANTS.items() if name in STOCHASTIC and name != "Custom"]
 every_mode = pytest.mark.parametrize("mode", AutoresetMode)
+
+
+def noise_for(variant):
+    return NOISE | {"drift": 0} if variant == "KernelTopK" else NOISE
 
 
 def ours(variant, mode=AutoresetMode.NEXT_STEP, rows=ROWS, threads=1, **changes):
@@ -64,10 +68,31 @@ def test_every_id_gives_gymnasiums_episodes_in_every_mode(variant, mode):
 @pytest.mark.parametrize("variant", SYNTHETIC)
 def test_noise_is_the_same_too_and_so_are_rounds_past_the_first_block(variant):
     mode = list(AutoresetMode)[SYNTHETIC.index(variant) % 3]
-    chosen = NOISE | {"horizon": 130, "reward": "regret"}
+    chosen = noise_for(variant) | {"horizon": 130, "reward": "regret"}
     envs, theirs = ours(variant, mode, **chosen), gymnasiums(variant, mode, **chosen)
     assert_same(play(envs, 137), play(theirs, 137))
     np.testing.assert_array_equal(envs.true_cost, theirs.get_attr("true_cost"))
+
+
+@pytest.mark.parametrize("variant", SYNTHETIC)
+def test_harder_experts_and_other_units_are_the_same_too(variant):
+    mode = list(AutoresetMode)[SYNTHETIC.index(variant) % 3]
+    chosen = {"horizon": 6, "feedback": "better"}
+    if variant != "KernelTopK":
+        chosen |= FICKLE | NOISE | {"units": [1e-3, 1e4]}
+    envs, theirs = ours(variant, mode, **chosen), gymnasiums(variant, mode, **chosen)
+    assert envs.native
+    assert_same(play(envs, 16), play(theirs, 16))
+
+
+@pytest.mark.parametrize("name", ["Knapsack", "MultipleChoice", "OccupancyMDP"])
+def test_a_better_decision_is_the_same_when_decisions_are_submitted(name):
+    chosen = {"horizon": 6, "feedback": "better"}
+    envs = cio_gym.DirectDecisions(ours(name, **chosen), 99.0)
+    theirs = gymnasiums(name, wrappers=[lambda env: cio_gym.DirectDecisions(env, 99.0)], **chosen)
+    for each in (envs, theirs):
+        each.action_space.seed(0)
+    assert_same(*(play(e, 9, act=lambda _, e=e: e.action_space.sample()) for e in (envs, theirs)))
 
 
 @every_mode
@@ -81,7 +106,7 @@ def test_an_episode_that_ends_at_the_edge_of_a_block_is_the_same(horizon, mode):
 @pytest.mark.parametrize("variant", SYNTHETIC)
 def test_threads_change_nothing(variant, monkeypatch):
     monkeypatch.setattr(cores, "HANDOVER_MICROSECONDS", 1e-9)
-    one, many = (ours(variant, rows=7, threads=n, horizon=3, **NOISE) for n in (1, 3))
+    one, many = (ours(variant, rows=7, threads=n, horizon=3, **noise_for(variant)) for n in (1, 3))
     assert_same(play(many, 8), play(one, 8))
     assert many._cores._pools
     many.close()
