@@ -18,9 +18,14 @@ from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import ROUNDING
 from cio_gym.envs.core.decisions import Decision, Decisions
 from cio_gym.envs.core.recipe import Recipe
+from cio_gym.envs.core.units import RescaledBuild
 from cio_gym.problems import MDP, Labeling
+from cio_gym.task import Task
 from cio_gym.wrappers.menus import menus_of
 from cio_gym.wrappers.views import AnyEnv, Mask, as_rows, shows_rounds, task_of
+
+# How many costs are drawn to see how long they are.
+SAMPLED_COSTS = 64
 
 
 class DirectDecisions(
@@ -43,8 +48,8 @@ class DirectDecisions(
     raises. Float32 shares that miss the budget or the optimum by rounding alone are taken as the
     shares that they stand for.
 
-    A penalty of `task.diameter` never pays, and a lower one gives a warning. (Multiply it by the
-    length of a `true_cost` that is longer than one.)
+    A penalty of `task.diameter` never pays, and a lower one gives a warning. Where a cost can be
+    longer than one, as under `true_cost` or `units`, multiply it by that length.
 
     `action_masks()` says which actions are feasible, as `MaskablePPO` reads it, on a menu, a
     labeling or an MDP. No mask can express a budget, a count or a route, so there it raises.
@@ -144,8 +149,9 @@ class _Rules:
             # RL libraries want float32. A float64 decision is still used as it is.
             low, high = space.low.astype(np.float32), space.high.astype(np.float32)
             self.action_space = spaces.Box(low, high)
-        self.weigh_penalty([1.0])
-        self.weigh_penalty(getattr(env.unwrapped, "_fixed_cost", None))
+        if penalty is not None:
+            self.weigh_penalty([longest_cost(task)])
+            self.weigh_penalty(_fixed_cost(env.unwrapped))
 
     def weigh_penalty(self, cost: Any) -> None:
         """Warn if a feasible decision can lose more than the penalty, under so long a cost."""
@@ -169,6 +175,7 @@ class _Rules:
     def maskable(self) -> Any:
         """The latest observation, if a mask can be made of it."""
         build = self._task.problem
+        build = build.build if isinstance(build, RescaledBuild) else build
         free = isinstance(build, Recipe) and build._kind in (Labeling, MDP)
         if not (self._task.menus or (free and isinstance(self._space, spaces.MultiDiscrete))):
             raise ValueError("no action mask can express what is feasible here: give a penalty")
@@ -182,6 +189,21 @@ class _Rules:
         if self._task.menus:
             return menus_of(self._task, observations)[1] > 0
         return np.ones(observations["agent_action"].shape, bool)
+
+
+def longest_cost(task: Task) -> float:
+    """How long a cost may be: one, unless the task draws longer ones."""
+    if task.sample_costs is None:
+        return 1.0
+    costs = task.sample_costs(np.random.default_rng(0), SAMPLED_COSTS)
+    longest = float(np.linalg.norm(costs, axis=1).max())
+    return longest if longest > 1 + ROUNDING else 1.0
+
+
+def _fixed_cost(env: Any) -> Any:
+    if isinstance(env, VectorEnv) and hasattr(env, "get_attr"):
+        return env.get_attr("_fixed_cost")[0]
+    return getattr(env, "_fixed_cost", None)
 
 
 def _flattened(space: Any, rows: Array) -> Array | None:
@@ -210,13 +232,14 @@ def _has_rows(actions: Any, count: int) -> bool:
 
 def _refuse_action_wrappers(env: Any, proxies: spaces.Box) -> None:
     changers = (gym.ActionWrapper, gym.vector.VectorActionWrapper, DirectDecisions, VectorDecisions)
+    culprit = None
     while env is not None:
         space = env.single_action_space if isinstance(env, VectorEnv) else env.action_space
         if isinstance(env, changers) or space != proxies:
-            raise ValueError(
-                f"DirectDecisions must go inside {type(env).__name__}, which changes actions"
-            )
+            culprit = type(env).__name__  # The innermost, since the others only pass its space on.
         env = env.envs[0] if hasattr(env, "envs") else vars(env).get("env")
+    if culprit:
+        raise ValueError(f"DirectDecisions must go inside {culprit}, which changes actions")
 
 
 def _with_infeasible(infos: dict[str, Any]) -> dict[str, Any]:

@@ -31,8 +31,8 @@ class RunningSummary(SingleView, gym.utils.RecordConstructorArgs):
     """Adds a summary of the episode so far to the observation. With `only`, it shows nothing else.
 
     A cut is a unit vector that the expert has shown to cost at least zero: on a menu, each other
-    option less the expert's; elsewhere, the feature gap. The summary is made of observations
-    alone, and takes `dim ** 2` numbers for each environment.
+    option less the expert's; elsewhere, and under `feedback="better"`, the feature gap. The summary
+    is made of observations alone, and takes `dim ** 2` numbers for each environment.
 
     | observation | shape | meaning |
     |---|---|---|
@@ -59,6 +59,7 @@ class _Summary(View):
     def __init__(self, task: Task, count: int, kept: dict[str, Any]) -> None:
         not_too_large(count * task.dim**2, num_envs=count, dim=task.dim)
         self._task, self._kept = task, list(kept)
+        self._reads_menus = task.menus and task.feedback == "best"
         added = {name: box(-1, 1, task.dim) for name in VECTORS[:SPREAD]}
         added |= {VECTORS[SPREAD]: box(0, 1, task.dim), "summary_progress": box(0, 1, 3)}
         self.space = spaces.Dict(dict(sorted((kept | added).items())))
@@ -70,12 +71,12 @@ class _Summary(View):
     def begin(self, observations: Observation, rows: Mask) -> None:
         self._sums[rows] = self._counts[rows] = 0.0
         self._inverses[rows] = np.eye(self._task.dim)
-        if self._task.menus:
+        if self._reads_menus:
             self._menus = menus_of(self._task, observations)
 
     def record(self, observations: Observation, rows: Mask) -> None:
         played = self._menus
-        if self._task.menus:
+        if self._reads_menus:
             self._menus = menus_of(self._task, observations)
         options, available = self._menus if self._task.adaptive else played
         gaps, shown = (observations[name].copy() for name in ("feature_gap", "expert_action"))

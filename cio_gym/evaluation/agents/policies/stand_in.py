@@ -6,6 +6,7 @@ import queue
 import threading
 import weakref
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -14,6 +15,7 @@ import numpy as np
 from cio_gym._support.types import Observation
 from cio_gym.envs.core.decisions import Decision
 from cio_gym.task import Task
+from cio_gym.wrappers.direct_decisions import longest_cost
 
 Mailbox = queue.SimpleQueue[tuple[str, Any]]
 
@@ -36,6 +38,10 @@ class StandIn(gym.Env[Observation, Any]):
         self.first: Observation = {}
         self.inbox, self.outbox = Mailbox(), Mailbox()
 
+    @cached_property
+    def _least_fine(self) -> float:
+        return self.task.diameter * longest_cost(self.task)
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
@@ -45,7 +51,7 @@ class StandIn(gym.Env[Observation, Any]):
         """The reward is the default one, rebuilt from the gap, so it is never the regret."""
         if isinstance(action, Decision) and action.penalty is not None:
             # A policy may not set its own fine below what a feasible decision could cost.
-            action = dataclasses.replace(action, penalty=max(action.penalty, self.task.diameter))
+            action = dataclasses.replace(action, penalty=max(action.penalty, self._least_fine))
         self.outbox.put(("action", action))
         observation = _next(self.inbox)
         distance = float(np.linalg.norm(observation["feature_gap"]))
