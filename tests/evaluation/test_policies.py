@@ -99,6 +99,11 @@ KINDS = {
     "TD3": (sb3.TD3, OFF, None, (), {}),
     "DDPG": (sb3.DDPG, OFF, None, (), {}),
     "TQC": (contrib.TQC, OFF, None, (), {}),
+    "TRPO": (contrib.TRPO, {"n_steps": 16, "batch_size": 16}, None, (), {}),
+    "CrossQ": (contrib.CrossQ, OFF, FlattenObservation, (), {"wrappers": "FlattenObservation"}),
+    "ARS": (contrib.ARS, {"n_delta": 2}, viewed, (), {"wrappers": viewed}),
+    "QRDQN": (contrib.QRDQN, OFF, cio_gym.DirectDecisions, (), {"wrappers": "DirectDecisions"}),
+    "recurrent, normalized": (contrib.RecurrentPPO, ON, None, [vec.VecNormalize], STATISTICS),
     "recurrent": (contrib.RecurrentPPO, ON, None, (), {}),
     "DQN": (sb3.DQN, OFF, cio_gym.DirectDecisions, (), {"wrappers": "DirectDecisions"}),
     "flat": (sb3.PPO, ON, FlattenObservation, (), {"wrappers": [FlattenObservation]}),
@@ -131,6 +136,7 @@ def test_a_saved_policy_acts_as_in_its_library_and_is_refused_without_what_it_ne
     *training, parameters = KINDS[kind]
     expected = train(*training)
     np.testing.assert_array_equal(played(**parameters), expected)
+    assert expected.any()
     for left_out in parameters:
         with pytest.raises(ValueError, match=r"statistics|trained on the .* but here they are"):
             played(**{key: value for key, value in parameters.items() if key != left_out})
