@@ -1,24 +1,70 @@
-"""Train PPO for a short run, and save it for `cio bench quick --agent ppo.zip`.
+"""Train PPO on a running summary of the episode, so that a policy with no memory can learn.
 
-Needs the `sb3` extra. Usage: python examples/train_ppo.py [STEPS]
+    python examples/train_ppo.py --case pairwise
+    cio bench rl --agent "ppo=ppo/{case}.zip(wrappers=[RunningSummary(true), ScaledObservation])"
 
-The hidden cost changes with every episode and this policy sees one round at a time, so it can learn
-little more than the costs' sign. An agent needs memory to do better.
+The regret is the reward in training, and the policy never sees its rewards. It needs the extra
+`sb3`, and docs/rl.md has its results.
 """
 
-import sys
+import argparse
+import time
+import tomllib
+from importlib.resources import files
+from pathlib import Path
 
-import gymnasium as gym
+import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecMonitor
 
 import cio_gym
+from cio_gym.wrappers import RunningSummary, ScaledObservation
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000
-training = gym.make("cio/Knapsack-v0", horizon=64, reward="regret")
-model = PPO("MultiInputPolicy", training, n_steps=512, gamma=0.0, seed=0, device="cpu")
+SUITE = tomllib.loads((files("cio_gym") / "evaluation/suites/rl.toml").read_text("utf-8"))
+CASES = {case["name"]: case for case in SUITE["cases"]}
+# The suites test on seeds from 0. Each training seed has a million of its own, above those.
+SEEDS_PER_RUN = 1_000_000
 
-env = gym.make("cio/Knapsack-v0")
-for label, more in (("untrained", 0), ("trained", steps)):
-    model.learn(more).save("ppo.zip")
-    agent = cio_gym.make_agent("ppo.zip", env.unwrapped.task)
-    print(f"{label}: regret {cio_gym.run_episode(env, agent, seed=1).regret.sum():.1f}")
+ENVS = 128
+
+
+def train(case: dict, steps: int, seed: int) -> PPO:
+    envs = cio_gym.make_vec(case["env"], ENVS, reward="regret", **case["args"])
+    envs = ScaledObservation(RunningSummary(envs, only=True))
+    model = PPO(
+        "MlpPolicy",
+        VecMonitor(cio_gym.vector.to_sb3(envs)),
+        learning_rate=LinearSchedule(3e-3, 0.0, 1.0),
+        n_steps=envs.unwrapped.task.horizon,
+        batch_size=512,
+        n_epochs=4,
+        # The expert's lesson hardly depends on the action, so each round is judged by itself.
+        gamma=0.0,
+        policy_kwargs={"log_std_init": -1.0},
+        seed=SEEDS_PER_RUN * (seed + 1),  # Row `i` of the environments gets this plus `i`.
+        device="cpu",
+        verbose=1,
+    )
+    return model.learn(steps, log_interval=50)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--case", choices=CASES, default="pairwise")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--steps", type=int, default=500_000)
+    parser.add_argument("--out", type=Path, default="ppo", help="the folder for CASE.zip")
+    options = parser.parse_args()
+    if not 0 <= options.seed < 4000 or options.steps < 1:
+        parser.error("--seed must be from 0 to 3999, and --steps at least 1")
+    options.out.mkdir(parents=True, exist_ok=True)
+
+    torch.set_num_threads(1)  # The network is too small to gain from more.
+    model = train(CASES[options.case], options.steps, options.seed)
+    model.save(path := options.out / f"{options.case}.zip")
+    print(f"Saved {path} after {time.process_time():.0f} CPU seconds")
+
+
+if __name__ == "__main__":
+    main()
