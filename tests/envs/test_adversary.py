@@ -79,7 +79,7 @@ def test_ten_times_the_horizon_tells_a_square_root_from_a_logarithm():
 def test_two_costs_meet_the_same_options_until_the_expert_tells_them_apart(strategy, prior):
     env = make("AdaptiveAdversary", dim=4, strategy=strategy, prior=prior)
     proxies, offers = [1, 2, 3, 4] + actions(env, 200) / 10, []
-    for cost in ([1, 2, 3, 4], [10, 20, 30, 43]):
+    for cost in ([1, 2, 3, 4], [10, 20, 30, 40.03]):
         env.reset(seed=0, options={"true_cost": cost})
         offers.append(np.array([env.step(proxy)[0]["options"] for proxy in proxies]))
     first = (offers[0] != offers[1]).any(axis=(1, 2)).argmax()
