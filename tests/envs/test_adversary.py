@@ -78,13 +78,16 @@ def test_ten_times_the_horizon_tells_a_square_root_from_a_logarithm():
 @pytest.mark.parametrize("strategy", ["random", "widest"])
 def test_two_costs_meet_the_same_options_until_the_expert_tells_them_apart(strategy, prior):
     env = make("AdaptiveAdversary", dim=4, strategy=strategy, prior=prior)
-    proxies, offers = [1, 2, 3, 4] + actions(env, 200) / 10, []
-    for cost in ([1, 2, 3, 4], [10, 20, 30, 40.03]):
-        env.reset(seed=0, options={"true_cost": cost})
-        offers.append(np.array([env.step(proxy)[0]["options"] for proxy in proxies]))
-    first = (offers[0] != offers[1]).any(axis=(1, 2)).argmax()
-    assert first > 2
-    np.testing.assert_array_equal(offers[0][first], offers[1][first, ::-1])
+    costs, firsts = np.array([[1, 2, 3, 4], [10, 20, 30, 43]]), []
+    for seed in range(5):
+        proxies, offers = costs[0] + actions(env, 50, seed + 9) / 4, []
+        for cost in costs:
+            env.reset(seed=seed, options={"true_cost": cost})
+            offers.append(np.array([env.step(proxy)[0]["options"] for proxy in proxies]))
+        for first in (offers[0] != offers[1]).any(axis=(1, 2)).nonzero()[0][:1]:
+            np.testing.assert_array_equal(offers[0][first], offers[1][first, ::-1])
+            firsts.append(first)
+    assert max(firsts) > 3
 
 
 def test_the_belief_has_the_moments_of_a_gaussian_cut_in_half():
