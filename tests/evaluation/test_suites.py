@@ -2,6 +2,7 @@ import pytest
 
 import cio_gym
 from cio_gym.envs.registry import ENTRY_POINTS
+from cio_gym.evaluation.agents.fingerprint import digest
 from cio_gym.evaluation.agents.lookup import installed_agents
 from cio_gym.evaluation.agents.specs import AgentSpec
 from cio_gym.evaluation.bench.suites import load_suite
@@ -9,15 +10,24 @@ from cio_gym.evaluation.bench.suites import load_suite
 CASE = '[[cases]]\nenv = "Knapsack"\n'
 
 
-def test_the_leaderboard_covers_every_synthetic_environment_and_agent():
+def test_the_first_leaderboard_is_as_release_0_1_had_it():
     suite = load_suite("leaderboard")
-    assert {case.track for case in suite.cases} == {"stochastic", "adversarial", "noisy"}
+    assert digest([[case.name, case.track, case.key] for case in suite.cases]) == "b775e43142c91469"
+    assert all(case.seeds == list(range(20)) and case.ranked == "overall" for case in suite.cases)
+    assert (suite.score, len(suite.lineup["greedy-trap"])) == ("relative", 13)
+
+
+def test_the_second_covers_every_synthetic_environment_and_agent():
+    suite = load_suite("leaderboard-v2")
+    ranked = dict.fromkeys(("optimal", "adversaries", "imperfect", "weak"), "overall")
+    ranked |= {"nonlinear": "apart", "stress": "never"}
+    assert {case.track: case.ranked for case in suite.cases} == ranked
     unused = ENTRY_POINTS.keys() - {case.env for case in suite.cases}
     assert unused == {"cio/Custom-v0", "cio/ChoiceLog-v0", "cio/DecisionLog-v0"}
-    knapsacks = [case for case in suite.cases if case.env == "cio/Knapsack-v0"]
-    assert {case.arguments["prices"] for case in knapsacks} == {"independent"}
-    entered = {spec.name for spec in suite.lineup["greedy-trap"]}
-    assert entered == installed_agents().keys() - {"posterior-mean"}
+    entered = {spec.name for specs in suite.lineup.values() for spec in specs}
+    assert entered == installed_agents().keys()
+    for case in suite.cases:
+        assert case.limit or "posterior-mean" not in {spec.name for spec in suite.lineup[case.name]}
 
 
 def test_the_paper_suite_has_the_papers_sizes():
