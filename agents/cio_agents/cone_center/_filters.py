@@ -20,7 +20,7 @@ from cio_gym.toolkit import Array, kernel
 MODELS = np.array(
     [
         *([noise, 0.0] for noise in (1e-4, 0.02, 0.06, 0.18, 0.5, 1.5)),
-        *([1e-4, drift] for drift in (0.002, 0.006, 0.018, 0.055)),
+        *([1e-4, drift] for drift in (0.002, 0.006, 0.018, 0.055, 0.16)),
         [0.1, 0.005],
     ]
 )

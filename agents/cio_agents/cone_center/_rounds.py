@@ -44,7 +44,8 @@ class Round:
         """A decision that need not be the `best` says only that the agent's was no better."""
         self._problem, self._decision = problem, np.array(decision)
         listed = problem.cuts(decision) if best else None
-        self.complete = listed is not None or not best
+        self._listed, self.complete = listed is not None, listed is not None or not best
+        self.missed = bool(gap.dot(gap))
         self.rows = np.array(gap if listed is None else listed, float, order="C", ndmin=2)
 
     @cached_property
@@ -68,7 +69,7 @@ class Round:
 
     def refutes(self, cost: Array, scale: Array) -> bool:
         """Whether the expert would have decided otherwise with this balanced cost."""
-        if self.complete:
+        if self._listed:
             return bool((self.rows.dot(cost / scale) < 0).any())
         return bool(len(self.rivals(cost[None], scale).normals))
 

@@ -2,10 +2,11 @@
 
 import math
 from collections import deque
+from itertools import islice
 
 import numpy as np
 
-from cio_agents.cone_center._centroid import RESOLUTION, Centroid
+from cio_agents.cone_center._centroid import Centroid
 from cio_agents.cone_center._gaussian import Gaussian
 from cio_agents.cone_center._guard import Guard
 from cio_agents.cone_center._rounds import Round, with_slacks
@@ -31,10 +32,13 @@ REACH = 2.0
 # Probes of past rounds per deviation that the mean moved, and their limit in one round.
 REVISITS, MOST_REVISITS = 8, 32
 
-# Audits come after this many mistakes, and then ever more rarely. A difference of so many
+# With an optimal expert, round t is a mistake with a chance of at most about this times dim / t.
+USUAL_MISTAKES = 1.0
+
+# Audits of more mistakes than that start at this many, and grow rarer. A difference of so many
 # deviations between two counts is clear.
-FIRST_AUDIT, AUDIT_GROWTH = 8.0, 1.4
-CLEARLY = 3
+FIRST_AUDIT, AUDIT_GROWTH = 8.0, 1.3
+CLEARLY = 2.5
 
 # How much of the hint the filters give up, since it may be what made the expert seem to err.
 FILTERS_DOUBT = 0.3
@@ -135,7 +139,7 @@ class ConeCenter(Agent):
             self._trusts_hint = False
             self._start_over()
         elif self._centroid.collapsed():
-            self._trackers = self._replay()
+            self._trackers, _ = self._replay()
 
     def _narrow(self, played: Round) -> float:
         """Cut the knowledge set. Returns how far its centroid moved."""
@@ -159,7 +163,7 @@ class ConeCenter(Agent):
         return self._centroid.add(past.rivals(costs, self._scale))
 
     def _audit(self) -> None:
-        """After a mistake, switch to the filters if they reproduce recent rounds clearly better.
+        """After a mistake, switch to the filters if they would have made clearly fewer of late.
 
         Noise need not empty the cone. It can leave just the costs that tie nearly every decision,
         which contradict nothing and predict nothing.
@@ -167,27 +171,26 @@ class ConeCenter(Agent):
         self._mistakes += 1
         if self._mistakes < self._next_audit:
             return
-        self._next_audit *= AUDIT_GROWTH
-        ours = self._misses(self._centroid.mean)
-        if ours > CLEARLY**2:
-            trackers = self._replay()
-            theirs = self._misses(trackers.mean)
-            if ours - theirs > CLEARLY * math.sqrt(ours + theirs):
-                self._trackers = trackers
+        recent = min(self._played // 2, WINDOW // 2)
+        ours = [past.missed for past in islice(reversed(self._rounds), recent)][::-1]
+        usual = USUAL_MISTAKES * self.task.dim * math.log(self._played / (self._played - recent))
+        if sum(ours) < usual + CLEARLY * math.sqrt(usual):
+            return
+        self._next_audit = self._mistakes * AUDIT_GROWTH
+        trackers, theirs = self._replay(recent)
+        saved = np.subtract(ours, theirs, dtype=int)
+        if saved.sum() > CLEARLY * math.sqrt(saved.dot(saved)):
+            self._trackers = trackers
 
-    def _misses(self, cost: Array) -> int:
-        """A round that `cost` gets right by less than the resolution is left to chance."""
-        costs = self.rng.normal(cost, RESOLUTION, (len(self._rounds), len(cost)))
-        return sum(
-            past.refutes(one, self._scale) for past, one in zip(self._rounds, costs, strict=True)
-        )
-
-    def _replay(self) -> Trackers:
+    def _replay(self, scored: int = 0) -> tuple[Trackers, list[bool]]:
+        """Filters that have seen the rounds kept, and which of the last `scored` they missed."""
         start = self._before_any_round(self._hint and self._hint.doubted(FILTERS_DOUBT)).belief
-        trackers = Trackers(start, self._prior.normals.copy(), self._scale)
-        for past in self._rounds:
+        trackers, missed = Trackers(start, self._prior.normals.copy(), self._scale), []
+        for age, past in enumerate(self._rounds, -len(self._rounds)):
+            if age >= -scored:
+                missed.append(past.refutes(self._prior.project(trackers.mean), self._scale))
             trackers.add(past, self.rng)
-        return trackers
+        return trackers, missed
 
     def _cuts(self) -> Array:
         recent = [past.known(self._scale) for past in list(self._rounds)[-2 * self.task.dim :]]
