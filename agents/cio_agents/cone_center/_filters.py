@@ -16,10 +16,10 @@ import numpy as np
 from cio_agents.cone_center._gaussian import Gaussian, add_multiple, add_outer, truncate
 from cio_gym.toolkit import Array, kernel
 
-# (noise, drift) of each filter, relative to the cost's length. Neighbours differ about threefold.
+# (noise, drift) of each filter, relative to the cost's length, from the negligible to the blinding.
 MODELS = np.array(
     [
-        *([noise, 0.0] for noise in (1e-4, 0.02, 0.06, 0.18, 0.5, 1.5)),
+        *([noise, 0.0] for noise in (1e-4, 0.02, 0.06, 0.15, 0.33, 0.7, 1.5)),
         *([1e-4, drift] for drift in (0.002, 0.006, 0.018, 0.055, 0.16)),
         [0.1, 0.005],
     ]
@@ -78,6 +78,12 @@ class Filters:
     @property
     def next_kind(self) -> Array:
         return _expected(self._kinds[self._leader], self._counts[self._leader])
+
+    @property
+    def usual_kind(self) -> Array:
+        """The share of each kind of round, whatever came before it."""
+        totals: Array = self._counts[self._leader].sum(axis=0) + HABITS[MEANT] / 10
+        return totals / float(totals.sum())
 
     @property
     def mostly_opposed(self) -> bool:

@@ -5,6 +5,8 @@ unrelated. If those are blunders it learns nothing. If they agree with each othe
 deciding: it then gets a say in proportion to how often, and takes over if that is nearly always.
 """
 
+import math
+
 import numpy as np
 
 from cio_agents.cone_center._centroid import SAME
@@ -28,22 +30,26 @@ TAKEOVER, RECENT = 0.85, 20.0
 
 
 class Trackers:
-    """`_credit` is the second bank's log evidence, and `_share` its part in the recent rounds."""
+    """`_credit` is the second bank's log evidence, and `_share` its part in the recent rounds.
+
+    `_runs` is the log evidence that people decide in runs, and not each round by lot.
+    """
 
     _credit: float
     _share: float
 
     def __init__(self, start: Gaussian, walls: Array, scale: Array) -> None:
         self._start, self._walls, self._scale = start, walls, scale
-        self._main = Filters(start, walls)
+        self._main, self._runs = Filters(start, walls), 0.0
         self._forget_other()
 
     @property
     def mean(self) -> Array:
         if self._credit < CONVINCING / 2:
             return self._main.mean
-        kinds = self._main.next_kind
-        other = kinds[UNRELATED] * self._other.next_kind[MEANT]
+        in_runs = 1 / (1 + math.exp(-self._runs))
+        kinds = in_runs * self._main.next_kind + (1 - in_runs) * self._main.usual_kind
+        other = kinds[UNRELATED] * self._other.usual_kind[MEANT]
         mean: Array = (1 - kinds[UNRELATED]) * self._main.mean + other * self._other.mean
         return mean
 
@@ -52,7 +58,10 @@ class Trackers:
         if past.complete and not len(known):
             return
         cuts = self._cuts(past, known, rng, self._main, self._other)
+        scattered = self._main.usual_kind / self._main.next_kind
         self._main.add(cuts, unrelated_odds=self._other.odds(cuts) if self._credit > 0 else 1.0)
+        runs = self._runs - math.log(scattered.dot(self._main.last_kind))
+        self._runs = min(max(runs, DISCREDITED), -DISCREDITED)
         if self._main.mostly_opposed:
             self._main.turn_around()
         unrelated = float(self._main.last_kind[UNRELATED])
