@@ -1,10 +1,11 @@
-"""Routes on real networks: a solve beside SciPy's, and the fit as the trips grow.
+"""Routes: a solve beside SciPy's, the fit as the trips grow, and how often its intervals are right.
 
-CIO_DATA must name the folder of public data. About a minute.
+CIO_DATA must name the folder of public data. About two minutes.
 """
 
 import os
 import resource
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -16,7 +17,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from cio_gym.data import read_network, read_trips
-from cio_gym.offline import fit_routes
+from cio_gym.offline import fit, fit_routes
+
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.offline.towns import COST, demonstrations, drive, town
 
 FOLDER = Path(os.environ["CIO_DATA"]) / "routes" / "borlange"
 PUBLISHED = np.array([2.494, 0.933, 0.411, 4.459])
@@ -48,19 +52,32 @@ def fits():
     """Reading, both fits and the scores. Larger samples repeat the trips under new names."""
     trips, first = pd.read_csv(FOLDER / "trips.csv"), None
     fit_routes(FOLDER / "turns.csv", trips[trips.trip <= 50])  # Compiles the kernels.
-    table("trips", "seconds", "against the first", "peak memory, MB", "log-likelihood")
+    table("trips", "CPU seconds", "against the first", "peak memory, MB", "log-likelihood")
     for copies in (1, 10):
         with tempfile.TemporaryDirectory() as folder:
             more = (trips.assign(trip=trips.trip + copy * len(trips)) for copy in range(copies))
             pd.concat(more).to_csv(path := Path(folder) / "trips.csv", index=False)
-            start = time.perf_counter()
+            start = time.process_time()
             result = fit_routes(FOLDER / "turns.csv", path)
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         first = first or seconds
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         row(len(result.trips), seconds, seconds / first, peak, f"{result.fit.log_likelihood:.2f}")
 
 
+def coverage():
+    """The share of 95% intervals that hold the true weight, for drivers who follow the model."""
+    table("trips", "samples", "plain, %", "robust, %")
+    for trips, samples in (100, 500), (400, 300):
+        network, rng, covered = town(3), np.random.default_rng(1), []
+        for _ in range(samples):
+            result = fit(demonstrations(network, drive(network, COST, trips, rng)), "logit")
+            errors = np.array([result.standard_errors, result.robust_standard_errors])
+            covered.append(np.abs(result.coefficients - COST) < 1.96 * errors)
+        row(trips, samples, *100 * np.mean(covered, axis=(0, 2)))
+
+
 if __name__ == "__main__":
     solves()
     fits()
+    coverage()
