@@ -21,6 +21,7 @@ nav:
       - docs/baskets.md
       - docs/inverse-rl.md
   - Train a policy:
+      - docs/rl.md
       - docs/trained-policies.md
   - Results:
       - benchmarks/README.md
