@@ -3,6 +3,7 @@ site_description: A proving ground for contextual inverse optimization
 copyright: The cio-gym authors. MIT licence.
 use_directory_urls: false
 hooks: [docs/mkdocs_hooks.py]
+extra_css: [site.css]
 watch: [README.md, agents, benchmarks, cio_gym, examples]
 
 # Paths are from the repository's root. The hooks add the reference.
@@ -65,10 +66,10 @@ plugins:
             docstring_section_style: list
             # Arguments that go together share a line, and others are described where they lead.
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            extensions: ["docs/mkdocs_hooks.py:HidePrivateConstructors"]
             filters: ["!^_"]
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
-            show_if_no_docstring: true
             show_root_toc_entry: false
             show_source: false

@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+import griffe
 from mkdocs.structure.files import File, Files, InclusionLevel
 
 ROOT = Path(__file__).parents[1]
@@ -31,12 +32,21 @@ class Listing(File):
         return True
 
 
+class HidePrivateConstructors(griffe.Extension):
+    """A result such as `Fit` has private fields, and is never built by its user."""
+
+    def on_class(self, *, cls, **_):
+        constructor = cls.members.get("__init__")
+        if constructor and any(each.name.startswith("_") for each in constructor.parameters):
+            del cls.members["__init__"]
+
+
 def on_config(config):
     config.nav.append({"Reference": [{module: f"reference/{module}.md"} for module in PUBLIC]})
 
 
 def on_files(files, config):
-    theme = [file for file in files if file.src_dir != config.docs_dir]
+    theme = [file for file in files if file.src_dir != config.docs_dir or file.is_css()]
     pages = {path for pattern in PAGES for path in ROOT.glob(pattern)}
     linked = {path for page in pages for path in _linked_files(page)}
     own = [_file(path, config) for path in sorted(pages | linked)]

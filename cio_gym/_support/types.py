@@ -6,5 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+"""An array of float64."""
 Indices: TypeAlias = NDArray[np.int64]
 Observation: TypeAlias = dict[str, Array]
+"""An observation's arrays, by name."""
