@@ -79,7 +79,7 @@ class OccupancyMDPEnv(StochasticEnv):
         odds = rng.dirichlet(np.ones(self._branching), (count, self._pairs))
         transitions[..., : self._branching] = odds
         return {
-            "transitions": rng.permuted(transitions, axis=2),
+            "transitions": rng.permuted(transitions, axis=2, out=transitions),
             "start": rng.dirichlet(np.ones(self._states), count),
             "features": rng.uniform(-1, 1, (count, self._pairs, self.task.dim)),
         }

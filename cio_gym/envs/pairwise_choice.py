@@ -1,5 +1,6 @@
 """The simplest instance: a direction or its opposite."""
 
+import math
 from functools import partial
 from typing import Unpack
 
@@ -7,7 +8,8 @@ import numpy as np
 from gymnasium import spaces
 
 from cio_gym._support.arguments import integer, not_too_large
-from cio_gym._support.types import Observation
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.recipe import Recipe
 from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv, on_sphere
@@ -49,5 +51,19 @@ class PairwiseChoiceEnv(StochasticEnv):
         )
 
     def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
-        directions = on_sphere(self.task.dim, rng, count)
-        return {"options": np.stack([directions, -directions], axis=-2)}
+        draws = rng.standard_normal((count, self.task.dim))
+        rows = draws.reshape(-1, self.task.dim)
+        options = _both_ways(rows, np.add.reduce(rows * rows, axis=1))
+        return {"options": options.reshape(*draws.shape[:-1], 2, -1)}
+
+
+@kernel
+def _both_ways(rows: Array, squared_lengths: Array) -> Array:
+    """Each row at length one, and its opposite. NumPy is slow on so short a last axis."""
+    options = np.empty((len(rows), 2, rows.shape[1]))
+    for row in range(len(rows)):
+        length = math.sqrt(squared_lengths[row]) or 1.0
+        for column in range(rows.shape[1]):
+            options[row, 0, column] = entry = rows[row, column] / length
+            options[row, 1, column] = -entry
+    return options

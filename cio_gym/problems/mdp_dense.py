@@ -9,6 +9,12 @@ from cio_gym.problems.base import TIE
 # How far probabilities may sum from one. Tables that were stored as float32 miss by about 1e-7.
 PROBABILITY_SUM = 1e-6
 
+# In a row shorter than this, subtracting zeros is quicker than guessing wrongly whether they are.
+SHORT_ROW = 16
+
+# Indices in inner loops are unsigned, which spares numba its test for negative ones.
+unsigned = np.uint64
+
 
 @kernel
 def _normalise(rows: Array) -> bool:
@@ -45,18 +51,18 @@ def _eliminate(matrix: Array, right: Array) -> Array:
     """
     size = len(right)
     for pivot in range(size):
-        pivot_row = matrix[pivot, pivot + 1 :]
-        for row in range(pivot + 1, size):
-            if matrix[row, pivot]:
+        later = range(unsigned(pivot + 1), unsigned(size))
+        for row in later:
+            if size < SHORT_ROW or matrix[row, pivot]:
                 factor = matrix[row, pivot] / matrix[pivot, pivot]
-                target = matrix[row, pivot + 1 :]
-                for column in range(len(target)):
-                    target[column] -= factor * pivot_row[column]
+                for column in later:
+                    matrix[row, column] -= factor * matrix[pivot, column]
                 right[row] -= factor * right[pivot]
     for row in range(size - 1, -1, -1):
-        for column in range(row + 1, size):
-            right[row] -= matrix[row, column] * right[column]
-        right[row] /= matrix[row, row]
+        rest = right[row]
+        for column in range(unsigned(row + 1), unsigned(size)):
+            rest -= matrix[row, column] * right[column]
+        right[row] = rest / matrix[row, row]
     return right
 
 
@@ -69,9 +75,11 @@ def _improve(policy: Indices, worth: Array, sizes: Array, settle: bool) -> None:
     actions = len(worth) // len(policy)
     for state in range(len(policy)):
         best = state * actions if settle else policy[state]
+        least, size = worth[best], sizes[best]
         for pair in range(state * actions, (state + 1) * actions):
-            if worth[pair] < worth[best] - TIE * (sizes[pair] + sizes[best]):
-                best = pair
+            rival, rival_size = worth[unsigned(pair)], sizes[unsigned(pair)]
+            if rival < least - TIE * (rival_size + size):
+                best, least, size = pair, rival, rival_size
         policy[state] = best
 
 
@@ -82,12 +90,13 @@ def _optimal_policy(transitions: Array, costs: Array, discount: float) -> Indice
     policy, worth, sizes = np.zeros(states, np.int64), costs.copy(), np.abs(costs)
     _improve(policy, worth, sizes, True)
     values, lows, falling = np.empty(states), np.full(states, np.inf), True
+    before = np.empty_like(policy)
     while falling:
-        before = policy.copy()
         for state in range(states):
-            values[state] = costs[policy[state]]
+            before[state], values[state] = policy[state], costs[policy[state]]
         _eliminate(_bellman_matrix(transitions, policy, discount), values)
-        worth, sizes = np.dot(transitions, values), np.dot(transitions, np.abs(values))
+        np.dot(transitions, values, worth)
+        np.dot(transitions, np.abs(values), sizes)
         for pair in range(len(costs)):
             worth[pair] = costs[pair] + discount * worth[pair]
             sizes[pair] += abs(costs[pair])

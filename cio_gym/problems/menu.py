@@ -64,7 +64,9 @@ def _cheapest(options: Array, available: Array, cost: Array) -> Array:
 def _cheapest_option(options: Array, available: Array, cost: Array) -> int:
     """Compares options by their difference, so that what they share adds no rounding error."""
     rescale(cost)
-    best = int(np.argmax(available))
+    best = 0
+    while not available[best]:
+        best += 1
     for option in range(best + 1, len(options)):
         saving = size = 0.0
         for column in range(len(cost)):

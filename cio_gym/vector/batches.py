@@ -7,7 +7,7 @@ the last bit. So features that are sums go through BLAS here too.
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,14 @@ from cio_gym.vector import kernels
 from cio_gym.vector.cores import Cores
 
 Mask = NDArray[np.bool_]
+
+
+class Comparison(NamedTuple):
+    """Decisions' features less those of others, and that gap's length and cost."""
+
+    gaps: Array
+    distances: Array
+    regrets: Array
 
 
 class Batch(ABC):
@@ -50,6 +58,17 @@ class Batch(ABC):
     def contains(self, decisions: Array) -> Mask:
         """Which rows are feasible, given that each is a member of the decision space."""
         return np.ones(len(decisions), bool)
+
+    def compare(self, decisions: Array, others: Array, costs: Array, summed: bool) -> Comparison:
+        gaps = self.features(others)
+        return Comparison(
+            gaps, *kernels.compare_rows(self.features(decisions), gaps, costs, summed)
+        )
+
+    def play(self, proxies: Array, costs: Array, summed: bool) -> tuple[Array, Array, Comparison]:
+        """The decisions for the proxies, those for the costs, and how they compare."""
+        decisions, optima = self.solve(proxies), self.solve(costs)
+        return decisions, optima, self.compare(decisions, optima, costs, summed)
 
     def _run(self, kernel: Callable[..., None], rows: tuple[Any, ...], *shared: object) -> None:
         self._cores.share(
@@ -96,6 +115,14 @@ class Menus(Batch):
         decisions = np.zeros(self.available.shape)
         self._run(kernels.solve_menus, (costs.copy(), decisions, *self._rows))
         return decisions
+
+    def play(self, proxies: Array, costs: Array, summed: bool) -> tuple[Array, Array, Comparison]:
+        if summed:  # An outside environment may give a menu's decisions another space.
+            return super().play(proxies, costs, summed)
+        decisions, optima = np.zeros(self.available.shape), np.zeros(self.available.shape)
+        compared = Comparison(np.empty(costs.shape), np.empty(len(costs)), np.empty(len(costs)))
+        self._run(kernels.play_menus, (costs, proxies, decisions, optima, *compared, *self._rows))
+        return decisions, optima, compared
 
     def features(self, decisions: Array) -> Array:
         return kernels.chosen_options(decisions, self._rows[0])

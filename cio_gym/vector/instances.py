@@ -30,7 +30,7 @@ class Instances:
         self._env, self._cores = env, cores
         self._stacks = bool(vars(type(env)).get("_draws_stack"))
         self._kept = min(env._block_size, env.task.horizon + 1)
-        self._offsets = np.arange(count) * self._kept
+        self._rows = np.arange(count)
         self.rngs: list[Any] = [None] * count
         self.rounds = np.zeros(count, np.int64)
         # A draw that is thrown away gives the shapes, and shows a faulty environment at once.
@@ -39,8 +39,9 @@ class Instances:
         block = env._next_block(rng, start)
         self._numbers = sum(rounds.size for rounds in block.values())
         self.state = {name: np.zeros((count, *value.shape)) for name, value in start.items()}
+        # Rounds come first, so that a step of rows that began together reads one stretch of memory.
         self._blocks = {
-            name: np.empty((count, self._kept, *rounds.shape[1:])) for name, rounds in block.items()
+            name: np.empty((self._kept, count, *rounds.shape[1:])) for name, rounds in block.items()
         }
 
     def begin(self, rows: Indices, cost: Array | None) -> None:
@@ -73,7 +74,7 @@ class Instances:
         return [self.rngs[row] for row in rows.tolist()]
 
     def _drawn(self, places: Indices) -> Observation:
-        places = places + self._offsets
+        places = places * len(self._rows) + self._rows
         return {
             name: rounds.reshape(-1, *rounds.shape[2:]).take(places, axis=0)
             for name, rounds in self._blocks.items()
@@ -91,13 +92,16 @@ class Instances:
             group = rows[first : first + size]
             state = {name: values[group] for name, values in self.state.items()}
             rng = stacked(self.rngs_of(group), self._kept)
-            _assign(self._blocks, group, self._env._next_block(rng, state))
+            # Copying into a slice is faster than into a list of rows.
+            where = slice(group[0], group[-1] + 1) if np.ptp(group) < len(group) else group
+            for name, rounds in self._env._next_block(rng, state).items():
+                self._blocks[name][:, where] = rounds.swapaxes(0, 1)
 
     def _draw_one_by_one(self, rows: Indices) -> None:
         for row in rows.tolist():
             state = {name: values[row] for name, values in self.state.items()}
             for name, rounds in self._env._next_block(self.rngs[row], state).items():
-                self._blocks[name][row] = rounds[: self._kept]
+                self._blocks[name][:, row] = rounds[: self._kept]
 
 
 def _assign(arrays: Observation, rows: Indices | int, values: Observation) -> None:

@@ -39,6 +39,32 @@ def solve_menus(costs: Array, decisions: Array, options: Array, available: Array
 
 
 @threaded_kernel
+def play_menus(
+    costs: Array,
+    proxies: Array,
+    decisions: Array,
+    optima: Array,
+    gaps: Array,
+    distances: Array,
+    regrets: Array,
+    options: Array,
+    available: Array,
+) -> None:
+    """Both choices and their comparison in one pass, since a menu is quicker than a call."""
+    scaled, features = np.empty(costs.shape[1]), np.empty(costs.shape[1])
+    for row in range(len(costs)):
+        menu, offered, cost, gap = options[row], available[row], costs[row], gaps[row]
+        for column in range(len(cost)):
+            scaled[column], features[column] = cost[column], proxies[row, column]
+        best = _cheapest_option(menu, offered, scaled)
+        chosen = _cheapest_option(menu, offered, features)
+        optima[row, best] = decisions[row, chosen] = 1.0
+        for column in range(len(cost)):
+            features[column], gap[column] = menu[chosen, column], menu[best, column]
+        distances[row], regrets[row] = compare(features, gap, cost, False)
+
+
+@threaded_kernel
 def price_goods(costs: Array, priced: Array, contexts: Array) -> None:
     """Turn a cost per feature into a cost per good."""
     for row in range(len(costs)):

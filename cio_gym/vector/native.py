@@ -18,7 +18,6 @@ from cio_gym.vector.arguments import Mask
 from cio_gym.vector.building import batch_builder
 from cio_gym.vector.cores import Cores
 from cio_gym.vector.instances import Instances
-from cio_gym.vector.kernels import compare_rows
 from cio_gym.vector.randomness import BatchNoise
 
 Infos = dict[str, Any]
@@ -145,15 +144,16 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
     def _play(self, actions: Any, idle: Mask) -> tuple[Array, Scores]:
         """`InverseEnv.step`, for all rows."""
         problems, costs, summed = self._problems, self._costs, not self.task.menus
-        optima, charged, proxies = problems.solve(costs), None, None
+        charged = proxies = None
         if isinstance(actions, Decisions):
+            optima = problems.solve(costs)
             decisions, charged = self._judged(actions, optima, idle)
+            compared = problems.compare(decisions, optima, costs, summed)
         else:
             proxies = arguments.proxy_rows(actions, self.task.dim, idle)
-            decisions = problems.solve(proxies)
+            decisions, optima, compared = problems.play(proxies, costs, summed)
 
-        features, gaps = problems.features(decisions), problems.features(optima)
-        distances, regrets = compare_rows(features, gaps, costs, summed)
+        gaps, distances, regrets = compared
         expert, shown = self._env._expert, optima
         if not expert.perfect:
             tried = decisions if charged is None else np.where(charged[:, None], optima, decisions)
@@ -161,8 +161,7 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
             shown = expert.decide(problems, costs, optima, attempt, self._noise, blunder)
             self._costs = expert.next_cost(costs, self._noise)
         if shown is not optima:
-            gaps = problems.features(shown)
-            distances = compare_rows(features, gaps, costs, summed)[0]
+            gaps, distances, _ = problems.compare(decisions, shown, costs, summed)
         scores = {"regret": regrets, "match": (distances == 0).astype(float)}
         if charged is not None and charged.any():
             distances[charged] = regrets[charged] = actions.penalty
