@@ -51,7 +51,7 @@ def load_frame(path: Path, content: bytes, kind: str) -> Any:
         return readers[kind](io.BytesIO(content))
     except ImportError:
         raise ValueError(
-            f"{path} is a {kind} file, which needs pyarrow: pip install 'cio-gym[parquet]'"
+            f"{path} is a {kind} file, which needs pyarrow: pip install pyarrow"
         ) from None
     except MemoryError:
         raise
