@@ -134,6 +134,12 @@ def test_paths_of_another_network_are_refused_with_an_entry_of_each():
         read_trips(pd.DataFrame({"path": ["7 8 9"]}), read_network(LINKS))
 
 
+@pytest.mark.parametrize("thousand", ["1,000", "1.000"])
+def test_a_node_written_with_grouped_thousands_is_not_node_one(thousand):
+    links = pd.DataFrame({"from": ["1.0", "2"], "to": ["2", thousand], "time": [1, 2]})
+    assert list(read_network(links).links) == [("1", "2"), ("2", thousand)]
+
+
 def test_between_parallel_links_the_shortest_is_assumed_and_noted():
     links = pd.DataFrame({"from": [1, 1], "to": [2, 2], "length": [5, 3]})
     trips = read_trips([[1, 2]], read_network(links))

@@ -122,8 +122,8 @@ def table_of(network: Network) -> LinkTable:
 
 
 def label_of(name: Any) -> str:
-    """A node or a link as files are compared: 7.0 is 7, but 007 is not."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text_of(name))
+    """A node or a link as files are compared: 7.0 is 7, but 007 is not, and nor is 7,000."""
+    return re.sub(r"^(?!\d{1,3}[.,]000$)(-?\d+)[.,]0+$", r"\1", text_of(name))
 
 
 def as_names(labels: Sequence[str]) -> list[Hashable]:
