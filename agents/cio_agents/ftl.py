@@ -28,8 +28,10 @@ MOST_STEPS = 20
 # A cut that the model doubts less than this is forgotten.
 CERTAIN = 1e-9
 
-# How many past rounds are kept to be solved again, and how many sample costs are looked at.
-WINDOW, SAMPLES = 200, 2000
+# How many past rounds are kept, and how many of them can be solved again in one round.
+WINDOW, MOST_REVISITS = 200, 32
+
+SAMPLES = 2000
 
 
 class FollowTheLeader(Agent):
@@ -44,7 +46,7 @@ class FollowTheLeader(Agent):
     Args:
         regularization: The ridge penalty. A small one suits an expert who never errs.
         probes: How many costs a round is solved for, where its cuts are not listed.
-        revisits: How many past rounds are solved again after a mistake.
+        revisits: How many past rounds are solved again, per standard error that the estimate moves.
         spread: How far those costs are from the estimate, in its standard errors.
     """
 
@@ -57,7 +59,7 @@ class FollowTheLeader(Agent):
         *,
         regularization: float = 1e-3,
         probes: int = 4,
-        revisits: int = 8,
+        revisits: int = 2,
         spread: float = 1.0,
     ) -> None:
         super().__init__(task, seed)
@@ -87,16 +89,17 @@ class FollowTheLeader(Agent):
         self, observation: Observation, action: Array, reward: float, next_observation: Observation
     ) -> None:
         gap, expert = next_observation["feature_gap"], next_observation["expert_action"]
-        if not shows_best(self.task, next_observation):
-            return self._learn(gap[None])
         problem = self.task.played(observation, next_observation)
-        if (listed := problem.cuts(expert)) is not None:
-            return self._learn(np.asarray(listed, float))
+        known = problem.cuts(expert) if shows_best(self.task, next_observation) else gap[None]
+        if known is not None:
+            self._learn(np.asarray(known, float))
+            return
         self._rounds.append((problem, problem.features(expert)))
-        self._learn(self._rivals(*self._rounds[-1], gap))
-        for _ in range(self._revisits if gap.any() else 0):
+        moved, revisits = self._learn(self._rivals(*self._rounds[-1], gap)), 0
+        while revisits < min(self._revisits * moved, MOST_REVISITS):
             past = self._rounds[self.rng.integers(len(self._rounds))]
-            self._learn(self._rivals(*past, np.zeros_like(gap)))
+            moved += self._learn(self._rivals(*past, np.zeros_like(gap)))
+            revisits += 1
 
     def _rivals(self, problem: Problem, expert: Array, known: Array) -> Array:
         """The distinct gaps among `known` and those of some plausible costs."""
@@ -108,15 +111,18 @@ class FollowTheLeader(Agent):
         real: Array = distinct[np.linalg.norm(distinct, axis=1) > ROUNDING * math.hypot(*expert)]
         return real
 
-    def _learn(self, gaps: Array) -> None:
+    def _learn(self, gaps: Array) -> float:
+        """Returns about how many standard errors the estimate moved."""
         cuts = unit(gaps[gaps.any(axis=1)] * self._sizes)
         doubts = _doubt(cuts @ self._weights)
         self._fresh.append(cuts[doubts > CERTAIN])
         self._pull += self._root @ (doubts @ cuts)
-        if self._pull @ self._pull > WORTH_A_STEP:
-            kept = self._cuts[_doubt(self._cuts @ self._weights) > CERTAIN]
-            self._cuts = np.vstack([kept, *self._fresh])
-            self._refit()
+        if (promise := self._pull @ self._pull) <= WORTH_A_STEP:
+            return 0.0
+        kept = self._cuts[_doubt(self._cuts @ self._weights) > CERTAIN]
+        self._cuts = np.vstack([kept, *self._fresh])
+        self._refit()
+        return math.sqrt(promise)
 
     def _refit(self) -> None:
         """`_root.T @ _root` is the inverse Hessian, and `_pull` the whitened gradient since."""
