@@ -61,7 +61,11 @@ def around_defaults(**choices):
 
 GRIDS = {
     "ftl": around_defaults(
-        regularization=(1e-5, 1e-4, 0.01, 0.1, 1), probes=(2, 8), revisits=(0, 8), spread=(0.3, 3)
+        regularization=(1e-4, 0.01, 0.1),
+        barrier=(0.02, 1),
+        probes=(2, 8),
+        revisits=(0, 8),
+        spread=(0.3, 3),
     ),
     "corectron": grid("regularization", (0.1, 1, 10), (0.03, 0.1, 0.3, 1, 3, 10)),
     "ons": grid("gain", (1, 30, 100, 300), (1, 10, 30, 100, 300)),

@@ -33,6 +33,9 @@ WINDOW, MOST_REVISITS = 200, 32
 
 SAMPLES = 2000
 
+# The barrier that keeps the estimate in the prior stays finite, since a prior may have no interior.
+NEAR_WALL = 1e-5
+
 
 class FollowTheLeader(Agent):
     """Ridge logistic regression on the unit cuts so far: the plain way to use all of them.
@@ -41,10 +44,11 @@ class FollowTheLeader(Agent):
     Cuts are listed by the Problem, or found by solving again for costs near the estimate. The loss
     is `sum(log(1 + exp(-cut @ cost))) + regularization / 2 * |cost|**2`, and Newton's method starts
     from the last estimate. Where the task has sample costs, they set each feature's unit, and their
-    mean is the first cut. It has no worst-case guarantee.
+    mean is the first cut. It never forgets a round, and has no worst-case guarantee.
 
     Args:
         regularization: The ridge penalty. A small one suits an expert who never errs.
+        barrier: The weight of the logarithmic barrier that keeps the estimate in the prior.
         probes: How many costs a round is solved for, where its cuts are not listed.
         revisits: How many past rounds are solved again, per standard error that the estimate moves.
         spread: How far those costs are from the estimate, in its standard errors.
@@ -58,6 +62,7 @@ class FollowTheLeader(Agent):
         seed: int | None = None,
         *,
         regularization: float = 1e-3,
+        barrier: float = 0.1,
         probes: int = 4,
         revisits: int = 2,
         spread: float = 1.0,
@@ -65,6 +70,7 @@ class FollowTheLeader(Agent):
         super().__init__(task, seed)
         limit_dim(task, 1000)
         self._ridge = number("regularization", regularization, above=0)
+        self._barrier = number("barrier", barrier, above=0)
         self._probes = integer("probes", probes, 1)
         self._revisits = integer("revisits", revisits, 0)
         self._spread = number("spread", spread, above=0)
@@ -78,7 +84,7 @@ class FollowTheLeader(Agent):
             self._sizes[self._sizes == 0] = self._sizes.max()
             leaning = unit(costs / self._sizes).mean(axis=0)
         self._prior = PolyhedralCone(task.prior.normals * self._sizes)
-        self._cuts = np.vstack([self._prior.normals, leaning])
+        self._cuts = leaning[None]
         self._weights: Array = np.zeros(task.dim)
         self._refit()
 
@@ -129,10 +135,11 @@ class FollowTheLeader(Agent):
         self._fresh: list[Array] = []
         self._pull = np.zeros(self.task.dim)
         for _ in range(MOST_STEPS):
-            doubts = _doubt(self._cuts @ self._weights)
-            gradient = self._ridge * self._weights - doubts @ self._cuts
-            weighted = self._cuts * np.sqrt(doubts * (1 - doubts))[:, None]
-            hessian = weighted.T @ weighted + self._ridge * np.eye(self.task.dim)
+            doubts, walls = _doubt(self._cuts @ self._weights), self._prior.normals
+            _, pushes, stiffness = self._barrier * _log_barrier(walls @ self._weights)
+            gradient = self._ridge * self._weights - doubts @ self._cuts - pushes @ walls
+            hessian = (self._cuts.T * (doubts * (1 - doubts))) @ self._cuts
+            hessian += (walls.T * stiffness) @ walls + self._ridge * np.eye(self.task.dim)
             self._root = np.linalg.inv(np.linalg.cholesky(hessian))
             step = -self._root.T @ (self._root @ gradient)
             promise, before = -gradient @ step, self._loss(self._weights)
@@ -145,6 +152,7 @@ class FollowTheLeader(Agent):
 
     def _loss(self, weights: Array) -> float:
         misfit = np.logaddexp(0, -(self._cuts @ weights)).sum()
+        misfit += self._barrier * _log_barrier(self._prior.normals @ weights)[0].sum()
         return float(misfit + self._ridge / 2 * weights @ weights)
 
 
@@ -152,3 +160,10 @@ def _doubt(margins: Array) -> Array:
     """The model's chance that each cut would have gone the other way."""
     doubts: Array = 0.5 - np.tanh(margins / 2) / 2
     return doubts
+
+
+def _log_barrier(margins: Array) -> Array:
+    """`-log(margins)`, its negated slope and its curvature. Below NEAR_WALL it is a parabola."""
+    knots = np.maximum(margins, NEAR_WALL)
+    short = 1 - margins / knots
+    return np.array([short + short**2 / 2 - np.log(knots), (1 + short) / knots, knots**-2])

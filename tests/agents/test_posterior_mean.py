@@ -90,7 +90,7 @@ def test_it_finds_cuts_by_solving_and_only_inside_the_domain(kind):
 
 def test_it_gains_from_a_distribution_that_leans():
     env = make("FeatureKnapsack", dim=8, horizon=3)
-    assert mean_regret(env, NAME, 12) < 0.85 * mean_regret(env, "cone-center", 12)
+    assert mean_regret(env, NAME, 12) < 0.85 * mean_regret(env, "corectron", 12)
 
 
 def test_opposite_cuts_from_a_tie_leave_it_on_the_tie():

@@ -8,6 +8,7 @@ deciding: it then gets a say in proportion to how often, and takes over if that 
 import math
 
 import numpy as np
+from scipy.special import expit
 
 from cio_agents.cone_center._centroid import SAME
 from cio_agents.cone_center._filters import MEANT, UNRELATED, Filters
@@ -21,9 +22,11 @@ PROBES = 6
 # The second bank hears a round that is unrelated with at least this chance.
 HEARD = 0.2
 
-# Its log evidence over chance is kept within these. At the first it starts afresh, and from half
-# of the second on it is believed.
+# Its log evidence over chance is kept within these, and at the first it starts afresh.
 DISCREDITED, CONVINCING = -4.0, 12.0
+
+# With this much evidence, it is as likely as not that someone else decides.
+SCEPTICISM = 4.0
 
 # It takes over once it has had this share of about the last so many rounds.
 TAKEOVER, RECENT = 0.85, 20.0
@@ -45,11 +48,11 @@ class Trackers:
 
     @property
     def mean(self) -> Array:
-        if self._credit < CONVINCING / 2:
+        if self._credit <= 0:
             return self._main.mean
-        in_runs = 1 / (1 + math.exp(-self._runs))
+        in_runs, someone = expit([self._runs, self._credit - SCEPTICISM])
         kinds = in_runs * self._main.next_kind + (1 - in_runs) * self._main.usual_kind
-        other = kinds[UNRELATED] * self._other.usual_kind[MEANT]
+        other = someone * kinds[UNRELATED] * self._other.usual_kind[MEANT]
         mean: Array = (1 - kinds[UNRELATED]) * self._main.mean + other * self._other.mean
         return mean
 

@@ -2,11 +2,10 @@
 
 import math
 from collections import deque
-from itertools import islice
 
 import numpy as np
 
-from cio_agents.cone_center._centroid import Centroid
+from cio_agents.cone_center._centroid import RESOLUTION, Centroid
 from cio_agents.cone_center._gaussian import Gaussian
 from cio_agents.cone_center._guard import Guard
 from cio_agents.cone_center._rounds import Round, with_slacks
@@ -172,11 +171,17 @@ class ConeCenter(Agent):
         if self._mistakes < self._next_audit:
             return
         recent = min(self._played // 2, WINDOW // 2)
-        ours = [past.missed for past in islice(reversed(self._rounds), recent)][::-1]
+        latest = list(self._rounds)[len(self._rounds) - recent :]
         usual = USUAL_MISTAKES * self.task.dim * math.log(self._played / (self._played - recent))
-        if sum(ours) < usual + CLEARLY * math.sqrt(usual):
+        if sum(past.missed for past in latest) < usual + CLEARLY * math.sqrt(usual):
             return
         self._next_audit = self._mistakes * AUDIT_GROWTH
+        # A round that the centroid gets right by less than the resolution is left to chance.
+        costs = self.rng.normal(self._centroid.mean, RESOLUTION, (recent, self.task.dim))
+        ours = [
+            past.missed or past.refutes(cost, self._scale)
+            for past, cost in zip(latest, costs, strict=True)
+        ]
         trackers, theirs = self._replay(recent)
         saved = np.subtract(ours, theirs, dtype=int)
         if saved.sum() > CLEARLY * math.sqrt(saved.dot(saved)):
