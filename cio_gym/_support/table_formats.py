@@ -40,6 +40,8 @@ def shown(value: Any) -> str:
 
 
 def heading(column: str) -> str:
+    if column == "gaps":  # The cases that an agent lacks. Beside `uses`, the word would mislead.
+        return "missing"
     return re.sub(r"\bus\b", "µs", column.replace("_", " "))
 
 

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,6 +27,21 @@ def chatter_to_stderr() -> Iterator[None]:
     finally:
         os.dup2(kept, 1)
         os.close(kept)
+
+
+@contextlib.contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show each warning once, as a note with no source line."""
+    said = set()
+
+    def say(message: Warning | str, *_: object, **__: object) -> None:
+        if (text := str(message)) not in said:
+            said.add(text)
+            err.print(f"note: {text}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = say
+        yield
 
 
 def print_json(result: Any) -> None:

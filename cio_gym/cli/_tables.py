@@ -41,23 +41,33 @@ def print_standings(results: Results) -> None:
                 print_table(title, rows.filter(CASE_COLUMNS.split()))
         for track, members in statistics.tracks.items():
             kind = ", logs" * statistics.logs + ", ranked apart" * (track in statistics.apart)
-            print_table(f"Track {track}{kind}", statistics.standings(members))
+            _print_ranking(f"Track {track}{kind}", statistics.standings(members))
         if statistics.overall:
             scope, overall = "Logs" if statistics.logs else "Overall", statistics.standings()
-            print_table(f"{scope}: {statistics.loss} {statistics.score.meaning}", overall)
+            _print_ranking(f"{scope}: {statistics.loss} {statistics.score.meaning}", overall)
             for column, note in NOTES.items():
                 if column in overall and overall[column].notna().any():
                     out.print(note)
 
 
+def _print_ranking(title: str, frame: Any) -> None:
+    """Agents with no rank have other columns, and one table of both would not fit a screen."""
+    frame, ranked = frame.drop(columns=LEFT_OUT, errors="ignore"), frame["rank"].notna()
+    print_table(title, frame[ranked].drop(columns="cases"))
+    if not ranked.all():
+        rest = frame[~ranked].drop(columns=["agent_us", "heavy_tails"])
+        print_table("Not ranked, with figures for their own cases only", rest)
+
+
 def print_table(title: str, frame: Any) -> None:
-    frame = frame.drop(columns=LEFT_OUT, errors="ignore")
     rows = cells(frame)
     used = [index for index in range(frame.shape[1]) if any(row[index] for row in rows)]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for index in used:
         numeric = is_numeric(frame)[index]
         name = heading(frame.columns[index])
+        if numeric and out.is_terminal:  # Otherwise a narrow screen would break agents' names.
+            name = name.replace(" ", "\n")
         table.add_column(name, justify="right" if numeric else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(row[index]) for index in used))
@@ -65,4 +75,5 @@ def print_table(title: str, frame: Any) -> None:
         out.width = PIPE_WIDTH
     out.print()
     out.print(title, style="bold")
-    out.print(table)
+    if rows:
+        out.print(table)

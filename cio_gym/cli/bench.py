@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.progress import MofNCompleteColumn, Progress
 
-from cio_gym.cli._output import chatter_to_stderr, err, out, print_json
+from cio_gym.cli._output import chatter_to_stderr, err, out, plain_warnings, print_json
 from cio_gym.cli.run import AGENT_HELP
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def bench(
     """Run whatever a suite's folder lacks, and rank the agents."""
     from cio_gym.evaluation.bench.plan import Plan
 
-    with chatter_to_stderr():
+    with chatter_to_stderr(), plain_warnings():
         plan = Plan(suite, agents or [], baselines, seeds, seed_offset, timeout)
     folder = folder or Path("results", re.sub(r"[^\w-]+", "-", plan.suite.name))
     try:

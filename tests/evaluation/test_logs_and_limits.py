@@ -121,6 +121,21 @@ def test_a_suite_of_logs_alone_keeps_its_runs_when_the_data_moves(benched, lab, 
         cio_gym.standings("out", logs=False)
 
 
+def test_a_note_on_a_log_is_said_once_and_a_log_has_an_anchor_in_misses(benched, lab, monkeypatch):
+    table = pd.read_csv(benched[0] / "log.csv")
+    table.loc[0, "price"] = np.nan
+    table.to_csv(lab / "log.csv", index=False)
+    case = LOG.replace("shuffle = true", "skip_incomplete = true")
+    (lab / "logs.toml").write_text(f'score = "anchored"\nseeds = 2\nagents = ["ogd"]\n{case}')
+    monkeypatch.setenv("TRIPS", str(lab))
+    result = cio("bench", "logs.toml", "--out", "out", "--jobs", 1)
+    assert (result.stderr.count("note: "), "Warning" in result.stderr) == (1, False), result.stderr
+    (row,) = cio_gym.standings("out", by_case=True).itertuples()
+    # A guess picks one of three options, so it misses about two rounds in three.
+    assert row.mean / row.score == pytest.approx(2 / 3, abs=0.1)
+    assert all(word in result.stdout for word in ("misses in rounds of guessing", "gaps"))
+
+
 def test_the_rl_suite_is_short_and_knows_its_limit_wherever_the_expert_is_optimal():
     cases = load_suite("rl").cases
     assert [case.name for case in cases if not case.limit] == ["noisy-pairwise"]

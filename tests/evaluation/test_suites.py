@@ -19,7 +19,7 @@ def test_the_first_leaderboard_is_as_release_0_1_had_it():
 
 def test_the_second_covers_every_synthetic_environment_and_agent():
     suite = load_suite("leaderboard-v2")
-    ranked = dict.fromkeys(("optimal", "adversaries", "imperfect", "weak"), "overall")
+    ranked = dict.fromkeys(("optimal", "adversaries", "imperfect", "weak", "units"), "overall")
     ranked |= {"nonlinear": "apart", "stress": "never"}
     assert {case.track: case.ranked for case in suite.cases} == ranked
     unused = ENTRY_POINTS.keys() - {case.env for case in suite.cases}

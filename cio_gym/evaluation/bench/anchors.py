@@ -1,6 +1,7 @@
 """The yardstick of an anchored score: what one round of guessing loses on a case."""
 
 import math
+import warnings
 
 import numpy as np
 
@@ -24,7 +25,8 @@ def measure_anchor(case: Case) -> float:
     rng, losses, env = np.random.default_rng(0), [], None
     for seed in SEEDS:
         if env is None or case.draw:
-            env = nature(make_env(case.env, case.arguments_for(seed)))
+            with warnings.catch_warnings(action="ignore", category=UserWarning):  # Said before.
+                env = nature(make_env(case.env, case.arguments_for(seed)))
         lines, rays = env.task.prior.lines, env.task.prior.rays
         env.reset(seed=seed)
         for _ in range(min(ROUNDS, env.task.horizon)):

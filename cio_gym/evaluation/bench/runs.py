@@ -4,6 +4,7 @@ import os
 import platform
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -79,7 +80,9 @@ def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
 
     seed = seed_agent(job.seed)
     try:
-        env = make_env(job.case.env, job.case.arguments_for(job.seed))
+        # The command showed the case's notes when it read the suite.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            env = make_env(job.case.env, job.case.arguments_for(job.seed))
         if case_key(job.case.env, job.case.arguments, job.case.draw, env) != job.case.key:
             return job.record("missing", "the case's files changed after the bench began")
         start = clock()

@@ -80,7 +80,8 @@ class Figures:
                 )
                 names.append(row.agent)
             axes.set_xlabel(f"µs per round, {'without' if alone else 'with'} the environment")
-            axes.set_ylabel("score (hollow: on its own cases only)")
+            hollow = standings["score"].isna().any()
+            axes.set_ylabel("score (hollow: on its own cases only)" if hollow else "score")
             if names:
                 _log_log(axes)
             figure.set_size_inches(7.0, max(3.6, 0.21 * len(names)))

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from cio_gym._support.arguments import one_of
-from cio_gym._support.table_formats import markdown_rows, markdown_text, shown
+from cio_gym._support.table_formats import heading, markdown_rows, markdown_text, shown
 from cio_gym.evaluation.bench.results import Results
 from cio_gym.evaluation.reporting.statistics import Statistics
 
 Columns = dict[str, list[str]]
 
-_TEXT_COLUMNS = {"agent", "uses", "case", "track", "best rival", "verdict", "gaps"}
+_TEXT_COLUMNS = {"agent", "uses", "case", "track", "best rival", "verdict", "missing"}
 
 
 def summary(results: Results, focus: str | None = None) -> str:
@@ -70,8 +70,11 @@ def _standings(rows: list[Any], tracks: dict[str, list[Any]]) -> str:
 
 def _partial(rows: list[Any]) -> str:
     rows = [row for row in rows if math.isnan(row["score"])]
-    columns = _plain(rows, "agent", "uses", "cases", "partial_score", "to_limit", "gaps")
-    return _table([*columns.items(), ("agent µs per round", [shown(r["agent_us"]) for r in rows])])
+    columns = _plain(rows, "agent", "uses", "cases")
+    paired = [_within(row, "to_leader", "leader_low", "leader_high") for row in rows]
+    columns |= {"to leader, on those": paired} if any(paired) else _plain(rows, "partial_score")
+    columns["agent µs per round"] = [shown(row["agent_us"]) for row in rows]
+    return _table([*columns.items(), *_plain(rows, "to_limit", "gaps").items()])
 
 
 def _means(rows: list[Any], agents: list[str], uses: dict[str, str]) -> str:
@@ -92,7 +95,7 @@ def _rivals(rows: list[Any]) -> str:
 
 
 def _plain(rows: list[Any], *names: str) -> Columns:
-    return {name.replace("_", " "): [shown(row.get(name)) for row in rows] for name in names}
+    return {heading(name): [shown(row.get(name)) for row in rows] for name in names}
 
 
 def _within(row: Any, *names: str) -> str:

@@ -108,7 +108,9 @@ def _part(results: Results, statistics: Statistics, figures: Figures) -> dict[st
             path = results.folder / "tables" / f"{prefix}{name}.{extension}"
             write_atomically(path, writer(table), parents=True)
 
-    timing = figures.time(overall, cases[cases["case"].isin(statistics.overall)], "pdf", "svg")
+    # On one axis, an anchored score of a few easy cases would pass for a good one.
+    plotted = overall.dropna(subset="score") if statistics.anchored else overall
+    timing = figures.time(plotted, cases[cases["case"].isin(statistics.overall)], "pdf", "svg")
     return {
         "statistics": statistics,
         "prefix": prefix,

@@ -170,9 +170,13 @@ class Statistics:
         for row in ranked:
             pairs = [self._versus(row["agent"], other["agent"], cases) for other in ranked]
             row["rank"] = 1 + sum(pair["verdict"] == "worse" for pair in pairs)
-            row["to_leader"] = pairs[0]["ratio"]
-            if row is not ranked[0]:
-                row["leader_low"], row["leader_high"] = pairs[0]["low"], pairs[0]["high"]
+        # An agent that lacks some cases meets the leader on those that it has.
+        for row in rows if ranked else ():
+            if own := [case for case in cases if row["agent"] in self._means[case]]:
+                pair = self._versus(row["agent"], ranked[0]["agent"], own)
+                row["to_leader"] = pair["ratio"]
+                if row is not ranked[0]:
+                    row["leader_low"], row["leader_high"] = pair["low"], pair["high"]
         return rows
 
     def _limit_agent(self, case: Row) -> str | None:
