@@ -27,6 +27,7 @@ nav:
   - Results:
       - benchmarks/README.md
       - docs/leaderboard.md
+      - docs/bench.md
       - benchmarks/real-data.md
       - docs/paper.md
       - docs/performance.md

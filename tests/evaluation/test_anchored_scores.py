@@ -120,6 +120,7 @@ def test_the_markdown_summary_keeps_names_as_text_and_says_where_an_agent_loses(
     cells = [t.children for t in MarkdownIt("js-default").parse(text) if t.type == "inline"]
     assert {child.type for cell in cells for child in cell} == {"text"}
     assert {"a_*", "trap|", "a_* (undeclared)"} <= {cell[0].content for cell in cells if cell}
+    assert "| 1,000,000 | failed |" in text
     assert "| curved | nonlinear | kernel (undeclared) | 25.0 (25.0 to 25.0) | worse |" in text
     assert "| curved | nonlinear | kernel (undeclared) | 20.0" in summary(
         Results(Store(tracked)), "b"

@@ -125,7 +125,7 @@ def test_a_note_on_a_log_is_said_once_and_a_log_has_an_anchor_in_misses(benched,
     table = pd.read_csv(benched[0] / "log.csv")
     table.loc[0, "price"] = np.nan
     table.to_csv(lab / "log.csv", index=False)
-    case = LOG.replace("shuffle = true", "skip_incomplete = true")
+    case = LOG.replace("shuffle = true", "skip_bad = true")
     (lab / "logs.toml").write_text(f'score = "anchored"\nseeds = 2\nagents = ["ogd"]\n{case}')
     monkeypatch.setenv("TRIPS", str(lab))
     result = cio("bench", "logs.toml", "--out", "out", "--jobs", 1)

@@ -1,4 +1,4 @@
-"""A bench folder. `docs/leaderboard.md` gives the format.
+"""A bench folder. `docs/bench.md` gives the format.
 
 Each run is a file named by the keys of its case and agent, and is never changed by later runs of
 others. `bench.json` says which keys the names stand for now, so results of an edited case or agent

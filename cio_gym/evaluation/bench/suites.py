@@ -1,4 +1,4 @@
-"""Read and check a suite's TOML file. `docs/leaderboard.md` gives the format."""
+"""Read and check a suite's TOML file. `docs/bench.md` gives the format."""
 
 import codecs
 import difflib

@@ -78,12 +78,18 @@ def _partial(rows: list[Any]) -> str:
 
 
 def _means(rows: list[Any], agents: list[str], uses: dict[str, str]) -> str:
-    cells = {(r["case"], r["agent"]): shown(r["mean"]) + "†" * bool(r["warning"]) for r in rows}
+    cells = {(row["case"], row["agent"]): _mean(row) for row in rows}
     cases = list(dict.fromkeys(row["case"] for row in rows))
     columns = [(f"{a} ({uses[a]})", [cells[case, a] for case in cases]) for a in agents]
     warned = any(row["warning"] for row in rows)
     note = "\n† A heavy tail: one seed dominates this mean.\n" * warned
     return _table([("case", cases), *columns]) + note
+
+
+def _mean(row: Any) -> str:
+    if row["status"] in ("failed", "incomplete"):
+        return str(row["status"])
+    return shown(row["mean"]) + "†" * bool(row["warning"])
 
 
 def _rivals(rows: list[Any]) -> str:
