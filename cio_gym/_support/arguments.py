@@ -12,6 +12,8 @@ MOST_NUMBERS = 20_000_000
 
 def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
     """An integer from `low` to `high`, both included."""
+    if type(value) is int and low <= value <= high:  # The test for an Integral is slow.
+        return value
     if isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high:
         return int(value)
     wanted = f"of at least {low}" if high == math.inf else f"from {low} to {high}"

@@ -1,5 +1,7 @@
 """Choose one option from a list."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -19,7 +21,7 @@ class Menu(Problem):
         self._options = finite_array("features", features, 2)
         count, self.dim = self._options.shape
         if available is None:
-            self._available = np.ones(count)
+            self._available = _everything(count)
         else:
             self._available = vector("available", available, count)
             if not (is_binary(self._available) and self._available.any()):
@@ -51,6 +53,12 @@ class Menu(Problem):
         choice = vector("decision", decision, len(self._options))
         cuts: Array = self._options[self._available > choice] - choice.dot(self._options)
         return cuts
+
+
+@lru_cache(maxsize=64)
+def _everything(count: int) -> Array:
+    """Menus share it, and never change it. Making it anew would take a tenth of a step."""
+    return np.ones(count)
 
 
 @kernel

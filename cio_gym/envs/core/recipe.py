@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 from cio_gym._support.types import Array, Observation
@@ -24,8 +25,8 @@ class Recipe:
 
     def __init__(self, kind: Callable[..., Problem], *arguments: object) -> None:
         self._kind, self._given = kind, list(arguments)
-        self._varying = {
-            position: argument
+        self._varying: dict[int, Callable[[Observation], Array]] = {
+            position: itemgetter(argument) if isinstance(argument, str) else argument.compute
             for position, argument in enumerate(arguments)
             if isinstance(argument, str | Derived)
         }
@@ -35,8 +36,6 @@ class Recipe:
 
     def _arguments(self, observation: Observation) -> list[Any]:
         arguments = self._given.copy()
-        for position, source in self._varying.items():
-            arguments[position] = (
-                observation[source] if isinstance(source, str) else source.compute(observation)
-            )
+        for position, read in self._varying.items():
+            arguments[position] = read(observation)
         return arguments
