@@ -23,6 +23,7 @@ nav:
       - docs/inverse-rl.md
   - Train a policy:
       - docs/rl.md
+      - docs/vector.md
       - docs/trained-policies.md
   - Results:
       - benchmarks/README.md

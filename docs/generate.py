@@ -18,11 +18,18 @@ DOCS = Path(__file__).parent
 
 def environments_page():
     sections = {env_id: env_class(env_id) for env_id in ENTRY_POINTS}
+    overview = ["| id | in a sentence |", "|---|---|"]
+    for env_id, source in sections.items():
+        anchor = env_id.lower().replace("/", "")
+        overview.append(f"| [`{env_id}`](#{anchor}) | {inspect.getdoc(source).splitlines()[0]} |")
     sections["cio_gym.DirectDecisions"] = cio_gym.DirectDecisions
     parts = [
         "# Environments",
         "<!-- Written by docs/generate.py. Edit the docstrings, not this page. -->",
-        "[The protocol](protocol.md) gives the action, reward and arguments that they share.",
+        "Pick an id below, and give it to `gymnasium.make` with any of its arguments. "
+        "[The protocol](protocol.md) defines the terms, and gives the action, reward and arguments "
+        'that all share. "The paper" is [the one that this project began from](paper.md).',
+        "\n".join(overview),
         *(f"## `{title}`\n\n{inspect.getdoc(source)}" for title, source in sections.items()),
     ]
     return "\n\n".join(parts) + "\n"

@@ -8,9 +8,10 @@ from gymnasium import spaces
 
 from cio_gym._support.arguments import integer, not_too_large, one_of
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import InverseEnv, Options, box
+from cio_gym.envs.core.base import InverseEnv, box
 from cio_gym.envs.core.belief import Belief
 from cio_gym.envs.core.menus import build_menu
+from cio_gym.envs.core.options import Options
 from cio_gym.envs.core.strategies import perpendicular, stalling_cut, tight_cut, veiled_cut
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit

@@ -15,7 +15,8 @@ from cio_gym._support.loading import load
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import ROUNDING, box
 from cio_gym.envs.core.domain import solve_nearest
-from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv, on_sphere
+from cio_gym.envs.core.options import NoiseOptions
+from cio_gym.envs.core.stochastic import StochasticEnv, on_sphere
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.domain import distinct_domains, intersection

@@ -10,8 +10,9 @@ from gymnasium import spaces
 from cio_gym._support.arguments import flag, integer, not_too_large
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
+from cio_gym.envs.core.options import NoiseOptions
 from cio_gym.envs.core.recipe import Recipe
-from cio_gym.envs.core.stochastic import GAUSSIAN_LIMIT, NoiseOptions, StochasticEnv, gaussian
+from cio_gym.envs.core.stochastic import GAUSSIAN_LIMIT, StochasticEnv, gaussian
 from cio_gym.envs.knapsack import draw_market, draw_utilities, market_spaces
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit

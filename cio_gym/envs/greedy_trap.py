@@ -8,13 +8,17 @@ from gymnasium import spaces
 
 from cio_gym._support.arguments import number
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import InverseEnv, Options, box
+from cio_gym.envs.core.base import InverseEnv, box
 from cio_gym.envs.core.menus import build_menu
+from cio_gym.envs.core.options import Options
 from cio_gym.geometry import PolyhedralCone
 
 
 class GreedyTrapEnv(InverseEnv):
-    """The greedy circumcenter policy errs in every round and learns almost nothing (Theorem 2).
+    """A trap for agents that play the centre of what they know (the paper's Theorem 2).
+
+    Here `greedy-circumcenter` errs in every round and learns almost nothing. It is a stress test,
+    and not for ranking agents: its cost is always the same.
 
     With aperture `a`, the prior is the cone of `(1, 0, -tan a)`, `(1, 0, tan a)` and the true cost
     `(cos a, sin a, 0)`. Its circumcenter lies on a face. Round `t` offers zero and the unit vector

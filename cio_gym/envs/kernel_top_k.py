@@ -6,7 +6,7 @@ import numpy as np
 
 from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.stochastic import NoiseOptions
+from cio_gym.envs.core.options import NoiseOptions
 from cio_gym.envs.top_k import TopKEnv, in_ball
 
 # Each of these sets, draws or rescales one cost for all contexts.

@@ -10,8 +10,9 @@ from gymnasium import spaces
 from cio_gym._support.arguments import integer, not_too_large, one_of
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.envs.core.base import box
+from cio_gym.envs.core.options import NoiseOptions
 from cio_gym.envs.core.recipe import Recipe
-from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv
+from cio_gym.envs.core.stochastic import StochasticEnv
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Knapsack
 

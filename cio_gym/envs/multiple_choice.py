@@ -10,10 +10,10 @@ from gymnasium import spaces
 from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Observation
 from cio_gym.envs.core.base import box
+from cio_gym.envs.core.options import NoiseOptions
 from cio_gym.envs.core.recipe import Recipe
 from cio_gym.envs.core.stochastic import (
     GAUSSIAN_LIMIT,
-    NoiseOptions,
     StochasticEnv,
     gaussian,
     on_sphere,

@@ -11,8 +11,9 @@ from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
+from cio_gym.envs.core.options import NoiseOptions
 from cio_gym.envs.core.recipe import Recipe
-from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv, on_sphere
+from cio_gym.envs.core.stochastic import StochasticEnv, on_sphere
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Menu
 

@@ -13,7 +13,8 @@ from cio_gym._support.arguments import integer, not_too_large, one_of
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.data._roads import read_network, read_trips
 from cio_gym.envs.core.networks import Grid, Roads
-from cio_gym.envs.core.stochastic import NoiseOptions, StochasticEnv, on_sphere
+from cio_gym.envs.core.options import NoiseOptions
+from cio_gym.envs.core.stochastic import StochasticEnv, on_sphere
 from cio_gym.geometry import PolyhedralCone
 
 
@@ -28,10 +29,11 @@ class ShortestPathEnv(StochasticEnv):
     By default the network is a grid, crossed from its top left to its bottom right by steps right
     and down, with features uniform from 0 to 1.
 
-    On a TNTP road network, each round's trip is drawn in proportion to its flow, and each link's
-    volume uniformly up to twice its capacity. The features are `free_flow_time`, `delay` (the BPR
-    congested time less that), `length`, `toll` and `links` (a count), each divided by its mean over
-    the links at capacity. A column that is all zero or a multiple of an earlier one is left out;
+    A road network comes in TNTP, the format of the Transportation Networks for Research collection.
+    On one, each round's trip is drawn in proportion to its flow, and each link's volume uniformly
+    up to twice its capacity. The features are `free_flow_time`, `delay` (what congestion adds, by
+    the file's formula), `length`, `toll` and `links` (a count), each divided by its mean over the
+    links at capacity. A column that is all zero or a multiple of an earlier one is left out;
     `env.unwrapped.feature_names` lists the rest. A link is allowed if it brings the destination
     nearer in free-flow time and enters no other zone.
 

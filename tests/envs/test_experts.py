@@ -166,5 +166,5 @@ def test_the_limit_is_known_only_for_an_optimal_expert():
     ],
 )
 def test_what_does_not_apply_is_refused_by_name(name, bad):
-    with pytest.raises((ValueError, TypeError), match=f"^[^(]*(\\(\\))?[^(]*{next(iter(bad))}"):
+    with pytest.raises((ValueError, TypeError), match=f"^[^{{]*{next(iter(bad))}"):
         small(name, **bad)

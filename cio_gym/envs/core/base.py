@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypedDict, cast
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -18,6 +18,7 @@ from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.decisions import Decision, infeasible, unrounded
 from cio_gym.envs.core.domain import solve_nearest
+from cio_gym.envs.core.options import refuse_unknown
 from cio_gym.envs.core.record import Record
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
@@ -31,15 +32,6 @@ FEW_ULPS = 1e-15
 FEEDBACK = ("agent_action", "expert_action", "feature_gap")
 
 Info = dict[str, float]
-
-
-class Options(TypedDict, total=False):
-    """The arguments that every environment takes."""
-
-    true_cost: ArrayLike | None
-    feedback: str
-    reward: str
-    render_mode: str | None
 
 
 class NoRoundToPlay(gym.error.ResetNeeded, RuntimeError):
@@ -91,7 +83,9 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         true_cost: ArrayLike | None = None,
         reward: str = "gap",
         render_mode: str | None = None,
+        **unknown: object,
     ) -> None:
+        refuse_unknown(unknown)
         self._rewards_regret = one_of("reward", reward, ("gap", "regret")) == "regret"
         if render_mode is not None:
             one_of("render_mode", render_mode, self.metadata["render_modes"])

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from cio_gym._support.arrays import as_floats, finite_vector
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import ROUNDING, Info, InverseEnv, Options, checked_cost
+from cio_gym.envs.core.base import ROUNDING, Info, InverseEnv, checked_cost
 from cio_gym.envs.core.decisions import Attempt
 from cio_gym.envs.core.domain import solve_nearest
 from cio_gym.envs.core.expert import Expert
 from cio_gym.envs.core.noise import Streams
-from cio_gym.envs.core.tastes import Changes, Rounds, Tastes
+from cio_gym.envs.core.options import CHANGES, CHOICES, TASTES, NoiseOptions, taken
+from cio_gym.envs.core.tastes import Changes, Tastes
 from cio_gym.envs.core.units import (
     RescaledBuild,
     rescaled_costs,
@@ -36,28 +37,6 @@ BLOCK_NUMBERS = 2**16
 
 # Spaces need finite bounds. One Gaussian draw in 500 million lies beyond this, and is clipped.
 GAUSSIAN_LIMIT = 6.0
-
-
-# Which part of the expert takes each argument.
-CHOICES = ("mistake_rate", "temperature")
-TASTES = ("mixture", "cost_noise", "burst_length", "burst_start", "burst_rate")
-CHANGES = ("drift", "switch_at", "switch_rate")
-
-
-class NoiseOptions(Options, total=False):
-    """The arguments that every stochastic environment takes."""
-
-    mistake_rate: float
-    temperature: float
-    cost_noise: float
-    mixture: ArrayLike | None
-    burst_length: int | None
-    burst_start: Rounds
-    burst_rate: float
-    drift: float
-    switch_at: Rounds
-    switch_rate: float
-    units: ArrayLike | None
 
 
 def gaussian(rng: np.random.Generator, *shape: int) -> Array:
@@ -113,9 +92,9 @@ class StochasticEnv(InverseEnv):
         **options: Unpack[NoiseOptions],
     ) -> None:
         shared: dict[str, Any] = dict(options)
-        tastes = Tastes(self._standard_cost, **_taken(shared, TASTES))
-        changes = Changes(prior, self._standard_cost, **_taken(shared, CHANGES))
-        choices, units = _taken(shared, CHOICES), shared.pop("units", None)
+        tastes = Tastes(self._standard_cost, **taken(shared, TASTES))
+        changes = Changes(prior, self._standard_cost, **taken(shared, CHANGES))
+        choices, units = taken(shared, CHOICES), shared.pop("units", None)
 
         # The subclass, and all noise, work in standard units. The Task is in the user's.
         self._prior, self._sample_costs, self._arrays = prior, sample_costs, arrays
@@ -149,6 +128,7 @@ class StochasticEnv(InverseEnv):
         self._expert = Expert(self.task, self._units, tastes, changes, **choices)
         numbers = sum(space.low.size for space in arrays.values())
         self._block_size = max(1, min(BLOCK_ROUNDS, BLOCK_NUMBERS // numbers))
+        self._shows_its_draws = self._linear and type(self)._shown is StochasticEnv._shown
         self._outside = not type(self).__module__.startswith("cio_gym.")
 
     @abstractmethod
@@ -239,7 +219,7 @@ class StochasticEnv(InverseEnv):
         drawn = {}
         for name, rounds in self._block.items():  # A comprehension is slower before Python 3.12.
             drawn[name] = rounds[row].copy()
-        if len(self._state) == 1:  # With no state but the cost, a round shows what it drew.
+        if self._shows_its_draws:
             return drawn
         if self._round:
             self._advance(self._state, drawn, self._problem)
@@ -258,10 +238,6 @@ class StochasticEnv(InverseEnv):
         shown = expert.decide(problem, self._cost, optimum, attempt, noise, self._random_decision)
         self._cost = expert.next_cost(self._cost, noise)
         return shown
-
-
-def _taken(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: options.pop(name) for name in names if name in options}
 
 
 def _checked(block: Observation, arrays: dict[str, spaces.Box], count: int) -> Observation:

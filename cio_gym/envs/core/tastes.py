@@ -90,7 +90,8 @@ class Tastes:
         people = noise.redrawn(streams.PEOPLE, noise.rounds == 0, noise.memory["people"], draw)
         noise.memory["people"] = people
         turn = shares[:-1].cumsum().searchsorted(noise.uniform(streams.TURNS), "right")
-        return people[turn] if people.ndim == 2 else people[np.arange(len(people)), turn]
+        leaning: Array = people[turn] if people.ndim == 2 else people[np.arange(len(people)), turn]
+        return leaning
 
 
 class Changes:
