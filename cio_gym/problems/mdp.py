@@ -12,7 +12,13 @@ from cio_gym._support.arrays import as_floats, finite_array, finite_vector, read
 from cio_gym._support.types import Array, Indices
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
 from cio_gym.problems.mdp_chain import Chain, one_hot, sparse_optimal_policy
-from cio_gym.problems.mdp_dense import PROBABILITY_SUM, _normalise, _occupancy, _optimal_policy
+from cio_gym.problems.mdp_dense import (
+    PROBABILITY_SUM,
+    _bellman_matrix,
+    _normalise,
+    _occupancy,
+    _optimal_policy,
+)
 from cio_gym.problems.mdp_tables import StepFeatures, read_table
 from cio_gym.problems.polytope import Polytope
 
@@ -156,7 +162,11 @@ class MDP(Problem):
         by_state = used.reshape(len(self._start), -1)
         if (by_state.sum(axis=1) != 1).any():
             return None
-        future = self._chain(by_state.astype(float)).values(self._features[used])
+        if self._sparse:
+            future = self._chain(by_state.astype(float)).values(self._features[used])
+        else:  # An agent asks in every round, so a small chain is not worth an object.
+            system = _bellman_matrix(self._transitions, used.nonzero()[0], self._discount)
+            future = np.linalg.solve(system, self._features[used])
         taking = self._features + self._discount * (self._transitions @ future)
         advantages: Array = taking - future.repeat(by_state.shape[1], axis=0)
         # An action that duplicates the policy's must give a zero cut, not one of rounding error.

@@ -28,6 +28,9 @@ WINDOW = 200
 PROBES = 4
 REACH = 2.0
 
+# After this many rounds per feature little regret is at stake, and two probes do for a match.
+SETTLING = 20
+
 # Probes of past rounds per deviation that the mean moved, and their limit in one round.
 REVISITS, MOST_REVISITS = 8, 32
 
@@ -156,10 +159,9 @@ class ConeCenter(Agent):
     def _probe(self, past: Round) -> float:
         if past.complete:
             return 0.0
-        costs = self._centroid.around(
-            REACH * self.rng.standard_normal((PROBES // 2, self.task.dim))
-        )
-        return self._centroid.add(past.rivals(costs, self._scale))
+        settled = self._played > SETTLING * self.task.dim and not past.missed
+        draws = self.rng.standard_normal((1 if settled else PROBES // 2, self.task.dim))
+        return self._centroid.add(past.rivals(self._centroid.around(REACH * draws), self._scale))
 
     def _audit(self) -> None:
         """After a mistake, switch to the filters if they would have made clearly fewer of late.
