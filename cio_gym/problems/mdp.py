@@ -166,7 +166,7 @@ class MDP(Problem):
             future = self._chain(by_state.astype(float)).values(self._features[used])
         else:  # An agent asks in every round, so a small chain is not worth an object.
             system = _bellman_matrix(self._transitions, used.nonzero()[0], self._discount)
-            future = np.linalg.solve(system, self._features[used])
+            future = np.asarray(np.linalg.solve(system, self._features[used]), float)
         taking = self._features + self._discount * (self._transitions @ future)
         advantages: Array = taking - future.repeat(by_state.shape[1], axis=0)
         # An action that duplicates the policy's must give a zero cut, not one of rounding error.
