@@ -35,7 +35,7 @@ class AdaptiveAdversaryEnv(InverseEnv):
     | `"hypercube"` | each coordinate in turn, with a true cost of random signs: no agent expects less than `sqrt(dim) / 2`. On the pointed prior a sign is which of two coordinates is zero, and the bound is half that |
     | `"stalling"` | the cut nearest to the previous one, among those that cost at least 71% of the tight one. It repeats a cut for as long as that works, and otherwise reveals as little new as it can |
     | `"widest"` | the direction perpendicular to the proxy in which Nature's own belief has about the largest second moment. That belief is a Gaussian, fitted to the expert's answers so far |
-    | `"veiled"` | a cut that costs 95% of the tight one. The rest of it adds no regret, and lies along the direction that Nature's belief most confuses with the tight cut. For most agents this is the hardest |
+    | `"veiled"` | a cut that costs 95% of the tight one. The rest of it adds no regret, and lies along the direction that Nature's belief most confuses with the tight cut. For most agents it is the hardest, or close to it |
 
     `"random"` and `"widest"` use the true cost only to learn which option the expert prefers, so
     they are fit for ranking agents. `"tight"`, `"stalling"` and `"veiled"` build their cuts from

@@ -51,5 +51,5 @@ def to_sb3(envs: VectorEnv[Any, Any, Any]) -> Any:
     try:
         from cio_gym.vector.sb3 import StableBaselinesEnv
     except ImportError as error:
-        raise ImportError(f"to_sb3 needs `pip install 'cio-gym[rl]'`: {error}") from error
+        raise ImportError(f"to_sb3 needs `pip install stable-baselines3`: {error}") from error
     return StableBaselinesEnv(envs)
