@@ -1,14 +1,16 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 from scipy import stats
+from typer.testing import CliRunner
 
 import cio_gym
-from cio_gym.evaluation.bench.results import Results
-from cio_gym.evaluation.bench.store import Store
+from cio_gym.cli.app import app
+from cio_gym.evaluation.reporting.figures import Figures
 from cio_gym.evaluation.reporting.intervals import heavy_tail, resampled_means
-from cio_gym.evaluation.reporting.markdown import summary
 from cio_gym.evaluation.reporting.scores import Anchored
 from tests.evaluation.folders import write_folder
 
@@ -105,7 +107,8 @@ def test_tracks_apart_and_stress_tests_stay_out_of_the_overall_standings(tracked
         cio_gym.standings(tracked, track="mian")
 
 
-def test_every_written_table_says_what_agents_use_and_warns_of_the_tail(tracked):
+def test_every_written_table_says_what_agents_use_and_warns_of_the_tail(tracked, monkeypatch):
+    monkeypatch.setattr(Figures, "curves", lambda *_: [b"", b""])  # Slow, and tested elsewhere.
     page = cio_gym.report(tracked).read_text()
     assert all(words in page for words in ("ranked apart", "not ranked", "11.0†", "undeclared"))
     tables = list((tracked / "tables").iterdir())
@@ -116,12 +119,17 @@ def test_every_written_table_says_what_agents_use_and_warns_of_the_tail(tracked)
 
 
 def test_the_markdown_summary_keeps_names_as_text_and_says_where_an_agent_loses(tracked):
-    text = summary(Results(Store(tracked)))
+    words = ["report", str(tracked), "--markdown"]
+    text = CliRunner().invoke(app, words).stdout
     cells = [t.children for t in MarkdownIt("js-default").parse(text) if t.type == "inline"]
     assert {child.type for cell in cells for child in cell} == {"text"}
     assert {"a_*", "trap|", "a_* (undeclared)"} <= {cell[0].content for cell in cells if cell}
     assert "| 1,000,000 | failed |" in text
     assert "| curved | nonlinear | kernel (undeclared) | 25.0 (25.0 to 25.0) | worse |" in text
-    assert "| curved | nonlinear | kernel (undeclared) | 20.0" in summary(
-        Results(Store(tracked)), "b"
-    )
+    focused = CliRunner().invoke(app, [*words, "--focus", "b"]).stdout
+    assert "| curved | nonlinear | kernel (undeclared) | 20.0" in focused
+
+
+def test_the_list_says_what_every_shipped_agent_uses():
+    uses = json.loads(CliRunner().invoke(app, ["list", "--json"]).stdout)["uses"]
+    assert (uses["ons"], uses["ftl"], "undeclared" in uses.values()) == ("gaps", "cuts", False)
