@@ -162,7 +162,7 @@ def steps():
     """Microseconds per step through gym.make, at default sizes."""
     table("environment", "step", "CartPole", "ratio")
     for spec in list(gym.registry.values()):
-        if spec.namespace == "cio" and spec.name not in ("Custom", "ChoiceLog"):
+        if spec.namespace == "cio" and spec.name not in ("Custom", "ChoiceLog", "DecisionLog"):
             times = side_by_side(
                 stepper(make(spec.name)), stepper(gym.make("CartPole-v1")), repeats=15
             )
@@ -228,35 +228,46 @@ def laps(env, rounds=100):
             start = time.perf_counter()
 
 
+LONG_CASES = [
+    ("Knapsack", {}),
+    ("FeatureKnapsack", {}),
+    ("AdaptiveAdversary", {}),
+    ("PairwiseChoice", {"mistake_rate": 0.05}),
+    ("Knapsack", {"cost_noise": 0.1}),
+]
+
+
 def horizon():
-    """cone-center's microseconds per round, and whether every agent's state stays finite."""
-    table("environment", "T = 10,000", "T = 100,000", "ratio", "agents not finite at T = 100,000")
-    for name, arguments in [
-        ("Knapsack", {}),
-        ("FeatureKnapsack", {}),
-        ("AdaptiveAdversary", {}),
-        ("PairwiseChoice", {"mistake_rate": 0.05}),
-        ("Knapsack", {"cost_noise": 0.1}),
-    ]:
+    """cone-center's microseconds per round."""
+    table("environment", "T = 10,000", "T = 100,000", "ratio")
+    for name, arguments in LONG_CASES:
         short, long = (make(name, horizon=rounds, **arguments) for rounds in (10_000, 100_000))
-        play(short, "cone-center", 0)  # Loads the kernels.
+        play(make(name, **arguments), "cone-center", 0)  # Loads the kernels.
         in_turns = itertools.islice(zip(laps(short), laps(long), strict=True), 1000)
         times = np.sum(list(in_turns), axis=0) * MICRO / 100_000
+        row(f"{name} {arguments or ''}", *times, times[1] / times[0])
+
+
+def states():
+    """Whether each agent's state stays finite, but for two that slow down as they go."""
+    table("environment", "agents not finite at T = 100,000")
+    for name, arguments in LONG_CASES:
         broken = []
-        for agent in installed_agents():
-            env = make(name, horizon=100_000, dim=3, **arguments) if "greedy" in agent else long
+        for agent in sorted(set(installed_agents()) - {"ftl", "posterior-mean"}):
+            env = make(name, horizon=100_000, dim=3 if "greedy" in agent else 10, **arguments)
             try:
                 learner = cio_gym.make_agent(agent, env.unwrapped.task, 1)
             except cio_gym.UnsupportedTask:
                 continue
             cio_gym.run_episode(env, learner, 0)
             broken += [] if finite(learner) else [agent]
-        row(f"{name} {arguments or ''}", *times, times[1] / times[0], ", ".join(broken) or "none")
+        row(f"{name} {arguments or ''}", ", ".join(broken) or "none")
 
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (knapsack, mdp, program, steps, memory, agents, horizon)
+        part.__name__: part
+        for part in (knapsack, mdp, program, steps, memory, agents, horizon, states)
     }
     for part in sys.argv[1:] or parts:
         parts[part]()
