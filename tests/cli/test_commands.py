@@ -64,7 +64,7 @@ def test_run_writes_a_video(cio, tmp_path):
         ("run Knapsack --seed -1", "seed must be"),
         ("run Knapsack --video a.mp4", ".gif"),
         ("run TopK --agent ewu", "pointed prior"),
-        ("bench slow", "leaderboard, paper, quick"),
+        ("bench slow", "leaderboard-v2, paper, quick"),
         ("bench quick --seeds 0", "seeds must be"),
         ("bench quick --jobs 0", "jobs must be"),
         ("bench quick --timeout 0", "timeout must be"),
