@@ -175,7 +175,8 @@ class _Gathered:
             self._overshoots = True
         shown = self._entry(problem, problem.features(reading.decision))
         source, decision = reading.source
-        entry = shown if source is problem else self._entry(source, source.features(decision))
+        same = source is problem and decision is reading.decision
+        entry = shown if same else self._entry(source, source.features(decision))
         if (cuts := listed_cuts(source, decision, entry.features)) is None:
             self._unlisted.append(entry)
         else:

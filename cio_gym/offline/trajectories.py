@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arrays import as_floats, finite_array
 from cio_gym._support.types import Array, Indices
 from cio_gym.offline.rounding import Reading, read_decision
+from cio_gym.offline.rounding.faces import TIGHT
+from cio_gym.offline.rounding.precision import SOLVER_ERROR
 from cio_gym.problems import MDP
 from cio_gym.problems.mdp_dense import PROBABILITY_SUM
 
@@ -52,14 +54,14 @@ def read_behaviour(
     array = as_floats(name, given)
     array = finite_array(name, array, array.ndim or 1)
     states, actions = len(mdp.start), mdp._actions
+    error = SOLVER_ERROR if tolerance is None else tolerance
     if array.shape == (states * actions,) and (actions > 1 or array.any()):
         reading = read_decision(mdp, array, name, tolerance)
-    elif _is_policy(mdp, array, np.asarray(given).dtype.kind, name):
+    elif _is_policy(mdp, array, np.asarray(given).dtype.kind, error):
         try:
-            occupancy = mdp.occupancy(array)
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
-        reading = Reading(occupancy, (mdp, occupancy))
+            reading = _read_policy(mdp, array, error)
+        except ValueError as cause:
+            raise ValueError(f"{name}: {cause}") from None
     elif array.shape == (states, actions) and 0 < array.sum() < 2 and (array % 1).any():
         reading = read_decision(mdp, array.ravel(), name, tolerance)
     elif array.shape[1:] == (2,) and not (array % 1).any():
@@ -70,18 +72,32 @@ def read_behaviour(
         raise ValueError(
             f"{name} has shape {array.shape}, but must be an occupancy ({states * actions},), an "
             f"action for each state ({states},), probabilities ({states}, {actions}) whose rows "
-            "sum to one, or a trajectory (steps, 2) of whole states and actions"
+            "sum to one within the tolerance, or a trajectory (steps, 2) of whole numbers"
         )
     pairs = np.flatnonzero(reading.decision > 0)
     return Visits(mdp, pairs, reading.decision[pairs] / (1 - mdp.discount), False), reading
 
 
-def _is_policy(mdp: MDP, array: Array, kind: str, name: str) -> bool:
+def _read_policy(mdp: MDP, policy: Array, error: float) -> Reading:
+    """A probability within its `error` of zero may be rounding, so it shows no tie."""
+    if policy.ndim == 1 or policy.min() < -error:
+        occupancy = mdp.occupancy(policy)
+        return Reading(occupancy, (mdp, occupancy))
+    chances = policy.clip(0)
+    sure = chances * ((chances > error) | (chances == chances.max(axis=1, keepdims=True)))
+    if np.count_nonzero(sure) == len(sure):
+        chances = sure
+    chances, sure = (rows / rows.sum(axis=1, keepdims=True) for rows in (chances, sure))
+    moved = float(np.abs(chances - policy).max())
+    return Reading(mdp.occupancy(chances), (mdp, mdp.occupancy(sure)), moved * (moved > TIGHT))
+
+
+def _is_policy(mdp: MDP, array: Array, kind: str, error: float) -> bool:
     if len(array) not in mdp._policy_lengths or array.shape[1:] not in ((), (mdp._actions,)):
         return False
     if array.ndim == 1:
         return True
-    if np.abs(array.sum(axis=1) - 1).max() > PROBABILITY_SUM:
+    if np.abs(array.sum(axis=1) - 1).max() >= np.clip(error * mdp._actions, PROBABILITY_SUM, 0.5):
         return False
     # With two actions, rows of 0 and 1 may be steps too. Floats are then taken as probabilities.
     return kind == "f" or mdp._actions != 2 or bool(_flaw(mdp, array))

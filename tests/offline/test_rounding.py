@@ -210,3 +210,13 @@ def test_a_users_own_problem_is_read_through_its_solver(seed):
     assert result.angle_bounds == pytest.approx(fit(exact).angle_bounds)
     with pytest.raises(ValueError, match="infeasible"):
         fit([(problems[0], np.full(3, -0.01))])
+
+
+@pytest.mark.parametrize(("stray", "tolerance"), [(1e-7, None), (-1e-9, None), (0.004, 0.005)])
+def test_a_policys_stray_probabilities_show_no_tie(stray, tolerance):
+    rng = np.random.default_rng(0)
+    mdp = MDP(rng.dirichlet(np.ones(4), 12), np.full(4, 0.25), rng.normal(size=(12, 3)), 0.9)
+    policy = np.eye(3)[mdp.policy([1, -2, 0.5])]
+    printed = fit([(mdp, policy + stray)], tolerance=tolerance)
+    assert printed.angle_bounds == pytest.approx(fit([(mdp, policy)]).angle_bounds)
+    assert "rounded" in printed.notes[0]
