@@ -12,6 +12,8 @@ from cio_gym.data.words import key
 # Above this many cells, only the wanted columns are kept.
 LARGE_CELLS = 1_000_000
 
+COLLECTIONS = (list, tuple, set, dict, np.ndarray)
+
 
 def read_frame(frame: Any, wanted: Wanted, first_row: int = 0) -> Grid:
     """Rows are numbered by position. A named index counts as columns."""
@@ -67,4 +69,13 @@ def _heading(name: object) -> str:
 def _cells(column: Any) -> Column:
     plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
     cells: Column = column.to_numpy() if plain else column.astype(object).to_numpy(na_value=None)
+    if not plain and any(issubclass(kind, COLLECTIONS) for kind in set(map(type, cells))):
+        return np.array([_written_out(cell) for cell in cells], object)
     return cells
+
+
+def _written_out(cell: object) -> object:
+    """A collection in one cell, such as a trip's path, becomes the text that Python gives it."""
+    if not isinstance(cell, COLLECTIONS):
+        return cell
+    return str(cell.tolist() if isinstance(cell, np.ndarray) else cell)

@@ -1,5 +1,6 @@
 """Networks and trips from files, in each form that they may have."""
 
+import json
 import tracemalloc
 
 import numpy as np
@@ -190,3 +191,47 @@ def test_a_trip_takes_the_memory_of_its_own_length():
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert kept / len(trips) < 500
+
+
+@pytest.mark.parametrize(
+    "written_as", [json.dumps, " - ".join, lambda path: str(list(np.array(path))), np.array, tuple]
+)
+def test_a_path_keeps_names_that_hold_its_marks(written_as):
+    path = ["São João", "Baker-Street", "Paris, Texas"]
+    network = read_network(pd.DataFrame({"from": path[:2], "to": path[1:], "time": 1}))
+    assert uses(read_trips(pd.DataFrame({"path": [written_as(path)]}), network)) == [[1, 1]]
+
+
+def test_lists_in_a_parquet_file_are_paths(tmp_path):
+    pytest.importorskip("pyarrow")
+    pd.DataFrame({"path": PATHS}).to_parquet(tmp_path / "trips")
+    assert uses(read_trips(tmp_path / "trips", read_network(LINKS))) == USES
+
+
+@pytest.mark.parametrize("form", [{"node": [(0, 0), (0, 1)]}, {"path": [[(0, 0), (0, 1)]]}])
+def test_a_frame_may_name_the_nodes_of_a_grid(form):
+    grid = read_network(pytest.importorskip("networkx").grid_2d_graph(2, 2))
+    [(route, decision)] = read_trips(pd.DataFrame({"trip": 1, **form}), grid)
+    assert grid.path(route, decision) == [(0, 0), (0, 1)]
+
+
+@pytest.mark.parametrize(
+    "trace",
+    [
+        {"node": [*"aabbbc"]},
+        {"link": [1, 1, 2, 2, 3]},
+        {"from": [*"aabbb"], "to": [*"bbbbc"]},
+    ],
+)
+def test_a_repeated_step_is_a_wait_unless_it_is_a_loop(trace):
+    links = pd.DataFrame({"id": [1, 2, 3], "from": [*"abb"], "to": [*"bbc"], "time": 1})
+    trips = read_trips(pd.DataFrame({"trip": 1, **trace}), read_network(links, link_id="id"))
+    assert uses(trips) == [[1, 2, 1]]
+    assert any("1 steps repeat" in note for note in trips.notes)
+
+
+@pytest.mark.parametrize("count", [{"Seq": [10, 9]}, {"timestamp": ["2024-06-02", "2024-06-01"]}])
+def test_rows_that_run_against_their_own_count_get_a_note(count):
+    log = pd.DataFrame({"trip": 1, "node": ["dock", "mill_1"], **count})
+    assert f"--order {log.columns[-1]}" in read_trips(log, read_network(LINKS)).notes[0]
+    assert not read_trips(log[::-1], read_network(LINKS)).notes

@@ -196,3 +196,12 @@ def test_on_shanghai_the_shortest_route_is_a_third_right(public_data):
     result = offline.fit_routes(*files, turns=True, holdout=0, **columns)
     assert result.baseline["explained"] == pytest.approx(0.31, abs=0.03)
     assert result.baseline["overlap"] == pytest.approx(0.675, abs=0.02)
+
+
+def test_weights_that_a_changed_network_cannot_take_are_noted():
+    links = pd.DataFrame({"from": [*"abac"], "to": [*"bcca"], "time": [1, 1, 3, 1], "toll": 1})
+    result = fit_routes(links.assign(toll=[0, 0, 1, 1]), [[*"abc"]], holdout=0)
+    ends = pd.DataFrame({"origin": ["a"], "destination": ["c"]})
+    for toll, noted in (1, False), (-1000, True):
+        notes = predict(result, ends, links=links.assign(toll=toll)).attrs["notes"]
+        assert any("less than nothing" in note for note in notes) == noted

@@ -1,6 +1,7 @@
 """Read trips, and check each against its network."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -85,7 +86,7 @@ def _is_workbook(source: Any) -> bool:
 
 def _trips(source: Any, table: LinkTable, columns: Mapping[str, Any]) -> Trips:
     turns = columns.get("turns") is not None and flag("turns", columns["turns"])
-    steps = read_steps(source, table, columns)
+    steps = _without_waits(read_steps(source, table, columns), table)
     roads, taken = links_taken(steps, table)
     cells, owners = steps.cells, steps.owners
     short = np.bincount(owners[taken], minlength=len(steps.trips)) <= turns
@@ -115,6 +116,22 @@ def _trips(source: Any, table: LinkTable, columns: Mapping[str, Any]) -> Trips:
         _starts=starts,
         _groups=np.unique(groups[good], return_inverse=True)[1],
     )
+
+
+def _without_waits(steps: Steps, table: LinkTable) -> Steps:
+    """A trace has a row for each moment, so it repeats itself. Only a loop is taken twice."""
+    first, last = steps.numbers[:, 0], steps.numbers[:, -1]
+    same = (np.diff(steps.numbers, axis=0, prepend=-1) == 0).all(axis=1) & (first >= 0)
+    waits = same & (np.diff(steps.owners, prepend=-1) == 0)
+    if not waits.any():
+        return steps
+    if steps.are_links:
+        waits &= np.not_equal(*table.graph.links[first].T)
+    else:
+        waits &= table.between(last, first)[1] * (first == last) == 0
+    if waits.any():
+        steps.cells.note(f"{waits.sum():,} steps repeat the one before, and were read as waiting.")
+    return dataclasses.replace(steps, rows=steps.rows[~waits], numbers=steps.numbers[~waits])
 
 
 def links_taken(steps: Steps, table: LinkTable) -> tuple[Indices, Any]:

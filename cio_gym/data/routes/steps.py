@@ -1,6 +1,5 @@
 """Find the nodes or links that each trip lists, in any of the forms that a table may have."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import chain
@@ -13,15 +12,17 @@ from cio_gym.data.cells import Cells
 from cio_gym.data.grid import Mask
 from cio_gym.data.routes.layout import ends
 from cio_gym.data.routes.link_table import LinkTable
+from cio_gym.data.routes.paths import SEPARATORS, split_path
 from cio_gym.data.sources import read_cells
+from cio_gym.data.words import key
 
-# What may part the entries of a path in one cell. A tie goes to the earlier.
-SEPARATORS = ("->", "→", ">", ",", ";", "|", " ", "_", "-", "/", ":")
-
-# So many paths are enough to tell which.
+# So many paths are enough to tell what parts their entries.
 SAMPLE = 200
 
 ENDS = ("origin", "destination")
+
+# A column of such a name most likely counts a trip's steps.
+COUNTERS = ("order", "seq", "sequence", "step", "timestamp")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,7 @@ def read_steps(
         "path": [columns.get("path") or "path"],
     }
     others = [columns.get("trip") or "trip", columns.get("order"), columns.get("person")]
-    wanted = [*chain(*names.values()), *filter(None, others), *ends(columns), *ENDS]
+    wanted = [*chain(*names.values()), *filter(None, others), *ends(columns), *ENDS, *COUNTERS]
     reading: Any = columns
     cells = read_cells(_as_table(source), wanted, reading)
 
@@ -97,21 +98,13 @@ def read_steps(
 
 
 def _as_table(source: Any) -> Any:
-    """A list of paths becomes a row per node, and a DataFrame's lists become text."""
+    """A list of paths becomes a row per node."""
     import pandas as pd
 
     if isinstance(source, list | tuple):
         rows = [(trip, str(node)) for trip, path in enumerate(source) for node in path]
         return pd.DataFrame(rows, columns=["trip", "node"])
-    if isinstance(source, pd.DataFrame):
-        source = source.copy(deep=False)
-        for place in np.flatnonzero(source.dtypes == np.dtype(object)):
-            source.isetitem(place, source.iloc[:, place].map(_joined))
     return source
-
-
-def _joined(cell: object) -> object:
-    return "->".join(map(str, cell)) if isinstance(cell, list | tuple | np.ndarray) else cell
 
 
 def _from_rows(
@@ -121,19 +114,43 @@ def _from_rows(
     order = columns.get("order")
     times = np.zeros(len(owners)) if order is None else _times(cells, cells.find([order]))
     rows = np.lexsort((times, owners))
+    if order is None:
+        _note_disorder(cells, owners, rows)
     numbers = [_numbers(cells, table, column, are_links)[rows] for column in places]
     return Steps(cells, trips, owners, rows, np.column_stack(numbers), are_links, places[-1])
 
 
-def _times(cells: Cells, column: int) -> Array:
-    """Numbers, or dates and times as ISO 8601 writes them, such as 2024-05-31 08:15:00."""
+def _note_disorder(cells: Cells, owners: Indices, rows: Indices) -> None:
+    """On two-way streets a log that runs from the newest row to the oldest has no gap."""
     import pandas as pd
 
+    for column in (x for x in cells.columns if key(cells.header[x]) in COUNTERS):
+        codes, labels = cells.distinct(column)
+        counts = pd.to_numeric(labels, errors="coerce")
+        if np.isnan(counts).all():
+            counts = _seconds(labels)
+        if (falls := (np.diff(counts[codes[rows]]) < 0) & (np.diff(owners[rows]) == 0)).any():
+            cells.note(
+                "A trip's rows were taken in file order, though the value falls at "
+                f"{cells.place(rows[falls.argmax() + 1], column)}. To sort them, give "
+                f"--order {cells.header[column]}."
+            )
+
+
+def _seconds(labels: list[str]) -> Array:
+    import pandas as pd
+
+    moments = pd.to_datetime(labels, format="ISO8601", utc=True, errors="coerce")
+    seconds: Array = (moments - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
+    return seconds
+
+
+def _times(cells: Cells, column: int) -> Array:
+    """Numbers, or dates and times as ISO 8601 writes them, such as 2024-05-31 08:15:00."""
     if not cells.is_text(column):
         return cells.numbers(column)
     codes, labels = cells.labels(column)
-    moments = pd.to_datetime(labels, format="ISO8601", utc=True, errors="coerce")
-    seconds: Array = (moments - moments.min()).total_seconds().to_numpy()[codes]
+    seconds: Array = _seconds(labels)[codes]
     cells.reject_unlike(np.isnan(seconds), column, "a number, or a time like 2024-05-31 08:15:00")
     return seconds
 
@@ -153,13 +170,13 @@ def _from_paths(cells: Cells, table: LinkTable, columns: Mapping[str, Any], colu
     look_up = table.link_numbers if are_links else table.node_numbers
 
     def known(separator: str) -> tuple[int, int]:
-        entries = [entry for text in texts[:SAMPLE] for entry in _split(text, separator)]
+        entries = [entry for text in texts[:SAMPLE] for entry in split_path(text, separator)]
         found = int((look_up(entries) >= 0).sum())
         # If none is known, the refusal should still quote one entry and not a whole path.
         return found, 0 if found else len(entries)
 
     separator = max(SEPARATORS, key=known)
-    paths = [_split(text, separator) for text in texts]
+    paths = [split_path(text, separator) for text in texts]
     entries, labels = pd.factorize(np.array([x for code in codes for x in paths[code]], object))
     rows = np.repeat(np.arange(len(codes)), [len(paths[code]) for code in codes])
     numbers, trips = look_up(labels)[entries, None], _row_names(cells, columns)
@@ -174,12 +191,6 @@ def _from_paths(cells: Cells, table: LinkTable, columns: Mapping[str, Any], colu
         lambda step: f"has {labels[entries[step]]!r:.40}, which is not a {kind}{hint}",
     )
     return steps
-
-
-def _split(text: str, separator: str) -> list[str]:
-    """A path may be written as Python or R prints a list."""
-    bare = re.sub(r"^(?:c?\((.*)\)|\[(.*)\]|\{(.*)\})$", r"\1\2\3", text).strip()
-    return [entry.strip(" '\"") for entry in bare.split(separator)]
 
 
 def _row_names(cells: Cells, columns: Mapping[str, Any], required: bool = True) -> list[str]:

@@ -13,6 +13,7 @@ from cio_gym.data.routes.layout import RouteLayout
 from cio_gym.data.routes.link_table import LinkTable
 from cio_gym.data.routes.reader import blaming, for_trips, links_for, links_taken
 from cio_gym.data.routes.steps import Steps, read_steps
+from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.result import Fit
 from cio_gym.problems import Network, Route
 from cio_gym.problems.route_graph import HEAD, TAIL
@@ -59,8 +60,19 @@ def predict_routes(fit: Fit, trips: Any, links: Any, reading: Mapping[str, Any])
         records.append((steps.trips[trip], *named, path, bound, optimal))
     headings = ["trip", "origin", "destination", "path", "regret_bound", "optimal"]
     routes = pd.DataFrame(records, columns=headings)
+    if _outside(route.domain, fit.cost):
+        steps.cells.note(
+            "The fitted weights make some links of this network cost less than nothing, so the "
+            "nearest weights that do not were used."
+        )
     routes.attrs["notes"] = (*table.network.notes, *steps.cells.notes)
     return routes
+
+
+def _outside(domain: Any, cost: Array) -> bool:
+    if domain is None:
+        return False
+    return bool((domain @ cost < -ON_BOUNDARY * (abs(domain) @ abs(cost))).any())
 
 
 def _fitted_links(layout: RouteLayout) -> str:
