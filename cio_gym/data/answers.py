@@ -62,7 +62,10 @@ def _wide(cells: Cells, layout: Layout, options: Options) -> tuple[int, Mask]:
         return columns[0], np.column_stack(flags).ravel()
     column, codes = cells.find([layout.choice]), layout.alternatives.values()
     meanings = {code(x): kind for xs in (options.labels, codes) for kind, x in enumerate(xs)}
-    picks = cells.lookup(column, meanings, f"one of the alternatives {', '.join(codes)}")
+    expected = f"one of the alternatives {', '.join(codes)}"
+    if not any(map(str.isdecimal, meanings)) and any(map(str.isdecimal, cells.distinct(column)[1])):
+        expected += f". If it is a code, give each its own, as in {options.labels[0]}=1"
+    picks = cells.lookup(column, meanings, expected)
     return column, picks[options.sources] == options.kinds
 
 

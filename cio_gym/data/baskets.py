@@ -13,6 +13,7 @@ from cio_gym.data.choice_table import ChoiceTable
 from cio_gym.data.grid import Mask
 from cio_gym.data.layout import Layout
 from cio_gym.data.menus import read_cases
+from cio_gym.data.numbers import Spelled, is_currency
 from cio_gym.data.options import Options
 from cio_gym.data.reading import Reading, Source
 from cio_gym.problems import Knapsack, Problem
@@ -106,6 +107,11 @@ def _purchases(
         column = cells.find([layout.choice])
         taken = cells.flags(column)[options.sources]
         reject_unavailable(cells, options, column, taken & ~available)
+        if taken.any() and (taken >= available).all():
+            raise ValueError(
+                f"{cells.header[column]!r} marks every good as taken, so nothing shows what was "
+                "preferred: the table needs a row for each good that was left, too"
+            )
     else:
         column = cells.find(layout.case[:1])
 
@@ -123,8 +129,10 @@ def _purchases(
         if answered:
             reject(sizes != counts, "another count", "has {} goods, not {}", sizes, counts)
         return _Purchases(taken, np.zeros(len(taken)), counts)
-    prices = cells.numbers(cells.find([terms["price"]]), options.rows_of(available))
-    prices, budgets = prices[options.sources], _per_basket(cells, options, terms["budget"])
+    price, budget = cells.find([terms["price"]]), cells.search([terms["budget"]])
+    prices = cells.numbers(price, options.rows_of(available))[options.sources]
+    budgets = _per_basket(cells, options, terms["budget"])
+    cells.compare_units([price] if budget is None else [price, budget])
     spent = np.bincount(options.owners, prices * taken).astype(float)
     over = spent > budgets + ROUNDING * np.abs(budgets)
     reject(over, "a total over the budget", "costs {}, over its budget of {}", spent, budgets)
@@ -146,7 +154,8 @@ def _per_basket(cells: Cells, options: Options, name: str) -> Array:
 
 
 def _amount(text: str) -> float | None:
-    try:
-        return amount if np.isfinite(amount := float(text)) else None
-    except ValueError:
-        return None
+    """It may be written as in a cell, such as $20 or 3,50, unless it could be 1,234 or 1.234."""
+    spelled = Spelled(np.array([text], object))
+    amount = float(spelled.values(spelled.mark or ".")[0])
+    plain = not spelled.unit or is_currency(spelled.unit)
+    return amount if plain and np.isfinite(amount) and spelled.doubtful(",") is None else None

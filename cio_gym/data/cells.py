@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from cio_gym.data.grid import Grid, Mask, Wanted
 from cio_gym.data.numbers import CLOCK, OTHER_MARK, PERCENT, Spelled, is_currency
 from cio_gym.data.outliers import far_value
 from cio_gym.data.reading import Reading, listed
-from cio_gym.data.words import FLAGS, NO_VALUE, code, key, text_of
+from cio_gym.data.words import NO_VALUE, code, flag_meanings, key, text_of
 
 EMPTY = "the cell is empty"
 
@@ -81,9 +81,10 @@ class Cells(Columns):
 
     def marks(self, column: int) -> Indices:
         """1 for yes, 0 for no and -1 for neither. Beside only yeses, an empty cell is no."""
-        found = self.meanings(column, FLAGS)
-        ticked = (found == 1).any() and not (found == 0).any()
-        return self.meanings(column, FLAGS | {"": 0}) if ticked else found
+        codes, labels = self.distinct(column)
+        names = [code(label) for label in labels]
+        meanings = flag_meanings(set(names))
+        return np.array([meanings.get(name, -1) for name in names], np.int64)[codes]
 
     def flags(self, column: int) -> Mask:
         found = self.marks(column)
@@ -151,6 +152,14 @@ class Cells(Columns):
                 provisional=True,
             )
         return np.where(usable, values, 0.0)
+
+    def compare_units(self, columns: Iterable[int]) -> None:
+        """Note it if columns that were read, and will be set against each other, differ in unit."""
+        units = {self._units.get(column, ""): self.header[column] for column in columns}
+        stated = {"min" if unit == CLOCK else unit: name for unit, name in units.items() if unit}
+        if len(stated) > 1:
+            each = " and ".join(f"{name!r} is in {unit!r}" for unit, name in stated.items())
+            self.note(f"Column {each}. They were taken as one unit; --derive can convert them.")
 
     def _hint(self, column: int, bad: Mask, advice: str) -> str:
         """Why the first `bad` cell is not a number, if by itself it would be one."""

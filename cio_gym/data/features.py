@@ -152,8 +152,9 @@ class FeatureReader:
         levels = sorted(spellings.values(), key=_natural_order)
         if not 0 < len(levels) <= (USUAL_LEVELS if asked is None else MOST_LEVELS):
             advice = f"give --categorical {feature.stem}" if asked is None else "use fewer"
+            shown = ", ".join(map(repr, levels[:3]))
             raise ValueError(
-                f"{name!r} is text with {len(levels):,} levels ({', '.join(levels):.60}). For a "
+                f"{name!r} is text with {len(levels):,} levels, such as {shown:.90}. For a "
                 f"weight per level, of which there may be 1 to {MOST_LEVELS:,}, {advice}"
             )
         if asked and code(asked) not in spellings:
@@ -199,6 +200,7 @@ class FeatureReader:
         for column, part in feature.parts:
             values = self._cells.numbers(column, self._options.rows_of(part), advice)
             np.copyto(matrix[:, 0], values[self._options.sources], where=part)
+        self._cells.compare_units(column for column, _ in feature.parts)
 
     def _fill_levels(self, feature: _Feature, matrix: Array) -> None:
         levels = self.layout.levels[feature.name]
@@ -206,7 +208,10 @@ class FeatureReader:
         for column, part in feature.parts:
             found: Indices = self._cells.meanings(column, places)
             unknown = self._options.rows_of(part) & (found < 0)
-            self._cells.reject_unlike(unknown, column, _one_of("levels", levels))
+            expected = _one_of("levels", levels)
+            if self._learning:
+                expected = "a level: it stands for no value, so rename it if it is one"
+            self._cells.reject_unlike(unknown, column, expected)
             flagged = np.flatnonzero(part & (found[self._options.sources] > 0))
             matrix[flagged, found[self._options.sources[flagged]] - 1] = 1.0
 

@@ -29,6 +29,7 @@ _AMOUNT = re.compile(
     rf"(?P<after>{_CURRENCY}|[%°]|°?[^\W\d_][^\d()]{{0,11}})?"
 )
 _DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_HOURS_AND_MINUTES = re.compile(r"(\d+) ?h(?:ours?|rs?)?,? ?([0-5]?\d) ?(m|mins?|minutes?)?", re.I)
 
 # A number like 1.234 or 1,234, whose mark may be decimal or may group thousands.
 _EITHER = r"[-+]?[1-9]\d{0,2}MARK\d{3}$"
@@ -138,6 +139,8 @@ def _split(cell: object) -> tuple[float | str, str]:
     if match := _DURATION.fullmatch(text):
         days, hours, minutes, seconds = (float(part or 0) for part in match.groups())
         return (days * 24 + hours) * 60 + minutes + seconds / 60, CLOCK
+    if match := _HOURS_AND_MINUTES.fullmatch(text):
+        return 60.0 * int(match[1]) + int(match[2]), (match[3] or "min").casefold()
     # Accountants put a negative amount in brackets.
     match = _AMOUNT.fullmatch(
         re.sub(r"^([^\d(]*)\((.*)\)", r"-\1\2", text) if "(" in text else text

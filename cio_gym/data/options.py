@@ -97,8 +97,9 @@ def columns_for(
 
 def _misspelt(cells: Cells, layout: Layout, stem: str, label: str) -> bool:
     unused = set(map(key, cells.header)) - layout.wanted()
-    names = map(key, layout.spellings(stem, label))
-    return any(difflib.get_close_matches(name, unused, 1, MISSPELT) for name in names)
+    names = tuple(map(key, layout.spellings(stem, label)))
+    longer = any(heading.startswith(names) for heading in unused)  # Such as `bus_time (min)`.
+    return longer or any(difflib.get_close_matches(name, unused, 1, MISSPELT) for name in names)
 
 
 def _cases(cells: Cells, layout: Layout) -> tuple[Indices, list[str]]:

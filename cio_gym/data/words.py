@@ -15,6 +15,10 @@ _NO = "no nein non não nao nee nej nei ei nie ne nem hayır ложь нет ό�
 # In a column that holds nothing else, these mark some rows and leave the others blank.
 TICKS = frozenset("x × * ✓ ✔ ☑ ☒ ✅ √ ●".split())  # noqa: RUF001, SIM905
 
+# Beside a check or a ring, a cross means no.
+CHECKS = frozenset("✓ ✔ ☑ ✅ √ ○ ◯".split())  # noqa: SIM905
+CROSSES = frozenset("x × ✕ ✖ ✗ ✘ ☒ ❌".split())  # noqa: RUF001, SIM905
+
 WORDS = dict.fromkeys(f"{_TRUE} {_YES}".split(), 1) | dict.fromkeys(f"{_FALSE} {_NO}".split(), 0)
 FLAGS = (
     WORDS
@@ -34,6 +38,15 @@ def key(name: object) -> str:
 def code(label: str) -> str:
     """A label as it is compared with what the user typed: `Car` is `car`, and 1.0 is 1."""
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", key(label))
+
+
+def flag_meanings(labels: set[str]) -> dict[str, int]:
+    """1 for yes, 0 for no and -1 for unclear, in a column of these `labels`, each a `code`."""
+    said = {FLAGS.get(label) for label in labels}
+    if labels & CROSSES and labels & CHECKS:
+        # If something else already says no, a cross could be either.
+        return FLAGS | dict.fromkeys(CHECKS, 1) | dict.fromkeys(CROSSES, -1 if 0 in said else 0)
+    return FLAGS | {"": 0} if 1 in said and 0 not in said else FLAGS
 
 
 def text_of(cell: object) -> str:

@@ -246,3 +246,27 @@ def test_a_large_file_reads_as_a_small_one_does(saved, monkeypatch, text):
     assert content() == careful
     with pytest.raises(ValueError, match="cells, but the header has 5"):
         read(saved(text + "61,bus,1\n"))
+
+
+def test_hours_and_minutes_are_read_beside_minutes():
+    longer = BASE.assign(time=BASE.time + 61 * (BASE.index % 2))
+    shown = [f"{t // 60} h {t % 60} min" if t > 60 else f"{t} min" for t in longer.time]
+    assert_holds(read(longer.assign(time=shown)), longer)
+
+
+def test_alternatives_in_different_currencies_get_a_note():
+    wide = pd.read_csv(TABLES / "wide.csv").astype(str)
+    wide = wide.assign(bus_price="€" + wide.bus_price, car_price="$" + wide.car_price)
+    assert "'car_price' is in '$'" in read(wide, **WIDE, case=None).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda wide: wide.rename(columns={"car_time": "car_time (minutes)"}), "no column 'car_t"),
+        (lambda wide: wide.assign(pick=2), "as in bus=1"),
+    ],
+)
+def test_a_wide_table_that_would_need_a_guess_is_refused(change, message):
+    with pytest.raises(ValueError, match=message):
+        read_choices(change(pd.read_csv(TABLES / "wide.csv")), **WIDE)

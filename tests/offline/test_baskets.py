@@ -66,3 +66,25 @@ def test_an_empty_column_is_not_read_as_buying_nothing():
 def test_baskets_read_as_menus_point_to_their_command():
     with pytest.raises(ValueError, match="use cio fit-baskets"):
         fit_table(shopping(), **COLUMNS)
+
+
+@pytest.mark.parametrize("marks", ["x✓", "✗✔", "×○"])  # noqa: RUF001
+def test_beside_a_check_a_cross_means_left(marks):
+    frame = shopping(2)[:30]
+    marked = frame.assign(bought=[marks[flag] for flag in frame.bought])
+    table = fit_baskets(marked, **COLUMNS, holdout=0).table
+    assert np.concatenate([basket for _, basket in table]).tolist() == frame.bought.tolist()
+    with pytest.raises(ValueError, match="is not 1/0"):
+        fit_baskets(marked.assign(bought=["0", *marked.bought[1:]]), **COLUMNS)
+
+
+def test_receipts_that_lack_the_goods_left_are_refused():
+    with pytest.raises(ValueError, match="each good that was left"):
+        fit_baskets(shopping().query("bought == 1"), **COLUMNS, budget="budget")
+
+
+def test_a_budget_may_be_written_as_money_and_another_currency_is_noted():
+    frame = shopping()[:18].assign(price=lambda rows: "$" + rows.price.astype(str))
+    assert fit_baskets(frame, **COLUMNS, budget="$14,50", holdout=0).table[0][0].budget == 14.5
+    pounds = fit_baskets(frame.assign(budget="£15"), **COLUMNS, budget="budget", holdout=0)
+    assert "'budget' is in '£'" in pounds.table.notes[0]
