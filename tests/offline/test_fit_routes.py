@@ -200,8 +200,8 @@ def test_on_shanghai_the_shortest_route_is_a_third_right(public_data):
 
 def test_weights_that_a_changed_network_cannot_take_are_noted():
     links = pd.DataFrame({"from": [*"abac"], "to": [*"bcca"], "time": [1, 1, 3, 1], "toll": 1})
-    result = fit_routes(links.assign(toll=[0, 0, 1, 1]), [[*"abc"]], holdout=0)
+    result = offline.fit_routes(links.assign(toll=[0, 0, 1, 1]), [[*"abc"]], holdout=0)
     ends = pd.DataFrame({"origin": ["a"], "destination": ["c"]})
     for toll, noted in (1, False), (-1000, True):
-        notes = predict(result, ends, links=links.assign(toll=toll)).attrs["notes"]
+        notes = offline.predict(result, ends, links=links.assign(toll=toll)).attrs["notes"]
         assert any("less than nothing" in note for note in notes) == noted
