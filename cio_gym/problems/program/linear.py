@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from cio_gym._support.types import Array
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.highs import Highs, NoOptimum, Unbounded
+from cio_gym.problems.program.openings import Openings, openings
 
 # Whether variables are rescaled, and HiGHS's tolerance. No one choice suits a model whose amounts
 # differ widely, so each is tried until an answer passes `contains`.
@@ -19,6 +21,10 @@ ATTEMPTS = ((True, FEASIBILITY), (False, FEASIBILITY), (False, 1e-7))
 
 # A relaxed answer this near whole numbers is whole, but for rounding.
 WHOLE = 1e-11
+
+# On the domain's edge an endless direction is level, and rounding can tip it downhill. It is then
+# tipped back by this share of the objective.
+TILT = 1e-10
 
 
 class LinearProgram(Problem):
@@ -33,17 +39,20 @@ class LinearProgram(Problem):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solvers": {}}
 
+    @property
+    def domain(self) -> Array | None:
+        """The features of each direction in which the feasible set has no end."""
+        return self._domain
+
     def solve(self, cost: ArrayLike) -> Array:
         objective = row_costs(self._constraints.slopes, vector("cost", cost, self.dim))
-        failures = []
-        for rescaled, tolerance in ATTEMPTS:
-            try:
-                return self._attempt(objective, rescaled, tolerance)
-            except NoOptimum as failure:
-                failures.append(failure)
-        if isinstance(failures[0], Unbounded):
-            self.solve(np.zeros(self.dim))  # Raises if it is infeasible.
-        raise ValueError(str(failures[0]))
+        try:
+            return self._optimum(objective)
+        except Unbounded:
+            if self._openings is None:
+                raise
+        size = np.abs(objective * self._constraints.units).max()
+        return self._optimum(objective + TILT * size * self._openings.uphill)
 
     def features(self, decision: ArrayLike) -> Array:
         values = vector("decision", decision, len(self._constraints.low))
@@ -62,6 +71,32 @@ class LinearProgram(Problem):
 
     def _polytope(self) -> Polytope:
         return self._constraints
+
+    @cached_property
+    def _openings(self) -> Openings | None:
+        return openings(self._constraints)
+
+    @cached_property
+    def _domain(self) -> Array | None:
+        if self._openings is None:
+            return None
+        rays = self._openings.rays
+        rows = rays @ self._constraints.slopes
+        rows[np.abs(rows) <= TIE * (np.abs(rays) @ self._slope_sizes)] = 0
+        rows = rows[rows.any(axis=1)]
+        rows.flags.writeable = False
+        return rows if len(rows) else None
+
+    def _optimum(self, objective: Array) -> Array:
+        failures = []
+        for rescaled, tolerance in ATTEMPTS:
+            try:
+                return self._attempt(objective, rescaled, tolerance)
+            except NoOptimum as failure:
+                failures.append(failure)
+        if isinstance(failures[0], Unbounded):
+            self.solve(np.zeros(self.dim))  # Raises if it is infeasible.
+        raise failures[0]
 
     def _attempt(self, objective: Array, rescaled: bool, tolerance: float) -> Array:
         """An optimum of the relaxation that happens to be whole is optimal, and far cheaper."""

@@ -31,8 +31,8 @@ class PulpProblem(LinearProgram):
     model's, sorted as text, unless you pass the `variables` themselves in the order that you
     want. `decision` builds one by name.
 
-    `solve` raises ValueError for an infeasible or unbounded model, and TimeoutError after
-    `time_limit` seconds. It never returns a decision that is not proven optimal.
+    `solve` raises ValueError for an infeasible model or a cost outside its `domain`, and
+    TimeoutError after `time_limit` seconds. It never returns a decision that is not proven optimal.
     """
 
     def __init__(
