@@ -78,18 +78,45 @@ class Walls:
             for _ in range(SWEEPS):
                 misses = np.minimum(rows @ point, 0)
                 point = point - misses @ rows / np.maximum((misses < 0) @ self._pattern, 1)
-        # What is still missed, if only by rounding, is made up by moving towards the centre.
-        misses, gains = CLEARANCE * np.linalg.norm(point) - rows @ point, rows @ self._centre
-        mendable = gains > ON_BOUNDARY
-        inside: Array = point + (misses[mendable] / gains[mendable]).max(initial=0) * self._centre
+        inside = self._cleared(point)
+        # Between narrow walls that move is long, and has rounding error of its own.
+        if (rows @ inside).min() < CLEARANCE / 2 * np.linalg.norm(inside):
+            inside = self._cleared(inside)
         return inside / self._sizes
 
     def nearest_nonzero(self, cost: Array) -> Array:
-        """Like `nearest`. A cost that points straight away gives the side that faces it."""
-        point, length = self.nearest(cost), np.linalg.norm(cost * self._sizes)
-        if np.linalg.norm(point * self._sizes) > ON_BOUNDARY * length:
+        """Like `nearest`, but zero only if the cone holds nothing else.
+
+        A cost that points away gives the side that faces it, or the centre if no side does.
+        """
+        point = self.nearest(cost)
+        if self._faces(point, cost):
             return point
-        return self.nearest(self.centre + 2 * cost / (length or 1.0))
+        away = cost / (np.linalg.norm(cost * self._sizes) or 1.0)
+        # The shorter step cannot undo the centre, whose length is one.
+        for start in (self.centre + 2 * away, self.centre + away / 2):
+            if self._faces(point := self.nearest(start), start):
+                return point
+        # Only a subspace has no centre, and all its directions are equally far.
+        span = relative_interior(self.normals / self._sizes)[0]
+        return self.nearest(span[:1].sum(axis=0) / self._sizes)
+
+    def _cleared(self, point: Array) -> Array:
+        """What is still missed, if only by rounding, is made up by moving towards the centre."""
+        misses = CLEARANCE * np.linalg.norm(point) - self._rows @ point
+        gains = self._rows @ self._centre
+        mendable = gains > ON_BOUNDARY
+        inside: Array = point + (misses[mendable] / gains[mendable]).max(initial=0) * self._centre
+        return inside
+
+    def _faces(self, point: Array, cost: Array) -> bool:
+        """Whether the `point` nearest to `cost` is more than rounding error.
+
+        Narrow walls magnify that error, but cannot bring it within a right angle of the cost.
+        """
+        point, cost = point * self._sizes, cost * self._sizes
+        large = np.linalg.norm(point) > ON_BOUNDARY * np.linalg.norm(cost)
+        return bool(large and unit(point) @ unit(cost) > ON_BOUNDARY)
 
     @cached_property
     def _centre(self) -> Array:

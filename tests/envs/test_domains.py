@@ -7,6 +7,7 @@ import numpy as np
 import pulp
 import pytest
 
+from cio_gym.geometry.domain import Walls
 from cio_gym.problems import PulpProblem, Route
 from tests.envs.cases import actions, rollout
 from tests.support import make
@@ -69,3 +70,32 @@ def test_a_variable_whose_coefficients_are_all_zero_keeps_its_place():
 
     env = make("Custom", make_problem=sparse, diameter=9)
     assert {len(step[0]["expert_action"]) for step in rollout(env, actions(env, 12))} == {4}
+
+
+@pytest.mark.parametrize("dim", [2, 5, 70])
+@pytest.mark.parametrize("width", [1.0, 1e-2, 1e-6])
+def test_a_proxy_that_points_straight_away_from_a_domain_gives_one_cost_inside(dim, width):
+    rows = width * np.eye(1, dim) + np.vstack([np.eye(dim)[1:], -np.eye(dim)[1:]])
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(dim, dim)))[0]
+    walls = Walls(rows @ turn, balance=False)
+    answers = [walls.nearest_nonzero(-length * turn[0]) for length in (1e-100, 1.0, 3.0, 1e100)]
+    for inside in answers:
+        assert walls.holds(inside)
+        assert np.linalg.norm(inside) > 0.01
+        assert inside == pytest.approx(answers[0], abs=1e-6)
+
+
+def test_a_proxy_across_a_flat_domain_gives_a_cost_in_it_unless_there_is_none():
+    line = Walls([[1.0, -1.0], [-1.0, 1.0]]).nearest_nonzero(np.array([1.0, -1.0]))
+    assert line[0] == pytest.approx(line[1])
+    assert abs(line[0]) > 0.1
+    assert not Walls(np.vstack([np.eye(2), -np.eye(2)])).nearest_nonzero(np.ones(2)).any()
+
+
+def test_any_proxy_is_moved_inside_a_narrow_domain_of_many_features():
+    rng = np.random.default_rng(0)
+    axis = np.ones(70) / 70**0.5
+    across = rng.normal(size=(80, 70)) @ (np.eye(70) - np.outer(axis, axis))
+    rows = np.vstack([across, -across]) + 1e-5 * axis
+    walls = Walls(rows)
+    assert all((rows @ walls.nearest_nonzero(c) >= 0).all() for c in rng.normal(size=(20, 70)))
