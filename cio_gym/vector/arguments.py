@@ -1,8 +1,7 @@
 """Checks on what a vector environment is given. They come before any row moves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ def seed_list(seed: Seeds, count: int) -> list[int | None]:
     """A seed for each row. One integer is the first row's, and the rest count up from it."""
     if seed is None:
         return [None] * count
-    if isinstance(seed, Integral) or not hasattr(seed, "__len__"):
+    if not (isinstance(seed, list | tuple | range) or np.ndim(seed)):
         first = integer("seed", seed, 0)
         return list(range(first, first + count))
     seeds: Any = seed
@@ -42,6 +41,8 @@ def split_options(
     options: dict[str, Any] | None, count: int, begun: bool
 ) -> tuple[Mask, dict[str, Any]]:
     """The rows to reset, and the options that each of them gets."""
+    if not isinstance(options, Mapping | None):
+        raise ValueError(f"options must be one dict for all the rows, not {options!r:.80}")
     rest = dict(options or {})
     mask = rest.pop("reset_mask", np.ones(count, bool))
     if not (isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape == (count,)):

@@ -91,8 +91,21 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
         """An attribute of each row's environment, as in Gymnasium's own vector environments."""
         if name == "true_cost":
             return tuple(self.true_cost)
-        by_row = {"np_random": self._instances.rngs, "np_random_seed": self._seeds}
-        return tuple(by_row.get(name) or [getattr(self._env, name)] * self.num_envs)
+        if name in ("np_random", "np_random_seed"):
+            return tuple(getattr(self, name))
+        return (getattr(self._env, name),) * self.num_envs
+
+    @property
+    def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
+        """Each row's generator."""
+        self._seed_rows(self._everyone, [None] * self.num_envs)
+        return tuple(self._instances.rngs)
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """The seed of each row's generator."""
+        self._seed_rows(self._everyone, [None] * self.num_envs)
+        return tuple(self._seeds)
 
     def reset(
         self, *, seed: arguments.Seeds = None, options: dict[str, Any] | None = None
@@ -100,9 +113,7 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
         """Start every row, or those of `options["reset_mask"]`. Row `i` has seed `seed + i`."""
         mask, rest = arguments.split_options(options, self.num_envs, self._begun)
         seeds, cost = arguments.seed_list(seed, self.num_envs), self._env._chosen_cost(rest)
-        for row in mask.nonzero()[0].tolist():
-            if seeds[row] is not None or not self._begun:
-                self._instances.rngs[row], self._seeds[row] = seeding.np_random(seeds[row])
+        self._seed_rows(mask, seeds)
         self._begun = True
         return self._begin(mask, cost), _infos(self._blank_scores(), mask)
 
@@ -140,6 +151,13 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
 
     def render(self) -> None:
         gym.logger.warn("render() needs a mode: cio_gym.make_vec(..., render_mode='rgb_array')")
+
+    def _seed_rows(self, mask: Mask, seeds: list[int | None]) -> None:
+        """A row with no seed keeps its generator, if it has one."""
+        rngs = self._instances.rngs
+        for row in mask.nonzero()[0].tolist():
+            if seeds[row] is not None or rngs[row] is None:
+                rngs[row], self._seeds[row] = seeding.np_random(seeds[row])
 
     def _play(self, actions: Any, idle: Mask) -> tuple[Array, Scores]:
         """`InverseEnv.step`, for all rows."""

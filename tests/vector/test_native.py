@@ -254,3 +254,20 @@ def test_an_id_from_another_package_works_too():
 def test_an_impossible_argument_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         cio_gym.make_vec("cio/OccupancyMDP-v0", **bad)
+
+
+def test_each_row_reports_the_seed_and_the_generator_that_it_uses():
+    envs, theirs = ours("Purchase"), gymnasiums("Purchase")
+    unasked = list(envs.np_random_seed)
+    assert_same([envs.reset()], [theirs.reset(seed=unasked)])
+    for each in (envs, theirs):
+        each.reset(seed=[None, 7, None])
+    assert envs.np_random_seed == envs.get_attr("np_random_seed") == theirs.np_random_seed
+    assert [rng.random() for rng in envs.np_random] == [rng.random() for rng in theirs.np_random]
+
+
+@pytest.mark.parametrize("extra", [{}, {"render_mode": "ansi"}])
+@pytest.mark.parametrize("bad", [{"seed": {1, 2, 3}}, {"seed": "abc"}, {"options": [{}] * ROWS}])
+def test_seeds_in_no_order_and_options_by_row_are_refused(bad, extra):
+    with pytest.raises(ValueError, match=f"^{next(iter(bad))} must be"):
+        ours("Purchase", **extra).reset(**bad)
