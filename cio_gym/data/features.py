@@ -11,6 +11,7 @@ from cio_gym.data.cells import Cells
 from cio_gym.data.grid import Mask
 from cio_gym.data.layout import ONLY_FOR, Layout
 from cio_gym.data.options import Options, Parts, columns_for
+from cio_gym.data.outliers import sizes_of, unlike_fitted
 from cio_gym.data.words import code, key
 
 # Text with more levels than the first is more likely names, dates or numbers that were not
@@ -33,7 +34,7 @@ class FeatureReader:
     def __init__(self, cells: Cells, layout: Layout, options: Options, *, learning: bool) -> None:
         self._cells, self._options, self._learning = cells, options, learning
         self.layout = dataclasses.replace(
-            layout, levels=dict(layout.levels), absent=dict(layout.absent)
+            layout, levels=dict(layout.levels), absent=dict(layout.absent), sizes=dict(layout.sizes)
         )
 
     def available(self) -> Mask:
@@ -201,6 +202,12 @@ class FeatureReader:
             values = self._cells.numbers(column, self._options.rows_of(part), advice)
             np.copyto(matrix[:, 0], values[self._options.sources], where=part)
         self._cells.compare_units(column for column, _ in feature.parts)
+        if not (sizes := sizes_of(matrix[:, 0])):
+            return
+        if self._learning:
+            self.layout.sizes[feature.name] = sizes
+        elif note := unlike_fitted(feature.name, sizes, self.layout.sizes.get(feature.name, sizes)):
+            self._cells.note(note, provisional=True)
 
     def _fill_levels(self, feature: _Feature, matrix: Array) -> None:
         levels = self.layout.levels[feature.name]

@@ -26,6 +26,7 @@ class Layout:
         absent: The alternatives that lack each feature, or the flag of availability.
         seen: The alternatives of a long table, if any has a weight of its own.
         blank_option: Whether a row with no features at all is the option of taking nothing.
+        sizes: The typical and the largest size of each feature that is a number.
     """
 
     choice: str
@@ -44,6 +45,7 @@ class Layout:
     absent: dict[str, tuple[str, ...]]
     seen: tuple[str, ...]
     blank_option: bool
+    sizes: dict[str, tuple[float, float]]
 
     @classmethod
     def of(cls, **given: Any) -> "Layout":
@@ -76,6 +78,7 @@ class Layout:
             absent=lists("absent"),
             seen=listed("seen", given.get("seen")),
             blank_option=bool(given.get("blank_option")),
+            sizes={name: (float(a), float(b)) for name, (a, b) in given.get("sizes", {}).items()},
         )
         layout._check()
         return layout

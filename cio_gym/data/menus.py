@@ -15,7 +15,7 @@ from cio_gym.data.features import FeatureReader
 from cio_gym.data.grid import Mask
 from cio_gym.data.layout import Layout
 from cio_gym.data.options import Options, arrange
-from cio_gym.data.reading import Reading, Source, listed
+from cio_gym.data.reading import Reading, Source, as_fitted
 from cio_gym.data.sources import read_cells
 
 Answers = TypeVar("Answers")
@@ -80,12 +80,8 @@ def read_cases(
 
 
 def _cells(source: Source, layout: Layout, reading: Reading, answered: bool) -> Cells:
-    """New menus get the fitted table's missing codes and formulas, after any of their own."""
     if not answered:
-        reading = reading | {
-            "missing": (*listed("missing", reading.get("missing")), *layout.missing),
-            "derive": (*listed("derive", reading.get("derive")), *layout.formulas(answered=False)),
-        }
+        reading = reading | as_fitted(reading, layout.missing, layout.formulas(answered=False))
     return read_cells(source, layout.wanted(answered=answered), reading, numeric=layout.numeric())
 
 

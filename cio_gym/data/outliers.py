@@ -19,6 +19,12 @@ FEW_VALUES, RARE = 5, 0.02
 # The usual codes for no answer: 99, 998, -9, -1.
 _CODE = re.compile(r"9+[789]|-9*[789]|-1")
 
+# New menus whose values are this many times larger or smaller may be in another unit.
+ANOTHER_UNIT = 20
+
+# This many values are enough to tell a typical one.
+TYPICAL_SAMPLE = 10_000
+
 
 def far_value(values: Array) -> float | None:
     """The value that is furthest outside the others, if one is far."""
@@ -49,3 +55,21 @@ def _beyond_a_gap(distinct: Array, counts: np.typing.NDArray[np.intp]) -> bool:
 
 def _is_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{value:.15g}"))
+
+
+def sizes_of(values: Array) -> tuple[float, float] | None:
+    """The typical and the largest size of those that are not zero, if there are any."""
+    if not len(sizes := np.abs(values[values != 0])):
+        return None
+    return float(np.median(sizes[:: len(sizes) // TYPICAL_SAMPLE + 1])), float(sizes.max())
+
+
+def unlike_fitted(name: str, new: tuple[float, float], fitted: tuple[float, float]) -> str | None:
+    """A note, if a feature's `new` sizes suggest another unit, decimal mark or a missing code."""
+    (_, reach), (typical, largest) = new, fitted
+    if typical / ANOTHER_UNIT <= reach <= largest * ANOTHER_UNIT:
+        return None
+    return (
+        f"{name!r} reaches {reach:.6g} here, but in the fitted table it was typically "
+        f"{typical:.6g} and at most {largest:.6g}. Check its unit and its decimal mark."
+    )

@@ -55,3 +55,18 @@ def refuse_unknown(given: Mapping[str, object], known: type) -> None:
     """What Python does for named arguments, for those that a TypedDict declares."""
     if unknown := [name for name in given if name not in known.__annotations__]:
         raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
+
+
+def as_fitted(
+    given: Mapping[str, object], missing: Sequence[str], derive: Sequence[str]
+) -> Reading:
+    """A new table gets the fitted one's missing codes and formulas, after any of its own.
+
+    A formula that is given again is applied once.
+    """
+    known = {"".join(text.split()) for text in derive}
+    own = (x for x in listed("derive", given.get("derive")) if "".join(x.split()) not in known)
+    return {
+        "missing": (*listed("missing", given.get("missing")), *missing),
+        "derive": (*own, *derive),
+    }

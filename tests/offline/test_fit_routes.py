@@ -205,3 +205,14 @@ def test_weights_that_a_changed_network_cannot_take_are_noted():
     for toll, noted in (1, False), (-1000, True):
         notes = offline.predict(result, ends, links=links.assign(toll=toll)).attrs["notes"]
         assert any("less than nothing" in note for note in notes) == noted
+
+
+@pytest.mark.parametrize("named_again", [False, True])
+def test_a_new_formula_changes_the_links_before_the_fitted_ones_do(tmp_path, named_again):
+    links = tmp_path / "links.csv"
+    links.write_text("from,to,time,toll\na,b,1,0\nb,c,1,0\na,c,1,2\n")
+    terms = {"features": ["total"], "derive": ["total = time + toll"], "holdout": 0}
+    result = offline.fit_routes(links, [[*"abc"]], **terms)
+    ends = pd.DataFrame({"origin": ["a"], "destination": ["c"]})
+    free = offline.predict(result, ends, links=links if named_again else None, derive=["toll = 0"])
+    assert (offline.predict(result, ends).path[0], free.path[0]) == ("a b c", "a c")

@@ -90,3 +90,16 @@ def test_a_fit_saved_by_the_first_release_predicts_as_it_did(form, menus):
     decisions, then = predict(fit, TABLES / menus), pd.read_csv(TABLES / f"release-{form}.csv")
     pd.testing.assert_frame_equal(decisions.astype({"case": int}), then, check_dtype=False)
     assert any("assume" in note for note in decisions.attrs["notes"]) == fit.consistent
+
+
+@pytest.mark.parametrize("factor", [1 / 60, 1, 1000])
+def test_new_menus_in_another_unit_get_a_note(tmp_path, factor):
+    fit = reloaded(fit_table(BASE, **LONG, holdout=0), tmp_path)
+    notes = predict(fit, BASE[:3].assign(time=BASE.time * factor)).attrs["notes"]
+    assert any("'time' reaches" in note for note in notes) == (factor != 1)
+
+
+def test_a_formula_that_is_given_again_is_applied_once():
+    result = fit_table(BASE, **LONG, derive=["time = time / 60"], holdout=0)
+    again = predict(result, BASE, derive=["time=time/60"], probabilities=True)
+    assert again.equals(predict(result, BASE, probabilities=True))

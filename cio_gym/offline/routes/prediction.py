@@ -9,6 +9,7 @@ import numpy as np
 
 from cio_gym._support.progress import counted, progress
 from cio_gym._support.types import Array, Indices
+from cio_gym.data.reading import as_fitted
 from cio_gym.data.routes.layout import RouteLayout
 from cio_gym.data.routes.link_table import LinkTable
 from cio_gym.data.routes.reader import blaming, for_trips, links_for, links_taken
@@ -34,14 +35,15 @@ def predict_routes(fit: Fit, trips: Any, links: Any, reading: Mapping[str, Any])
     layout = fit._layout
     assert isinstance(layout, RouteLayout)
     given = {name: value for name, value in reading.items() if value is not None}
-    columns = layout.columns | {"skip_bad": False} | given
+    content = as_fitted(given, layout.columns.get("missing", ()), layout.columns.get("derive", ()))
+    columns = layout.columns | {"skip_bad": False} | given | content
     if links is None:
-        # The file that was fitted is read as it was then. What is given now is about the trips.
-        table = links_for(_fitted_links(layout), trips, layout.columns, layout.levels)
+        # The file that was fitted is read as it was then. The other options are about the trips.
+        table = links_for(_fitted_links(layout), trips, layout.columns | content, layout.levels)
     else:
         table = links_for(links, trips, columns, layout.levels)
     turns = bool(columns.get("turns"))
-    network = _as_fitted(table.network_of(turns, layout.per_link), fit)
+    network = _in_fitted_order(table.network_of(turns, layout.per_link), fit)
     # New trips may have any of the forms, and need not be saved as the fitted ones were.
     afresh = {name: given.get(name) for name in ("sheet", "encoding", "decimal")}
     with blaming(trips):
@@ -82,7 +84,7 @@ def _fitted_links(layout: RouteLayout) -> str:
     return layout.links
 
 
-def _as_fitted(network: Network, fit: Fit) -> Network:
+def _in_fitted_order(network: Network, fit: Fit) -> Network:
     """With the fit's features, in order. Links may have been closed since, but not added."""
     from scipy import sparse
 
