@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.path import Path
 
 from tests.envs.cases import NAMES, actions, rollout, small
 from tests.support import make, play
@@ -34,3 +35,13 @@ def test_the_drawn_cone_is_the_knowledge_set_of_theorem_2():
     assert corners == {(1, 0.5, -0.5), (1, 0.5, 0.5), (1, 1, 0)}
     played, regret, _ = np.array(record.history[1:]).T
     np.testing.assert_allclose(regret, episode.regret.cumsum()[played.astype(int) - 1])
+
+
+@pytest.mark.parametrize("feedback", ["best", "better"])
+@pytest.mark.parametrize("name", ["MultipleChoice", "OccupancyMDP", "ShortestPath"])
+def test_the_drawn_cone_holds_the_true_cost(name, feedback):
+    env = make(name, dim=3, feedback=feedback, render_mode="ansi")
+    rollout(env, actions(env, 20))
+    record = env.unwrapped._record
+    (cost,) = record.in_view(env.unwrapped.true_cost[None])
+    assert Path(record.knowledge).contains_point(cost)

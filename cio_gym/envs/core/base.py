@@ -123,7 +123,9 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         )
         self._fixed_cost = None if true_cost is None else self._checked_cost(true_cost)
         self.name = type(self).__name__.removesuffix("Env")
-        self._record = None if render_mode is None else Record(self.name, self.task.horizon)
+        self._record = (
+            None if render_mode is None else Record(self.name, self.task.horizon, feedback)
+        )
         self._round = -1
 
     @abstractmethod

@@ -25,8 +25,8 @@ class Record:
         prior, knowledge: The corners of those cones in the view, in order.
     """
 
-    def __init__(self, name: str, horizon: int) -> None:
-        self.name, self.horizon = name, horizon
+    def __init__(self, name: str, horizon: int, feedback: str) -> None:
+        self.name, self.horizon, self._shows_best = name, horizon, feedback == "best"
         self.segments: Indices | None = None
 
     def begin(self, prior: PolyhedralCone, cost: Array | None) -> None:
@@ -59,7 +59,7 @@ class Record:
         self.round += 1
         self.history.append((self.round, info.get("cumulative_regret", np.nan), matches))
         if self.frame is not None:
-            cuts = problem.cuts(self.expert)
+            cuts = problem.cuts(self.expert) if self._shows_best else None
             self.knowledge = _clipped(
                 self.knowledge, (gap[None] if cuts is None else cuts) @ self.frame
             )
