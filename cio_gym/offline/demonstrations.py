@@ -43,6 +43,7 @@ class Observed:
         family: A key of `FAMILIES`, if the problems all belong to it.
         visits: What each demonstration of an MDP did in each state.
         overshoots: Whether some trip passes its destination and comes back.
+        inside: How many continuous decisions are near no vertex.
         groups: The person behind each demonstration, if that is known.
     """
 
@@ -55,6 +56,7 @@ class Observed:
     family: str | None = None
     visits: Sequence[Visits] = ()
     overshoots: bool = False
+    inside: int = 0
     groups: Indices | None = None
     notes: tuple[str, ...] = ()
 
@@ -128,6 +130,7 @@ class _Gathered:
         self._listed: dict[int, Array] = {}
         self._visits: list[Visits] = []
         self._moves: list[float] = []
+        self._inside = 0
 
     def add(self, pair: object) -> None:
         index = len(self._shown)
@@ -164,6 +167,7 @@ class _Gathered:
             family=next(families, None),
             visits=self._visits,
             overshoots=self._overshoots,
+            inside=self._inside,
             groups=groups,
             notes=describe_readings(self._moves, self._unclear, count),
         )
@@ -171,6 +175,7 @@ class _Gathered:
     def _add_decision(self, problem: Problem, reading: Reading) -> None:
         self._moves += [reading.moved] * bool(reading.moved)
         self._unclear += reading.unclear
+        self._inside += reading.inside
         if isinstance(problem, Route) and problem._overshoots(reading.decision):
             self._overshoots = True
         shown = self._entry(problem, problem.features(reading.decision))

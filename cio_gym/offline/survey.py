@@ -120,6 +120,11 @@ class Survey:
             ]
         ties = f"{self.tied:,} of {self.observed.count:,} decisions"
         notes = [f"{ties} can be optimal only by a tie with another."] if self.tied else []
+        if self.tied and self.observed.inside:
+            notes.append(
+                "A decision that is near no vertex is taken to show indifference. If it was "
+                "rounded, or its solver stopped early, the certificate is false: widen tolerance."
+            )
         if self.doubtful:
             notes.append(
                 "The only costs that explain them ignore a feature that varies. That is more often "

@@ -220,3 +220,26 @@ def test_a_policys_stray_probabilities_show_no_tie(stray, tolerance):
     printed = fit([(mdp, policy + stray)], tolerance=tolerance)
     assert printed.angle_bounds == pytest.approx(fit([(mdp, policy)]).angle_bounds)
     assert "rounded" in printed.notes[0]
+
+
+def workshop():
+    """Its best plan for equal profits is 447.37 and 263.16."""
+    model = pulp.LpProblem("workshop")
+    chairs, tables = (model.add_variable(name, 0) for name in ("chairs", "tables"))
+    model += 5 * chairs + tables <= 2500
+    model += chairs + 4 * tables <= 1500
+    return PulpProblem(model, [chairs, tables])
+
+
+@pytest.mark.parametrize("step", [0.01, 0.1, 1, 10])
+def test_a_plan_that_was_rounded_down_has_the_certificate_of_its_vertex(step):
+    problem = workshop()
+    vertex = problem.solve([-1, -1])
+    typed = fit([(problem, (vertex // step * step).round(2))])
+    assert typed.angle_bounds == pytest.approx(fit([(problem, vertex)]).angle_bounds)
+
+
+def test_a_plan_far_along_an_edge_is_taken_for_a_tie_with_a_warning():
+    result = fit([(workshop(), [480, 100])])
+    np.testing.assert_allclose(result.cost, -np.array([5, 1]) / np.hypot(5, 1))
+    assert "widen tolerance" in result.notes[-1]

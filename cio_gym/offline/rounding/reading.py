@@ -27,12 +27,14 @@ class Reading(NamedTuple):
         source: A problem, and a decision of it, that imply just the cuts which can be trusted.
         moved: The largest change to an entry.
         unclear: Whether it is near several faces.
+        inside: Whether it is known to be near no vertex.
     """
 
     decision: Array
     source: tuple[Problem, Array]
     moved: float = 0.0
     unclear: bool = False
+    inside: bool = False
 
 
 def read_decision(problem: Problem, given: object, name: str, tolerance: float | None) -> Reading:
@@ -83,26 +85,25 @@ def _by_constraints(
             _refuse(name, polytope.breach(decision, np.zeros(len(decision))))
         return Reading(decision, (problem, decision), float(np.abs(decision - given).max()))
 
-    if (shown := shown_errors(decision[continuous])) is not None:
+    noise, exact = float_errors(polytope, decision), decision
+    own = Face.near(polytope, decision, noise)
+    # Solvers stop at vertices, so short numbers anywhere else were most likely rounded.
+    doubted = tolerance is None and not own.could_be_vertex()
+    if (shown := shown_errors(decision[continuous], doubted=doubted)) is not None:
         errors[continuous] = np.maximum(errors[continuous], shown)
-    face, noise, exact = (
-        Face.near(polytope, decision, errors),
-        float_errors(polytope, decision),
-        decision,
-    )
+    face = Face.near(polytope, decision, errors)
     if not face.holds(polytope, exact):
         exact = nearest_point(polytope, face, decision, errors)
     if not face.holds(polytope, exact):
-        own = Face.near(polytope, decision, noise)
         unrounded = shown is None and tolerance is None
         if not (unrounded and own.could_be_vertex() and own.holds(polytope, decision)):
             steps, still = directions(polytope, face), np.zeros(len(decision))
             return Reading(decision, (_Anchored(steps, still, polytope.units), still), unclear=True)
-        exact = (
-            decision  # Every digit of it is there, so its near neighbours are no more than that.
-        )
+        # Every digit of it is there, so its near neighbours are no more than that.
+        exact = decision
     source = _Anchored(problem, exact, polytope.sizes(exact) * continuous)
-    return Reading(exact, (source, exact), _moved(given, exact, noise))
+    moved = _moved(given, exact, noise)
+    return Reading(exact, (source, exact), moved, inside=not face.could_be_vertex())
 
 
 def _within_tolerance(
