@@ -243,3 +243,11 @@ def test_a_plan_far_along_an_edge_is_taken_for_a_tie_with_a_warning():
     result = fit([(workshop(), [480, 100])])
     np.testing.assert_allclose(result.cost, -np.array([5, 1]) / np.hypot(5, 1))
     assert "widen tolerance" in result.notes[-1]
+
+
+@pytest.mark.parametrize("shortfall", [3e-5, 3e-3])
+def test_a_solver_that_stops_short_of_a_vertex_is_taken_to_mean_it(shortfall):
+    problem = workshop()
+    vertex = problem.solve([-1, -1])
+    inside = fit([(problem, vertex * (1 - shortfall))])
+    assert inside.angle_bounds == pytest.approx(fit([(problem, vertex)]).angle_bounds)

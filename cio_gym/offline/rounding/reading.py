@@ -18,6 +18,9 @@ from cio_gym.problems.polytope import Polytope
 # A flow through a closed switch of more than this many times its own error is a real one.
 TRICKLE = 1000
 
+# Barrier and first-order methods stop short of a vertex, by up to these shares of each entry.
+SHORTFALLS = (1e-4, 1e-3, 1e-2)
+
 
 class Reading(NamedTuple):
     """A decision as a fit takes it.
@@ -91,6 +94,8 @@ def _by_constraints(
     doubted = tolerance is None and not own.could_be_vertex()
     if (shown := shown_errors(decision[continuous], doubted=doubted)) is not None:
         errors[continuous] = np.maximum(errors[continuous], shown)
+    if doubted:
+        errors = _reaching_a_vertex(polytope, decision, errors)
     face = Face.near(polytope, decision, errors)
     if not face.holds(polytope, exact):
         exact = nearest_point(polytope, face, decision, errors)
@@ -104,6 +109,13 @@ def _by_constraints(
     source = _Anchored(problem, exact, polytope.sizes(exact) * continuous)
     moved = _moved(given, exact, noise)
     return Reading(exact, (source, exact), moved, inside=not face.could_be_vertex())
+
+
+def _reaching_a_vertex(polytope: Polytope, decision: Array, errors: Array) -> Array:
+    """The `errors`, widened if a solver seems to have stopped short. That can only say less."""
+    sizes = polytope.sizes(decision) * ~polytope.integral
+    wider = (np.maximum(errors, share * sizes) for share in (0, *SHORTFALLS))
+    return next((x for x in wider if Face.near(polytope, decision, x).could_be_vertex()), errors)
 
 
 def _within_tolerance(
