@@ -14,6 +14,13 @@ from cio_gym.vector.serial import SerialVectorEnv
 MOST_ENVS = 1_000_000
 MOST_THREADS = 1024
 
+# What to do in place of each argument that only `gymnasium.make_vec` takes.
+GYMNASIUMS_OWN = {
+    "wrappers": "wrap the batch that is returned",
+    "vector_kwargs": "give autoreset_mode by itself",
+    "vectorization_mode": "give threads to use more cores",
+}
+
 
 def make_vec(
     id: str,
@@ -39,6 +46,10 @@ def make_vec(
         raise ValueError(
             f"autoreset_mode must be an AutoresetMode or one of {names}, not {autoreset_mode!r}"
         ) from None
+    for name in sorted(arguments.keys() & GYMNASIUMS_OWN):
+        raise TypeError(
+            f"{name} is an argument of gymnasium.make_vec: here, {GYMNASIUMS_OWN[name]}"
+        )
     make = partial(gym.make, id, **arguments)
     first = make()
     if steps_natively(first):

@@ -271,3 +271,14 @@ def test_each_row_reports_the_seed_and_the_generator_that_it_uses():
 def test_seeds_in_no_order_and_options_by_row_are_refused(bad, extra):
     with pytest.raises(ValueError, match=f"^{next(iter(bad))} must be"):
         ours("Purchase", **extra).reset(**bad)
+
+
+@pytest.mark.parametrize("name", ["wrappers", "vector_kwargs", "vectorization_mode"])
+def test_an_argument_of_gymnasiums_make_vec_says_what_to_do_instead(name):
+    with pytest.raises(TypeError, match=f"^{name} is an argument of gymnasium.make_vec: here"):
+        cio_gym.make_vec("cio/Purchase-v0", 2, **{name: None})
+
+
+def test_a_burst_or_a_switch_beyond_any_horizon_is_the_same():
+    far = {"burst_start": 2, "burst_length": 10**30, "switch_at": 10**30}
+    assert_same(play(ours("Purchase", **far), 5), play(gymnasiums("Purchase", **far), 5))

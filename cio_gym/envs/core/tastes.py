@@ -20,7 +20,7 @@ from cio_gym.geometry.cap import unit
 
 Rounds = int | Sequence[int] | None
 
-# Counts of rounds are kept in int64.
+# Counts of rounds are kept in int64, and no episode gets this far.
 MOST_ROUNDS = 2**62
 
 
@@ -30,7 +30,7 @@ class Occasions:
     def __init__(self, stream: int, names: tuple[str, str], listed: Rounds, rate: float) -> None:
         given: Any = [] if listed is None else listed
         given = given if isinstance(given, list | tuple | range) or np.ndim(given) else [given]
-        self._listed = [integer(names[0], each, 0, MOST_ROUNDS) for each in given]
+        self._listed = [min(integer(names[0], each, 0), MOST_ROUNDS) for each in given]
         self._rate = number(names[1], rate, at_least=0, at_most=1)
         self._stream, self.first = stream, min(self._listed, default=None)
 
@@ -65,7 +65,7 @@ class Tastes:
             raise ValueError("burst_start and burst_rate need a burst_length, in rounds")
         self._burst_length = 0
         if burst_length is not None:
-            self._burst_length = integer("burst_length", burst_length, 1, MOST_ROUNDS)
+            self._burst_length = min(integer("burst_length", burst_length, 1), MOST_ROUNDS)
             if burst_start is None and not burst_rate:
                 raise ValueError("burst_length needs a burst_start, or a burst_rate above 0")
         self.exact = not (self._shares is not None or self._cost_noise or self._bursts)
