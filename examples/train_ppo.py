@@ -1,7 +1,8 @@
 """Train PPO on a running summary of the episode, so that a policy with no memory can learn.
 
     python examples/train_ppo.py --case pairwise
-    cio bench rl --agent "ppo=ppo/{case}.zip(wrappers=[RunningSummary(true), ScaledObservation])"
+    cio bench rl \\
+        --agent "ppo=ppo/{case}.zip(wrappers=[RunningSummary(only=true), ScaledObservation])"
 
 The regret is the reward in training, and the policy never sees its rewards. It needs the extra
 `sb3`, and docs/rl.md has its results.

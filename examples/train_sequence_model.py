@@ -102,6 +102,8 @@ class Filter(nn.Module):
 class Player(cio_gym.Agent):
     """Plays the mean of a trained Filter's belief."""
 
+    uses = "cuts"
+
     def __init__(self, task: cio_gym.Task, seed: int | None = None, *, weights: str) -> None:
         super().__init__(task, seed)
         self.model = Filter(task).requires_grad_(False)

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.rl
 EXAMPLES = ROOT / "examples"
 CASES = runpy.run_path(str(EXAMPLES / "train_ppo.py"))["CASES"]
 AGENTS = {
-    "train_ppo": "ppo/{case}.zip(wrappers=[RunningSummary(true), ScaledObservation])",
+    "train_ppo": "ppo/{case}.zip(wrappers=[RunningSummary(only=true), ScaledObservation])",
     "train_recurrent_ppo": "lstm/{case}.zip(wrappers=examples/train_recurrent_ppo.py:view)",
     "train_sequence_model": "examples/train_sequence_model.py:Player(weights=sequence/{case}.pt)",
 }
