@@ -28,10 +28,10 @@ def seed_list(seed: Seeds, count: int) -> list[int | None]:
     """A seed for each row. One integer is the first row's, and the rest count up from it."""
     if seed is None:
         return [None] * count
-    if not (isinstance(seed, list | tuple | range) or np.ndim(seed)):
+    seeds: Any = seed
+    if not (isinstance(seed, list | tuple | range) or np.ndim(seeds)):
         first = integer("seed", seed, 0)
         return list(range(first, first + count))
-    seeds: Any = seed
     if len(seeds) != count:
         raise ValueError(f"seed must be an integer or a list of {count}, not of {len(seeds)}")
     return [None if each is None else integer("each seed", each, 0) for each in seeds]

@@ -95,7 +95,7 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
             return tuple(getattr(self, name))
         return (getattr(self._env, name),) * self.num_envs
 
-    @property
+    @property  # type: ignore[misc]
     def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
         """Each row's generator."""
         self._seed_rows(self._everyone, [None] * self.num_envs)
