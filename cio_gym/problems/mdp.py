@@ -65,9 +65,9 @@ class MDP(Problem):
                 f"{self._features.shape}"
             )
         if not (_normalise_sparse if self._sparse else _normalise)(self._transitions):
-            raise ValueError("each row of transitions must be non-negative and sum to one")
+            raise _no_distribution("transitions", self._transitions)
         if not _normalise(self._start.reshape(1, -1)):
-            raise ValueError("start must be non-negative and sum to one")
+            raise _no_distribution("start", self._start)
         self.dim, self._actions = self._features.shape[1], pairs // states
 
     @classmethod
@@ -137,7 +137,7 @@ class MDP(Problem):
         given = np.concatenate([given, given[: states - len(given)]])
         if given.ndim == 2:
             if not (np.isfinite(given).all() and _normalise(given)):
-                raise ValueError("each row of policy must be non-negative and sum to one")
+                raise _no_distribution("policy", given)
             return self._mix(given)
         if not np.isin(given, np.arange(actions)).all():
             raise ValueError(f"policy must hold actions from 0 to {actions - 1}, not {given}")
@@ -268,3 +268,13 @@ def _normalise_sparse(rows: Any) -> bool:
 def _by_pair(name: str, value: ArrayLike) -> Array:
     table = finite_array(name, value, 3 if np.ndim(value) == 3 else 2)
     return table.reshape(-1, table.shape[-1])
+
+
+def _no_distribution(name: str, given: Any) -> ValueError:
+    """The error for a vector or for rows of probabilities. It names the first faulty row."""
+    rows = sparse.csr_array(given.reshape(-1, given.shape[-1]))
+    sums, negative = rows.sum(axis=1), (rows < 0).sum(axis=1) > 0
+    row = int((negative | ~(np.abs(sums - 1) <= PROBABILITY_SUM)).argmax())
+    whole, part = (name, "it") if given.ndim == 1 else (f"each row of {name}", f"row {row}")
+    fault = "has a negative entry" if negative[row] else f"sums to {sums[row]:.9g}"
+    return ValueError(f"{whole} must be non-negative and sum to one, but {part} {fault}")

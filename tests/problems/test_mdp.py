@@ -45,6 +45,17 @@ def test_transitions_must_be_distributions():
         MDP([[0.5], [1]], [1], [[1], [2]], 0.9)
 
 
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+@pytest.mark.parametrize(
+    ("row", "fault"), [([0.333, 0.666], "sums to 0.999"), ([-1, 2], "has a negative entry")]
+)
+def test_the_row_that_is_no_distribution_is_named_with_its_fault(form, row, fault):
+    with pytest.raises(ValueError, match=f"transitions .* but row 1 {fault}$"):
+        MDP(form([[1.0, 0.0], row]), [1, 0], [[1], [2]], 0.9)
+    with pytest.raises(ValueError, match=f"^start .* but it {fault}$"):
+        MDP(form(np.eye(2)), row, [[1], [2]], 0.9)
+
+
 def test_a_forbidding_cost_neither_hangs_it_nor_hides_the_others():
     transitions = [[[1, 0], [0.1, 0.9], [0, 1]], [[0, 1], [0.1, 0.9], [0.6, 0.4]]]
     problem = MDP(transitions, [0.5, 0.5], [[[6], [5], [1e9]], [[6], [4], [4]]], 0.9999)
