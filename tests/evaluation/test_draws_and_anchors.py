@@ -61,6 +61,13 @@ def test_a_bench_records_draws_that_replay_and_says_what_each_agent_uses(lab):
     assert anchors == [measure_anchor(case) for case in load_suite("suite.toml", 1).cases]
 
 
+def test_a_drawn_horizon_is_refused_before_any_run(lab):
+    case = 'env = "cio/Purchase-v0"\ndraw = { horizon = [5, 30] }'
+    (lab / "suite.toml").write_text(f'agents = ["ogd"]\n[[cases]]\n{case}')
+    with pytest.raises(ValueError, match="case 1: horizon cannot be drawn"):
+        load_suite("suite.toml")
+
+
 def test_another_range_is_another_case(lab):
     keys = []
     for text in (SUITE, SUITE.replace("0.5]", "0.4]")):

@@ -14,6 +14,8 @@ DIGITS = 3
 
 def checked_ranges(table: dict[str, Any], fixed: dict[str, Any]) -> Ranges:
     for name, ends in table.items():
+        if name == "horizon":
+            raise ValueError("horizon cannot be drawn, since seeds are averaged round by round")
         if name in fixed:
             raise ValueError(f"{name} is in both args and draw: keep one")
         if not (isinstance(ends, list) and len(ends) == 2):
