@@ -64,7 +64,7 @@ GRIDS = {
         regularization=(1e-4, 0.01, 0.1),
         barrier=(0.02, 1),
         probes=(2, 8),
-        revisits=(0, 8),
+        revisits=(2, 24),
         spread=(0.3, 3),
     ),
     "corectron": grid("regularization", (0.1, 1, 10), (0.03, 0.1, 0.3, 1, 3, 10)),

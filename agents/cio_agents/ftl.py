@@ -64,7 +64,7 @@ class FollowTheLeader(Agent):
         regularization: float = 1e-3,
         barrier: float = 0.1,
         probes: int = 4,
-        revisits: int = 2,
+        revisits: int = 8,
         spread: float = 1.0,
     ) -> None:
         super().__init__(task, seed)
