@@ -106,6 +106,7 @@ def test_a_weight_per_link_is_learned_with_no_dense_row_for_each_trip():
     rng, links = np.random.default_rng(0), towns.town(12).links
     network, cost = Network(links, sparse.eye_array(len(links))), rng.uniform(0.5, 2, len(links))
     routes = [network.route(*rng.choice(144, 2, replace=False)) for _ in range(2200)]
+    fit([(route, route.solve(cost)) for route in routes[:200]], "auto")  # Loads the kernels.
     tracemalloc.start()
     result = fit(((route, route.solve(cost)) for route in routes[200:]), "auto")
     peak = tracemalloc.get_traced_memory()[1]
