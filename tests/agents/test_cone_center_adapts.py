@@ -77,6 +77,12 @@ def test_an_expert_who_only_improves_is_not_taken_for_an_erring_one():
     assert all(play(env, "cone-center", seed)[1].consistent for seed in range(3))
 
 
+def test_a_noisy_expert_who_only_improves_is_not_taken_for_a_reversed_one():
+    """It corrects most decisions, and each correction goes against the agent's cost."""
+    env = make("OccupancyMDP", dim=5, states=8, feedback="better", cost_noise=0.4, horizon=300)
+    assert regret(env, 2) < mean_regret(env, "corectron", 2)
+
+
 def test_drift_is_noticed_where_contexts_change_too_slowly_to_contradict_each_other():
     env = make("QueueScheduling", drift=0.05, horizon=400)
     assert mean_regret(env, "cone-center", 4) < 3 * mean_regret(env, "perceptron", 4)

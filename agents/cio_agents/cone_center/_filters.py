@@ -117,13 +117,18 @@ class Filters:
         meant = float(self.next_kind[MEANT])
         return meant * _odds(*belief, MODELS[self._leader, 0], cuts) + 1 - meant
 
-    def add(self, cuts: Array, share: float = 1.0, unrelated_odds: float = 1.0) -> float:
+    def add(
+        self, cuts: Array, best: bool, share: float = 1.0, unrelated_odds: float = 1.0
+    ) -> float:
         """Take in a round's unit cuts, which are for this bank to explain with the chance `share`.
+
+        A decision that is not meant as the `best` is an answer to the agent's, so its cut always
+        goes against the mean. That is no sign of an opposite cost.
 
         Returns the logarithm of how much better than chance the round was predicted.
         """
         state = (self._means, self._covariances, self._kinds, self._counts)
-        gains = _filter_all(*state, MODELS, self._walls, cuts, share, unrelated_odds)
+        gains = _filter_all(*state, MODELS, self._walls, cuts, best, share, unrelated_odds)
         gain = math.log(self._weights.dot(np.exp(gains - gains.max())) + 1e-300) + gains.max()
         self._scores += gains
         self._leader = int(self._scores.argmax())
@@ -252,6 +257,7 @@ def _filter_all(
     models: Array,
     walls: Array,
     cuts: Array,
+    best: bool,
     share: float,
     unrelated_odds: float,
 ) -> Array:
@@ -265,7 +271,9 @@ def _filter_all(
             covariance[entry, entry] += models[index, 1] ** 2 + JITTER
         moved, conditioned = mean.copy(), covariance.copy()
         meant = _condition(moved, conditioned, noise, cuts, chance - HOPELESS)
-        opposite = _condition(-mean, covariance.copy(), noise, cuts, max(meant, chance) - HOPELESS)
+        opposite, floor = -np.inf, max(meant, chance) - HOPELESS
+        if best:
+            opposite = _condition(-mean, covariance.copy(), noise, cuts, floor)
         odds[MEANT], odds[OPPOSITE] = _bounded_exp(meant - chance), _bounded_exp(opposite - chance)
         trust = _expected(kinds[index], counts[index])[MEANT] * odds[MEANT]
         total = _classify(kinds[index], counts[index], odds, share)

@@ -45,7 +45,7 @@ class Round:
         self._problem, self._decision = problem, np.array(decision)
         listed = problem.cuts(decision) if best else None
         self._listed, self.complete = listed is not None, listed is not None or not best
-        self.missed = bool(gap.dot(gap))
+        self.best, self.missed = best, bool(gap.dot(gap))
         self.rows = np.array(gap if listed is None else listed, float, order="C", ndmin=2)
 
     @cached_property

@@ -62,7 +62,8 @@ class Trackers:
             return
         cuts = self._cuts(past, known, rng, self._main, self._other)
         scattered = self._main.usual_kind / self._main.next_kind
-        self._main.add(cuts, unrelated_odds=self._other.odds(cuts) if self._credit > 0 else 1.0)
+        odds = self._other.odds(cuts) if self._credit > 0 else 1.0
+        self._main.add(cuts, past.best, unrelated_odds=odds)
         runs = self._runs - math.log(scattered.dot(self._main.last_kind))
         self._runs = min(max(runs, DISCREDITED), -DISCREDITED)
         if self._main.mostly_opposed:
@@ -70,7 +71,8 @@ class Trackers:
         unrelated = float(self._main.last_kind[UNRELATED])
         self._share += (unrelated - self._share) / RECENT
         if unrelated > HEARD:
-            gain = self._other.add(self._cuts(past, known, rng, self._other, self._main), unrelated)
+            heard = self._cuts(past, known, rng, self._other, self._main)
+            gain = self._other.add(heard, past.best, unrelated)
             self._credit = min(self._credit + gain, CONVINCING)
         if self._credit > CONVINCING / 2 and self._share > TAKEOVER:
             self._main = self._other
