@@ -40,7 +40,7 @@ USUAL_MISTAKES = 1.0
 # Audits of more mistakes than that start at this many, and grow rarer. A difference of so many
 # deviations between two counts is clear.
 FIRST_AUDIT, AUDIT_GROWTH = 8.0, 1.3
-CLEARLY = 2.5
+CLEARLY = 3.0
 
 # How much of the hint the filters give up, since it may be what made the expert seem to err.
 FILTERS_DOUBT = 0.3
@@ -180,14 +180,14 @@ class ConeCenter(Agent):
         self._next_audit = self._mistakes * AUDIT_GROWTH
         # A round that the centroid gets right by less than the resolution is left to chance.
         costs = self.rng.normal(self._centroid.mean, RESOLUTION, (recent, self.task.dim))
-        ours = [
-            past.missed or past.refutes(cost, self._scale)
-            for past, cost in zip(latest, costs, strict=True)
+        by_chance = [
+            past.refutes(cost, self._scale) for past, cost in zip(latest, costs, strict=True)
         ]
         trackers, theirs = self._replay(recent)
-        saved = np.subtract(ours, theirs, dtype=int)
-        if saved.sum() > CLEARLY * math.sqrt(saved.dot(saved)):
-            self._trackers = trackers
+        for ours in ([past.missed for past in latest], by_chance):
+            saved = np.subtract(ours, theirs, dtype=int)
+            if saved.sum() > CLEARLY * math.sqrt(saved.dot(saved)):
+                self._trackers = trackers
 
     def _replay(self, scored: int = 0) -> tuple[Trackers, list[bool]]:
         """Filters that have seen the rounds kept, and which of the last `scored` they missed."""
