@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: bench test test-rl lint docs
+.PHONY: bench test test-slow test-rl lint docs
 
 bench: .venv/.product
 	$(BIN)/cio bench quick --out results/quick
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto -m "not rl"
+	$(BIN)/pytest -n auto -m "not rl and not slow"
+
+test-slow: .venv/.dev
+	$(BIN)/pytest -n auto -m slow
 
 test-rl: .venv/.rl
 	$(BIN)/pytest -n auto -m rl

@@ -11,6 +11,7 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from timeit import timeit
 
 from _common import row, side_by_side, table
 
@@ -67,8 +68,9 @@ def paper(scratch):
         return [*CIO, "bench", "paper", f"--jobs={workers}", "--out", tempfile.mkdtemp(dir=scratch)]
 
     loop = [sys.executable, "-c", BARE_LOOP]
-    bare, one, two = side_by_side(
-        lambda: run(*loop), lambda: run(*bench(1)), lambda: run(*bench(2)), repeats=3
+    run(*bench(2), "--seeds=1")  # Compiles the kernels.
+    bare, one, two = (
+        timeit(partial(run, *words), number=1) for words in (loop, bench(1), bench(2))
     )
     table("bare loop", "one worker", "overhead", "two workers", "speed-up")
     row(bare, one, f"{one / bare - 1:.1%}", two, one / two)

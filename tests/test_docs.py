@@ -44,6 +44,7 @@ def test_its_python_runs(page, tmp_path):
     assert python("page.py", tmp_path)
 
 
+@pytest.mark.slow
 @pages_with("sh", PAGES[:2])
 def test_its_commands_run(page, tmp_path):
     save_files(page, tmp_path)

@@ -101,6 +101,7 @@ def test_only_what_is_new_or_changed_is_run_and_old_results_are_never_mixed_in(l
     assert new_runs(f"me={COUNTED}") == (0, 12)
 
 
+@pytest.mark.slow
 def test_each_kind_of_failing_agent_fails_its_own_runs_alone(lab):
     reasons = {
         "raise": r"KeyError: 'oops' \(mine.py, line \d+\)",
@@ -126,6 +127,7 @@ def test_each_kind_of_failing_agent_fails_its_own_runs_alone(lab):
     assert "1 runs made, 1 reused" in again.stdout
 
 
+@pytest.mark.slow
 def test_two_commands_on_one_folder_share_the_work(lab):
     processes = [subprocess.Popen([*CIO, *COMMAND, *more]) for more in ([], ["--agent", "ogd"])]
     assert [process.wait(120) for process in processes] == [0, 0]
@@ -133,6 +135,7 @@ def test_two_commands_on_one_folder_share_the_work(lab):
     assert stored(lab).groupby("agent").size().to_dict() == {COUNTED: 6, "ogd": 6}
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(lab):
     distributed = pytest.importorskip("distributed", reason="Dask is the extra `dask`")
     (lab / "gate").touch()
@@ -198,6 +201,7 @@ Agent = made()
     assert runs.query("case == 'free' and seed == 0")["regret"].nunique() == 2
 
 
+@pytest.mark.slow
 def test_a_scripts_class_is_reused_only_while_its_code_and_values_are_the_same(lab):
     (lab / "script.py").write_text("""
 import sys, numpy as np, cio_gym
@@ -228,6 +232,7 @@ def test_new_weights_in_a_named_folder_are_run_again_and_only_on_their_case(lab)
     assert counts == [(2, 2), (2, 2), (3, 2)]
 
 
+@pytest.mark.slow
 def test_dask_says_that_it_waits_finds_relative_files_and_leaves_no_process(lab, monkeypatch):
     distributed = pytest.importorskip("distributed", reason="Dask is the extra `dask`")
     (elsewhere := lab / "elsewhere").mkdir()

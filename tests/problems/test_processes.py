@@ -23,6 +23,7 @@ import os, signal, threading, numpy as np
 from cio_gym.problems import Knapsack
 from tests.problems.test_program import knapsack
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
 prices = np.random.default_rng(0).uniform(1, 2, 90)
 for problem in (Knapsack(prices, 67.0, memory_limit=2**32), knapsack(prices, 67.0)):
     problem.solve(prices)

@@ -65,7 +65,9 @@ def test_float32_shares_of_the_whole_budget_are_feasible():
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 @pytest.mark.parametrize("build", [ours, gymnasiums])
 def test_a_batchs_mask_allows_exactly_the_feasible_options_across_resets(build, mode):
-    envs = DirectDecisions(build("Custom", mode, make_problem=partial_menu, horizon=3), 1e4)
+    envs = DirectDecisions(
+        build("Custom", mode, make_problem=partial_menu, horizon=3, diameter=20), 1e4
+    )
     envs.reset(seed=0)
     envs.action_space.seed(0)
     resting, charged = np.zeros(3, bool), 0
