@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 import cio_gym
 from cio_gym._support.plotting import BLUE, VERMILION, style
-from cio_gym.envs.core.drawing import draw_knowledge
 from cio_gym.envs.registry import ENTRY_POINTS
+from cio_gym.envs.rendering.drawing import draw_knowledge
 from cio_gym.evaluation.playing.environments import env_class
 
 DOCS = Path(__file__).parent

@@ -8,11 +8,11 @@ from gymnasium import spaces
 
 from cio_gym._support.arguments import integer, not_too_large, one_of
 from cio_gym._support.types import Array, Observation
+from cio_gym.envs.adversary.belief import Belief
+from cio_gym.envs.adversary.strategies import perpendicular, stalling_cut, tight_cut, veiled_cut
 from cio_gym.envs.core.base import InverseEnv, box
-from cio_gym.envs.core.belief import Belief
 from cio_gym.envs.core.menus import build_menu
-from cio_gym.envs.core.options import Options
-from cio_gym.envs.core.strategies import perpendicular, stalling_cut, tight_cut, veiled_cut
+from cio_gym.envs.core.options import EnvOptions
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu
@@ -62,7 +62,7 @@ class AdaptiveAdversaryEnv(InverseEnv):
         horizon: int = 1000,
         prior: str = "pointed",
         strategy: str = "random",
-        **options: Unpack[Options],
+        **options: Unpack[EnvOptions],
     ) -> None:
         dim = integer("dim", dim, 2)
         self._pointed = one_of("prior", prior, ("pointed", "free")) == "pointed"

@@ -12,8 +12,8 @@ from cio_gym.data import ChoiceTable
 from cio_gym.data.choices import Description, Details, as_table
 from cio_gym.data.reading import Source
 from cio_gym.envs.core.base import box
-from cio_gym.envs.core.log import LogEnv
 from cio_gym.envs.core.menus import build_menu
+from cio_gym.envs.logs.base import LogEnv
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
 

@@ -17,8 +17,8 @@ from cio_gym.data.routes.reader import links_for, trips_on
 from cio_gym.data.routes.trips import Trips
 from cio_gym.envs.core.base import Info, box
 from cio_gym.envs.core.decisions import Decision
-from cio_gym.envs.core.log import LogEnv
-from cio_gym.envs.core.recorded import WIDE, Recorded
+from cio_gym.envs.logs.base import LogEnv
+from cio_gym.envs.logs.recorded import WIDE, Recorded
 from cio_gym.problems import Problem
 
 

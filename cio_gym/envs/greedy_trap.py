@@ -10,7 +10,7 @@ from cio_gym._support.arguments import number
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import InverseEnv, box
 from cio_gym.envs.core.menus import build_menu
-from cio_gym.envs.core.options import Options
+from cio_gym.envs.core.options import EnvOptions
 from cio_gym.geometry import PolyhedralCone
 
 
@@ -36,7 +36,7 @@ class GreedyTrapEnv(InverseEnv):
     """
 
     def __init__(
-        self, aperture: float = math.pi / 4, horizon: int = 1000, **options: Unpack[Options]
+        self, aperture: float = math.pi / 4, horizon: int = 1000, **options: Unpack[EnvOptions]
     ) -> None:
         self._aperture = number("aperture", aperture, above=0, below=math.pi / 2)
         slope = math.tan(self._aperture)

@@ -15,7 +15,7 @@ from cio_gym.envs.core.recipe import Recipe
 from cio_gym.envs.core.stochastic import StochasticEnv, on_sphere
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import MDP
-from cio_gym.problems.mdp import MAX_DISCOUNT
+from cio_gym.problems.mdp.problem import MAX_DISCOUNT
 
 
 class OccupancyMDPEnv(StochasticEnv):

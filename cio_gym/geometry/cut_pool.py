@@ -6,7 +6,7 @@ import numpy as np
 
 from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import unit
-from cio_gym.geometry.decision_cuts import Unlisted
+from cio_gym.geometry.decision_cuts import ShownDecision
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, PolyhedralCone
 
 # Unit cuts that agree to this many decimals are one cut, found twice.
@@ -30,7 +30,7 @@ class CutPool:
         self.walls = unit(prior.normals / scale)
         self.cuts: Array = np.empty((0, prior.dim))
         self.owners = NO_CUTS
-        self.unlisted: list[Unlisted] = []
+        self.unlisted: list[ShownDecision] = []
         self._generated: set[bytes] = set()
 
     def only(self, owners: Sequence[int]) -> "CutPool":

@@ -13,7 +13,7 @@ from cio_gym.problems import Menu, Problem
 SAME_FEATURES = 1e-12
 
 
-class Unlisted:
+class ShownDecision:
     """A demonstration that is known through its solver: a problem, and the expert's features."""
 
     __slots__ = ("_dim", "_places", "_values", "owner", "problem")

@@ -8,7 +8,7 @@ import numpy as np
 from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import Cap, cone_cap, unit
 from cio_gym.geometry.cut_pool import NO_CUTS, CutPool
-from cio_gym.geometry.decision_cuts import Unlisted, listed_cuts
+from cio_gym.geometry.decision_cuts import ShownDecision, listed_cuts
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, PolyhedralCone
 from cio_gym.problems import Problem
 
@@ -51,7 +51,7 @@ class KnowledgeSet:
         owner = len(pool.owners) + len(pool.unlisted)
         cuts = listed_cuts(problem, decision, features)
         if cuts is None:
-            pool.unlisted.append(Unlisted(owner, problem, features))
+            pool.unlisted.append(ShownDecision(owner, problem, features))
         else:
             pool.record(cuts, np.full(len(cuts), owner))
         if self._cap is not None:

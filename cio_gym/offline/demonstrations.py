@@ -16,7 +16,7 @@ from cio_gym.data import ChoiceTable
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import both_ways
 from cio_gym.geometry.cut_pool import BLOCK, CutPool
-from cio_gym.geometry.decision_cuts import Unlisted, denoised, listed_cuts
+from cio_gym.geometry.decision_cuts import ShownDecision, denoised, listed_cuts
 from cio_gym.geometry.domain import distinct_domains
 from cio_gym.offline.rounding import Reading, describe_readings, read_decision
 from cio_gym.offline.trajectories import Visits, read_behaviour
@@ -50,9 +50,9 @@ class Observed:
     count: int
     gaps: Array
     owners: Indices
-    unlisted: list[Unlisted]
+    unlisted: list[ShownDecision]
     _: KW_ONLY
-    shown: Sequence[Unlisted] = ()
+    shown: Sequence[ShownDecision] = ()
     family: str | None = None
     visits: Sequence[Visits] = ()
     overshoots: bool = False
@@ -125,8 +125,8 @@ class _Gathered:
 
     def __init__(self, tolerance: float | None) -> None:
         self._tolerance, self._dim, self._unclear, self._overshoots = tolerance, 0, 0, False
-        self._shown: list[Unlisted] = []
-        self._unlisted: list[Unlisted] = []
+        self._shown: list[ShownDecision] = []
+        self._unlisted: list[ShownDecision] = []
         self._listed: dict[int, Array] = {}
         self._visits: list[Visits] = []
         self._moves: list[float] = []
@@ -188,7 +188,7 @@ class _Gathered:
             self._listed[entry.owner] = cuts
         self._shown.append(shown)
 
-    def _entry(self, problem: Problem, given: Array) -> Unlisted:
+    def _entry(self, problem: Problem, given: Array) -> ShownDecision:
         index = len(self._shown)
         features = finite_array(f"the features of demonstration {index}", given, 1)
         if index and len(features) != self._dim:
@@ -197,7 +197,7 @@ class _Gathered:
                 f"but those before it have {self._dim}"
             )
         self._dim = len(features)
-        return Unlisted(index, problem, features)
+        return ShownDecision(index, problem, features)
 
 
 def _powers_of_two(sizes: Array) -> Array:
@@ -219,7 +219,7 @@ def _from_table(table: ChoiceTable) -> Observed:
     )
 
 
-class _Cases(Sequence[Unlisted]):
+class _Cases(Sequence[ShownDecision]):
     """A table's menus, each made when it is asked for."""
 
     def __init__(self, table: ChoiceTable) -> None:
@@ -230,4 +230,4 @@ class _Cases(Sequence[Unlisted]):
 
     def __getitem__(self, index: Any) -> Any:
         menu, choice = self._table[int(index)]
-        return Unlisted(index, menu, menu.features(choice))
+        return ShownDecision(index, menu, menu.features(choice))

@@ -11,7 +11,7 @@ from cio_gym.offline.rounding import Reading, read_decision
 from cio_gym.offline.rounding.faces import TIGHT
 from cio_gym.offline.rounding.precision import SOLVER_ERROR
 from cio_gym.problems import MDP
-from cio_gym.problems.mdp_dense import PROBABILITY_SUM
+from cio_gym.problems.mdp.dense import PROBABILITY_SUM
 
 
 class Visits(NamedTuple):

@@ -6,8 +6,7 @@ from cio_gym.problems.labeling import Labeling
 from cio_gym.problems.mdp import MDP
 from cio_gym.problems.menu import Menu
 from cio_gym.problems.program import PulpProblem
-from cio_gym.problems.route import Route
-from cio_gym.problems.route_network import Network
+from cio_gym.problems.route import Network, Route
 from cio_gym.problems.selection import Selection
 
 __all__ = [

@@ -61,7 +61,7 @@ class Problem(ABC):
         """
         return None
 
-    def _polytope(self) -> Polytope | None:
+    def as_polytope(self) -> Polytope | None:
         """The feasible set as linear constraints, for reading a rounded decision."""
         return None
 

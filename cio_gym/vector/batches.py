@@ -12,14 +12,14 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices
 from cio_gym.problems import FractionalKnapsack, Knapsack
 from cio_gym.problems.base import is_binary
 from cio_gym.problems.knapsack.baskets import QUICK_MEMORY
-from cio_gym.problems.mdp_dense import _normalise
-from cio_gym.problems.route import MAX_NODE, _useful_links
+from cio_gym.problems.mdp.dense import _normalise
+from cio_gym.problems.route.problem import MAX_NODE, _useful_links
 from cio_gym.vector import kernels
-from cio_gym.vector.cores import Cores
 
 Mask = NDArray[np.bool_]
 
@@ -41,7 +41,7 @@ class Batch(ABC):
     # About how long a solve takes for each number that describes a problem.
     MICROSECONDS: ClassVar[float]
 
-    def __init__(self, cores: Cores, *rows: Array) -> None:
+    def __init__(self, cores: Threads, *rows: Array) -> None:
         self._cores, self._rows = cores, [array.copy() for array in rows]
 
     def __getitem__(self, rows: Indices) -> Self:
@@ -96,7 +96,7 @@ def _summed(decisions: Array, contexts: Array) -> Array:
 class Menus(Batch):
     FORMS, MICROSECONDS = ((True,), (True, True)), 0.002
 
-    def __init__(self, cores: Cores, options: Array, available: Array | None = None) -> None:
+    def __init__(self, cores: Threads, options: Array, available: Array | None = None) -> None:
         if available is None:
             available = np.ones(options.shape[:2])
         elif not (is_binary(available) and available.any(axis=1).all()):
@@ -138,7 +138,7 @@ class _Baskets(Batch):
     # Spending this near the budget, relative to the sums, is left for the Problem to judge.
     CLOSE = 1e-6
 
-    def __init__(self, cores: Cores, prices: Array, budgets: Array, *contexts: Array) -> None:
+    def __init__(self, cores: Threads, prices: Array, budgets: Array, *contexts: Array) -> None:
         super().__init__(cores, prices, budgets.reshape(len(prices)), *contexts)
         for row in (self._rows[1] < 0).nonzero()[0].tolist():
             self._one(row)  # It raises if no basket is feasible.
@@ -186,7 +186,7 @@ class FractionalKnapsacks(_Baskets):
 class Selections(Batch):
     FORMS, MICROSECONDS = ((False, False, True),), 0.05
 
-    def __init__(self, cores: Cores, items: int, count: int, contexts: Array) -> None:
+    def __init__(self, cores: Threads, items: int, count: int, contexts: Array) -> None:
         super().__init__(cores, contexts)
         self._items, self._count = int(items), int(count)
 
@@ -207,7 +207,7 @@ class Selections(Batch):
 class Labelings(Batch):
     FORMS, MICROSECONDS = ((True, False),), 0.02
 
-    def __init__(self, cores: Cores, tokens: Array, labels: int) -> None:
+    def __init__(self, cores: Threads, tokens: Array, labels: int) -> None:
         super().__init__(cores, tokens)
         self._labels = int(labels)
 
@@ -228,7 +228,7 @@ class Routes(Batch):
     FORMS, MICROSECONDS = ((False, True, False, False),), 0.001
 
     def __init__(
-        self, cores: Cores, links: Indices, features: Array, origin: int, destination: int
+        self, cores: Threads, links: Indices, features: Array, origin: int, destination: int
     ) -> None:
         super().__init__(cores, features)
         self._links, self._ends = np.array(links, np.int64, order="C"), (origin, destination)
@@ -269,7 +269,7 @@ class MDPs(Batch):
     FORMS, MICROSECONDS = ((True, True, True, False),), 0.005
 
     def __init__(
-        self, cores: Cores, transitions: Array, starts: Array, features: Array, discount: float
+        self, cores: Threads, transitions: Array, starts: Array, features: Array, discount: float
     ) -> None:
         count, states = starts.shape
         transitions = transitions.reshape(count, -1, states)

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
+from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.envs.core.recipe import Recipe
 from cio_gym.envs.core.units import RescaledBuild
 from cio_gym.problems import MDP, FractionalKnapsack, Knapsack, Labeling, Menu, Route, Selection
 from cio_gym.vector import batches, kernels
 from cio_gym.vector.batches import Batch, Mask, Menus, Routes
-from cio_gym.vector.cores import Cores
 
-BuildBatch = Callable[[Cores, Observation], Batch]
+BuildBatch = Callable[[Threads, Observation], Batch]
 
 BATCHES: dict[object, type[Batch]] = {
     Menu: Menus,
@@ -39,11 +39,11 @@ def batch_builder(build: object) -> BuildBatch | None:
     return partial(_following, kind, build)
 
 
-def _following(kind: type[Batch], recipe: Recipe, cores: Cores, arrays: Observation) -> Batch:
+def _following(kind: type[Batch], recipe: Recipe, cores: Threads, arrays: Observation) -> Batch:
     return kind(cores, *recipe._arguments(arrays))
 
 
-def _rescaled(build: BuildBatch, units: Array, cores: Cores, arrays: Observation) -> Batch:
+def _rescaled(build: BuildBatch, units: Array, cores: Threads, arrays: Observation) -> Batch:
     batch = build(cores, arrays)
     if isinstance(batch, Menus):
         return Menus(cores, batch.options * units, batch.available)

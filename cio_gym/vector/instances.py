@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.envs.core.stochastic import StochasticEnv
-from cio_gym.vector.cores import Cores
 from cio_gym.vector.randomness import stacked
 
 # Rows are drawn in groups of about so many numbers, whose temporary arrays stay in the cache.
@@ -26,7 +26,7 @@ class Instances:
         state: Each row's hidden state.
     """
 
-    def __init__(self, env: StochasticEnv, count: int, cores: Cores) -> None:
+    def __init__(self, env: StochasticEnv, count: int, cores: Threads) -> None:
         self._env, self._cores = env, cores
         self._stacks = bool(vars(type(env)).get("_draws_stack"))
         self._kept = min(env._block_size, env.task.horizon + 1)

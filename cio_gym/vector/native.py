@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 
+from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import FEEDBACK, NoRoundToPlay
 from cio_gym.envs.core.decisions import Attempt, Decisions, infeasible
@@ -16,7 +17,6 @@ from cio_gym.envs.core.stochastic import StochasticEnv
 from cio_gym.vector import arguments
 from cio_gym.vector.arguments import Mask
 from cio_gym.vector.building import batch_builder
-from cio_gym.vector.cores import Cores
 from cio_gym.vector.instances import Instances
 from cio_gym.vector.randomness import BatchNoise
 
@@ -69,7 +69,7 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
             nature.reset(seed=0)
             nature.step(np.ones(self.task.dim))
 
-        self._cores = Cores(threads)
+        self._cores = Threads(threads)
         self._batch = cast(Any, batch_builder(self.task.problem))
         self._instances = Instances(nature, count, self._cores)
         self._noise = BatchNoise(self._instances.rounds, self.task.horizon)

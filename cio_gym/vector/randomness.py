@@ -6,8 +6,8 @@ from typing import Any, cast
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.envs.core.noise import Draw, RandomDecision, Streams
 from cio_gym.envs.core.stochastic import BLOCK_ROUNDS
+from cio_gym.envs.expert.noise import Draw, RandomDecision, Streams
 
 # Noise is drawn ahead in blocks of at most so many numbers for each row.
 NOISE_NUMBERS = 2**11

@@ -10,12 +10,12 @@ from tests.support import make, mean_regret, play, rounds
 NAME = "posterior-mean"
 
 
-class Unlisted(Menu):
+class ShownDecision(Menu):
     def cuts(self, decision):
         return None
 
 
-class Confined(Unlisted):
+class Confined(ShownDecision):
     """Answers only costs with a positive first entry."""
 
     @property
@@ -76,7 +76,7 @@ def test_it_plays_the_mean_that_rejection_sampling_finds(name, arguments):
     assert np.mean(errors) < 0.06
 
 
-@pytest.mark.parametrize("kind", [Unlisted, Confined])
+@pytest.mark.parametrize("kind", [ShownDecision, Confined])
 def test_it_finds_cuts_by_solving_and_only_inside_the_domain(kind):
     env = make("PairwiseChoice", dim=3, horizon=12, true_cost=[0.05, 0.6, -0.8])
     task = dataclasses.replace(env.unwrapped.task, problem=lambda seen: kind(seen["options"]))

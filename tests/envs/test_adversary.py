@@ -3,7 +3,7 @@ import pytest
 
 import cio_gym
 from cio_gym.envs.adaptive_adversary import STRATEGIES
-from cio_gym.envs.core.belief import Belief
+from cio_gym.envs.adversary.belief import Belief
 from cio_gym.geometry import angle
 from cio_gym.geometry.cap import unit
 from tests.envs.cases import actions, rollout

@@ -12,7 +12,7 @@ from cio_gym._support.arguments import not_too_large
 from cio_gym._support.types import Array, Indices
 from cio_gym.data.words import text_of
 from cio_gym.problems import Network
-from cio_gym.problems.route_graph import HEAD, TAIL
+from cio_gym.problems.route.graph import HEAD, TAIL
 
 # The feature that counts links, and the one that counts turns back along the same street.
 COUNT, U_TURN = "links", "u_turn"

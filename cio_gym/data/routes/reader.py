@@ -18,7 +18,7 @@ from cio_gym.data.routes.networks import read_links
 from cio_gym.data.routes.steps import Steps, read_steps
 from cio_gym.data.routes.trips import Trips
 from cio_gym.problems import Network
-from cio_gym.problems.route_graph import HEAD, TAIL
+from cio_gym.problems.route.graph import HEAD, TAIL
 
 # If this share of the trips turn straight back somewhere, a model of turns is worth a try.
 MANY_U_TURNS = 0.05

@@ -10,7 +10,7 @@ import numpy as np
 from cio_gym._support.types import Array, Indices
 from cio_gym.data.routes.link_table import LinkTable, find_pairs
 from cio_gym.problems import Network, Route
-from cio_gym.problems.route_graph import HEAD, TAIL
+from cio_gym.problems.route.graph import HEAD, TAIL
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

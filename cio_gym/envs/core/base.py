@@ -19,7 +19,7 @@ from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.decisions import Decision, infeasible, unrounded
 from cio_gym.envs.core.domain import solve_nearest
 from cio_gym.envs.core.options import refuse_unknown
-from cio_gym.envs.core.record import Record
+from cio_gym.envs.rendering.history import History
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
 from cio_gym.problems.base import as_decision
@@ -124,7 +124,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         self._fixed_cost = None if true_cost is None else self._checked_cost(true_cost)
         self.name = type(self).__name__.removesuffix("Env")
         self._record = (
-            None if render_mode is None else Record(self.name, self.task.horizon, feedback)
+            None if render_mode is None else History(self.name, self.task.horizon, feedback)
         )
         self._round = -1
 
@@ -218,7 +218,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
             raise NoRoundToPlay("there is nothing to render yet: call reset() first")
         if self.render_mode == "ansi":
             return self._record.text()
-        from cio_gym.envs.core.drawing import draw
+        from cio_gym.envs.rendering.drawing import draw
 
         return draw(self._record)
 

@@ -5,7 +5,7 @@ from typing import Any, TypedDict
 
 from numpy.typing import ArrayLike
 
-from cio_gym.envs.core.tastes import Rounds
+from cio_gym.envs.expert.costs import Rounds
 
 # Which part of the expert takes each argument.
 CHOICES = ("mistake_rate", "temperature")
@@ -13,7 +13,7 @@ TASTES = ("mixture", "cost_noise", "burst_length", "burst_start", "burst_rate")
 CHANGES = ("drift", "switch_at", "switch_rate")
 
 
-class Options(TypedDict, total=False):
+class EnvOptions(TypedDict, total=False):
     """The arguments that every environment takes."""
 
     true_cost: ArrayLike | None
@@ -22,7 +22,7 @@ class Options(TypedDict, total=False):
     render_mode: str | None
 
 
-class NoiseOptions(Options, total=False):
+class NoiseOptions(EnvOptions, total=False):
     """The arguments that every stochastic environment takes."""
 
     mistake_rate: float

@@ -14,10 +14,7 @@ from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import ROUNDING, Info, InverseEnv, checked_cost
 from cio_gym.envs.core.decisions import Attempt
 from cio_gym.envs.core.domain import solve_nearest
-from cio_gym.envs.core.expert import Expert
-from cio_gym.envs.core.noise import Streams
 from cio_gym.envs.core.options import CHANGES, CHOICES, TASTES, NoiseOptions, taken
-from cio_gym.envs.core.tastes import Changes, Tastes
 from cio_gym.envs.core.units import (
     RescaledBuild,
     rescaled_costs,
@@ -25,6 +22,9 @@ from cio_gym.envs.core.units import (
     split_units,
     unit_vector,
 )
+from cio_gym.envs.expert.costs import Changes, CostErrors
+from cio_gym.envs.expert.decisions import Expert
+from cio_gym.envs.expert.noise import Streams
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Problem
@@ -92,7 +92,7 @@ class StochasticEnv(InverseEnv):
         **options: Unpack[NoiseOptions],
     ) -> None:
         shared: dict[str, Any] = dict(options)
-        tastes = Tastes(self._standard_cost, **taken(shared, TASTES))
+        tastes = CostErrors(self._standard_cost, **taken(shared, TASTES))
         changes = Changes(prior, self._standard_cost, **taken(shared, CHANGES))
         choices, units = taken(shared, CHOICES), shared.pop("units", None)
 

@@ -9,7 +9,7 @@ import numpy as np
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import angle, both_ways, unit
 from cio_gym.geometry.cut_pool import CutPool
-from cio_gym.geometry.decision_cuts import Unlisted, listed_cuts
+from cio_gym.geometry.decision_cuts import ShownDecision, listed_cuts
 from cio_gym.geometry.domain import prepared
 from cio_gym.geometry.knowledge_set import Hull, KnowledgeSet
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, PolyhedralCone, split_space
@@ -105,7 +105,7 @@ class Certifier:
 
         It is optimal for the unit `cost`, which is within `aperture` of every consistent one.
         """
-        ours = Unlisted(0, problem, np.asarray(problem.features(decision), float))
+        ours = ShownDecision(0, problem, np.asarray(problem.features(decision), float))
         cuts = listed_cuts(problem, decision, ours.features)
         if cuts is not None:
             cuts = cuts[unit(cuts) @ cost <= worst_regret(aperture) + ON_BOUNDARY]
@@ -122,7 +122,7 @@ class Certifier:
             return bound
         return min(bound, self._regret_by_rays(ours, self.knowledge))
 
-    def _regret_in_domain(self, ours: Unlisted) -> float:
+    def _regret_in_domain(self, ours: ShownDecision) -> float:
         """The true cost is taken to lie in the problem's domain, where alone it has an optimum."""
         domain = PolyhedralCone(prepared(ours.problem.domain).normals)
         if self._dim <= EXACT_DIM:
@@ -141,7 +141,7 @@ class Certifier:
         narrower.cuts, narrower.owners, narrower.unlisted = pool.cuts, pool.owners, pool.unlisted
         return KnowledgeSet(narrower.prior, _pool=narrower, _working=self.diagnosis.working)
 
-    def _regret_by_rays(self, ours: Unlisted, knowledge: KnowledgeSet) -> float:
+    def _regret_by_rays(self, ours: ShownDecision, knowledge: KnowledgeSet) -> float:
         """Regret is convex in the cost, so its values on the lines and rays bound it."""
 
         def losses(costs: Array) -> Array:

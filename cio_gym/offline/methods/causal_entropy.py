@@ -18,7 +18,7 @@ from cio_gym.geometry.decision_cuts import SAME_FEATURES
 from cio_gym.offline.methods.newton import Local
 from cio_gym.offline.trajectories import Visits
 from cio_gym.problems import MDP
-from cio_gym.problems.mdp_chain import Chain
+from cio_gym.problems.mdp.chain import Chain
 
 # A negative curvature of this share of the largest is rounding error.
 ROUNDING = 1e-9

@@ -13,7 +13,7 @@ import numpy as np
 from cio_gym._support.progress import counted
 from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import unit
-from cio_gym.geometry.decision_cuts import Unlisted, denoised
+from cio_gym.geometry.decision_cuts import ShownDecision, denoised
 from cio_gym.geometry.domain import Walls
 
 # Each demonstration is solved this often, within limits on the whole.
@@ -37,7 +37,7 @@ def solves(count: int) -> int:
 
 
 def perturbed(
-    shown: Sequence[Unlisted], walls: Walls, rng: np.random.Generator, *, bounded: bool
+    shown: Sequence[ShownDecision], walls: Walls, rng: np.random.Generator, *, bounded: bool
 ) -> Array:
     """AdaGrad within `walls`, averaged over its second half. It steps in balanced coordinates.
 
@@ -72,7 +72,9 @@ def _batches(count: int, rng: np.random.Generator) -> list[Indices]:
 class _Added:
     """Gaussian noise of a fixed size. The cost grows or shrinks to suit how often experts err."""
 
-    def __init__(self, sample: Sequence[Unlisted], walls: Walls, rng: np.random.Generator) -> None:
+    def __init__(
+        self, sample: Sequence[ShownDecision], walls: Walls, rng: np.random.Generator
+    ) -> None:
         gaps = np.vstack([entry.gaps(rng.standard_normal((1, walls.dim))) for entry in sample])
         self.scale = _filled(np.sqrt((gaps**2).mean(axis=0)))
         self.start, self._walls = np.zeros(walls.dim), walls.rescaled(self.scale)
@@ -90,7 +92,7 @@ class _Added:
 class _Multiplied:
     """Noise in proportion to each weight. It keeps signs, and so seldom leaves a domain."""
 
-    def __init__(self, sample: Sequence[Unlisted], walls: Walls) -> None:
+    def __init__(self, sample: Sequence[ShownDecision], walls: Walls) -> None:
         signs = np.sign(walls.centre)
         sizes = _filled(reduce(np.maximum, (np.abs(entry.features) for entry in sample)))
 

@@ -17,8 +17,8 @@ from cio_gym.geometry.polyhedral import relative_interior
 from cio_gym.offline.methods.newton import Local
 from cio_gym.offline.methods.walk_sums import Moments, Walks, moments
 from cio_gym.problems import Route
-from cio_gym.problems.route_features import LinkFeatures
-from cio_gym.problems.route_graph import Graph
+from cio_gym.problems.route.features import LinkFeatures
+from cio_gym.problems.route.graph import Graph
 
 # Small networks are factorised together, until they have this many links.
 LINKS_TOGETHER = 50_000

@@ -49,7 +49,7 @@ def read_decision(problem: Problem, given: object, name: str, tolerance: float |
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
     decision = as_floats(name, given)  # type: ignore[arg-type]
-    polytope = problem._polytope()
+    polytope = problem.as_polytope()
     if polytope is None:
         return _by_solver(problem, decision, name, tolerance)
     return _by_constraints(

@@ -17,7 +17,7 @@ from cio_gym.data.routes.steps import Steps, read_steps
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.result import Fit
 from cio_gym.problems import Network, Route
-from cio_gym.problems.route_graph import HEAD, TAIL
+from cio_gym.problems.route.graph import HEAD, TAIL
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -79,7 +79,7 @@ class _Basket(Problem):
         basket = vector("decision", decision, len(self._prices))
         return basket if self._context is None else basket.dot(self._context)
 
-    def _polytope(self) -> Polytope:
+    def as_polytope(self) -> Polytope:
         count = len(self._prices)
         return Polytope(
             rows=self._prices[None],

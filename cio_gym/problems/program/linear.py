@@ -13,7 +13,7 @@ from cio_gym._support.types import Array
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.highs import Highs, NoOptimum, Unbounded
-from cio_gym.problems.program.openings import Openings, openings
+from cio_gym.problems.program.recession import RecessionCone, recession_cone
 
 # Whether variables are rescaled, and HiGHS's tolerance. No one choice suits a model whose amounts
 # differ widely, so each is tried until an answer passes `contains`.
@@ -49,10 +49,10 @@ class LinearProgram(Problem):
         try:
             return self._optimum(objective)
         except Unbounded:
-            if self._openings is None:
+            if self._recession is None:
                 raise
         size = np.abs(objective * self._constraints.units).max()
-        return self._optimum(objective + TILT * size * self._openings.uphill)
+        return self._optimum(objective + TILT * size * self._recession.uphill)
 
     def features(self, decision: ArrayLike) -> Array:
         values = vector("decision", decision, len(self._constraints.low))
@@ -69,18 +69,18 @@ class LinearProgram(Problem):
         errors = np.where(polytope.integral, TIE * np.abs(values), slack)
         return polytope.breach(values, errors + TIE * polytope.units * ~polytope.integral) is None
 
-    def _polytope(self) -> Polytope:
+    def as_polytope(self) -> Polytope:
         return self._constraints
 
     @cached_property
-    def _openings(self) -> Openings | None:
-        return openings(self._constraints)
+    def _recession(self) -> RecessionCone | None:
+        return recession_cone(self._constraints)
 
     @cached_property
     def _domain(self) -> Array | None:
-        if self._openings is None:
+        if self._recession is None:
             return None
-        rays = self._openings.rays
+        rays = self._recession.rays
         rows = rays @ self._constraints.slopes
         rows[np.abs(rows) <= TIE * (np.abs(rays) @ self._slope_sizes)] = 0
         rows = rows[rows.any(axis=1)]

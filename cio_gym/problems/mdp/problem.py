@@ -11,15 +11,15 @@ from cio_gym._support.arguments import number
 from cio_gym._support.arrays import as_floats, finite_array, finite_vector, read_only, vector
 from cio_gym._support.types import Array, Indices
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
-from cio_gym.problems.mdp_chain import Chain, one_hot, sparse_optimal_policy
-from cio_gym.problems.mdp_dense import (
+from cio_gym.problems.mdp.chain import Chain, one_hot, sparse_optimal_policy
+from cio_gym.problems.mdp.dense import (
     PROBABILITY_SUM,
     _bellman_matrix,
     _normalise,
     _occupancy,
     _optimal_policy,
 )
-from cio_gym.problems.mdp_tables import StepFeatures, read_table
+from cio_gym.problems.mdp.tables import StepFeatures, read_table
 from cio_gym.problems.polytope import Polytope
 
 # Values grow as 1 / (1 - discount), and past this they would drown the costs in rounding error.
@@ -217,7 +217,7 @@ class MDP(Problem):
         occupancy: Array = (shares.clip(0, 1)[:, None] * policy).ravel()
         return occupancy
 
-    def _polytope(self) -> Polytope:
+    def as_polytope(self) -> Polytope:
         pairs, states = self._transitions.shape
         actions, arriving = pairs // states, (1 - self._discount) * self._start
         if self._sparse:

@@ -10,8 +10,8 @@ from cio_gym._support.arrays import finite_array, vector
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Indices
 from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, row_costs
-from cio_gym.problems.route_features import LinkFeatures
-from cio_gym.problems.route_graph import HEAD, TAIL, Graph
+from cio_gym.problems.route.features import LinkFeatures
+from cio_gym.problems.route.graph import HEAD, TAIL, Graph
 
 # Up to this, a node's own number indexes arrays. Larger ones are names, like any text.
 MAX_NODE = 10_000_000

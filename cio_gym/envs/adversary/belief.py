@@ -7,7 +7,7 @@ from scipy.special import erfcx
 
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
-from cio_gym.envs.core.strategies import perpendicular
+from cio_gym.envs.adversary.strategies import perpendicular
 
 # Power iterations for the widest direction.
 ITERATIONS = 12

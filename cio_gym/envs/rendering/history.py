@@ -15,11 +15,11 @@ HISTORY = 512
 VIEW = 2.1
 
 
-class Record:
+class History:
     """The last decisions and a thinned history, and in three dimensions the knowledge cone.
 
     Attributes:
-        history: Rows of (round, cumulative regret, cumulative matches), ending with the latest.
+        totals: Rows of (round, cumulative regret, cumulative matches), ending with the latest.
         segments: For a map, each link's two ends as (x, y).
         frame: In three dimensions, the view's centre and its two axes, by column.
         prior, knowledge: The corners of those cones in the view, in order.
@@ -32,7 +32,7 @@ class Record:
     def begin(self, prior: PolyhedralCone, cost: Array | None) -> None:
         self.cost, self.round = cost, 0
         self.agent = self.expert = np.zeros(0)
-        self.history = [(0, 0.0, 0.0)]
+        self.totals = [(0, 0.0, 0.0)]
         self.proxies: list[Array] = []
         self._stride = 1
         self.frame: Array | None = None
@@ -53,19 +53,19 @@ class Record:
     ) -> None:
         self.agent, self.expert = (decision.copy() for decision in decisions)
         self.cost = None if self.cost is None else cost
-        matches = self.history[-1][2] + info["match"]
+        matches = self.totals[-1][2] + info["match"]
         if self.round % self._stride:
-            del self.history[-1], self.proxies[-1:]
+            del self.totals[-1], self.proxies[-1:]
         self.round += 1
-        self.history.append((self.round, info.get("cumulative_regret", np.nan), matches))
+        self.totals.append((self.round, info.get("cumulative_regret", np.nan), matches))
         if self.frame is not None:
             cuts = problem.cuts(self.expert) if self._shows_best else None
             self.knowledge = _clipped(
                 self.knowledge, (gap[None] if cuts is None else cuts) @ self.frame
             )
             self.proxies += [] if proxy is None else [proxy]
-        if len(self.history) > HISTORY and self.round % self._stride == 0:
-            self.history, self.proxies = self.history[::2], self.proxies[1::2]
+        if len(self.totals) > HISTORY and self.round % self._stride == 0:
+            self.totals, self.proxies = self.totals[::2], self.proxies[1::2]
             self._stride *= 2
 
     def in_view(self, costs: Array) -> Array:
@@ -77,7 +77,7 @@ class Record:
         return points
 
     def headline(self) -> str:
-        _, regret, matches = self.history[-1]
+        _, regret, matches = self.totals[-1]
         score = f"{matches:.0f} matched" if self.cost is None else f"regret {regret:.4g}"
         return f"{self.name}, round {self.round} of {self.horizon}: {score}"
 

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import bicgstab, splu
 
 from cio_gym._support.types import Array, Indices
 from cio_gym.problems.base import TIE
-from cio_gym.problems.mdp_dense import _improve
+from cio_gym.problems.mdp.dense import _improve
 
 # Up to this many states, a sparse factorisation is quick however much it fills in.
 FACTORISED = 1000

@@ -11,12 +11,12 @@ import numpy as np
 
 from cio_gym._support.arguments import number
 from cio_gym._support.types import Array
-from cio_gym.envs.core import noise as streams
 from cio_gym.envs.core.base import ROUNDING
 from cio_gym.envs.core.decisions import Attempt
 from cio_gym.envs.core.domain import solve_nearest
-from cio_gym.envs.core.noise import Noise, RandomDecision
-from cio_gym.envs.core.tastes import Changes, Tastes
+from cio_gym.envs.expert import noise as streams
+from cio_gym.envs.expert.costs import Changes, CostErrors
+from cio_gym.envs.expert.noise import Noise, RandomDecision
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Problem
 from cio_gym.task import Task
@@ -36,7 +36,7 @@ class Expert:
         self,
         task: Task,
         units: Array | float,
-        tastes: Tastes,
+        tastes: CostErrors,
         changes: Changes,
         mistake_rate: float = 0.0,
         temperature: float = 0.0,

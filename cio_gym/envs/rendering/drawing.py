@@ -10,41 +10,41 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from cio_gym._support.plotting import BLACK, BLUE, GREEN, ORANGE, style
-from cio_gym.envs.core.record import Record
+from cio_gym.envs.rendering.history import History
 
 PANEL_INCHES, DPI = 3.2, 100
 
 
-def draw(record: Record) -> NDArray[np.uint8]:
-    panels = [draw_decisions, draw_progress] + [draw_knowledge] * (record.frame is not None)
+def draw(history: History) -> NDArray[np.uint8]:
+    panels = [draw_decisions, draw_progress] + [draw_knowledge] * (history.frame is not None)
     with style(), matplotlib.rc_context({"figure.constrained_layout.use": False}):
         figure = Figure((PANEL_INCHES * len(panels), PANEL_INCHES), DPI)
         # Fixed margins keep the panels still from frame to frame.
         margin = 0.2 / len(panels)
         figure.subplots_adjust(margin, 0.15, 0.96, 0.78, wspace=0.3)
-        figure.suptitle(record.headline())
+        figure.suptitle(history.headline())
         for panel, axes in zip(panels, figure.subplots(1, len(panels)), strict=True):
-            panel(axes, record)
+            panel(axes, history)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()  # type: ignore[no-untyped-call]
     return np.array(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
 
 
-def draw_decisions(axes: Axes, record: Record) -> None:
-    sides = [("expert", record.expert, ORANGE), ("agent", record.agent, BLUE)]
-    if record.segments is not None:
-        axes.add_collection(LineCollection(list(record.segments), colors="0.85"))
+def draw_decisions(axes: Axes, history: History) -> None:
+    sides = [("expert", history.expert, ORANGE), ("agent", history.agent, BLUE)]
+    if history.segments is not None:
+        axes.add_collection(LineCollection(list(history.segments), colors="0.85"))
         for (name, decision, colour), width in zip(sides, (8, 3), strict=True):
-            route = list(record.segments[np.flatnonzero(decision)])
+            route = list(history.segments[np.flatnonzero(decision)])
             axes.add_collection(
                 LineCollection(route, colors=colour, lw=width, label=name, capstyle="round")
             )
         axes.autoscale()
         axes.invert_yaxis()
         axes.set_axis_off()
-    elif record.round:
+    elif history.round:
         used = np.flatnonzero(
-            (record.agent != 0) | (record.expert != 0) | (len(record.agent) <= 60)
+            (history.agent != 0) | (history.expert != 0) | (len(history.agent) <= 60)
         )
         for (name, decision, colour), shift in zip(sides, (-0.2, 0.2), strict=True):
             axes.bar(np.arange(len(used)) + shift, decision[used], 0.4, color=colour, label=name)
@@ -54,39 +54,39 @@ def draw_decisions(axes: Axes, record: Record) -> None:
     else:
         axes.text(0.5, 0.5, "no decision yet", ha="center", color="0.4")
         axes.set_axis_off()
-    if record.round:
+    if history.round:
         _legend(axes)
 
 
-def draw_progress(axes: Axes, record: Record) -> None:
-    rounds, regret, matches = np.array(record.history).T
-    known = record.cost is not None
+def draw_progress(axes: Axes, history: History) -> None:
+    rounds, regret, matches = np.array(history.totals).T
+    known = history.cost is not None
     axes.plot(rounds, regret if known else matches, color=BLUE)
-    axes.set(xlabel="round", xlim=(0, record.horizon), ylim=(0, None))
+    axes.set(xlabel="round", xlim=(0, history.horizon), ylim=(0, None))
     axes.set_title("regret so far" if known else "choices matched", fontsize="medium")
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
-def draw_knowledge(axes: Axes, record: Record) -> None:
+def draw_knowledge(axes: Axes, history: History) -> None:
     """The cones in a slice across the view's centre, where each cost is a point."""
-    assert record.cost is not None
-    axes.fill(*record.prior.T, color="0.92")
-    axes.fill(*record.knowledge.T, color=GREEN, alpha=0.4, label="knowledge")
-    if record.proxies:
-        trail = record.in_view(np.array(record.proxies))
+    assert history.cost is not None
+    axes.fill(*history.prior.T, color="0.92")
+    axes.fill(*history.knowledge.T, color=GREEN, alpha=0.4, label="knowledge")
+    if history.proxies:
+        trail = history.in_view(np.array(history.proxies))
         axes.plot(*trail.T, color=BLUE, lw=0.8, alpha=0.6)
         axes.plot(*trail[-1], "o", color=BLUE, label="proxy")
-    axes.plot(*record.in_view(record.cost[None])[0], "*", color=BLACK, ms=9, label="true cost")
+    axes.plot(*history.in_view(history.cost[None])[0], "*", color=BLACK, ms=9, label="true cost")
     axes.set_aspect("equal")
-    _frame_view(axes, record)
+    _frame_view(axes, history)
     _legend(axes)
 
 
-def _frame_view(axes: Axes, record: Record) -> None:
+def _frame_view(axes: Axes, history: History) -> None:
     """Show the whole prior, or close in once the knowledge cone would be too small to see."""
-    assert record.cost is not None
-    marks = record.in_view(np.array([record.cost, *record.proxies[-1:]]))
-    near, whole = np.vstack([record.knowledge, marks]), np.vstack([record.prior, marks])
+    assert history.cost is not None
+    marks = history.in_view(np.array([history.cost, *history.proxies[-1:]]))
+    near, whole = np.vstack([history.knowledge, marks]), np.vstack([history.prior, marks])
     zoom = np.ptp(whole, axis=0).max() / max(np.ptp(near, axis=0).max(), 1e-9)
     points, margin = (near, 1.5) if zoom > 8 else (whole, 0.55)
     middle = (points.min(axis=0) + points.max(axis=0)) / 2

@@ -17,7 +17,7 @@ from cio_gym.problems.polytope import Polytope
 MOST_ENTRIES = 4_000_000
 
 
-class Openings(NamedTuple):
+class RecessionCone(NamedTuple):
     """Every endless direction is a sum of the `rays`, by row.
 
     Along each, `uphill` rises, unless its opposite is endless too.
@@ -27,7 +27,7 @@ class Openings(NamedTuple):
     uphill: Array
 
 
-def openings(polytope: Polytope) -> Openings | None:
+def recession_cone(polytope: Polytope) -> RecessionCone | None:
     """None if there is no such direction, or if there are too many to list."""
     rising, falling = np.isinf(polytope.high), np.isinf(polytope.low)
     columns = np.r_[np.flatnonzero(rising), np.flatnonzero(falling)]
@@ -41,7 +41,9 @@ def openings(polytope: Polytope) -> Openings | None:
     walls /= np.abs(walls * polytope.units).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
     if (weights := _extreme_rays(steps @ walls.T)) is None or not len(weights):
         return None
-    return Openings(weights @ steps, walls.sum(axis=0) + (1.0 * rising - falling) / polytope.units)
+    return RecessionCone(
+        weights @ steps, walls.sum(axis=0) + (1.0 * rising - falling) / polytope.units
+    )
 
 
 def _extreme_rays(walls: Array) -> Array | None:

@@ -9,7 +9,7 @@ from itertools import pairwise
 HANDOVER_MICROSECONDS = 100
 
 
-class Cores:
+class Threads:
     """Threads that start when first needed, and again in a copy or a forked process."""
 
     def __init__(self, threads: int) -> None:
@@ -17,7 +17,7 @@ class Cores:
         self._pools: dict[int, ThreadPoolExecutor] = {}
 
     def __reduce__(self) -> tuple[type, tuple[int]]:
-        return Cores, (self._threads,)
+        return Threads, (self._threads,)
 
     def share(self, work: Callable[[slice], object], rows: int, microseconds: float) -> None:
         """Call `work` on slices that cover `rows`, each of which takes about so long."""

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arguments import integer, number
 from cio_gym._support.arrays import finite_array
 from cio_gym._support.types import Array
-from cio_gym.envs.core import noise as streams
-from cio_gym.envs.core.noise import Draw, Noise
+from cio_gym.envs.expert import noise as streams
+from cio_gym.envs.expert.noise import Draw, Noise
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 
@@ -44,7 +44,7 @@ class Occasions:
         return happens
 
 
-class Tastes:
+class CostErrors:
     """Whose cost is acted on, how exactly they know it, and whether they reverse it."""
 
     def __init__(

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cio_gym._support.arrays import as_floats, read_only
-from cio_gym.problems.route import Route
-from cio_gym.problems.route_features import LinkFeatures
-from cio_gym.problems.route_graph import HEAD, TAIL, Graph
+from cio_gym.problems.route.features import LinkFeatures
+from cio_gym.problems.route.graph import HEAD, TAIL, Graph
+from cio_gym.problems.route.problem import Route
 
 
 class Network:

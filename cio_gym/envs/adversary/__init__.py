@@ -1,0 +1,1 @@
+"""How the adaptive Nature picks a problem."""

@@ -1,0 +1,1 @@
+"""Imperfect experts: the costs that they act on, the decisions that they show, and their noise."""

@@ -1,0 +1,1 @@
+"""What the environments that replay recorded decisions share."""

@@ -1,0 +1,5 @@
+"""Discounted Markov decision processes, dense or sparse."""
+
+from cio_gym.problems.mdp.problem import MDP
+
+__all__ = ["MDP"]
