@@ -1,21 +1,25 @@
 """Forward problems and their exact solvers."""
 
 from cio_gym.problems.base import Problem
+from cio_gym.problems.batch import Batch
 from cio_gym.problems.knapsack import FractionalKnapsack, Knapsack
 from cio_gym.problems.labeling import Labeling
 from cio_gym.problems.mdp import MDP
 from cio_gym.problems.menu import Menu
+from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program import PulpProblem
 from cio_gym.problems.route import Network, Route
 from cio_gym.problems.selection import Selection
 
 __all__ = [
     "MDP",
+    "Batch",
     "FractionalKnapsack",
     "Knapsack",
     "Labeling",
     "Menu",
     "Network",
+    "Polytope",
     "Problem",
     "PulpProblem",
     "Route",

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +12,15 @@ from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
 from cio_gym.problems.polytope import Polytope
 
+if TYPE_CHECKING:
+    from cio_gym.problems.batch import Batch
+
 # Objective values this close, relative to their size, are tied. It is above the rounding error of
 # a long sum, so rescaling a cost cannot change which of two tied decisions a solver returns.
 TIE = 1e-13
+
+# A difference this small, relative to the terms that it came from, is rounding error.
+ROUNDING = 1e-12
 
 # How far a continuous decision may miss a constraint, relative to that constraint's scale. It
 # admits the output of any linear-algebra routine, and nothing that is infeasible on purpose.
@@ -28,6 +35,9 @@ class Problem(ABC):
 
     A problem is immutable. Its solver is exact and deterministic, and gives the same answer for
     `cost` and any positive multiple of it. A decision is a vector.
+
+    A subclass needs `dim`, `solve`, `features` and `contains`. The other methods are optional
+    capabilities, which environments, wrappers and fits ask for.
     """
 
     dim: int
@@ -61,9 +71,64 @@ class Problem(ABC):
         """
         return None
 
-    def as_polytope(self) -> Polytope | None:
-        """The feasible set as linear constraints, for reading a rounded decision."""
+    def list_options(self) -> tuple[Array, Array] | None:
+        """If a decision is one-hot: each option's features, and a 1 for each that is available."""
         return None
+
+    def as_polytope(self) -> Polytope | None:
+        """The feasible set as linear constraints, by which a fit reads a rounded decision."""
+        return None
+
+    def draw_decision(self, rng: np.random.Generator) -> Array | None:
+        """A random feasible decision, for an expert's mistake. By default it is any listed option.
+
+        With None, a mistake is the optimum for a random cost.
+        """
+        listed = self.list_options()
+        return None if listed is None else any_option(np.asarray(listed[1], float), rng)
+
+    def decision_for(self, choices: Array) -> Array:
+        """The decision for a discrete action of `DirectDecisions`, given as Gymnasium flattens it.
+
+        By default they are the same.
+        """
+        return choices
+
+    def allowed_choices(self) -> Array | None:
+        """A 1 for each entry of a flattened `MultiDiscrete` action that may be chosen.
+
+        It is None unless those choices are feasible in every combination.
+        """
+        return None
+
+    @classmethod
+    def batch_form(cls, *arguments: Any) -> "type[Batch] | None":
+        """The `Batch` that solves many of these at once, for a class built with `arguments`.
+
+        Each argument that changes by round is given as `...`. A subclass does not inherit the
+        answer, since it may solve in another way.
+        """
+        return None
+
+
+def any_option(available: Array, rng: np.random.Generator) -> Array:
+    """One of the `available` options, one-hot. It works along the last axis."""
+    ranks = available.cumsum(axis=-1)
+    chosen = np.asarray(rng.integers(ranks[..., -1].astype(np.int64)))
+    decision: Array = available * (ranks == chosen[..., None] + 1)
+    return decision
+
+
+def options_of(problem: Problem, count: int) -> tuple[Array, Array]:
+    """`list_options` of a problem whose decisions are known to be one-hot, listed or not."""
+    if (listed := problem.list_options()) is not None:
+        return np.asarray(listed[0], float), np.asarray(listed[1], float)
+    choices = np.eye(count)
+    available = np.array([problem.contains(choice) for choice in choices], float)
+    rows = np.array([problem.features(choice) for choice in choices[available > 0]], float)
+    options = np.zeros((count, rows.shape[-1]))
+    options[available > 0] = rows
+    return options, available
 
 
 def as_decision(decision: ArrayLike, length: int) -> Array | None:

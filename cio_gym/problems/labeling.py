@@ -1,13 +1,16 @@
 """Label every token of a sequence."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_array, vector
-from cio_gym._support.jit import kernel
-from cio_gym._support.types import Array
+from cio_gym._support.jit import kernel, threaded_kernel
+from cio_gym._support.types import Array, Mask
 from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, rescale
+from cio_gym.problems.batch import Batch, binary_rows, put, varying
 
 
 class Labeling(Problem):
@@ -36,6 +39,42 @@ class Labeling(Problem):
         if flat is None or not is_binary(flat):
             return False
         return bool((flat.reshape(-1, self._labels).sum(axis=1) == 1).all())
+
+    def allowed_choices(self) -> Array:
+        return np.ones(self._size)
+
+    @classmethod
+    def batch_form(cls, *arguments: Any) -> type[Batch] | None:
+        return Labelings if varying(arguments) == (True, False) else None
+
+
+class Labelings(Batch):
+    def solve(self, costs: Array) -> Array:
+        tokens, labels = self.arguments
+        decisions = np.empty((len(tokens), tokens.shape[1] * labels))
+        self._run(_solve_rows, tokens[0].size / 50, (costs.copy(), decisions, tokens), int(labels))
+        return decisions
+
+    def features(self, decisions: Array) -> Array:
+        tokens, labels = self.arguments
+        rows = decisions.reshape(len(decisions), -1, labels)
+        parts = rows.mT @ tokens, rows[:, :-1].mT @ rows[:, 1:]
+        return np.concatenate([part.reshape(len(rows), -1) for part in parts], axis=1)
+
+    def contains(self, decisions: Array) -> Mask:
+        counts = decisions.reshape(len(decisions), -1, self.arguments[1]).sum(axis=2)
+        feasible: Mask = binary_rows(decisions) & (counts == 1).all(axis=1)
+        return feasible
+
+    def allowed_choices(self) -> Array:
+        tokens, labels = self.arguments
+        return np.ones((len(tokens), tokens.shape[1] * labels))
+
+
+@threaded_kernel
+def _solve_rows(costs: Array, decisions: Array, tokens: Array, labels: int) -> None:
+    for row in range(len(costs)):
+        put(decisions, row, _viterbi(tokens[row], labels, costs[row]))
 
 
 @kernel

@@ -31,8 +31,8 @@ class Polytope:
     integral: NDArray[np.bool_]
     units: Array
     slopes: Any
-    row_name: Callable[[int], str]
-    entry_name: Callable[[int], str]
+    row_name: Callable[[int], str] = "constraint {}".format
+    entry_name: Callable[[int], str] = "entry {}".format
 
     @cached_property
     def magnitudes(self) -> Any:

@@ -1,13 +1,16 @@
 """Choose exactly k of n items, whose costs depend on a context."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_array, vector
-from cio_gym._support.jit import kernel
-from cio_gym._support.types import Array
+from cio_gym._support.jit import kernel, threaded_kernel
+from cio_gym._support.types import Array, Mask
 from cio_gym.problems.base import MOST_LISTED, TIE, Problem, as_decision, is_binary, rescale
+from cio_gym.problems.batch import Batch, binary_rows, put, varying
 
 
 class Selection(Problem):
@@ -38,6 +41,32 @@ class Selection(Problem):
         if (self._count + 1) * self._items * self.dim > MOST_LISTED:
             return None
         return _swaps(vector("decision", decision, self._items), self._context)
+
+    @classmethod
+    def batch_form(cls, *arguments: Any) -> type[Batch] | None:
+        return Selections if varying(arguments) == (False, False, True) else None
+
+
+class Selections(Batch):
+    def solve(self, costs: Array) -> Array:
+        items, count, contexts = self.arguments
+        rows = costs.copy(), np.empty((len(costs), items)), contexts
+        self._run(_solve_rows, contexts[0].size / 20, rows, int(count))
+        return rows[1]
+
+    def features(self, decisions: Array) -> Array:
+        products: Array = np.einsum("ri,rc->ric", decisions, self.arguments[2])
+        return products.reshape(len(decisions), -1)
+
+    def contains(self, decisions: Array) -> Mask:
+        feasible: Mask = binary_rows(decisions) & (decisions.sum(axis=1) == self.arguments[1])
+        return feasible
+
+
+@threaded_kernel
+def _solve_rows(costs: Array, decisions: Array, contexts: Array, count: int) -> None:
+    for row in range(len(costs)):
+        put(decisions, row, _cheapest_few(costs[row], contexts[row], count))
 
 
 @kernel

@@ -16,9 +16,10 @@ from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices
 from cio_gym.problems import FractionalKnapsack, Knapsack
 from cio_gym.problems.base import is_binary
-from cio_gym.problems.knapsack.baskets import QUICK_MEMORY
+from cio_gym.problems.knapsack.packing import QUICK_MEMORY
 from cio_gym.problems.mdp.dense import _normalise
-from cio_gym.problems.route.problem import MAX_NODE, _useful_links
+from cio_gym.problems.route.acyclic import MAX_NODE
+from cio_gym.problems.route.acyclic import useful_links as _useful_links
 from cio_gym.vector import kernels
 
 Mask = NDArray[np.bool_]

@@ -15,7 +15,7 @@ from cio_gym.problems.knapsack.packing import pack
 from cio_gym.problems.labeling import _viterbi
 from cio_gym.problems.mdp.dense import _occupancy, _optimal_policy
 from cio_gym.problems.menu.problem import _cheapest_option
-from cio_gym.problems.route.problem import _shortest
+from cio_gym.problems.route.acyclic import shortest as _shortest
 from cio_gym.problems.selection import _cheapest_few
 
 

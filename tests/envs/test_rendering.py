@@ -33,7 +33,7 @@ def test_the_drawn_cone_is_the_knowledge_set_of_theorem_2():
     rays = np.column_stack([np.ones(len(record.knowledge)), record.knowledge]) @ record.frame.T
     corners = set(map(tuple, (rays / rays[:, :1]).round(6) + 0.0))
     assert corners == {(1, 0.5, -0.5), (1, 0.5, 0.5), (1, 1, 0)}
-    played, regret, _ = np.array(record.history[1:]).T
+    played, regret, _ = np.array(record.totals[1:]).T
     np.testing.assert_allclose(regret, episode.regret.cumsum()[played.astype(int) - 1])
 
 

@@ -11,7 +11,8 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 import cio_gym
-from cio_gym.vector import batches, cores
+from cio_gym._support import threads as cores
+from cio_gym.vector import batches
 from tests.envs.cases import FICKLE, NAMES, STOCHASTIC, VARIANTS, arguments
 
 ROWS = 3

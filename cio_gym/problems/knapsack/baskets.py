@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -22,14 +23,13 @@ from cio_gym.problems.base import (
     is_binary,
     row_costs,
 )
+from cio_gym.problems.batch import Batch, varying
+from cio_gym.problems.knapsack.batch import FractionalKnapsacks, Knapsacks
 from cio_gym.problems.knapsack.greedy import pack_fractions
-from cio_gym.problems.knapsack.packing import pack, pack_in_thread, rounding_allowance
+from cio_gym.problems.knapsack.packing import QUICK_MEMORY, pack, pack_in_thread, rounding_allowance
 from cio_gym.problems.polytope import Polytope
 
 MEMORY_LIMIT = 2**30
-
-# A search's time is in proportion to its memory. Within this much it ends before Ctrl-C is missed.
-QUICK_MEMORY = 2**23
 
 
 @cache
@@ -156,6 +156,10 @@ class Knapsack(_Basket):
         allowance = 2 * rounding_allowance(self._prices, self._budget)
         return math.fsum(self._prices * basket) <= self._budget + allowance
 
+    @classmethod
+    def batch_form(cls, *arguments: Any) -> type[Batch] | None:
+        return Knapsacks if all(varying(arguments)) else None
+
 
 class FractionalKnapsack(_Basket):
     """Like `Knapsack`, but any share of a good may be bought: `x` lies in [0, 1]^n."""
@@ -193,6 +197,10 @@ class FractionalKnapsack(_Basket):
             return None
         exchanges = _difference(per_coin[can_buy][:, None], per_coin[can_sell])
         return np.concatenate([-per_coin[can_sell], exchanges.reshape(-1, self.dim)])
+
+    @classmethod
+    def batch_form(cls, *arguments: Any) -> type[Batch] | None:
+        return FractionalKnapsacks if all(varying(arguments)) else None
 
     def _unspent(self, basket: Array) -> float:
         """The budget left over, relative to the sums that it is the difference of."""

@@ -16,6 +16,9 @@ from cio_gym.problems.knapsack.sifting import sift
 
 EPSILON = float(np.finfo(np.float64).eps)
 
+# A search's time is in proportion to its memory. Within this much it ends before Ctrl-C is missed.
+QUICK_MEMORY = 2**23
+
 
 @kernel
 def rounding_allowance(weights: Array, capacity: float) -> float:

@@ -11,6 +11,8 @@ from cio_gym._support.arguments import number
 from cio_gym._support.arrays import as_floats, finite_array, finite_vector, read_only, vector
 from cio_gym._support.types import Array, Indices
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
+from cio_gym.problems.batch import Batch, varying
+from cio_gym.problems.mdp.batch import MDPs
 from cio_gym.problems.mdp.chain import Chain, one_hot, sparse_optimal_policy
 from cio_gym.problems.mdp.dense import (
     PROBABILITY_SUM,
@@ -173,6 +175,17 @@ class MDP(Problem):
         noise = TIE * np.abs(future).max(axis=0)
         advantages[np.abs(advantages) <= noise] = 0
         return advantages[~used]
+
+    def decision_for(self, choices: Array) -> Array:
+        """The occupancy of a policy, given as a one-hot action for each state."""
+        return self.occupancy(choices.reshape(len(self._start), -1).argmax(axis=1))
+
+    def allowed_choices(self) -> Array:
+        return np.ones(len(self._features))
+
+    @classmethod
+    def batch_form(cls, *arguments: Any) -> type[Batch] | None:
+        return MDPs if varying(arguments) == (True, True, True, False) else None
 
     @property
     def _policy_lengths(self) -> tuple[int, int]:

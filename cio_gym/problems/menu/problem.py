@@ -1,14 +1,18 @@
 """Choose one option from a list."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cio_gym._support.arrays import finite_array, read_only, vector
-from cio_gym._support.jit import kernel
-from cio_gym._support.types import Array
-from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, rescale
+from cio_gym._support.jit import kernel, threaded_kernel
+from cio_gym._support.types import Array, Mask
+from cio_gym.problems.base import TIE, Problem, any_option, as_decision, is_binary, rescale
+from cio_gym.problems.batch import Batch, binary_rows, varying
+
+NOT_AVAILABLE = "available must hold only 0 and 1, and at least one 1"
 
 
 class Menu(Problem):
@@ -25,7 +29,7 @@ class Menu(Problem):
         else:
             self._available = vector("available", available, count)
             if not (is_binary(self._available) and self._available.any()):
-                raise ValueError("available must hold only 0 and 1, and at least one 1")
+                raise ValueError(NOT_AVAILABLE)
 
     @property
     def options(self) -> Array:
@@ -54,11 +58,47 @@ class Menu(Problem):
         cuts: Array = self._options[self._available > choice] - choice.dot(self._options)
         return cuts
 
+    def list_options(self) -> tuple[Array, Array]:
+        return self.options, self.available
+
+    @classmethod
+    def batch_form(cls, *arguments: Any) -> type[Batch] | None:
+        return Menus if all(varying(arguments)) else None
+
+
+class Menus(Batch):
+    def __init__(self, *given: Any) -> None:
+        super().__init__(*given)
+        self._options, *available = self.arguments
+        self._available = available[0] if available else _everything(self._options.shape[:2])
+        if available and not (is_binary(self._available) and self._available.any(axis=1).all()):
+            raise ValueError(NOT_AVAILABLE)
+
+    def solve(self, costs: Array) -> Array:
+        decisions = np.zeros(self._available.shape)
+        rows = costs, decisions, self._options, self._available
+        self._run(_solve_rows, 0.002 * self._options[0].size, rows)
+        return decisions
+
+    def features(self, decisions: Array) -> Array:
+        return _chosen_options(decisions, self._options)
+
+    def contains(self, decisions: Array) -> Mask:
+        offered = np.vecdot(decisions, self._available) == 1
+        feasible: Mask = binary_rows(decisions) & (decisions.sum(axis=1) == 1) & offered
+        return feasible
+
+    def list_options(self) -> tuple[Array, Array]:
+        return self._options, self._available
+
+    def draw_decision(self, rngs: Any) -> Array:
+        return any_option(self._available, rngs)
+
 
 @lru_cache(maxsize=64)
-def _everything(count: int) -> Array:
+def _everything(shape: int | tuple[int, int]) -> Array:
     """Menus share it, and never change it. Making it anew would take a tenth of a step."""
-    return np.ones(count)
+    return np.ones(shape)
 
 
 @kernel
@@ -84,3 +124,24 @@ def _cheapest_option(options: Array, available: Array, cost: Array) -> int:
         if available[option] and saving > TIE * size:
             best = option
     return best
+
+
+@threaded_kernel
+def _solve_rows(costs: Array, decisions: Array, options: Array, available: Array) -> None:
+    cost = np.empty(costs.shape[1])
+    for row in range(len(costs)):
+        for column in range(len(cost)):
+            cost[column] = costs[row, column]
+        decisions[row, _cheapest_option(options[row], available[row], cost)] = 1.0
+
+
+@kernel
+def _chosen_options(decisions: Array, options: Array) -> Array:
+    features = np.empty((len(options), options.shape[2]))
+    for row in range(len(options)):
+        chosen = 0
+        for option in range(options.shape[1]):
+            chosen = max(chosen, option * (decisions[row, option] != 0))
+        for column in range(options.shape[2]):
+            features[row, column] = options[row, chosen, column]
+    return features

@@ -12,6 +12,7 @@ from scipy import sparse
 from cio_gym._support.arguments import not_too_large, number
 from cio_gym._support.arrays import finite_vector
 from cio_gym._support.types import Array
+from cio_gym.problems.base import Problem
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.linear import LinearProgram
 from cio_gym.problems.program.scaling import variable_units
@@ -106,10 +107,7 @@ class PulpProblem(LinearProgram):
         )
 
     def _padded(self, other: "PulpProblem") -> "PulpProblem":
-        """This problem, with those of the variables of `other` that it lacks, in no constraint.
-
-        PuLP 3 forgets a variable whose coefficients are all zero.
-        """
+        """This problem, with those of the variables of `other` that it lacks, in no constraint."""
         absent = [place for place, name in enumerate(other.variables) if name not in self.variables]
         if not absent:
             return self
@@ -118,7 +116,7 @@ class PulpProblem(LinearProgram):
         padded = copy.copy(self)
         padded.variables = tuple(names[order].tolist())
         columns: dict[str, Any] = {
-            field: np.append(getattr(ours, field), getattr(other._constraints, field)[absent])[
+            field: np.append(getattr(ours, field), getattr(other.as_polytope(), field)[absent])[
                 order
             ]
             for field in ("low", "high", "integral", "units")
@@ -133,6 +131,37 @@ class PulpProblem(LinearProgram):
         )
         LinearProgram.__init__(padded, polytope, self._offsets, self._time_limit)
         return padded
+
+
+class SharedVariables:
+    """Gives a PuLP model the variables of a few samples, and leaves any other problem as it is.
+
+    PuLP 3 forgets a variable whose coefficients are all zero, but decisions must keep their length.
+    """
+
+    def __init__(self, samples: Iterable[Problem]) -> None:
+        self._template: PulpProblem | None = None
+        for sample in samples:
+            if isinstance(sample, PulpProblem):
+                self._template = (
+                    sample if self._template is None else _padded(self._template, sample)
+                )
+            elif self._template is None:
+                break
+
+    def __call__(self, problem: Problem) -> Problem:
+        if self._template is None or not isinstance(problem, PulpProblem):
+            return problem
+        padded, size = _padded(problem, self._template), len(self._template.variables)
+        if len(padded.variables) != size:
+            raise ValueError(
+                f"each decision of make_problem's problems must have length {size}, not "
+                f"{len(padded.variables)}: list every variable in PulpProblem(..., variables=[...])"
+            )
+        return padded
+
+
+_padded = PulpProblem._padded
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

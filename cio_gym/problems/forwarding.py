@@ -1,0 +1,202 @@
+"""Problems that stand for another: in other units, padded with zeros, or with checked answers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from cio_gym._support.arrays import finite_vector, vector
+from cio_gym._support.threads import Threads
+from cio_gym._support.types import Array, Indices, Mask
+from cio_gym.problems.base import Problem, as_decision
+from cio_gym.problems.batch import Batch
+from cio_gym.problems.menu.problem import Menu, Menus
+
+
+class Forwarding(Problem):
+    """Answers as `inner` does, until a subclass says otherwise."""
+
+    def __init__(self, inner: Problem, dim: int) -> None:
+        self.inner, self.dim = inner, dim
+
+    @property
+    def domain(self) -> Any:
+        return self.inner.domain
+
+    def solve(self, cost: ArrayLike) -> Array:
+        return self.inner.solve(cost)
+
+    def features(self, decision: ArrayLike) -> Array:
+        return self.inner.features(decision)
+
+    def contains(self, decision: ArrayLike) -> bool:
+        return bool(self.inner.contains(decision))
+
+    def cuts(self, decision: ArrayLike) -> Array | None:
+        return self.inner.cuts(decision)
+
+    def list_options(self) -> tuple[Array, Array] | None:
+        return self.inner.list_options()
+
+    def draw_decision(self, rng: np.random.Generator) -> Array | None:
+        return self.inner.draw_decision(rng)
+
+    def decision_for(self, choices: Array) -> Array:
+        return self.inner.decision_for(choices)
+
+    def allowed_choices(self) -> Array | None:
+        return self.inner.allowed_choices()
+
+
+def rescaled(problem: Problem, units: Array) -> Problem:
+    """`problem` with its features multiplied by `units`. A Menu stays one."""
+    if type(problem) is Menu and problem.dim == len(units):
+        return Menu(problem.options * units, problem.available)
+    return _Rescaled(problem, units)
+
+
+def rescaled_batch(batch: Batch, units: Array, threads: Threads) -> Batch:
+    if isinstance(batch, Menus):
+        options, available = batch.list_options()
+        return Menus(Menu, [options * units, available], (0, 1), threads)
+    return _RescaledBatch(batch, units)
+
+
+def padded(problem: Problem, dim: int, size: int, width: int) -> Problem:
+    """`problem` with zeros after its decisions of this `size`, up to `width`. A Menu stays one."""
+    if size == width:
+        return problem
+    inflated = _Padded(problem, dim, size, width)
+    return Menu(*inflated.list_options() or ()) if type(problem) is Menu else inflated
+
+
+def checked(problem: Problem, dim: int, size: int, whose: str) -> Problem:
+    """A user's problem, whose answers are checked and copied before compiled code sees them."""
+    if type(problem) is Menu and problem.options.shape == (size, dim):
+        return problem
+    return _Checked(problem, dim, size, whose)
+
+
+class _Rescaled(Forwarding):
+    def __init__(self, inner: Problem, units: Array) -> None:
+        super().__init__(inner, len(units))
+        self._units = units
+
+    @property
+    def domain(self) -> Any:
+        domain: Any = self.inner.domain
+        if sparse.issparse(domain):
+            return domain @ sparse.diags_array(self._units)
+        return None if domain is None else domain * self._units
+
+    def solve(self, cost: ArrayLike) -> Array:
+        return self.inner.solve(_times(finite_vector("cost", cost, self.dim), self._units))
+
+    def features(self, decision: ArrayLike) -> Array:
+        return vector("features", self.inner.features(decision), self.dim) * self._units
+
+    def cuts(self, decision: ArrayLike) -> Array | None:
+        cuts = self.inner.cuts(decision)
+        return None if cuts is None else cuts * self._units
+
+    def list_options(self) -> tuple[Array, Array] | None:
+        listed = self.inner.list_options()
+        return None if listed is None else (listed[0] * self._units, listed[1])
+
+
+class _RescaledBatch(Batch):
+    def __init__(self, inner: Batch, units: Array) -> None:
+        self._inner, self._units = inner, units
+        self._kind = inner._kind
+
+    def __len__(self) -> int:
+        return len(self._inner)
+
+    def __getitem__(self, rows: Indices) -> "_RescaledBatch":
+        return _RescaledBatch(self._inner[rows], self._units)
+
+    def problem(self, row: int) -> Problem:
+        return rescaled(self._inner.problem(row), self._units)
+
+    @property
+    def domain(self) -> list[Any] | None:
+        return self._inner.domain and super().domain
+
+    def solve(self, costs: Array) -> Array:
+        return self._inner.solve(_times(costs, self._units))
+
+    def features(self, decisions: Array) -> Array:
+        return self._inner.features(decisions) * self._units
+
+    def contains(self, decisions: Array) -> Mask:
+        return self._inner.contains(decisions)
+
+    def decision_for(self, choices: Array) -> Array:
+        return self._inner.decision_for(choices)
+
+    def allowed_choices(self) -> Array | None:
+        return self._inner.allowed_choices()
+
+
+def _times(costs: Array, units: Array) -> Array:
+    """`costs * units`, up to a power of two for each row that keeps it from overflowing."""
+    shifts = np.frexp(np.abs(costs).max(axis=-1, keepdims=True))[1]
+    product: Array = np.ldexp(costs, -shifts) * units
+    return product
+
+
+class _Padded(Forwarding):
+    def __init__(self, inner: Problem, dim: int, size: int, width: int) -> None:
+        super().__init__(inner, dim)
+        self._size, self._width = size, width
+
+    def solve(self, cost: ArrayLike) -> Array:
+        return self._filled(self.inner.solve(cost))
+
+    def features(self, decision: ArrayLike) -> Array:
+        return self.inner.features(self._own(decision))
+
+    def contains(self, decision: ArrayLike) -> bool:
+        entries = as_decision(decision, self._width)
+        if entries is None or entries[self._size :].any():
+            return False
+        return self.inner.contains(entries[: self._size])
+
+    def cuts(self, decision: ArrayLike) -> Array | None:
+        return self.inner.cuts(self._own(decision))
+
+    def list_options(self) -> tuple[Array, Array] | None:
+        listed = self.inner.list_options()
+        return None if listed is None else (self._filled(listed[0]), self._filled(listed[1]))
+
+    def _own(self, decision: ArrayLike) -> Array:
+        return finite_vector("decision", decision, self._width)[: self._size]
+
+    def _filled(self, rows: Array) -> Array:
+        return np.concatenate([rows, np.zeros((self._width - self._size, *np.shape(rows)[1:]))])
+
+
+class _Checked(Forwarding):
+    def __init__(self, inner: Problem, dim: int, size: int, whose: str) -> None:
+        super().__init__(inner, dim)
+        self._size, self._whose = size, whose
+
+    def solve(self, cost: ArrayLike) -> Array:
+        return self._decision(self.inner.solve(finite_vector("cost", cost, self.dim)))
+
+    def features(self, decision: ArrayLike) -> Array:
+        features = self.inner.features(finite_vector("decision", decision, self._size))
+        return finite_vector(f"the features of {self._whose}", features, self.dim)
+
+    def draw_decision(self, rng: np.random.Generator) -> Array | None:
+        drawn = self.inner.draw_decision(rng)
+        if drawn is not None and not self.contains(drawn := self._decision(drawn)):
+            raise ValueError(f"draw_decision gave an infeasible decision: {drawn!s:.80}")
+        return drawn
+
+    def decision_for(self, choices: Array) -> Array:
+        return self._decision(self.inner.decision_for(choices))
+
+    def _decision(self, given: Array) -> Array:
+        return finite_vector(f"each decision of {self._whose}", given, self._size)
