@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from cio_gym.vector import make_vec
     from cio_gym.wrappers import DirectDecisions
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Agent",
     "DirectDecisions",

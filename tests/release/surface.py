@@ -1,5 +1,6 @@
 """Describe what a program can rely on. Run this file at a release to write its JSON."""
 
+import functools
 import importlib
 import inspect
 import json
@@ -14,7 +15,7 @@ from cio_gym.cli.app import app
 
 PACKAGES = (
     *("cio_gym", "cio_gym.problems", "cio_gym.geometry", "cio_gym.data", "cio_gym.offline"),
-    "cio_agents",
+    *("cio_gym.wrappers", "cio_gym.vector", "cio_gym.envs", "cio_gym.toolkit", "cio_agents"),
 )
 EPISODES = {"Knapsack": {"dim": 4}, "PairwiseChoice": {"dim": 4, "mistake_rate": 0.1}}
 
@@ -31,14 +32,15 @@ def parameters(function):
 
 def members(path, thing):
     if not inspect.isclass(thing):
-        return {path: parameters(thing)} if callable(thing) else {path: []}
+        return {path: parameters(thing)} if inspect.isroutine(thing) else {path: []}
     built = inspect.isfunction(thing.__init__)
     found = {path: parameters(thing.__init__)[1:] if built else []}
     own = [base for base in thing.__mro__ if base.__module__.startswith("cio_")]
     names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
     for name in sorted(name for name in names if not name.startswith("_")):
         member = getattr(thing, name, None)
-        found[f"{path}.{name}"] = parameters(member) if callable(member) else []
+        ours = callable(member) and not inspect.isbuiltin(member)
+        found[f"{path}.{name}"] = parameters(member) if ours else []
     return found
 
 
@@ -62,6 +64,7 @@ def flags():
     }
 
 
+@functools.cache
 def regrets(agent):
     found = {}
     for name, arguments in EPISODES.items():

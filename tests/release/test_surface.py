@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0 still runs. `tests/envs/digests.json` pins its seeds."""
+"""A program written against any release still runs. `tests/envs/digests.json` pins the seeds."""
 
 import json
 from pathlib import Path
@@ -7,12 +7,19 @@ import pytest
 
 from tests.release import surface
 
-RELEASED = json.loads((Path(__file__).parent / "0.1.0.json").read_text("utf-8"))
+# The first two releases both called themselves 0.1.0, so the second goes by its commit.
+FILES = {"8824fe4": "0.1.0.json", "1a520fd": "1a520fd/surface.json"}
+RELEASES = {
+    release: json.loads((Path(__file__).parent / file).read_text("utf-8"))
+    for release, file in FILES.items()
+}
+AGENTS = [(release, agent) for release, pins in RELEASES.items() for agent in pins["regrets"]]
 
 
-def test_every_released_call_still_binds_with_the_same_defaults():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_call_still_binds_with_the_same_defaults(release):
     today = surface.callables()
-    for path, released in RELEASED["callables"].items():
+    for path, released in RELEASES[release]["callables"].items():
         positional = [entry for entry in released if entry[0] != "*"]
         for old, new in zip(positional, today[path][: len(positional)], strict=True):
             assert new == old or new.startswith(f"{old}="), path
@@ -23,14 +30,15 @@ def test_every_released_call_still_binds_with_the_same_defaults():
         assert all("=" in added for added in by_name.values()), path
 
 
-def test_every_released_flag_is_kept_with_its_default():
-    today = surface.flags()
-    assert {flag: today.get(flag) for flag in RELEASED["flags"]} == RELEASED["flags"]
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_flag_is_kept_with_its_default(release):
+    today, released = surface.flags(), RELEASES[release]["flags"]
+    assert {flag: today.get(flag) for flag in released} == released
 
 
-@pytest.mark.parametrize("agent", RELEASED["regrets"])
-def test_a_released_agent_has_the_same_regret_from_the_same_seeds(agent):
-    today, released = surface.regrets(agent), RELEASED["regrets"][agent]
+@pytest.mark.parametrize(("release", "agent"), AGENTS)
+def test_a_released_agent_has_the_same_regret_from_the_same_seeds(release, agent):
+    today, released = surface.regrets(agent), RELEASES[release]["regrets"][agent]
     assert today.keys() == released.keys()
     # Ours may improve. The greedy one plays where decisions tie, so rounding can turn its path.
     if agent not in ("cone-center", "greedy-circumcenter"):

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from cio_gym import __version__
 from cio_gym._support.types import Indices
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation.agents.lookup import Factory
@@ -62,8 +63,8 @@ class Job:
 
 @cache
 def versions() -> dict[str, str]:
-    packages = ("cio-gym", "gymnasium", "numba", "numpy", "scipy")
-    return {"python": platform.python_version(), **{name: version(name) for name in packages}}
+    packages = {name: version(name) for name in ("gymnasium", "numba", "numpy", "scipy")}
+    return {"python": platform.python_version(), "cio-gym": __version__, **packages}
 
 
 def checkpoints(horizon: int) -> Indices:
