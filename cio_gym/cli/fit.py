@@ -28,8 +28,8 @@ from cio_gym.cli._output import err, print_json
 
 if TYPE_CHECKING:
     from cio_gym.data import ChoiceTable
-    from cio_gym.offline.baskets import BasketFit
-    from cio_gym.offline.tables import TableFit
+    from cio_gym.offline.tasks.baskets import BasketFit
+    from cio_gym.offline.tasks.tables import TableFit
 
 commands = typer.Typer()
 

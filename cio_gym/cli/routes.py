@@ -23,7 +23,7 @@ from cio_gym.cli._options import (
 from cio_gym.cli._output import err, out, print_json
 
 if TYPE_CHECKING:
-    from cio_gym.offline.routes.fitting import RouteFit
+    from cio_gym.offline.tasks.routes import RouteFit
 
 commands = typer.Typer()
 
@@ -152,7 +152,7 @@ def _show_per_link(result: "RouteFit", scores: list[str]) -> None:
 
 def _draw(result: "RouteFit", coordinates: Path | None, reading: Options, path: Path) -> None:
     from cio_gym.data.routes.coordinates import read_coordinates
-    from cio_gym.offline.routes.picture import draw_routes
+    from cio_gym.offline.tasks.route_picture import draw_routes
 
     places = read_coordinates(coordinates, result.trips._table, reading)
     save_figure(lambda: draw_routes(result, places), path)

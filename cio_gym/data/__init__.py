@@ -1,7 +1,7 @@
 """Readers for users' files."""
 
-from cio_gym.data.choice_table import ChoiceTable
-from cio_gym.data.choices import read_choices
+from cio_gym.data.choices.reader import read_choices
+from cio_gym.data.choices.table import ChoiceTable
 from cio_gym.data.routes.networks import read_network
 from cio_gym.data.routes.reader import read_trips
 from cio_gym.data.routes.trips import Trips

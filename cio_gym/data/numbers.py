@@ -6,11 +6,12 @@ import re
 from collections import Counter
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cio_gym._support.types import Array
-from cio_gym.data.grid import Column
 from cio_gym.data.words import NO_VALUE, TICKS, WORDS, key, text_of
 
 OTHER_MARK = {".": ",", ",": "."}
@@ -50,7 +51,7 @@ class Spelled:
         unit: The one that most cells have, or empty text. A cell with another has no value.
     """
 
-    def __init__(self, cells: Column) -> None:
+    def __init__(self, cells: NDArray[Any]) -> None:
         import pandas as pd
 
         self._codes, distinct = pd.factorize(cells, use_na_sentinel=False)

@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from cio_gym._support.types import Array, Observation
 from cio_gym.data import ChoiceTable
-from cio_gym.data.choices import Description, Details, as_table
+from cio_gym.data.choices.reader import Description, Details, as_table
 from cio_gym.data.reading import Source
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.menus import build_menu

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from cio_gym._support.types import Array, Indices, Observation
-from cio_gym.data._roads import Network, Trips
+from cio_gym.data.formats.tntp import Demand, TntpNetwork
 from cio_gym.envs.core.base import ROUNDING, box
 from cio_gym.envs.core.recipe import Recipe
 from cio_gym.geometry.cap import unit
@@ -40,7 +40,7 @@ class Grid:
 class Roads:
     """Trips across a road network. Nodes keep the numbers that they have in its file."""
 
-    def __init__(self, network: Network, trips: Trips, every_route: bool) -> None:
+    def __init__(self, network: TntpNetwork, trips: Demand, every_route: bool) -> None:
         self.links, self._network = network.links, network
         self._through = self.links[:, 1] >= network.first_through_node
         # Arrays are indexed by a node's rank, since its own number may be in the billions.
@@ -96,7 +96,7 @@ class Roads:
         columns = self._columns(load)
         return np.column_stack([columns[name] / scale for name, scale in self._scales.items()])
 
-    def _choose_trips(self, trips: Trips) -> None:
+    def _choose_trips(self, trips: Demand) -> None:
         wanted = (trips.flow > 0) & (trips.pairs[:, 0] != trips.pairs[:, 1])
         pairs, flow = trips.pairs[wanted], trips.flow[wanted]
         if pairs.max(initial=0) > self._network.nodes:

@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 from cio_gym._support.arguments import integer, not_too_large, one_of
 from cio_gym._support.types import Array, Indices, Observation
-from cio_gym.data._roads import read_network, read_trips
+from cio_gym.data.formats.tntp import read_network, read_trips
 from cio_gym.envs.core.options import NoiseOptions
 from cio_gym.envs.core.stochastic import StochasticEnv, on_sphere
 from cio_gym.envs.networks import Grid, Roads

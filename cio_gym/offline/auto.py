@@ -1,9 +1,9 @@
 """How `"auto"` picks a method. `benchmarks/offline_auto.py` measures how well that predicts."""
 
+from cio_gym.offline.diagnosis.budget import MOST_SOLVES
+from cio_gym.offline.diagnosis.check import MOST_PROBED, PROBES, ConsistencyCheck
 from cio_gym.offline.methods.logit import likelihood
-from cio_gym.offline.methods.perturbed import MOST_SOLVES
 from cio_gym.offline.result import Fit
-from cio_gym.offline.survey import MOST_PROBED, PROBES, Survey
 
 # One step of a recursive logit takes a solve for every feature and destination, and one of
 # maximum causal entropy takes a matrix of features by features.
@@ -13,9 +13,9 @@ MOST_FEATURES = {"routes": 50, "MDPs": 1000}
 AMPLE = 10
 
 
-def choose(survey: Survey) -> tuple[str, str]:
+def choose(check: ConsistencyCheck) -> tuple[str, str]:
     """A method that tolerates mistakes, and the reason for it."""
-    observed = survey.observed
+    observed = check.observed
     family, dim = observed.family, observed.dim
     if family and dim > MOST_FEATURES.get(family, dim):
         return "perturbed", f"{dim:,} features are too many for a likelihood of {family}"
@@ -36,23 +36,23 @@ def choose(survey: Survey) -> tuple[str, str]:
         return "perturbed", "it takes the fewest solves with so many decisions and features"
     else:
         method = "suboptimality"
-    survey.check_for(method)
-    return method, _reason(survey)
+    check.run_for(method)
+    return method, _reason(check)
 
 
-def reconsider(survey: Survey, fitted: Fit) -> tuple[str, str] | None:
+def reconsider(check: ConsistencyCheck, fitted: Fit) -> tuple[str, str] | None:
     """The incenter, if ample data shows no mistake and yet the `fitted` cost takes some for one."""
-    ample = survey.observed.count >= AMPLE * survey.observed.dim
-    if ample and fitted.consistent and not survey.mostly_ties and not survey.explains(fitted.cost):
+    ample = check.observed.count >= AMPLE * check.observed.dim
+    if ample and fitted.consistent and not check.mostly_ties and not check.explains(fitted.cost):
         return "incenter", f"it explains every one of many decisions, and {fitted.method} does not"
     return None
 
 
-def _reason(survey: Survey) -> str:
-    if survey.diagnosis is None and not survey.conflicting:
+def _reason(check: ConsistencyCheck) -> str:
+    if check.diagnosis is None and not check.conflicting:
         return "it takes the fewest solves with so many features"
-    if survey.certifier is None:
+    if not check.consistent:
         return "no cost explains every decision, so the method must tolerate mistakes"
-    if survey.mostly_ties:
+    if check.mostly_ties:
         return "the costs that explain every decision leave most of them tied"
     return "many costs explain every decision, and it picks one that predicts well in any units"

@@ -12,18 +12,18 @@ from cio_gym._support.types import Array
 from cio_gym.data import ChoiceTable, Trips
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from cio_gym.offline import consistency
 from cio_gym.offline.auto import choose, reconsider
 from cio_gym.offline.certificates.certifier import Certifier
-from cio_gym.offline.consistency import InconsistentData
-from cio_gym.offline.demonstrations import Demonstration, observe
-from cio_gym.offline.methods.incenter import consistent_cost, incenter
+from cio_gym.offline.diagnosis import consistency
+from cio_gym.offline.diagnosis.check import ConsistencyCheck
+from cio_gym.offline.diagnosis.consistency import InconsistentData
+from cio_gym.offline.inputs.demonstrations import Demonstration, observe
+from cio_gym.offline.methods.incenter import incenter
 from cio_gym.offline.methods.logit import Estimate, logit
 from cio_gym.offline.methods.newton import RIDGE
 from cio_gym.offline.methods.perturbed import perturbed
 from cio_gym.offline.methods.suboptimality import suboptimality
 from cio_gym.offline.result import Fit
-from cio_gym.offline.survey import Survey
 
 EXACT, TOLERANT = ("circumcenter", "incenter"), ("logit", "suboptimality", "perturbed")
 METHODS = (*EXACT, *TOLERANT, "auto")
@@ -71,17 +71,17 @@ def fit(
         getattr(demonstrations, "names", None) if names is None else names, observed.dim
     )
     request = _Request(
-        Survey(observed, prior), table, names, regularization, seed, prior is not None
+        ConsistencyCheck(observed, prior), table, names, regularization, seed, prior is not None
     )
     if method != "auto":
         return _run(request, method)
-    fitted = _run(request, *choose(request.survey))
-    better = reconsider(request.survey, fitted) if regularization is None else None
+    fitted = _run(request, *choose(request.check))
+    better = reconsider(request.check, fitted) if regularization is None else None
     return fitted if better is None else _run(request, *better)
 
 
 class _Request(NamedTuple):
-    survey: Survey
+    check: ConsistencyCheck
     table: ChoiceTable | Trips | None
     names: tuple[str, ...]
     ridge: float | None
@@ -90,13 +90,15 @@ class _Request(NamedTuple):
 
 
 def _run(request: _Request, method: str, reason: str | None = None) -> Fit:
-    survey, table, names = request[:3]
-    survey.check_for(method)
-    notes = [*survey.observed.notes, *([f"Chose {method}: {reason}."] if reason else [])]
-    estimate, bounds, certifier = Estimate(), None, survey.certifier
+    check, table, names = request[:3]
+    check.run_for(method)
+    notes = [*check.observed.notes, *([f"Chose {method}: {reason}."] if reason else [])]
+    estimate, bounds, certifier = Estimate(), None, None
+    if check.diagnosis is not None and check.consistent:
+        certifier = Certifier(check.pool, check.diagnosis)
     if method in TOLERANT:
         cost, estimate = _tolerant(request, method, notes)
-        certifier = None if survey.doubtful else certifier
+        certifier = None if check.doubtful else certifier
     elif certifier is None:
         raise _conflict(request)
     elif method == "incenter":
@@ -104,11 +106,11 @@ def _run(request: _Request, method: str, reason: str | None = None) -> Fit:
     else:
         cost, bounds = certifier.circumcenter
 
-    unidentified = survey.unidentified
-    notes += survey.describe(certified=certifier is not None)
+    unidentified = check.unidentified
+    notes += check.describe(certified=certifier is not None)
     return Fit(
         method=method,
-        cost=survey.walls.nearest(cost) if survey.observed.domains else cost,
+        cost=check.walls.nearest(cost) if check.observed.domains else cost,
         names=names,
         unidentified=unidentified,
         notes=(*notes, *consistency.describe_unidentified(unidentified, names)),
@@ -120,26 +122,26 @@ def _run(request: _Request, method: str, reason: str | None = None) -> Fit:
 
 
 def _tolerant(request: _Request, method: str, notes: list[str]) -> tuple[Array, Estimate]:
-    survey, ridge = request.survey, request.ridge
-    observed, estimate = survey.observed, Estimate()
+    check, ridge = request.check, request.ridge
+    observed, estimate = check.observed, Estimate()
     remarks: Sequence[str] = ()
     if method == "logit":
-        weights, estimate, remarks = logit(survey, ridge, request.names)
+        weights, estimate, remarks = logit(check, ridge, request.names)
     elif method == "suboptimality":
-        weights = suboptimality(observed, survey.pool, ridge or RIDGE)
+        weights = suboptimality(observed, check.pool, ridge or RIDGE)
     else:
         rng = np.random.default_rng(request.seed)
-        weights = perturbed(observed.shown, survey.walls, rng, bounded=bool(observed.domains))
+        weights = perturbed(observed.shown, check.walls, rng, bounded=bool(observed.domains))
         remarks = ["The perturbed method ignores regularization."] * (ridge is not None)
-    if not (weights.any() if method == "perturbed" else _has_signal(weights, survey)):
+    if not (weights.any() if method == "perturbed" else _has_signal(weights, check)):
         notes.append("The data favours no direction, so the cost is an arbitrary one in the prior.")
-        weights = survey.any_cost()
+        weights = check.any_cost()
     notes.extend(remarks)
     return unit(weights), estimate
 
 
-def _has_signal(weights: Array, survey: Survey) -> bool:
-    return bool(np.linalg.norm(weights * survey.scale) > NO_SIGNAL)
+def _has_signal(weights: Array, check: ConsistencyCheck) -> bool:
+    return bool(np.linalg.norm(weights * check.scale) > NO_SIGNAL)
 
 
 def _checked_names(names: Iterable[str] | None, dim: int) -> tuple[str, ...]:
@@ -159,22 +161,22 @@ def _incenter(certifier: Certifier, notes: list[str]) -> Array:
     cost = incenter(certifier.pool)
     if cost is None:
         notes.append("No cone fits inside the knowledge set, so the cost is just a consistent one.")
-        return consistent_cost(certifier.pool, certifier.diagnosis)
+        return consistency.consistent_cost(certifier.pool, certifier.diagnosis)
     if certifier.pool.unlisted:
         notes.append("The cost is consistent, and is the incenter of the cuts that solvers gave.")
     return cost
 
 
 def _conflict(request: _Request) -> InconsistentData:
-    survey, table = request[:2]
-    assert survey.diagnosis is not None
-    witness = consistency.witness(survey.pool, survey.diagnosis)
+    check, table = request[:2]
+    assert check.diagnosis is not None
+    witness = consistency.witness(check.pool, check.diagnosis)
     if table:
         culprits = "the choices in " + "; ".join(map(table._describe, witness))
     else:
         culprits = f"demonstrations {list(witness)}"
     given = ", given the prior" * request.has_prior
-    tolerant = "'logit' or 'suboptimality'" if survey.observed.family else "'suboptimality'"
+    tolerant = "'logit' or 'suboptimality'" if check.observed.family else "'suboptimality'"
     return InconsistentData(
         f"the data is inconsistent: no cost explains {culprits} together{given}. "
         f"Use the method {tolerant} to tolerate mistakes",

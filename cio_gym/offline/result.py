@@ -10,7 +10,7 @@ from cio_gym._support.arguments import number
 from cio_gym._support.arrays import read_only
 from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
-from cio_gym.data.layout import Layout
+from cio_gym.data.choices.layout import Layout
 from cio_gym.data.routes.layout import RouteLayout
 from cio_gym.geometry.domain import within
 from cio_gym.offline.certificates.certifier import CUT_SHORT, Bounds, Certifier, worst_regret

@@ -13,13 +13,13 @@ from cio_gym._support.arguments import number
 from cio_gym._support.arrays import finite_array, finite_vector, vector
 from cio_gym._support.files import write_atomically
 from cio_gym._support.types import Array
-from cio_gym.data.layout import Layout
+from cio_gym.data.choices.layout import Layout
 from cio_gym.data.routes.layout import RouteLayout
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.certificates.certifier import Certifier
-from cio_gym.offline.consistency import diagnose
-from cio_gym.offline.demonstrations import Observed
+from cio_gym.offline.diagnosis.consistency import diagnose
+from cio_gym.offline.inputs.demonstrations import Observed
 
 KIND, FORMAT = "cio-gym fit", 1
 

@@ -13,7 +13,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from cio_gym.data import large_text, read_choices, text_files
+from cio_gym.data import read_choices
+from cio_gym.data.formats import large_text, text_files
 
 TABLES = Path(__file__).parent / "tables"
 LONG = {"case": "trip", "choice": "chosen", "features": ["price", "time"]}

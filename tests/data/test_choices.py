@@ -6,7 +6,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from cio_gym.data import files, read_choices
+from cio_gym.data import read_choices
+from cio_gym.data.formats import files
 from tests.data.public_choices import SWISSMETRO_COLUMNS, public_file
 
 LONG = """trip,mode,chosen,price,durée

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
-from cio_gym.data._roads import read_network, read_trips
+from cio_gym.data.formats.tntp import read_network, read_trips
 from tests.support import make
 
 # Zones 1 to 3. The way through zone 3 is fastest, 4 and 5 form a cycle of zero time, 4 to 6 has

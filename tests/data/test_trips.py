@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from cio_gym.data import read_network, read_trips
-from cio_gym.data._roads import read_network as read_tntp
+from cio_gym.data.formats.tntp import read_network as read_tntp
 from tests.data.test_roads import NET
 
 LINKS = pd.DataFrame(

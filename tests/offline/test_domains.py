@@ -11,7 +11,7 @@ from cio_gym.geometry.cap import unit
 from cio_gym.geometry.domain import Walls, distinct_domains
 from cio_gym.offline import fit
 from cio_gym.offline.certificates import certifier
-from cio_gym.offline.methods import perturbed
+from cio_gym.offline.diagnosis import budget
 from cio_gym.problems import Menu, Network
 from tests.offline import samples, towns
 from tests.offline.test_tolerant import TRUTH, logit_choices
@@ -41,7 +41,7 @@ def fussy(domain, count):
 
 @pytest.fixture(autouse=True)
 def few_solves(monkeypatch):
-    monkeypatch.setattr(perturbed, "MOST_SOLVES", 3000)
+    monkeypatch.setattr(budget, "MOST_SOLVES", 3000)
 
 
 @pytest.mark.parametrize("exact_dim", [0, 10])
@@ -124,7 +124,7 @@ def test_a_costly_check_stops_at_a_conflict_and_leaves_the_errors_as_they_were(m
     trips = [trip for trip in trips if unused not in trip]
     network = Network(town.links, np.c_[town.features, np.arange(48) == unused])
     checked = fit(towns.demonstrations(network, trips), "logit")
-    monkeypatch.setattr("cio_gym.offline.survey.MOST_SOLVES", 0)
+    monkeypatch.setattr("cio_gym.offline.diagnosis.check.MOST_SOLVES", 0)
     stopped = fit(towns.demonstrations(network, trips), "logit")
     assert "not checked" in stopped.notes[-1]
     assert np.isnan(stopped.standard_errors).tolist() == [False, False, False, True]

@@ -6,7 +6,7 @@ from scipy.optimize import approx_fprime
 
 from cio_gym.geometry import angle
 from cio_gym.offline import fit
-from cio_gym.offline.demonstrations import observe
+from cio_gym.offline.inputs.demonstrations import observe
 from cio_gym.offline.methods.logit import likelihood
 from cio_gym.problems import MDP
 from tests.offline.lakes import COST, episodes, random_mdp, reward_as_cost, soft_policy, walks

@@ -110,7 +110,7 @@ def test_bad_names_are_refused(names, message):
 def test_checking_only_a_sample_of_many_cuts_changes_nothing(constant, monkeypatch):
     pairs = with_columns(logit_choices(200), lambda x: x * [1, 1, not constant])
     whole = fit(pairs, "auto")
-    monkeypatch.setattr("cio_gym.offline.survey.CUTS_SAMPLED", 40)
+    monkeypatch.setattr("cio_gym.offline.diagnosis.check.CUTS_SAMPLED", 40)
     quick = fit(pairs, "auto")
     for name in "coefficients", "standard_errors", "consistent", "notes":
         np.testing.assert_equal(getattr(quick, name), getattr(whole, name))

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from cio_gym._support.types import Array
+from cio_gym.data.cells.sources import read_cells
 from cio_gym.data.routes.link_table import LinkTable
 from cio_gym.data.routes.reader import blaming
-from cio_gym.data.sources import read_cells
 
 NODE = ("node", "node_id", "osmid", "id")
 EAST, NORTH = ("x", "lon", "lng", "longitude"), ("y", "lat", "latitude")

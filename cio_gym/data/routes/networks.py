@@ -9,16 +9,16 @@ from typing import Any, Unpack
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.data._roads import read_network as read_tntp
-from cio_gym.data.cells import Cells
-from cio_gym.data.features import USUAL_LEVELS, FeatureReader
-from cio_gym.data.formulas import definition
-from cio_gym.data.layout import Layout
-from cio_gym.data.options import Options
+from cio_gym.data.cells.formulas import definition
+from cio_gym.data.cells.sources import read_cells
+from cio_gym.data.cells.values import Cells
+from cio_gym.data.choices.features import USUAL_LEVELS, FeatureReader
+from cio_gym.data.choices.layout import Layout
+from cio_gym.data.choices.options import OptionRows
+from cio_gym.data.formats.tntp import read_network as read_tntp
 from cio_gym.data.reading import listed, refuse_unknown
 from cio_gym.data.routes.layout import LinkColumns, ends
 from cio_gym.data.routes.link_table import COUNT, LinkTable, as_names, label_of
-from cio_gym.data.sources import read_cells
 from cio_gym.data.words import key
 from cio_gym.problems import Network
 
@@ -140,7 +140,7 @@ def _features(
         )
     else:
         layout = dataclasses.replace(layout, levels={x: tuple(levels[x]) for x in levels})
-    options = Options(rows, 0 * rows, 0 * rows, [""], 0 * rows, [""])
+    options = OptionRows(rows, 0 * rows, 0 * rows, [""], 0 * rows, [""])
     reader = FeatureReader(cells, layout, options, learning=levels is None)
     return reader.features(np.ones(len(rows), bool)), reader.layout
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.data.cells import Cells
-from cio_gym.data.grid import Mask
+from cio_gym.data.cells.sources import read_cells
+from cio_gym.data.cells.values import Cells
+from cio_gym.data.formats.grid import Mask
 from cio_gym.data.routes.layout import ends
 from cio_gym.data.routes.link_table import LinkTable
 from cio_gym.data.routes.paths import SEPARATORS, split_path
-from cio_gym.data.sources import read_cells
 from cio_gym.data.words import key
 
 # So many paths are enough to tell what parts their entries.
@@ -51,7 +51,7 @@ class Steps:
         return self.row_owners[self.rows]
 
     def reject(self, bad: Mask, reason: str, message: Callable[[int], str]) -> None:
-        """Record the `bad` steps, with a `message` about the first."""
+        """NumberedRow the `bad` steps, with a `message` about the first."""
         if bad.any():
             trip = self.trips[self.owners[first := int(bad.argmax())]]
             self.cells.reject(self.rows[bad], self.column, reason, f"trip {trip} {message(first)}")

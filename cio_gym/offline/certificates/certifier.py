@@ -14,8 +14,8 @@ from cio_gym.geometry.domain import prepared
 from cio_gym.geometry.knowledge_set import Hull, KnowledgeSet
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, PolyhedralCone, split_space
 from cio_gym.offline.certificates.angle_bounds import Projector, box_angle, inner_cap, wide_angle
-from cio_gym.offline.consistency import Diagnosis
-from cio_gym.offline.methods.incenter import consistent_cost, incenter
+from cio_gym.offline.diagnosis.consistency import Diagnosis, consistent_cost
+from cio_gym.offline.methods.incenter import incenter
 from cio_gym.problems import Menu, Problem
 
 # Listing the extreme rays takes about four times as long with each further dimension.

@@ -15,7 +15,7 @@ from cio_gym.geometry.cap import angle, both_ways, unit
 from cio_gym.geometry.knowledge_set import Hull
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
 from cio_gym.offline.certificates.certifier import Certifier, printed
-from cio_gym.offline.consistency import combination
+from cio_gym.offline.diagnosis.consistency import combination
 
 MAX_DIM = 3
 SHADE, GRID, ARC = 0.3, 301, 60

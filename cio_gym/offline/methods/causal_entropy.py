@@ -15,8 +15,8 @@ from scipy import sparse
 from cio_gym._support.progress import advance
 from cio_gym._support.types import Array
 from cio_gym.geometry.decision_cuts import SAME_FEATURES
+from cio_gym.offline.inputs.trajectories import Visits
 from cio_gym.offline.methods.newton import Local
-from cio_gym.offline.trajectories import Visits
 from cio_gym.problems import MDP
 from cio_gym.problems.mdp.chain import Chain
 

@@ -8,7 +8,6 @@ from cio_gym._support.types import Array
 from cio_gym.geometry.cap import both_ways, unit
 from cio_gym.geometry.cut_pool import BLOCK, CutPool
 from cio_gym.geometry.polyhedral import FLAT, ON_BOUNDARY, relative_interior
-from cio_gym.offline.consistency import Diagnosis
 
 
 def incenter(pool: CutPool) -> Array | None:
@@ -53,15 +52,3 @@ def _interior(pool: CutPool) -> tuple[Array, Array, Array]:
         if not len(nearest):
             return span, normals, centre
         rows = np.concatenate([rows, nearest])
-
-
-def consistent_cost(pool: CutPool, diagnosis: Diagnosis) -> Array:
-    """Some consistent unit cost, well inside the knowledge set once features are balanced."""
-    point: Array = diagnosis.point if diagnosis.point.any() else _weighing_most(diagnosis.span)
-    return unit(point / pool.scale)
-
-
-def _weighing_most(span: Array) -> Array:
-    """The direction in `span` that is nearest to weighing all features alike."""
-    even: Array = span.sum(axis=1) @ span
-    return even if np.linalg.norm(even) > ON_BOUNDARY else span[0]

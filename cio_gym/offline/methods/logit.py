@@ -1,15 +1,16 @@
 """The `"logit"` method: the likelihood that suits the problems, its maximum, and its errors."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from cio_gym._support.arguments import not_too_large
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import unit
-from cio_gym.offline.consistency import Diagnosis
-from cio_gym.offline.demonstrations import Observed
+from cio_gym.offline.diagnosis.check import ConsistencyCheck
+from cio_gym.offline.diagnosis.consistency import Diagnosis
+from cio_gym.offline.inputs.demonstrations import Observed
 from cio_gym.offline.methods.causal_entropy import CausalEntropy
 from cio_gym.offline.methods.likelihood import Likelihood, Peak, Search
 from cio_gym.offline.methods.menu_logit import MenuLogit
@@ -17,9 +18,6 @@ from cio_gym.offline.methods.newton import RIDGE, NotConverged
 from cio_gym.offline.methods.recursive_logit import RecursiveLogit
 from cio_gym.offline.methods.standard_errors import Errors, by_group, standard_errors
 from cio_gym.problems import Route
-
-if TYPE_CHECKING:
-    from cio_gym.offline.survey import Survey
 
 # From the maximum under a slight ridge, Newton's method reaches the true one in a few steps. If
 # there is none, each step gains a fixed share of what is left, and it takes three times as many,
@@ -72,19 +70,19 @@ def likelihood(observed: Observed) -> Likelihood:
 
 
 def logit(
-    survey: "Survey", ridge: float | None, names: Sequence[str]
+    check: ConsistencyCheck, ridge: float | None, names: Sequence[str]
 ) -> tuple[Array, Estimate, list[str]]:
     """The coefficients, all that goes with them, and notes."""
-    model, scale = likelihood(survey.observed), survey.scale
-    search = Search(model, scale, unit(survey.cone.normals / scale))
+    model, scale = likelihood(check.observed), check.scale
+    search = Search(model, scale, unit(check.cone.normals / scale))
     if ridge is not None:
         peak, errors, notes = search.maximise(ridge), Errors(), [RIDGED]
     else:
-        peak, separable = _unpenalised(search, survey.diagnosis)
-        if separable and _wholly_separable(survey):
+        peak, separable = _unpenalised(search, check.diagnosis)
+        if separable and _wholly_separable(check):
             errors, notes = Errors(), [SEPARABLE]
         else:
-            errors = _errors(search, survey, peak, names, separable)
+            errors = _errors(search, check, peak, names, separable)
             notes = [PARTLY_SEPARABLE] * separable
     plain, robust = (None if error is None else error / scale for error in errors[:2])
     coefficients = np.where(abs(peak.cost) > RESIDUE * abs(peak.cost).max(), peak.cost / scale, 0.0)
@@ -105,17 +103,17 @@ def _unpenalised(search: Search, diagnosis: Diagnosis | None) -> tuple[Peak, boo
     return (ridged, True) if moved > FINISHING_MOVE else (peak, False)
 
 
-def _wholly_separable(survey: "Survey") -> bool:
+def _wholly_separable(check: ConsistencyCheck) -> bool:
     """Whether no weight can be trusted to have a finite best value."""
-    if survey.diagnosis is None:
-        return not survey.conflicting
-    return len(survey.diagnosis.span) == survey.observed.dim
+    if check.diagnosis is None:
+        return not check.conflicting
+    return len(check.diagnosis.span) == check.observed.dim
 
 
 def _errors(
-    search: Search, survey: "Survey", peak: Peak, names: Sequence[str], separable: bool
+    search: Search, check: ConsistencyCheck, peak: Peak, names: Sequence[str], separable: bool
 ) -> Errors:
-    observed, diagnosis, walls = survey.observed, survey.diagnosis, search.walls
+    observed, diagnosis, walls = check.observed, check.diagnosis, search.walls
     if not all(visits.sampled for visits in observed.visits):
         return Errors(notes=("Only trajectories have a sample size, and so standard errors.",))
     unbounded = walls[:0] if diagnosis is None else np.vstack([diagnosis.blind, diagnosis.span])

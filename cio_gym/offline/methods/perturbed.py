@@ -15,9 +15,8 @@ from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.decision_cuts import ShownDecision, denoised
 from cio_gym.geometry.domain import Walls
+from cio_gym.offline.diagnosis.budget import solves
 
-# Each demonstration is solved this often, within limits on the whole.
-PASSES, FEWEST_SOLVES, MOST_SOLVES = 40, 4000, 80_000
 STEPS = 1000
 
 # The features' sizes, and the better start, are judged on this many demonstrations.
@@ -29,11 +28,6 @@ ADDED_RATE = 1.0
 # Noise that multiplies changes each weight by about this share, and a step by at most this one.
 # Both were chosen on a part of Shanghai's training trips, where little depends on either.
 SPREAD, RELATIVE_RATE = 0.2, 0.1
-
-
-def solves(count: int) -> int:
-    """About how many solves a fit to so many demonstrations makes."""
-    return min(max(PASSES * count, FEWEST_SOLVES), MOST_SOLVES)
 
 
 def perturbed(

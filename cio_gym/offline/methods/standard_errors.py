@@ -8,7 +8,7 @@ import numpy as np
 from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
-from cio_gym.offline.consistency import NEGLIGIBLE, listing
+from cio_gym.offline.diagnosis.consistency import NEGLIGIBLE, listing
 from cio_gym.offline.methods.likelihood import Peak
 
 # With each weight's curvature scaled to one, a direction this flat is rounding error.

@@ -1,0 +1,1 @@
+"""From columns to menus and baskets. Start with `reader.py`."""

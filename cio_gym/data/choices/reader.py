@@ -1,0 +1,97 @@
+"""Read a long or wide choice table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Unpack, cast
+
+from cio_gym.data.choices.layout import Layout
+from cio_gym.data.choices.menus import read_menus
+from cio_gym.data.choices.table import ChoiceTable
+from cio_gym.data.reading import Content, Reading, Source, refuse_unknown
+
+
+class Meaning(Content, total=False):
+    """What a table's cells mean, where they do not show it."""
+
+    categorical: Sequence[str] | Mapping[str, object] | None
+
+
+class Traits(Reading, Meaning, total=False):
+    """The optional arguments that menus and baskets share."""
+
+    alternative: str | None
+    available: str | None
+    constants: Sequence[object] | None
+    person: str | None
+
+
+class Details(Traits, total=False):
+    """The arguments of `read_choices` that not every table needs."""
+
+    alternatives: Sequence[str] | Mapping[str, object] | None
+
+
+class Description(Details, total=False):
+    """All the arguments of `read_choices`: which columns hold what, and how to read them."""
+
+    choice: str | None
+    features: Sequence[str] | None
+    case: str | Sequence[str] | None
+
+
+def read_choices(
+    source: Source,
+    *,
+    choice: str | None = None,
+    features: Sequence[str] | None = None,
+    case: str | Sequence[str] | None = None,
+    alternative: str | None = None,
+    alternatives: Sequence[str] | Mapping[str, object] | None = None,
+    available: str | None = None,
+    constants: Sequence[object] | None = None,
+    person: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    **meaning: Unpack[Meaning],
+) -> ChoiceTable:
+    """Read choices from a DataFrame, or a text, .xlsx, Parquet or Stata file of up to 512 MiB.
+
+    A long table has a row per option. A wide one has a row per choice and, for the feature `time`
+    of the alternative `car`, a column such as `car_time` or `time.car`.
+
+    Args:
+        choice: The column that marks the chosen row, or names the chosen alternative.
+        features: The columns to weigh. `income@air` is `income` for `air`, and 0 for the others.
+        case: The column, or columns, that tell which rows form a menu. Optional if wide.
+        alternative: Long: the column that names each option.
+        alternatives: Wide: their names, or a mapping from names to codes in the choice column.
+        available: The column that is 0 where an option could not be chosen.
+        constants: The alternatives that get a constant of their own. Leave one out as the base.
+        person: The column that tells who chose, so that people are held out whole.
+        sheet: The sheet of a workbook, if several have these columns.
+        encoding: That of a text file, if it is neither Unicode nor cp1252.
+        decimal: `"."` or `","`, if the numbers do not show which is their decimal mark.
+        categorical: Features that get a weight per level, as text does: `"zone"`, or
+            `"zone=3"` to name the base.
+        missing: The codes that stand for no value, such as 99999.
+        derive: New columns, each as `"name = formula"`.
+        where: A formula. Only the rows in which it is true are read.
+        skip_bad: Whether to leave out the cases that cannot be used, and say so in `notes`.
+    """
+    named = {name: value for name, value in locals().items() if name not in ("source", "meaning")}
+    return _read(source, cast(Description, named | meaning))
+
+
+def as_table(source: "Source | ChoiceTable", description: Description) -> ChoiceTable:
+    if not isinstance(source, ChoiceTable):
+        return _read(source, description)
+    if given := [name for name, value in description.items() if value is not None]:
+        raise ValueError(f"this table is already read, so {', '.join(given)} cannot apply to it")
+    if not len(source):
+        raise ValueError("the table has no cases")
+    return source
+
+
+def _read(source: Source, description: Description) -> ChoiceTable:
+    refuse_unknown(description, Description)
+    return read_menus(source, Layout.of(**description), description, answered=True)

@@ -1,0 +1,1 @@
+"""Whether any cost explains the demonstrations. Start with `check.py`."""

@@ -1,1 +1,0 @@
-"""Fit a cost to trips on a road network, predict new ones, and draw them."""

@@ -1,0 +1,1 @@
+"""Fit, score and predict tables, baskets and routes. Start with `study.py`."""

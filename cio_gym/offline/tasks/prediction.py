@@ -1,0 +1,168 @@
+"""Apply a fit that came from a table to a new table of the same kind."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Protocol, Unpack
+
+import numpy as np
+
+from cio_gym._support.arguments import flag
+from cio_gym._support.progress import counted, progress
+from cio_gym._support.types import Array, Indices
+from cio_gym.data import ChoiceTable
+from cio_gym.data.choices.baskets import BasketTable, read_baskets
+from cio_gym.data.choices.layout import Layout
+from cio_gym.data.choices.menus import read_menus
+from cio_gym.data.reading import Content, Reading, Source, refuse_unknown
+from cio_gym.offline.result import Fit, Verdict
+from cio_gym.offline.tasks.route_prediction import predict_routes
+from cio_gym.problems import Problem
+from cio_gym.problems.base import TIE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ASSUMPTION = (
+    "regret_bound and optimal assume that every fitted choice was optimal, for one cost that is "
+    "linear in these features. They are no forecast of people who err or differ."
+)
+SEPARABLE = "One cost explains every fitted choice, so these probabilities may be far too sure."
+
+# Menus are decided this many at a time, so that no second copy of a large table is made.
+BATCH = 20_000
+
+Columns = dict[str, Any]
+
+
+class Fitted(Protocol):
+    """What `fit_table` and its like return."""
+
+    @property
+    def fit(self) -> Fit: ...
+
+
+@progress("predicting")
+def predict(
+    fit: Fit | Fitted,
+    menus: Source,
+    *,
+    probabilities: bool = False,
+    links: "Source | None" = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    **content: Unpack[Content],
+) -> "pd.DataFrame":
+    """Decide each case of a table that has the columns of the fitted one, choices aside.
+
+    For menus the result has a row per case: `case`, the `row` and `alternative` to choose, and the
+    `regret_bound` and `optimal` of `Fit.certify`, which are NaN and False without a certificate.
+    For baskets it has a row per available good, and `predicted` marks those to take. For routes
+    it has a row per trip, with its `path`. `attrs["notes"]` says what was assumed.
+
+    Args:
+        fit: A `Fit`, or the result of `fit_table`, `fit_baskets` or `fit_routes`.
+        probabilities: For a logit: give a row per option instead, with its `probability`, and
+            whether it is the one `predicted`.
+        links: For routes: the network, if it is not the file that was fitted.
+    """
+    refuse_unknown(content, Content)
+    reading = Reading(sheet=sheet, encoding=encoding, decimal=decimal, **content)
+    fit = getattr(fit, "fit", fit)
+    if not isinstance(fit, Fit):
+        raise ValueError(f"fit must be a Fit, as load returns for a saved one, not {fit!r:.80}")
+    if (layout := fit._layout) is None:
+        raise ValueError("this fit did not come from a table: use fit.decide(problem)")
+    of_menus = isinstance(layout, Layout) and layout.basket is None
+    if flag("probabilities", probabilities) and (fit.coefficients is None or not of_menus):
+        raise ValueError("only a logit of menus gives probabilities: fit with the method logit")
+    if not isinstance(layout, Layout):
+        decisions = predict_routes(fit, menus, links, reading)
+    elif links is not None:
+        raise ValueError("links is for a fit of routes, and this is not one")
+    else:
+        decisions = _predict_table(fit, menus, layout, reading, probabilities)
+    if fit.consistent:
+        decisions.attrs["notes"] = (
+            *decisions.attrs["notes"],
+            SEPARABLE if probabilities else ASSUMPTION,
+        )
+    return decisions
+
+
+def _predict_table(
+    fit: Fit, source: Source, layout: Layout, reading: Reading, probabilities: bool
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    if layout.basket is not None:
+        baskets = read_baskets(source, layout, reading, answered=False)
+        notes, columns = baskets.notes, _per_good(fit, baskets)
+    else:
+        table = read_menus(source, layout, reading, answered=False)
+        notes, columns = table.notes, (_per_option if probabilities else _per_case)(fit, table)
+    decisions = pd.DataFrame(columns)
+    decisions.attrs["notes"] = notes
+    return decisions
+
+
+def _per_case(fit: Fit, table: ChoiceTable) -> Columns:
+    if not fit.consistent:
+        uncertified = {"regret_bound": math.nan, "optimal": False}
+        return _identity(table, _cheapest(table, fit.cost)) | uncertified
+    verdicts = [fit.certify(menu) for menu, _ in counted(table, "cases")]
+    best = table._starts + np.array([verdict.decision.argmax() for verdict in verdicts])
+    return _identity(table, best) | _certificates(verdicts)
+
+
+def _per_option(fit: Fit, table: ChoiceTable) -> Columns:
+    assert fit.coefficients is not None
+    utilities = np.where(table._available, -(table._options @ fit.coefficients), -np.inf)
+    odds = np.exp(utilities - np.maximum.reduceat(utilities, table._starts).repeat(table._sizes))
+    predicted = np.zeros(len(odds), bool)
+    predicted[_cheapest(table, fit.cost)] = True
+    return _identity(table, np.arange(len(odds))) | {
+        "probability": odds / np.add.reduceat(odds, table._starts).repeat(table._sizes),
+        "predicted": predicted,
+    }
+
+
+def _per_good(fit: Fit, baskets: BasketTable) -> Columns:
+    def verdict(problem: Problem) -> Verdict:
+        if fit.consistent:
+            return fit.certify(problem)
+        return Verdict(fit.decide(problem), math.nan, False)
+
+    verdicts = [verdict(baskets[index][0]) for index in counted(range(len(baskets)), "baskets")]
+    return (
+        _identity(baskets._goods, np.flatnonzero(baskets._goods._available))
+        | {"predicted": np.concatenate([verdict.decision for verdict in verdicts]) > 0}
+        | _certificates(verdict for verdict in verdicts for _ in verdict.decision)
+    )
+
+
+def _identity(table: ChoiceTable, options: Indices) -> Columns:
+    return {
+        "case": np.array(table.cases, object)[table._owners[options]],
+        "row": table._rows[options],
+        "alternative": np.array(table._labels, object)[table._kinds[options]],
+    }
+
+
+def _certificates(verdicts: Iterable[Verdict]) -> Columns:
+    _, bounds, optimal = zip(*verdicts, strict=True)
+    return {"regret_bound": bounds, "optimal": optimal}
+
+
+def _cheapest(table: ChoiceTable, cost: Array) -> Indices:
+    """What `Menu.solve` picks in each case, for all of them at once: a tie goes to the first."""
+    # Until the choices are read, the first available option stands in for each.
+    best = table._chosen.copy()
+    for batch in np.array_split(np.arange(len(table)), len(table) // BATCH + 1):
+        for place in range(1, int(table._sizes[batch].max())):
+            cases = batch[table._sizes[batch] > place]
+            rivals = table._starts[cases] + place
+            savings = (table._options[best[cases]] - table._options[rivals]) * cost
+            better = savings.sum(axis=1) > TIE * np.abs(savings).sum(axis=1)
+            best[cases] = np.where(better & table._available[rivals], rivals, best[cases])
+    return best
