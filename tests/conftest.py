@@ -13,3 +13,15 @@ def public_data():
     if not os.environ.get("CIO_DATA"):
         pytest.skip("CIO_DATA does not name the folder of public data")
     return Path(os.environ["CIO_DATA"])
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="search thirty times as long")
+
+
+def pytest_configure(config):
+    if config.getoption("--thorough"):
+        from hypothesis import settings
+
+        settings.register_profile("thorough", max_examples=3000)
+        settings.load_profile("thorough")

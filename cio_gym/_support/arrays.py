@@ -26,7 +26,7 @@ def as_floats(name: str, value: ArrayLike) -> Array:
         array = np.asarray(value)
         if array.dtype.kind in "biufO":
             return array.astype(FLOAT, order="C")
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError(f"{name} must be an array of real numbers, not {value!r:.80}")
 

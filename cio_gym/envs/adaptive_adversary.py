@@ -11,8 +11,8 @@ from cio_gym._support.types import Array, Observation
 from cio_gym.envs.adversary.belief import Belief
 from cio_gym.envs.adversary.strategies import perpendicular, stalling_cut, tight_cut, veiled_cut
 from cio_gym.envs.core.base import InverseEnv, box
-from cio_gym.envs.core.menus import build_menu
 from cio_gym.envs.core.options import EnvOptions
+from cio_gym.envs.core.recipe import Recipe
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu
@@ -75,7 +75,7 @@ class AdaptiveAdversaryEnv(InverseEnv):
             diameter=1.0,
             arrays={"options": box(-1, 1, 2, dim)},
             decision=spaces.Discrete(2),
-            build=build_menu,
+            build=Recipe(Menu, "options"),
             **options,
         )
 
@@ -92,9 +92,10 @@ class AdaptiveAdversaryEnv(InverseEnv):
             cost = np.sign(cost)
         return unit(np.abs(cost) if self._pointed else cost)
 
-    def _problem_for(self, proxy: Array) -> Menu:
+    def _adapt(self, proxy: Array) -> None:
+        cost = self._state.cost
         if self._strategy == "tight":
-            delta = tight_cut(proxy, self._cost)
+            delta = tight_cut(proxy, cost)
         elif self._strategy == "random":
             delta = perpendicular(self.np_random.standard_normal(self.task.dim), proxy)
         elif self._strategy == "hypercube":
@@ -102,21 +103,21 @@ class AdaptiveAdversaryEnv(InverseEnv):
         elif self._strategy == "widest":
             delta = self._belief.widest(proxy, self.np_random.standard_normal(self.task.dim))
         elif self._strategy == "veiled":
-            delta = veiled_cut(proxy, self._cost, self._belief.moment, self.np_random)
+            delta = veiled_cut(proxy, cost, self._belief.moment, self.np_random)
         else:
-            delta = stalling_cut(proxy, self._cost, self._delta, self.np_random)
-        self._delta = delta if delta.dot(self._cost) >= 0 else -delta
+            delta = stalling_cut(proxy, cost, self._delta, self.np_random)
+        self._delta = delta if delta.dot(cost) >= 0 else -delta
         if self._learns:
             self._belief.learn(self._delta)
-        return build_menu(self._next_arrays())
+        self._state.problem = Menu(_HALVES * self._delta)
 
     def _next_edge(self) -> Array:
         edge = np.zeros(self.task.dim)
         if self._pointed:
-            first = self._round % (self.task.dim // 2) * 2
+            first = self._state.rounds % (self.task.dim // 2) * 2
             edge[first : first + 2] = math.sqrt(0.5), -math.sqrt(0.5)
         else:
-            edge[self._round % self.task.dim] = 1.0
+            edge[self._state.rounds % self.task.dim] = 1.0
         return edge
 
     def _next_arrays(self) -> Observation:

@@ -12,10 +12,10 @@ from cio_gym.data import ChoiceTable
 from cio_gym.data.choices.reader import Description, Details, as_table
 from cio_gym.data.reading import Source
 from cio_gym.envs.core.base import box
-from cio_gym.envs.core.menus import build_menu
+from cio_gym.envs.core.recipe import Recipe
 from cio_gym.envs.logs.base import LogEnv
 from cio_gym.geometry import PolyhedralCone
-from cio_gym.problems import Problem
+from cio_gym.problems import Menu
 
 
 class ChoiceLogEnv(LogEnv):
@@ -69,7 +69,7 @@ class ChoiceLogEnv(LogEnv):
             diameter=_diameter(table) or 1.0,
             arrays={"options": box(-reach, reach, width, dim), "available": box(0, 1, width)},
             decision=spaces.Discrete(width),
-            build=build_menu,
+            build=Recipe(Menu, "options", "available"),
             reward=reward,
             render_mode=render_mode,
         )
@@ -80,7 +80,7 @@ class ChoiceLogEnv(LogEnv):
         options[:size], available[:size] = self._table._options[span], self._table._available[span]
         return {"options": options, "available": available}
 
-    def _optimum(self, problem: Problem) -> Array:
+    def _recorded(self) -> Array:
         choice = np.zeros(self._width)
         choice[self._table._positions[self._case]] = 1.0
         return choice

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from functools import reduce
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,20 +12,18 @@ from cio_gym._support.arguments import integer, number
 from cio_gym._support.arrays import finite_vector
 from cio_gym._support.loading import load
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import ROUNDING, box
-from cio_gym.envs.core.domain import solve_nearest
+from cio_gym.envs.core.base import WIDE, box
 from cio_gym.envs.core.options import NoiseOptions
 from cio_gym.envs.core.stochastic import StochasticEnv, on_sphere
+from cio_gym.envs.domain import solve_nearest
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.domain import distinct_domains, intersection
-from cio_gym.geometry.polyhedral import ON_BOUNDARY
-from cio_gym.problems import Menu, Problem, PulpProblem
+from cio_gym.problems import Problem
+from cio_gym.problems.base import ROUNDING
+from cio_gym.problems.program.pulp_model import SharedVariables
 
 MakeProblem = Callable[[np.random.Generator], Problem]
-
-# Spaces need finite bounds, and nothing is known of a user's numbers.
-WIDE = 1e30
 
 # A round's seed is shown as two floats below one, each of which holds this many bits exactly even
 # after a wrapper has cast it to float32.
@@ -64,6 +61,8 @@ class CustomEnv(StochasticEnv):
     | `instance` | (2,) | the round's seed, for `task.problem(observation)` |
     """  # noqa: E501
 
+    _unchecked = "make_problem's problems"
+
     def __init__(
         self,
         make_problem: MakeProblem | str | None = None,
@@ -99,7 +98,7 @@ class CustomEnv(StochasticEnv):
         size = len(solve_nearest(probes[0], costs[0]))
         decision = decision_space
         if decision is None:
-            menus = isinstance(probes[0], Menu)
+            menus = probes[0].list_options() is not None
             decision = spaces.Discrete(size) if menus else box(-WIDE, WIDE, size)
         if spaces.flatdim(decision) != size:
             raise ValueError(f"decision_space must flatten to the decisions' length, {size}")
@@ -137,23 +136,6 @@ class CustomEnv(StochasticEnv):
 
     def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
         return {"instance": rng.integers(2**SEED_BITS, size=(count, 2)) / 2**SEED_BITS}
-
-    def _build(self, observation: Observation) -> Problem:
-        problem, shape = self.task.problem(observation), (self._decision_size, self.task.dim)
-        if type(problem) is Menu and problem.options.shape == shape:
-            return problem
-        return _Guarded(problem, *shape)
-
-    def _optimum(self, problem: Problem) -> Array:
-        if (domain := problem.domain) is None:
-            return problem.solve(self._cost)
-        lengths = np.sqrt((domain * domain).sum(axis=1))
-        if (domain @ unit(self._cost) < -ON_BOUNDARY * lengths).any():
-            raise ValueError(
-                f"the true cost lies outside the domain of round {self._round + 1}'s problem: "
-                "give a prior that lies inside every round's"
-            )
-        return solve_nearest(problem, self._cost)
 
     def _observe(self, decision: Array, expert: Array, gap: Array) -> Observation:
         if np.linalg.norm(gap) > self.task.diameter * (1 + ROUNDING):
@@ -200,21 +182,14 @@ class _Builder:
 
     def __init__(self, make_problem: object) -> None:
         self._given, self._function = make_problem, _function("make_problem", make_problem)
-        self._template: PulpProblem | None = None
-        if isinstance(self._drawn([0, 0]), PulpProblem):
-            drawn = (self._drawn([0, seed]) for seed in range(PULP_PROBES))
-            models = (problem for problem in drawn if isinstance(problem, PulpProblem))
-            self._template = reduce(PulpProblem._padded, models)
+        self._aligned = SharedVariables(self._drawn([0, seed]) for seed in range(PULP_PROBES))
 
     def __reduce__(self) -> tuple[type, tuple[object]]:
         return _Builder, (self._given,)
 
     def __call__(self, observation: Observation) -> Problem:
         seed = [round(float(half) * 2**SEED_BITS) for half in observation["instance"]]
-        problem = self._drawn(seed)
-        if self._template is not None and isinstance(problem, PulpProblem):
-            return problem._padded(self._template)
-        return problem
+        return self._aligned(self._drawn(seed))
 
     def _drawn(self, seed: list[int]) -> Problem:
         problem = self._function(np.random.default_rng(seed))
@@ -223,33 +198,3 @@ class _Builder:
                 f"make_problem must return a cio_gym.problems.Problem, not {type(problem).__name__}"
             )
         return problem
-
-
-class _Guarded(Problem):
-    """A user's problem, whose answers are checked and copied before compiled code sees them."""
-
-    def __init__(self, problem: Problem, size: int, dim: int) -> None:
-        self._problem, self.dim, self._size = problem, dim, size
-
-    @property
-    def domain(self) -> Array | None:
-        return self._problem.domain
-
-    def solve(self, cost: ArrayLike) -> Array:
-        decision = self._problem.solve(finite_vector("cost", cost, self.dim))
-        if isinstance(self._problem, PulpProblem) and len(decision) != self._size:
-            raise ValueError(
-                f"each decision of make_problem's problems must have length {self._size}, not "
-                f"{len(decision)}: list every variable in PulpProblem(..., variables=[...])"
-            )
-        return finite_vector("each decision of make_problem's problems", decision, self._size)
-
-    def features(self, decision: ArrayLike) -> Array:
-        features = self._problem.features(finite_vector("decision", decision, self._size))
-        return finite_vector("the features of make_problem's problems", features, self.dim)
-
-    def contains(self, decision: ArrayLike) -> bool:
-        return bool(self._problem.contains(decision))
-
-    def cuts(self, decision: ArrayLike) -> Array | None:
-        return self._problem.cuts(decision)

@@ -15,10 +15,10 @@ from cio_gym.data.reading import refuse_unknown
 from cio_gym.data.routes.layout import RouteColumns
 from cio_gym.data.routes.reader import links_for, trips_on
 from cio_gym.data.routes.trips import Trips
-from cio_gym.envs.core.base import Info, box
+from cio_gym.envs.core.base import WIDE, Info, box
 from cio_gym.envs.core.decisions import Decision
 from cio_gym.envs.logs.base import LogEnv
-from cio_gym.envs.logs.recorded import WIDE, Recorded
+from cio_gym.envs.logs.recorded import Recorded
 from cio_gym.problems import Problem
 
 
@@ -46,6 +46,8 @@ class DecisionLogEnv(LogEnv):
     |---|---|---|
     | `case` | (1,) | the round's place in the log, from which `task.problem` gives its problem |
     """
+
+    _unchecked = "the demonstrations' problems"
 
     def __init__(
         self,
@@ -86,7 +88,7 @@ class DecisionLogEnv(LogEnv):
 
     def step(self, action: ArrayLike | Decision) -> tuple[Observation, float, bool, bool, Info]:
         observation, reward, terminated, truncated, info = super().step(action)
-        case, decision = int(self._order[self._round - 1]), observation["agent_action"]
+        case, decision = int(self._order[self._state.rounds - 1]), observation["agent_action"]
         if not info.get("infeasible"):
             info["overlap"] = (
                 _overlap(decision, observation["expert_action"])
@@ -98,7 +100,7 @@ class DecisionLogEnv(LogEnv):
     def _next_arrays(self) -> Observation:
         return {"case": np.array([self._case], float)}
 
-    def _optimum(self, problem: Problem) -> Array:
+    def _recorded(self) -> Array:
         return self._log.decision(self._case)
 
     def _info(self, regret: float, match: float) -> Info:

@@ -9,9 +9,10 @@ from gymnasium import spaces
 from cio_gym._support.arguments import number
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import InverseEnv, box
-from cio_gym.envs.core.menus import build_menu
 from cio_gym.envs.core.options import EnvOptions
+from cio_gym.envs.core.recipe import Recipe
 from cio_gym.geometry import PolyhedralCone
+from cio_gym.problems import Menu
 
 
 class GreedyTrapEnv(InverseEnv):
@@ -46,7 +47,7 @@ class GreedyTrapEnv(InverseEnv):
             diameter=1.0,
             arrays={"options": box(-1, 1, 2, 3)},
             decision=spaces.Discrete(2),
-            build=build_menu,
+            build=Recipe(Menu, "options"),
             **options,
         )
 
@@ -54,6 +55,6 @@ class GreedyTrapEnv(InverseEnv):
         return np.array([math.cos(self._aperture), math.sin(self._aperture), 0.0])
 
     def _next_arrays(self) -> Observation:
-        tilt = (self._round + 1) * math.tan(self._aperture) / (2 * self.task.horizon)
+        tilt = (self._state.rounds + 1) * math.tan(self._aperture) / (2 * self.task.horizon)
         length = math.hypot(1, tilt)
         return {"options": np.array([[-tilt / length, 1 / length, 0], [0, 0, 0]])}

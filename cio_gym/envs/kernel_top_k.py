@@ -7,6 +7,7 @@ import numpy as np
 from cio_gym._support.arguments import integer, not_too_large
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.options import NoiseOptions
+from cio_gym.envs.core.referee import State
 from cio_gym.envs.top_k import TopKEnv, in_ball
 
 # Each of these sets, draws or rescales one cost for all contexts.
@@ -40,7 +41,7 @@ class KernelTopKEnv(TopKEnv):
     """
 
     _draws_stack = True
-    _linear = False
+    _linear = _shows_its_draws = False
 
     def __init__(
         self,
@@ -76,13 +77,14 @@ class KernelTopKEnv(TopKEnv):
             "weights": weights / norm[..., None, None],
         }
 
-    def _round_cost(self, arrays: Observation, state: Observation) -> Array:
-        context = arrays["context"]
-        likeness = _kernel(state["centres"], context)
-        utilities = (likeness[..., None] * state["weights"]).sum(axis=-2)
+    def _show(self, state: State, drawn: Observation) -> Observation:
+        context = drawn["context"]
+        likeness = _kernel(state.hidden["centres"], context)
+        utilities = (likeness[..., None] * state.hidden["weights"]).sum(axis=-2)
         reading = context / np.vecdot(context, context)[..., None]
-        costs: Array = -utilities[..., None] * reading[..., None, :]
-        return costs.reshape(*context.shape[:-1], -1)
+        costs = -utilities[..., None] * reading[..., None, :]
+        state.cost = costs.reshape(*context.shape[:-1], -1)
+        return drawn
 
 
 def _kernel(centres: Array, context: Array) -> Array:

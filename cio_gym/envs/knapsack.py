@@ -82,10 +82,10 @@ class KnapsackEnv(StochasticEnv):
         scale = utilities.sum() if self._prices == "normalized" else 1.0
         return {"cost": _as_costs(utilities), "bases": utilities / scale}
 
-    def _draw_block(self, rng: np.random.Generator, state: Observation) -> Observation:
+    def _draw_block(self, rng: np.random.Generator, hidden: Observation) -> Observation:
         if self._prices == "independent":
-            return super()._draw_block(rng, state)
-        return draw_market(rng, state["bases"][None].repeat(self._block_size, axis=0))
+            return super()._draw_block(rng, hidden)
+        return draw_market(rng, hidden["bases"][None].repeat(self._block_size, axis=0))
 
 
 def draw_utilities(rng: np.random.Generator, *shape: int) -> Indices:

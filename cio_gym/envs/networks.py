@@ -11,10 +11,11 @@ from scipy.sparse.csgraph import dijkstra
 
 from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.data.formats.tntp import Demand, TntpNetwork
-from cio_gym.envs.core.base import ROUNDING, box
+from cio_gym.envs.core.base import box
 from cio_gym.envs.core.recipe import Recipe
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Route
+from cio_gym.problems.base import ROUNDING
 
 # A link's volume is drawn from zero up to this multiple of its capacity.
 HEAVIEST_TRAFFIC = 2.0

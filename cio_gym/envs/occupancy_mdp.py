@@ -85,10 +85,6 @@ class OccupancyMDPEnv(StochasticEnv):
             "features": rng.uniform(-1, 1, (count, self._pairs, self.task.dim)),
         }
 
-    def _submitted(self, problem: Any, value: Array) -> Array:
-        by_state = value.reshape(*value.shape[:-1], self._states, -1)
-        occupancy: Array = problem.occupancy(by_state.argmax(axis=-1))
-        return occupancy
-
     def _random_decision(self, problem: Any, rng: np.random.Generator) -> Array:
-        return self._submitted(problem, rng.random(self._pairs))
+        occupancy: Array = problem.decision_for(rng.random(self._pairs))
+        return occupancy

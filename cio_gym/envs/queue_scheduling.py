@@ -12,10 +12,11 @@ from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.options import NoiseOptions
 from cio_gym.envs.core.recipe import Derived, Recipe
+from cio_gym.envs.core.referee import State
 from cio_gym.envs.core.stochastic import StochasticEnv
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from cio_gym.problems import Problem, Selection
+from cio_gym.problems import Selection
 
 
 class QueueSchedulingEnv(StochasticEnv):
@@ -44,7 +45,7 @@ class QueueSchedulingEnv(StochasticEnv):
     | `queues` | (queues,) | the lengths `z` |
     """
 
-    _draws_stack = True
+    _draws_stack, _shows_its_draws = True, False
 
     def __init__(
         self,
@@ -76,20 +77,21 @@ class QueueSchedulingEnv(StochasticEnv):
         return {"arrivals": rng.poisson(self._rate, (count, self._count)).astype(float)}
 
     def _draw_start(self, rng: np.random.Generator) -> Observation:
-        state = super()._draw_start(rng)
+        hidden = super()._draw_start(rng)
         lengths = rng.integers(self._capacity, size=self._count, endpoint=True)
-        return state | {"queues": lengths.astype(float)}
+        return hidden | {"queues": lengths.astype(float)}
 
-    def _draw_block(self, rng: np.random.Generator, state: Observation) -> Observation:
+    def _draw_block(self, rng: np.random.Generator, hidden: Observation) -> Observation:
         # Arrivals are never shown, so they have no space to be checked against.
         return self.draw_rounds(rng, self._block_size)
 
-    def _advance(self, state: Observation, drawn: Observation, played: Problem) -> None:
-        waiting = np.maximum(state["queues"] - played.solve(state["cost"]), 0)
-        state["queues"] = np.minimum(waiting + drawn["arrivals"], self._capacity)
+    def _advance(self, state: State, drawn: Observation) -> None:
+        hidden = state.hidden
+        waiting = np.maximum(hidden["queues"] - state.problem.solve(hidden["cost"]), 0)
+        hidden["queues"] = np.minimum(waiting + drawn["arrivals"], self._capacity)
 
-    def _shown(self, drawn: Observation, state: Observation) -> Observation:
-        return {"queues": state["queues"].copy()}
+    def _show(self, state: State, drawn: Observation) -> Observation:
+        return {"queues": state.hidden["queues"].copy()}
 
 
 def _sample_costs(queues: int, rng: np.random.Generator, count: int) -> Array:

@@ -1,5 +1,7 @@
 """Gather demonstrations from an environment, and replay them to an agent."""
 
+import copy
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple, overload
 
@@ -7,22 +9,26 @@ import gymnasium as gym
 import numpy as np
 
 from cio_gym._support.arguments import integer
-from cio_gym._support.arrays import finite_vector, read_only
+from cio_gym._support.arrays import read_only
 from cio_gym._support.types import Array, Observation
 from cio_gym.agent import Agent
-from cio_gym.geometry.decision_cuts import denoised
+from cio_gym.envs.core.base import referee_and_state
+from cio_gym.envs.core.referee import FEEDBACK, Referee, State
 from cio_gym.problems import Problem
+from cio_gym.problems.forwarding import checked
 
 # Sets the proxies' stream apart from that of the environment, which gets the same integer.
 _PROXY_STREAM = 0xC011EC7
 
-_FEEDBACK = ("agent_action", "expert_action", "feature_gap")
-
 
 class _Round(NamedTuple):
+    """`referee` and `state` play it again, for any action."""
+
     problem: Problem
     before: Observation
     after: Observation
+    referee: Referee
+    state: State
 
 
 class Demonstrations(Sequence[tuple[Problem, Array]]):
@@ -41,7 +47,7 @@ class Demonstrations(Sequence[tuple[Problem, Array]]):
     def __getitem__(self, index: int | slice) -> "tuple[Problem, Array] | Demonstrations":
         if isinstance(index, slice):
             return Demonstrations(self._rounds[index])
-        problem, _, after = self._rounds[index]
+        problem, _, after, *_ = self._rounds[index]
         return problem, read_only(after["expert_action"])
 
 
@@ -63,10 +69,19 @@ def collect(
         )
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[_PROXY_STREAM]))
     before, _ = env.reset(seed=seed)
-    played = []
+    # An expert who improves on a decision must be asked again. Any other shows what it showed.
+    responds, referee, played = task.feedback == "better" and not task.adaptive, Referee(task), []
     for _ in range(rounds):
+        if responds:
+            referee, state = referee_and_state(env)
+            state = _detached(state)
         after = env.step(rng.normal(size=task.dim))[0]
-        played.append(_Round(task.played(before, after), before, after))
+        problem, shown = task.played(before, after), after["expert_action"]
+        if not responds:
+            state = State(
+                np.zeros(task.dim), checked(problem, task.dim, len(shown), "a log"), shown
+            )
+        played.append(_Round(problem, before, after, referee, state))
         before = after
     return Demonstrations(played)
 
@@ -81,19 +96,21 @@ def warm_start(agent: Agent, demonstrations: Demonstrations) -> None:
         )
     feedback: Observation = {}
     shapes = {name: space.shape for name, space in agent.task.observation_space.items()}
-    for problem, before, after in demonstrations._rounds:
+    for _, before, after, referee, state in demonstrations._rounds:  # noqa: SLF001
         if (seen := {name: array.shape for name, array in before.items()}) != shapes:
             raise ValueError(f"the agent's task has observations {shapes}, but these are {seen}")
-        feedback = feedback or {name: np.zeros_like(before[name]) for name in _FEEDBACK}
+        feedback = feedback or {name: np.zeros_like(before[name]) for name in FEEDBACK}
         observation = _copied(before | feedback)
         action = agent.act(observation)
-        decision = problem.solve(finite_vector("action", action, agent.task.dim))
-        expert = problem.features(after["expert_action"])
-        gap = problem.features(decision) - expert
-        gap = gap if denoised(gap, expert).any() else np.zeros_like(gap)
-        feedback = dict(zip(_FEEDBACK, (decision, after["expert_action"], gap), strict=True))
-        reward = 0.0 - float(np.linalg.norm(gap))
+        played = referee.play(_detached(state), referee.checked(action))
+        feedback = dict(zip(FEEDBACK, played, strict=False))
+        reward = 0.0 - float(np.linalg.norm(feedback["feature_gap"]))
         agent.update(observation, action, reward, _copied(after | feedback))
+
+
+def _detached(state: State) -> State:
+    """A copy whose round can be played without moving the original."""
+    return dataclasses.replace(state, noise=copy.deepcopy(state.noise), ahead={})
 
 
 def _copied(observation: Observation) -> Observation:

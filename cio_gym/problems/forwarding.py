@@ -1,12 +1,13 @@
 """Problems that stand for another: in other units, padded with zeros, or with checked answers."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cio_gym._support.arrays import finite_vector, vector
+from cio_gym._support.arrays import finite_array, finite_vector, vector
 from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.problems.base import Problem, as_decision
@@ -105,23 +106,48 @@ class _Rescaled(Forwarding):
         return None if listed is None else (listed[0] * self._units, listed[1])
 
 
-class _RescaledBatch(Batch):
-    def __init__(self, inner: Batch, units: Array) -> None:
-        self._inner, self._units = inner, units
-        self._kind = inner._kind
+class _ForwardingBatch(Batch):
+    def __init__(self, inner: Batch) -> None:
+        self._inner = inner
 
     def __len__(self) -> int:
         return len(self._inner)
 
-    def __getitem__(self, rows: Indices) -> "_RescaledBatch":
-        return _RescaledBatch(self._inner[rows], self._units)
+    def __getitem__(self, rows: Indices) -> Self:
+        part = copy.copy(self)
+        _ForwardingBatch.__init__(part, self._inner[rows])
+        return part
 
     def problem(self, row: int) -> Problem:
-        return rescaled(self._inner.problem(row), self._units)
+        return self._inner.problem(row)
 
     @property
     def domain(self) -> list[Any] | None:
-        return self._inner.domain and super().domain
+        return self._inner.domain and self._each(lambda problem: problem.domain)
+
+    def contains(self, decisions: Array) -> Mask:
+        return self._inner.contains(decisions)
+
+    def list_options(self) -> tuple[Array, Array] | None:
+        return self._inner.list_options()
+
+    def draw_decision(self, rngs: Any) -> Array | None:
+        return self._inner.draw_decision(rngs)
+
+    def decision_for(self, choices: Array) -> Array:
+        return self._inner.decision_for(choices)
+
+    def allowed_choices(self) -> Array | None:
+        return self._inner.allowed_choices()
+
+
+class _RescaledBatch(_ForwardingBatch):
+    def __init__(self, inner: Batch, units: Array) -> None:
+        super().__init__(inner)
+        self._units = units
+
+    def problem(self, row: int) -> Problem:
+        return rescaled(self._inner.problem(row), self._units)
 
     def solve(self, costs: Array) -> Array:
         return self._inner.solve(_times(costs, self._units))
@@ -129,14 +155,29 @@ class _RescaledBatch(Batch):
     def features(self, decisions: Array) -> Array:
         return self._inner.features(decisions) * self._units
 
-    def contains(self, decisions: Array) -> Mask:
-        return self._inner.contains(decisions)
+    def list_options(self) -> tuple[Array, Array] | None:
+        listed = self._inner.list_options()
+        return None if listed is None else (listed[0] * self._units, listed[1])
 
-    def decision_for(self, choices: Array) -> Array:
-        return self._inner.decision_for(choices)
 
-    def allowed_choices(self) -> Array | None:
-        return self._inner.allowed_choices()
+class CheckedBatch(_ForwardingBatch):
+    """Like `checked`, for a batch."""
+
+    def __init__(self, inner: Batch, dim: int, size: int) -> None:
+        super().__init__(inner)
+        self._dim, self._size = dim, size
+
+    def solve(self, costs: Array) -> Array:
+        return self._checked("solve", self._inner.solve(costs.copy()), self._size)
+
+    def features(self, decisions: Array) -> Array:
+        return self._checked("features", self._inner.features(decisions.copy()), self._dim)
+
+    def _checked(self, method: str, answer: Array, width: int) -> Array:
+        rows = finite_array(name := f"the answer of the batch's {method}", answer, 2)
+        if rows.shape != (len(self), width):
+            raise ValueError(f"{name} must have shape {(len(self), width)}, not {rows.shape}")
+        return rows
 
 
 def _times(costs: Array, units: Array) -> Array:

@@ -5,14 +5,13 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cio_gym._support.arguments import integer
-from cio_gym._support.arrays import all_finite, as_floats, finite_vector
-from cio_gym._support.types import Array
+from cio_gym._support.arrays import as_floats, finite_vector
+from cio_gym._support.types import Array, Mask
 from cio_gym.envs.core.base import NoRoundToPlay
+from cio_gym.envs.core.referee import reduce_proxies
 
-Mask = NDArray[np.bool_]
 Seeds = int | Sequence[int | None] | None
 
 
@@ -70,10 +69,10 @@ def one_per_row(actions: Any, count: int) -> None:
 
 
 def proxy_rows(actions: Any, dim: int, idle: Mask) -> Array:
-    """The actions as a new matrix. An `idle` row is about to reset, so it may hold anything."""
+    """The actions as the referee takes them. An `idle` row will reset, so it may hold anything."""
     try:
         proxies = as_floats("actions", actions)
-        if proxies.shape == (len(idle), dim) and all_finite(proxies.ravel()):
+        if proxies.shape == (len(idle), dim) and reduce_proxies(proxies):
             return proxies
     except ValueError:
         pass
@@ -83,4 +82,5 @@ def proxy_rows(actions: Any, dim: int, idle: Mask) -> Array:
         if not idle[row]:
             with naming(row):
                 proxies[row] = finite_vector("action", action, dim)
+    reduce_proxies(proxies)
     return proxies

@@ -7,7 +7,8 @@ import numpy as np
 
 from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices, Observation
-from cio_gym.envs.core.stochastic import StochasticEnv
+from cio_gym.envs.core.referee import State
+from cio_gym.envs.core.stochastic import Rules
 from cio_gym.vector.randomness import stacked
 
 # Rows are drawn in groups of about so many numbers, whose temporary arrays stay in the cache.
@@ -18,57 +19,50 @@ LEAST_SHARED_NUMBERS = 2**12
 
 
 class Instances:
-    """One environment's hooks, applied to a state and a block of rounds for each row.
+    """One environment's way of drawing, applied to each row of a State.
 
     Attributes:
         rngs: Each row's generator.
-        rounds: How many rounds each row has played. It is changed in place.
-        state: Each row's hidden state.
     """
 
-    def __init__(self, env: StochasticEnv, count: int, cores: Threads) -> None:
-        self._env, self._cores = env, cores
-        self._stacks = bool(vars(type(env)).get("_draws_stack"))
-        self._kept = min(env._block_size, env.task.horizon + 1)
-        self._rows = np.arange(count)
+    def __init__(self, rules: Rules, state: State, horizon: int, threads: Threads) -> None:
+        self._rules, self._state, self._threads, count = rules, state, threads, len(state.cost)
+        self._kept, self._rows = min(rules.block_size, horizon + 1), np.arange(count)
         self.rngs: list[Any] = [None] * count
-        self.rounds = np.zeros(count, np.int64)
         # A draw that is thrown away gives the shapes, and shows a faulty environment at once.
         rng = np.random.default_rng(0)
-        start = env._started(rng)
-        block = env._next_block(rng, start)
+        start = rules.started(rng)
+        block = rules.next_block(rng, start)
         self._numbers = sum(rounds.size for rounds in block.values())
-        self.state = {name: np.zeros((count, *value.shape)) for name, value in start.items()}
+        state.hidden = {name: np.zeros((count, *value.shape)) for name, value in start.items()}
         # Rounds come first, so that a step of rows that began together reads one stretch of memory.
-        self._blocks = {
+        state.ahead = {
             name: np.empty((self._kept, count, *rounds.shape[1:])) for name, rounds in block.items()
         }
 
-    def begin(self, rows: Indices, cost: Array | None) -> None:
-        """Start an episode in `rows`, with `cost` in place of the one drawn."""
-        self.rounds[rows] = 0
-        if self._stacks:
-            _assign(self.state, rows, self._env._started(stacked(self.rngs_of(rows))))
+    def begin(self, rows: Indices, cost: Array | None) -> Observation:
+        """Start an episode in `rows`, with `cost` in place of the one drawn. Shows every row."""
+        state, started = self._state, self._rules.started
+        state.rounds[rows] = 0
+        if self._rules.draws_stack:
+            _assign(state.hidden, rows, started(stacked(self.rngs_of(rows))))
         else:
             for row in rows.tolist():
-                _assign(self.state, row, self._env._started(self.rngs[row]))
+                _assign(state.hidden, row, started(self.rngs[row]))
         self._refill(rows)
         if cost is not None:
-            self.state["cost"][rows] = cost
+            state.hidden["cost"][rows] = cost
+        state.cost[rows] = state.hidden["cost"][rows]
+        return self._rules.show(state, self._drawn(state.rounds % self._rules.block_size))
 
-    def advance(self, playing: Any, played: Any) -> Observation:
-        """The next arrays. Rows that are not `playing` draw nothing, and must `begin` anew."""
-        self.rounds += playing
-        places = self.rounds % self._env._block_size
+    def advance(self, played: Any) -> Observation:
+        """The next arrays. Rows that have not `played` draw nothing, and must `begin` anew."""
+        places = self._state.rounds % self._rules.block_size
         if np.count_nonzero(places) < len(places):
-            self._refill(((places == 0) & playing).nonzero()[0])
+            self._refill(((places == 0) & played).nonzero()[0])
         drawn = self._drawn(places)
-        self._env._advance(self.state, drawn, played)
-        return self._env._shown(drawn, self.state)
-
-    def arrays(self) -> Observation:
-        """New arrays for the round that each row is in."""
-        return self._env._shown(self._drawn(self.rounds % self._env._block_size), self.state)
+        self._rules.advance(self._state, drawn)
+        return self._rules.show(self._state, drawn)
 
     def rngs_of(self, rows: Indices) -> Sequence[np.random.Generator]:
         return [self.rngs[row] for row in rows.tolist()]
@@ -77,31 +71,31 @@ class Instances:
         places = places * len(self._rows) + self._rows
         return {
             name: rounds.reshape(-1, *rounds.shape[2:]).take(places, axis=0)
-            for name, rounds in self._blocks.items()
+            for name, rounds in self._state.ahead.items()
         }
 
     def _refill(self, rows: Indices) -> None:
-        draw = self._draw_in_groups if self._stacks else self._draw_one_by_one
-        shared = self._numbers >= LEAST_SHARED_NUMBERS and not self._env._outside
+        draw = self._draw_in_groups if self._rules.draws_stack else self._draw_one_by_one
+        shared = self._numbers >= LEAST_SHARED_NUMBERS and not self._rules.outside
         microseconds = self._numbers * MICROSECONDS_PER_NUMBER * shared
-        self._cores.share(lambda part: draw(rows[part]), len(rows), microseconds)
+        self._threads.share(lambda part: draw(rows[part]), len(rows), microseconds)
 
     def _draw_in_groups(self, rows: Indices) -> None:
-        size = max(1, GROUP_NUMBERS * self._env._block_size // (self._numbers * self._kept))
+        size = max(1, GROUP_NUMBERS * self._rules.block_size // (self._numbers * self._kept))
         for first in range(0, len(rows), size):
             group = rows[first : first + size]
-            state = {name: values[group] for name, values in self.state.items()}
+            hidden = {name: values[group] for name, values in self._state.hidden.items()}
             rng = stacked(self.rngs_of(group), self._kept)
             # Copying into a slice is faster than into a list of rows.
             where = slice(group[0], group[-1] + 1) if np.ptp(group) < len(group) else group
-            for name, rounds in self._env._next_block(rng, state).items():
-                self._blocks[name][:, where] = rounds.swapaxes(0, 1)
+            for name, rounds in self._rules.next_block(rng, hidden).items():
+                self._state.ahead[name][:, where] = rounds.swapaxes(0, 1)
 
     def _draw_one_by_one(self, rows: Indices) -> None:
         for row in rows.tolist():
-            state = {name: values[row] for name, values in self.state.items()}
-            for name, rounds in self._env._next_block(self.rngs[row], state).items():
-                self._blocks[name][:, row] = rounds[: self._kept]
+            hidden = {name: values[row] for name, values in self._state.hidden.items()}
+            for name, rounds in self._rules.next_block(self.rngs[row], hidden).items():
+                self._state.ahead[name][:, row] = rounds[: self._kept]
 
 
 def _assign(arrays: Observation, rows: Indices | int, values: Observation) -> None:

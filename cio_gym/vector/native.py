@@ -10,24 +10,19 @@ from gymnasium.vector.utils import batch_space
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 
 from cio_gym._support.threads import Threads
-from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import FEEDBACK, NoRoundToPlay
-from cio_gym.envs.core.decisions import Attempt, Decisions, infeasible
+from cio_gym._support.types import Array, Mask, Observation
+from cio_gym.envs.core.base import NoRoundToPlay
+from cio_gym.envs.core.decisions import Decision, Decisions
+from cio_gym.envs.core.recipe import BuildBatch, batch_builder
+from cio_gym.envs.core.referee import FEEDBACK, State
 from cio_gym.envs.core.stochastic import StochasticEnv
+from cio_gym.problems.forwarding import CheckedBatch
 from cio_gym.vector import arguments
-from cio_gym.vector.arguments import Mask
-from cio_gym.vector.building import batch_builder
 from cio_gym.vector.instances import Instances
 from cio_gym.vector.randomness import BatchNoise
 
 Infos = dict[str, Any]
 Scores = dict[str, Array]
-
-# A batch does the work of these itself, so it cannot step a class that overrides one.
-SINGLE_HOOKS = (
-    *("reset", "step", "_draw_cost", "_next_arrays", "_problem_for", "_demonstrate"),
-    *("_build", "_optimum", "_info", "_observe", "_judged"),
-)
 
 # Far above any batch that is quick to step, and below where NumPy's own error would come.
 MOST_BYTES = 2**35
@@ -40,7 +35,8 @@ def steps_natively(env: gym.Env[Any, Any]) -> bool:
     return (
         isinstance(env, StochasticEnv)
         and env.render_mode is None
-        and all(getattr(type(env), hook) is getattr(StochasticEnv, hook) for hook in SINGLE_HOOKS)
+        # A batch does the work of these itself.
+        and (type(env).reset, type(env).step) == (StochasticEnv.reset, StochasticEnv.step)
         and batch_builder(env.task.problem) is not None
     )
 
@@ -57,23 +53,28 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
         self, env: gym.Env[Any, Any], count: int, mode: AutoresetMode, threads: int
     ) -> None:
         self._env = nature = cast(StochasticEnv, env.unwrapped)
-        _refuse_too_many(nature, count)
+        self._rules = rules = nature._rules  # noqa: SLF001
+        _refuse_too_many(nature, rules.block_size, count)
         self.num_envs, self.task, self.spec = count, nature.task, env.spec
         self.autoreset_mode, self.metadata = mode, nature.metadata | {"autoreset_mode": mode}
         self.single_observation_space = nature.observation_space
         self.single_action_space = nature.action_space
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
-        if nature._outside:
+        if rules.outside:
             # Compiled code checks no sizes, so let one environment find any that disagree.
             nature.reset(seed=0)
             nature.step(np.ones(self.task.dim))
 
-        self._cores = Threads(threads)
-        self._batch = cast(Any, batch_builder(self.task.problem))
-        self._instances = Instances(nature, count, self._cores)
-        self._noise = BatchNoise(self._instances.rounds, self.task.horizon)
-        self._costs, self._totals = np.zeros((count, self.task.dim)), np.zeros(count)
+        self._threads = Threads(threads)
+        self._build = cast(BuildBatch, batch_builder(self.task.problem))
+        self._state = State(
+            np.zeros((count, self.task.dim)),
+            rounds=np.zeros(count, np.int64),
+            regret=np.zeros(count),
+            noise=BatchNoise(self.task.horizon),
+        )
+        self._instances = Instances(rules, self._state, self.task.horizon, self._threads)
         seen = self.task.observation_space
         self._feedback = {name: np.zeros((count, *(seen[name].shape or ()))) for name in FEEDBACK}
         self._everyone, self._finished = np.ones(count, bool), np.zeros(count, bool)
@@ -85,7 +86,7 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
         """The hidden costs, by row. They are for whoever evaluates, never for an agent."""
         if not self._begun:
             raise NoRoundToPlay("there is no true cost yet: call reset() first")
-        return self._costs.copy()
+        return self._state.cost.copy()
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """An attribute of each row's environment, as in Gymnasium's own vector environments."""
@@ -112,7 +113,7 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
     ) -> tuple[Observation, Infos]:
         """Start every row, or those of `options["reset_mask"]`. Row `i` has seed `seed + i`."""
         mask, rest = arguments.split_options(options, self.num_envs, self._begun)
-        seeds, cost = arguments.seed_list(seed, self.num_envs), self._env._chosen_cost(rest)
+        seeds, cost = arguments.seed_list(seed, self.num_envs), self._rules.chosen_cost(rest)
         self._seed_rows(mask, seeds)
         self._begun = True
         return self._begin(mask, cost), _infos(self._blank_scores(), mask)
@@ -125,21 +126,21 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
         if resting and self.autoreset_mode == AutoresetMode.DISABLED:
             arguments.refuse_finished(idle)
         if resting < self.num_envs:
-            rewards, scores = self._play(actions, idle)
-            arrays = self._instances.advance(~idle if resting else 1, self._problems)
-            observations = self._observe(arrays)
+            playing = ~idle if resting else True
+            rewards, scores = self._play(actions, idle, playing)
+            observations = self._observe(self._instances.advance(playing))
         else:
             arguments.one_per_row(actions, self.num_envs)
             rewards, scores = np.zeros(self.num_envs), self._blank_scores()
 
         finals: Infos = {}
-        self._finished = self._instances.rounds == self.task.horizon
+        self._finished = self._state.rounds == self.task.horizon
         truncated = self._finished & ~idle
         restarting = idle if resting else None
         if self.autoreset_mode == AutoresetMode.SAME_STEP and np.count_nonzero(truncated):
             finals, restarting = _finals(observations, scores, truncated), truncated
         if restarting is not None:
-            observations = self._begin(restarting, self._env._fixed_cost)
+            observations = self._begin(restarting, self._rules.chosen_cost({}))
             rewards[idle] = 0.0
             for values in scores.values():
                 values[restarting] = 0.0
@@ -147,7 +148,7 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, infos
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._cores.close()
+        self._threads.close()
 
     def render(self) -> None:
         gym.logger.warn("render() needs a mode: cio_gym.make_vec(..., render_mode='rgb_array')")
@@ -159,64 +160,36 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
             if seeds[row] is not None or rngs[row] is None:
                 rngs[row], self._seeds[row] = seeding.np_random(seeds[row])
 
-    def _play(self, actions: Any, idle: Mask) -> tuple[Array, Scores]:
-        """`InverseEnv.step`, for all rows."""
-        problems, costs, summed = self._problems, self._costs, not self.task.menus
-        charged = proxies = None
+    def _play(self, actions: Any, idle: Mask, playing: Any) -> tuple[Array, Scores]:
+        action: Array | Decision
         if isinstance(actions, Decisions):
-            optima = problems.solve(costs)
-            decisions, charged = self._judged(actions, optima, idle)
-            compared = problems.compare(decisions, optima, costs, summed)
+            action = Decision(actions.value, actions.penalty, actions.seals[0])
         else:
-            proxies = arguments.proxy_rows(actions, self.task.dim, idle)
-            decisions, optima, compared = problems.play(proxies, costs, summed)
-
-        gaps, distances, regrets = compared
-        expert, shown = self._env._expert, optima
-        if not expert.perfect:
-            tried = decisions if charged is None else np.where(charged[:, None], optima, decisions)
-            attempt, blunder = Attempt(tried, proxies), self._env._random_decision
-            shown = expert.decide(problems, costs, optima, attempt, self._noise, blunder)
-            self._costs = expert.next_cost(costs, self._noise)
-        if shown is not optima:
-            gaps, distances, _ = problems.compare(decisions, shown, costs, summed)
-        scores = {"regret": regrets, "match": (distances == 0).astype(float)}
-        if charged is not None and charged.any():
-            distances[charged] = regrets[charged] = actions.penalty
-            gaps[charged] = scores["match"][charged] = 0.0
-            scores["infeasible"] = charged.astype(float)
-
-        self._totals += regrets
-        scores["cumulative_regret"] = self._totals.copy()
-        self._feedback = dict(zip(FEEDBACK, (decisions, shown, gaps), strict=True))
-        return 0.0 - (regrets if self._env._rewards_regret else distances), scores
-
-    def _judged(self, actions: Decisions, optima: Array, idle: Mask) -> tuple[Array, Mask]:
-        """The decisions submitted, and which of them are charged the penalty."""
-        values = np.where(idle[:, None], optima, actions.value)
-        decisions = self._env._settled(self._problems, values, optima)
-        charged = ~(self._problems.contains(decisions) | idle)
-        if actions.penalty is None and charged.any():
-            row = int(charged.argmax())
-            with arguments.naming(row):
-                raise infeasible(decisions[row], self._instances.rounds[row] + 1)
-        return decisions, charged
+            action = arguments.proxy_rows(actions, self.task.dim, idle)
+        played = self._rules.referee.play(self._state, action, playing)
+        self._feedback = dict(zip(FEEDBACK, played, strict=False))
+        rewards, regrets, matches, fined = played[len(FEEDBACK) :]
+        scores = {"regret": regrets, "match": matches.astype(float)}
+        if fined is not None:
+            scores["infeasible"] = fined.astype(float)
+        scores["cumulative_regret"] = self._state.regret.copy()
+        return rewards, scores
 
     def _begin(self, mask: Mask, cost: Array | None) -> Observation:
         (rows,) = mask.nonzero()
-        self._instances.begin(rows, cost)
-        if not self._env._expert.perfect:
-            self._noise.begin(rows, self._instances.rngs_of(rows))
-        self._costs[rows] = self._instances.state["cost"][rows]
-        for values in (self._totals, *self._feedback.values()):
+        arrays = self._instances.begin(rows, cost)
+        if self._rules.referee.expert is not None:
+            self._state.noise.begin(rows, self._instances.rngs_of(rows))
+        for values in (self._state.regret, *self._feedback.values()):
             values[rows] = 0.0
         self._finished = self._finished & ~mask
-        return self._observe(self._instances.arrays())
+        return self._observe(arrays)
 
     def _observe(self, arrays: Observation) -> Observation:
-        self._problems = self._batch(self._cores, arrays)
-        if not self.task.linear:
-            self._costs = self._env._round_cost(arrays, self._instances.state)
+        batch = self._build(arrays, self._threads)
+        if self._rules.outside:
+            batch = CheckedBatch(batch, self.task.dim, self._feedback["agent_action"].shape[1])
+        self._state.problem = batch
         for name, values in self._feedback.items():
             arrays[name] = values.copy()
         return arrays
@@ -243,10 +216,10 @@ def _finals(observations: Observation, scores: Scores, ended: Mask) -> Infos:
     return _infos(finals, ended)
 
 
-def _refuse_too_many(env: StochasticEnv, count: int) -> None:
+def _refuse_too_many(env: StochasticEnv, block_size: int, count: int) -> None:
     """Each row keeps a block of rounds, and about five more in spaces and in copies."""
     numbers = gym.spaces.flatdim(env.observation_space)
-    needed = 8 * count * numbers * (min(env._block_size, env.task.horizon + 1) + 5)
+    needed = 8 * count * numbers * (min(block_size, env.task.horizon + 1) + 5)
     if needed > MOST_BYTES:
         raise ValueError(
             f"num_envs={count} is too large for this environment: it needs about "

@@ -1,6 +1,6 @@
 """A generator for each row, so that every row draws what a single environment would."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -16,6 +16,9 @@ NOISE_NUMBERS = 2**11
 class _Stacked:
     def __init__(self, generators: Sequence[np.random.Generator], keep: int | None) -> None:
         self._generators, self._keep = generators, keep
+
+    def __iter__(self) -> Iterator[np.random.Generator]:
+        return iter(self._generators)
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         method = getattr(np.random.Generator, name)
@@ -45,8 +48,9 @@ class BatchNoise:
     An episode has streams of its own, so drawing ahead in them changes nothing.
     """
 
-    def __init__(self, rounds: Indices, horizon: int) -> None:
-        self.rounds, self._horizon = rounds, horizon
+    def __init__(self, horizon: int) -> None:
+        self.rounds: Indices = np.zeros(0, np.int64)
+        self._horizon = horizon
         self.memory: dict[str, Any] = {}
         self._streams: dict[int, Streams] = {}
         # For each stream: its draws by row and round, and which block of them each row holds.

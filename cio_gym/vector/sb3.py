@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 
-from cio_gym.vector.arguments import Mask
+from cio_gym._support.types import Mask
 
 
 class StableBaselinesEnv(VecEnv):  # type: ignore[misc]

@@ -7,8 +7,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from cio_gym._support.types import Array
-from cio_gym.envs.core.base import InverseEnv, NoRoundToPlay
+from cio_gym._support.types import Array, Mask
+from cio_gym.envs.core.base import InverseEnv, NoRoundToPlay, referee_and_state
 from cio_gym.envs.core.decisions import Decisions
 from cio_gym.task import Task
 from cio_gym.vector import arguments
@@ -26,7 +26,7 @@ class SerialVectorEnv(SyncVectorEnv):
         self.env_fns, self.spec = [], self.envs[0].spec  # A lambda could not be pickled.
         self._natures: list[Any] = [env.unwrapped for env in self.envs]
         self._ours = isinstance(self._natures[0], InverseEnv)
-        self._finished: arguments.Mask | None = None
+        self._finished: Mask | None = None
 
     @property
     def task(self) -> Task:
@@ -58,13 +58,14 @@ class SerialVectorEnv(SyncVectorEnv):
             self._finished = result[2] | result[3]
         return result
 
-    def _checked(self, actions: Any, idle: arguments.Mask) -> Any:
+    def _checked(self, actions: Any, idle: Mask) -> Any:
         if not self._ours:
             return actions
         if not isinstance(actions, Decisions):
             return arguments.proxy_rows(actions, self.task.dim, idle)
         for row, (nature, decision) in enumerate(zip(self._natures, actions, strict=True)):
             if not idle[row]:
+                referee, state = referee_and_state(nature)
                 with arguments.naming(row):
-                    nature._judged(decision, nature._optimum(nature._problem))
+                    referee.judge(state, decision)
         return actions

@@ -14,18 +14,14 @@ from gymnasium.vector.utils import batch_space
 
 from cio_gym._support.arguments import number
 from cio_gym._support.arrays import as_floats
-from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import ROUNDING
-from cio_gym.envs.core.decisions import Decision, Decisions
-from cio_gym.envs.core.recipe import Recipe
-from cio_gym.envs.core.units import RescaledBuild
-from cio_gym.problems import MDP, Labeling
-from cio_gym.task import Task
-from cio_gym.wrappers.menus import menus_of
-from cio_gym.wrappers.views import AnyEnv, Mask, as_rows, shows_rounds, task_of
+from cio_gym._support.types import Array, Mask, Observation
+from cio_gym.envs.core.decisions import Decision, Decisions, longest_cost
+from cio_gym.envs.core.referee import decision_space
+from cio_gym.problems.base import ROUNDING
+from cio_gym.problems.batch import menus_of
+from cio_gym.wrappers.views import AnyEnv, as_rows, problems_of, shows_rounds, task_of
 
-# How many costs are drawn to see how long they are.
-SAMPLED_COSTS = 64
+NO_MASK = "no action mask can express what is feasible here: give a penalty"
 
 
 class DirectDecisions(
@@ -52,7 +48,8 @@ class DirectDecisions(
     longer than one, as under `true_cost` or `units`, multiply it by that length.
 
     `action_masks()` says which actions are feasible, as `MaskablePPO` reads it, on a menu, a
-    labeling or an MDP. No mask can express a budget, a count or a route, so there it raises.
+    labeling, an MDP, or a problem that has `allowed_choices`. No mask can express a budget, a
+    count or a route, so there it raises.
     """
 
     def __new__(cls, env: Any = None, *arguments: Any, **named: Any) -> Any:
@@ -75,7 +72,8 @@ class DirectDecisions(
         return observation, info | {"infeasible": 0.0}
 
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
-        decision = Decision(self._rules.flattened(action, ()), self._rules.penalty)
+        rules = self._rules
+        decision = Decision(rules.flattened(action, ()), rules.penalty, *rules.seals)
         observation, reward, terminated, truncated, info = self.env.step(decision)
         self._rules.latest = observation
         return observation, reward, terminated, truncated, {"infeasible": 0.0} | info
@@ -107,7 +105,7 @@ class VectorDecisions(VectorWrapper):
         return self._rules.latest, _with_infeasible(infos)
 
     def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
-        decisions = Decisions(self._flattened(actions), self._rules.penalty)
+        decisions = Decisions(self._flattened(actions), self._rules.penalty, self._rules.seals)
         self._rules.latest, rewards, terminated, truncated, infos = self.env.step(decisions)
         self._idle = (terminated | truncated) & self._rests
         return self._rules.latest, rewards, terminated, truncated, _with_infeasible(infos)
@@ -142,8 +140,8 @@ class _Rules:
             penalty = number("infeasible_penalty", penalty, at_least=0)
         self.penalty, self._readable = penalty, shows_rounds(env, task)
         self.latest: Any = None
-        space: Any = task._decision_space
-        self._space = space
+        self.seals = _of_each_row(env, "_seal")
+        self._space = space = decision_space(task)
         self.action_space: spaces.Space[Any] = copy.deepcopy(space)
         if isinstance(space, spaces.Box):
             # RL libraries want float32. A float64 decision is still used as it is.
@@ -151,7 +149,7 @@ class _Rules:
             self.action_space = spaces.Box(low, high)
         if penalty is not None:
             self.weigh_penalty([longest_cost(task)])
-            self.weigh_penalty(_fixed_cost(env.unwrapped))
+            self.weigh_penalty(_of_each_row(env, "_fixed_cost")[0])
 
     def weigh_penalty(self, cost: Any) -> None:
         """Warn if a feasible decision can lose more than the penalty, under so long a cost."""
@@ -174,11 +172,8 @@ class _Rules:
 
     def maskable(self) -> Any:
         """The latest observation, if a mask can be made of it."""
-        build = self._task.problem
-        build = build.build if isinstance(build, RescaledBuild) else build
-        free = isinstance(build, Recipe) and build._kind in (Labeling, MDP)
-        if not (self._task.menus or (free and isinstance(self._space, spaces.MultiDiscrete))):
-            raise ValueError("no action mask can express what is feasible here: give a penalty")
+        if not isinstance(self._space, spaces.Discrete | spaces.MultiDiscrete):
+            raise ValueError(NO_MASK)
         if not self._readable:
             raise ValueError("for masks, DirectDecisions must go inside observation wrappers")
         if self.latest is None:
@@ -186,24 +181,20 @@ class _Rules:
         return self.latest
 
     def masks(self, observations: Observation) -> Mask:
+        problems = problems_of(self._task, observations)
         if self._task.menus:
-            return menus_of(self._task, observations)[1] > 0
-        return np.ones(observations["agent_action"].shape, bool)
+            return menus_of(problems, int(self._space.n))[1] > 0
+        if (allowed := problems.allowed_choices()) is None:
+            raise ValueError(NO_MASK)
+        return allowed > 0
 
 
-def longest_cost(task: Task) -> float:
-    """How long a cost may be: one, unless the task draws longer ones."""
-    if task.sample_costs is None:
-        return 1.0
-    costs = task.sample_costs(np.random.default_rng(0), SAMPLED_COSTS)
-    longest = float(np.linalg.norm(costs, axis=1).max())
-    return longest if longest > 1 + ROUNDING else 1.0
-
-
-def _fixed_cost(env: Any) -> Any:
-    if isinstance(env, VectorEnv) and hasattr(env, "get_attr"):
-        return env.get_attr("_fixed_cost")[0]
-    return getattr(env, "_fixed_cost", None)
+def _of_each_row(env: AnyEnv, name: str) -> Sequence[Any]:
+    """An attribute of the environment, or of each in a batch. It is None if there is no such."""
+    inner: Any = env.unwrapped
+    if isinstance(inner, VectorEnv) and hasattr(inner, "get_attr"):
+        return list(inner.get_attr(name))
+    return [getattr(inner, name, None)] * getattr(inner, "num_envs", 1)
 
 
 def _flattened(space: Any, rows: Array) -> Array | None:

@@ -9,15 +9,15 @@ from gymnasium import spaces
 
 from cio_gym._support.arguments import flag, not_too_large
 from cio_gym._support.jit import kernel
-from cio_gym._support.types import Array, Observation
+from cio_gym._support.types import Array, Mask, Observation
 from cio_gym.envs.core.base import box
+from cio_gym.problems.batch import menus_of
 from cio_gym.task import Task
-from cio_gym.wrappers.menus import menus_of
 from cio_gym.wrappers.views import (
     AnyEnv,
-    Mask,
     SingleView,
     View,
+    problems_of,
     shows_rounds,
     single_space,
     task_of,
@@ -71,17 +71,20 @@ class _Summary(View):
     def begin(self, observations: Observation, rows: Mask) -> None:
         self._sums[rows] = self._counts[rows] = 0.0
         self._inverses[rows] = np.eye(self._task.dim)
-        if self._reads_menus:
-            self._menus = menus_of(self._task, observations)
+        self._read_menus(observations)
 
     def record(self, observations: Observation, rows: Mask) -> None:
         played = self._menus
-        if self._reads_menus:
-            self._menus = menus_of(self._task, observations)
+        self._read_menus(observations)
         options, available = self._menus if self._task.adaptive else played
         gaps, shown = (observations[name].copy() for name in ("feature_gap", "expert_action"))
         state = self._sums, self._inverses, self._counts
         _record(rows.nonzero()[0], gaps, options, available, shown.argmax(axis=1), *state)
+
+    def _read_menus(self, observations: Observation) -> None:
+        if self._reads_menus:
+            count = observations["agent_action"].shape[1]
+            self._menus = menus_of(problems_of(self._task, observations), count)
 
     def show(self, observations: Observation) -> Observation:
         vectors, progress = _summarise(self._sums, self._inverses, self._counts, self._task.horizon)

@@ -8,12 +8,13 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
 
-from cio_gym._support.types import Observation
+from cio_gym._support.threads import Threads
+from cio_gym._support.types import Mask, Observation
+from cio_gym.envs.core.recipe import batch_builder
+from cio_gym.problems import Batch
 from cio_gym.task import Task
 
-Mask = NDArray[np.bool_]
 AnyEnv = gym.Env[Any, Any] | VectorEnv[Any, Any, Any]
 
 
@@ -48,6 +49,14 @@ def as_rows(observation: Observation) -> Observation:
 
 def row_of(rows: Any, row: int) -> Any:
     return {k: values[row] for k, values in rows.items()} if isinstance(rows, dict) else rows[row]
+
+
+def problems_of(task: Task, rows: Observation) -> Batch:
+    """The problems that rows of observations describe."""
+    if (build := batch_builder(task.problem)) is not None:
+        return build(rows, Threads(1))
+    observations = [row_of(rows, row) for row in range(len(rows["feature_gap"]))]
+    return Batch(task.problem, [observations], [0], Threads(1))
 
 
 class View(ABC):

@@ -11,8 +11,9 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 import cio_gym
-from cio_gym._support import threads as cores
-from cio_gym.vector import batches
+from cio_gym._support import threads
+from cio_gym.problems import Knapsack
+from cio_gym.problems.knapsack import batch
 from tests.envs.cases import FICKLE, NAMES, STOCHASTIC, VARIANTS, arguments
 
 ROWS = 3
@@ -106,29 +107,20 @@ def test_an_episode_that_ends_at_the_edge_of_a_block_is_the_same(horizon, mode):
 
 @pytest.mark.parametrize("variant", SYNTHETIC)
 def test_threads_change_nothing(variant, monkeypatch):
-    monkeypatch.setattr(cores, "HANDOVER_MICROSECONDS", 1e-9)
+    monkeypatch.setattr(threads, "HANDOVER_MICROSECONDS", 1e-9)
     one, many = (ours(variant, rows=7, threads=n, horizon=3, **noise_for(variant)) for n in (1, 3))
     assert_same(play(many, 8), play(one, 8))
-    assert many._cores._pools
+    assert many._threads._pools
     many.close()
 
 
 def test_a_knapsack_too_hard_for_the_batch_is_still_solved(monkeypatch):
-    monkeypatch.setattr(batches, "QUICK_MEMORY", 1)
-    monkeypatch.setattr(
-        batches.Knapsacks, "KIND", Counted := type("Counted", (CountedKnapsack,), {})
-    )
     envs, theirs = (make("Knapsack", dim=150, horizon=4) for make in (ours, gymnasiums))
-    assert_same(play(envs, 4), play(theirs, 4))
-    assert Counted.solves
-
-
-class CountedKnapsack(cio_gym.problems.Knapsack):
-    solves = 0
-
-    def solve(self, cost):
-        type(self).solves += 1
-        return super().solve(cost)
+    expected, solve, solved = play(theirs, 4), Knapsack.solve, []
+    monkeypatch.setattr(batch, "QUICK_MEMORY", 1)
+    monkeypatch.setattr(Knapsack, "solve", lambda *given: solved.append(1) or solve(*given))
+    assert_same(play(envs, 4), expected)
+    assert solved
 
 
 @pytest.mark.parametrize("name", ["Knapsack", "QueueScheduling"])

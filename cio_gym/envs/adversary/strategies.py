@@ -8,7 +8,7 @@ import numpy as np
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import unit
-from cio_gym.problems.base import rescale
+from cio_gym.problems.base import ROUNDING, rescale
 
 # Closer than this angle, two directions are the same, and the part between them is noise.
 PARALLEL = 1e-9
@@ -49,7 +49,6 @@ def perpendicular(vector: Array, proxy: Array) -> Array:
 
 
 def tight_cut(proxy: Array, cost: Array) -> Array:
-    rescale(proxy)
     return perpendicular(cost, proxy if proxy.dot(cost) > 0 else np.zeros_like(proxy))
 
 
@@ -60,7 +59,8 @@ def stalling_cut(proxy: Array, cost: Array, last: Array, rng: np.random.Generato
     tight = tight_cut(proxy, cost)
     enough = STALLING_SHARE * tight.dot(cost)
     again = last if last.dot(proxy) <= 0 else perpendicular(last, proxy)
-    if again.dot(cost) >= enough:
+    # A cut that was made to cost just enough often does so again, and rounding must not decide.
+    if again.dot(cost) >= enough - ROUNDING * math.sqrt(cost.dot(cost)):
         return again
     return _blend(STALLING_SHARE, tight, last, proxy, cost, rng)
 

@@ -1,23 +1,37 @@
 """Actions that are the decision itself, as `DirectDecisions` hands them to an environment."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 
 from cio_gym._support.types import Array
+from cio_gym.problems.base import ROUNDING
+from cio_gym.task import Task
 
 # Float32 arithmetic leaves shares a few units in their last place from those that were meant.
 SINGLE_ROUNDING = 4 * float(np.finfo(np.float32).eps)
 
 
+# How many costs are drawn to see how long they are.
+SAMPLED_COSTS = 64
+
+
 @dataclass(frozen=True)
 class Decision:
-    """Marks an action as the decision itself rather than a proxy cost."""
+    """Marks an action as the decision itself rather than a proxy cost.
+
+    Attributes:
+        penalty: The fine if it is infeasible, or None to raise an error instead.
+        seal: The environment's own, if whoever holds the environment set that fine. An agent never
+            sees the seal, so a fine that it names is raised to the most that it could lose.
+    """
 
     value: Array
     penalty: float | None
+    seal: int | None = None
 
 
 @dataclass(frozen=True)
@@ -26,26 +40,22 @@ class Decisions:
 
     value: Array
     penalty: float | None
+    seals: Sequence[int | None]
 
     def __len__(self) -> int:
         return len(self.value)
 
     def __iter__(self) -> Iterator[Decision]:
-        return (Decision(row, self.penalty) for row in self.value)
+        return map(Decision, self.value, repeat(self.penalty), self.seals)
 
 
-class Attempt(NamedTuple):
-    """The agent's feasible decision, and the proxy that led to it if there was one."""
-
-    decision: Array
-    proxy: Array | None
-
-
-def infeasible(decision: Array, number: int) -> ValueError:
-    return ValueError(
-        f"the decision is infeasible in round {number}: {decision}. "
-        "Give DirectDecisions an infeasible_penalty to play on instead"
-    )
+def longest_cost(task: Task) -> float:
+    """How long a cost may be: one, unless the task draws longer ones."""
+    if task.sample_costs is None:
+        return 1.0
+    costs = task.sample_costs(np.random.default_rng(0), SAMPLED_COSTS)
+    longest = float(np.linalg.norm(costs, axis=1).max())
+    return longest if longest > 1 + ROUNDING else 1.0
 
 
 def unrounded(problem: Any, shares: Array, optimum: Array) -> Array:

@@ -9,7 +9,7 @@ from cio_gym.envs.expert.costs import Rounds
 
 # Which part of the expert takes each argument.
 CHOICES = ("mistake_rate", "temperature")
-TASTES = ("mixture", "cost_noise", "burst_length", "burst_start", "burst_rate")
+ERRORS = ("mixture", "cost_noise", "burst_length", "burst_start", "burst_rate")
 CHANGES = ("drift", "switch_at", "switch_rate")
 
 

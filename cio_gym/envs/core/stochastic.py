@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from gymnasium import spaces
@@ -11,23 +11,24 @@ from numpy.typing import ArrayLike
 
 from cio_gym._support.arrays import as_floats, finite_vector
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import ROUNDING, Info, InverseEnv, checked_cost
-from cio_gym.envs.core.decisions import Attempt
-from cio_gym.envs.core.domain import solve_nearest
-from cio_gym.envs.core.options import CHANGES, CHOICES, TASTES, NoiseOptions, taken
+from cio_gym.envs.core.base import Info, InverseEnv, checked_cost
+from cio_gym.envs.core.options import CHANGES, CHOICES, ERRORS, NoiseOptions, taken
+from cio_gym.envs.core.recipe import RescaledBuild
+from cio_gym.envs.core.referee import Referee, State
 from cio_gym.envs.core.units import (
-    RescaledBuild,
     rescaled_costs,
     rescaled_space,
     split_units,
     unit_vector,
 )
+from cio_gym.envs.domain import solve_nearest
 from cio_gym.envs.expert.costs import Changes, CostErrors
 from cio_gym.envs.expert.decisions import Expert
 from cio_gym.envs.expert.noise import Streams
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Problem
+from cio_gym.problems.base import ROUNDING
 from cio_gym.task import SampleCosts
 
 # Rounds are drawn in blocks, since a call to the generator costs more than a small solve. The
@@ -49,6 +50,20 @@ def on_sphere(dim: int, rng: np.random.Generator, count: int) -> Array:
     return unit(rng.standard_normal((count, dim)))
 
 
+class Rules(NamedTuple):
+    """All that a batch needs of a StochasticEnv. The functions are its methods of those names."""
+
+    referee: Referee
+    chosen_cost: Callable[[dict[str, Any]], Array | None]
+    started: Callable[[np.random.Generator], Observation]
+    next_block: Callable[[np.random.Generator, Observation], Observation]
+    advance: Callable[[State, Observation], None]
+    show: Callable[[State, Observation], Observation]
+    block_size: int
+    draws_stack: bool
+    outside: bool
+
+
 class StochasticEnv(InverseEnv):
     """The base of an environment whose rounds are drawn at random, whatever the agent does.
 
@@ -68,14 +83,16 @@ class StochasticEnv(InverseEnv):
     `sample_costs` and `build` go into the Task, so they must not refer to the environment.
     """
 
-    # A batch keeps one environment and each row's state, and calls the private hooks below with a
-    # leading axis of rows on every array and problem. So they keep nothing on `self`.
+    # A batch keeps one environment and one State with a leading axis of rows, so the methods that
+    # draw and show rounds keep nothing on `self`.
     # A class that sets this flag itself promises more: that `_draw_start` and `draw_rounds` work
     # along the last axes, and that no draw's parameters depend on an earlier draw. A batch then
     # draws for many rows in one call.
     _draws_stack = False
     # The arrays whose last axes, side by side, run over the features. They are shown in `units`.
     _feature_arrays: tuple[str, ...] = ()
+    # A class that defines `_show` or `_advance` clears this. Calling them takes a share of a step.
+    _shows_its_draws = True
 
     def __init__(
         self,
@@ -92,7 +109,7 @@ class StochasticEnv(InverseEnv):
         **options: Unpack[NoiseOptions],
     ) -> None:
         shared: dict[str, Any] = dict(options)
-        tastes = CostErrors(self._standard_cost, **taken(shared, TASTES))
+        errors = CostErrors(self._standard_cost, **taken(shared, ERRORS))
         changes = Changes(prior, self._standard_cost, **taken(shared, CHANGES))
         choices, units = taken(shared, CHOICES), shared.pop("units", None)
 
@@ -125,11 +142,13 @@ class StochasticEnv(InverseEnv):
             context=context,
             **shared,
         )
-        self._expert = Expert(self.task, self._units, tastes, changes, **choices)
+        expert = Expert(self.task, self._units, errors, changes, self._random_decision, **choices)
+        self._referee.expert = None if expert.perfect else expert
         numbers = sum(space.low.size for space in arrays.values())
         self._block_size = max(1, min(BLOCK_ROUNDS, BLOCK_NUMBERS // numbers))
-        self._shows_its_draws = self._linear and type(self)._shown is StochasticEnv._shown
         self._outside = not type(self).__module__.startswith("cio_gym.")
+        if self._outside and self._unchecked is None:
+            self._unchecked = "build's problems"
 
     @abstractmethod
     def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
@@ -141,7 +160,13 @@ class StochasticEnv(InverseEnv):
     @property
     def _limit_known(self) -> bool:
         declared = self.task.sample_costs is not None and self._fixed_cost is None
-        return declared and self._expert.perfect
+        return declared and self._referee.expert is None
+
+    @property
+    def _rules(self) -> Rules:
+        methods = self._chosen_cost, self._started, self._next_block, self._advance, self._show
+        stack = bool(vars(type(self)).get("_draws_stack"))
+        return Rules(self._referee, *methods, self._block_size, stack, self._outside)
 
     def _draw_start(self, rng: np.random.Generator) -> Observation:
         """An episode's hidden state: the "cost" that it starts with, and whatever else it needs."""
@@ -152,55 +177,49 @@ class StochasticEnv(InverseEnv):
             return {"cost": self._in_prior(costs[0], "each row of sample_costs(rng, count)")}
         return {"cost": costs[..., 0, :]}
 
-    def _draw_block(self, rng: np.random.Generator, state: Observation) -> Observation:
+    def _draw_block(self, rng: np.random.Generator, hidden: Observation) -> Observation:
         """What the next rounds draw."""
         block = self.draw_rounds(rng, self._block_size)
         return _checked(block, self._arrays, self._block_size) if self._outside else block
 
-    def _shown(self, drawn: Observation, state: Observation) -> Observation:
-        """A round's arrays, from what it drew."""
+    def _show(self, state: State, drawn: Observation) -> Observation:
+        """A round's arrays, from what it drew. A class that is not `_linear` also sets its cost."""
         return drawn
 
-    def _round_cost(self, arrays: Observation, state: Observation) -> Array:
-        """The cost of the round that shows `arrays`, for a class that is not `_linear`."""
-        raise NotImplementedError
-
-    def _advance(self, state: Observation, drawn: Observation, played: Problem) -> None:
-        """Update the state between the problem just `played` and the round that has `drawn`."""
+    def _advance(self, state: State, drawn: Observation) -> None:
+        """Update what is hidden, between the problem just played and the round that has `drawn`."""
 
     def _random_decision(self, problem: Any, rng: np.random.Generator) -> Array:
-        """An expert's mistake: any option of a menu, else by default a random cost's optimum."""
-        if not hasattr(problem, "available"):
+        """An expert's mistake: the problem's own kind, or else a random cost's optimum."""
+        drawn: Array | None = problem.draw_decision(rng)
+        if drawn is None:
             return solve_nearest(problem, rng.standard_normal(self.task.dim) / self._units)
-        ranks = problem.available.cumsum(axis=-1)
-        chosen = np.asarray(rng.integers(ranks[..., -1].astype(np.int64)))
-        decision: Array = problem.available * (ranks == chosen[..., None] + 1)
-        return decision
+        return drawn
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
         result = super().reset(seed=seed, options=options)
-        self._state["cost"] = self._cost
-        if not self._expert.perfect:
-            self._noise = Streams(self.np_random)
+        self._state.hidden["cost"] = self._state.cost
+        if self._referee.expert is not None:
+            self._state.noise = Streams(self.np_random)
         return result
 
     def _draw_cost(self, rng: np.random.Generator) -> Array:
-        self._state = self._started(rng)
-        return self._state["cost"]
+        self._state.hidden = self._started(rng)
+        return self._state.hidden["cost"]
 
     def _standard_cost(self, rng: np.random.Generator) -> Array:
         return self._draw_start(rng)["cost"]
 
     def _started(self, rng: np.random.Generator) -> Observation:
         """`_draw_start`, in the user's units."""
-        state = self._draw_start(rng)
-        return state | {"cost": state["cost"] / self._units}
+        hidden = self._draw_start(rng)
+        return hidden | {"cost": hidden["cost"] / self._units}
 
-    def _next_block(self, rng: np.random.Generator, state: Observation) -> Observation:
+    def _next_block(self, rng: np.random.Generator, hidden: Observation) -> Observation:
         """`_draw_block`, in the user's units."""
-        block = self._draw_block(rng, state)
+        block = self._draw_block(rng, hidden)
         return block | {name: block[name] * units for name, units in self._array_units.items()}
 
     def _checked_cost(self, given: ArrayLike, name: str = "true_cost") -> Array:
@@ -213,31 +232,18 @@ class StochasticEnv(InverseEnv):
         return checked_cost(name, standard, self._prior)
 
     def _next_arrays(self) -> Observation:
-        row = self._round % self._block_size
+        state = self._state
+        row = state.rounds % self._block_size
         if row == 0:
-            self._block = self._next_block(self.np_random, self._state)
+            state.ahead = self._next_block(self.np_random, state.hidden)
         drawn = {}
-        for name, rounds in self._block.items():  # A comprehension is slower before Python 3.12.
+        for name, rounds in state.ahead.items():  # A comprehension is slower before Python 3.12.
             drawn[name] = rounds[row].copy()
         if self._shows_its_draws:
             return drawn
-        if self._round:
-            self._advance(self._state, drawn, self._problem)
-        arrays = self._shown(drawn, self._state)
-        if not self._linear:
-            self._cost = self._round_cost(arrays, self._state)
-        return arrays
-
-    def _demonstrate(
-        self, problem: Problem, optimum: Array, decision: Array, proxy: Array | None
-    ) -> Array:
-        if self._expert.perfect:
-            return optimum
-        expert, noise, attempt = self._expert, self._noise, Attempt(decision, proxy)
-        noise.rounds = self._round
-        shown = expert.decide(problem, self._cost, optimum, attempt, noise, self._random_decision)
-        self._cost = expert.next_cost(self._cost, noise)
-        return shown
+        if state.rounds:
+            self._advance(state, drawn)
+        return self._show(state, drawn)
 
 
 def _checked(block: Observation, arrays: dict[str, spaces.Box], count: int) -> Observation:

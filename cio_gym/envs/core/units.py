@@ -1,19 +1,14 @@
 """Features in other units: each is multiplied by its unit, and its cost is divided by it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from cio_gym._support.arrays import finite_array, vector
-from cio_gym._support.types import Array, Observation
+from cio_gym._support.arrays import finite_array
+from cio_gym._support.types import Array
 from cio_gym.envs.core.base import box
-from cio_gym.problems import Menu, Problem
-from cio_gym.problems.base import rescale
 from cio_gym.task import SampleCosts
 
 # Within these, the squares of features and of costs fit in the float32 that networks use.
@@ -47,46 +42,3 @@ def rescaled_costs(
     sample_costs: SampleCosts, units: Array, rng: np.random.Generator, count: int
 ) -> Array:
     return sample_costs(rng, count) / units
-
-
-@dataclass(frozen=True, eq=False)
-class RescaledBuild:
-    """Builds the problems of an environment whose observations do not hold the features."""
-
-    build: Callable[[Observation], Problem]
-    units: Array
-
-    def __call__(self, observation: Observation) -> Problem:
-        problem = self.build(observation)
-        if type(problem) is Menu and problem.dim == len(self.units):
-            return Menu(problem.options * self.units, problem.available)
-        return Rescaled(problem, self.units)
-
-
-class Rescaled(Problem):
-    """A problem whose features are multiplied by `units`."""
-
-    def __init__(self, problem: Problem, units: Array) -> None:
-        self._problem, self._units, self.dim = problem, units, len(units)
-
-    @property
-    def domain(self) -> Any:
-        domain: Any = self._problem.domain
-        if sparse.issparse(domain):
-            return domain @ sparse.diags_array(self._units)
-        return None if domain is None else domain * self._units
-
-    def solve(self, cost: ArrayLike) -> Array:
-        given = vector("cost", cost, self.dim)
-        rescale(given)
-        return self._problem.solve(given * self._units)
-
-    def features(self, decision: ArrayLike) -> Array:
-        return vector("features", self._problem.features(decision), self.dim) * self._units
-
-    def contains(self, decision: ArrayLike) -> bool:
-        return self._problem.contains(decision)
-
-    def cuts(self, decision: ArrayLike) -> Array | None:
-        cuts = self._problem.cuts(decision)
-        return None if cuts is None else cuts * self._units

@@ -11,14 +11,14 @@ import numpy as np
 
 from cio_gym._support.arguments import number
 from cio_gym._support.types import Array
-from cio_gym.envs.core.base import ROUNDING
-from cio_gym.envs.core.decisions import Attempt
-from cio_gym.envs.core.domain import solve_nearest
+from cio_gym.envs.domain import solve_nearest
 from cio_gym.envs.expert import noise as streams
 from cio_gym.envs.expert.costs import Changes, CostErrors
 from cio_gym.envs.expert.noise import Noise, RandomDecision
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Problem
+from cio_gym.problems.base import ROUNDING
+from cio_gym.problems.batch import menus_of
 from cio_gym.task import Task
 
 # An expert who only improves on a decision tries these shares of its own cost in a blend, in turn.
@@ -36,12 +36,14 @@ class Expert:
         self,
         task: Task,
         units: Array | float,
-        tastes: CostErrors,
+        errors: CostErrors,
         changes: Changes,
+        blunder: RandomDecision,
         mistake_rate: float = 0.0,
         temperature: float = 0.0,
     ) -> None:
-        self._units, self._tastes, self._changes = units, tastes, changes
+        self._units, self._errors, self._changes = units, errors, changes
+        self._blunder = blunder
         self._menus, self._improves = task.menus, task.feedback == "better"
         self._mistake_rate = number("mistake_rate", mistake_rate, at_least=0, at_most=1)
         self._temperature = number("temperature", temperature, at_least=0, at_most=1e100)
@@ -51,26 +53,24 @@ class Expert:
                 "for other problems, use cost_noise"
             )
         errs = self._mistake_rate or self._temperature or self._improves
-        self.perfect = tastes.exact and changes.steady and not errs
+        self.perfect = errors.exact and changes.steady and not errs
 
     def decide(
-        self,
-        problem: Problem,
-        cost: Array,
-        optimum: Array,
-        attempt: Attempt,
-        noise: Noise,
-        blunder: RandomDecision,
+        self, problem: Problem, cost: Array, optimum: Array, attempt: Array, noise: Noise
     ) -> Array:
+        """The decision shown, given the agent's `attempt`.
+
+        The agent's proxy has no say, or it could be shaped to draw out a better decision.
+        """
         decision = optimum
-        if not self._tastes.exact:
-            cost = self._tastes.acted_on(cost * self._units, noise) / self._units
+        if not self._errors.exact:
+            cost = self._errors.acted_on(cost * self._units, noise) / self._units
             decision = solve_nearest(problem, cost)
         if self._menus and self._improves:
-            savings = self._savings(problem, cost, attempt.decision, noise)
+            savings = self._savings(problem, cost, attempt, noise)
             least = np.where(savings > 0, savings, np.inf).argmin(axis=-1)
             improved = (savings > 0).any(axis=-1, keepdims=True)
-            decision = np.where(improved, _one_hot(least, savings), attempt.decision)
+            decision = np.where(improved, _one_hot(least, savings), attempt)
         elif self._improves:
             decision = self._blended(problem, cost, decision, attempt, noise)
         elif self._temperature:
@@ -78,7 +78,7 @@ class Expert:
             decision = _one_hot(savings.argmax(axis=-1), savings)
         if self._mistake_rate:
             lapsed = noise.uniform(streams.LAPSES) < self._mistake_rate
-            decision = noise.instead(streams.BLUNDERS, lapsed, decision, problem, blunder)
+            decision = noise.instead(streams.BLUNDERS, lapsed, decision, problem, self._blunder)
         return decision
 
     def next_cost(self, cost: Array, noise: Noise) -> Array:
@@ -86,7 +86,7 @@ class Expert:
 
     def _savings(self, menu: Any, cost: Array, chosen: Array, noise: Noise) -> Array:
         """How much the expert prefers each option to the one `chosen`."""
-        options, available = _listed(menu, chosen.shape[-1], cost.shape[-1])
+        options, available = menus_of(menu, chosen.shape[-1])
         own = (chosen[..., None] * options).sum(axis=-2, keepdims=True)
         savings = _saving(own, options, cost[..., None, :])
         if self._temperature:
@@ -97,22 +97,17 @@ class Expert:
         return np.where(available > 0, savings, -np.inf)
 
     def _blended(
-        self, problem: Problem, cost: Array, optimum: Array, attempt: Attempt, noise: Noise
+        self, problem: Problem, cost: Array, optimum: Array, attempt: Array, noise: Noise
     ) -> Array:
-        """The optimum of the first blend of proxy and cost that beats the attempt."""
-        # Every round reads the stream, so that a batch and one environment stay in step.
-        proxy = noise.normal(streams.GUESSES, cost.shape[-1])
-        if attempt.proxy is not None:
-            largest = np.abs(attempt.proxy).max(axis=-1, keepdims=True)
-            proxy = attempt.proxy / np.where(largest > 0, largest, 1.0) * self._units
-        proxy, aim = unit(proxy), unit(cost * self._units)
-        features = problem.features(attempt.decision)
+        """The optimum of the first blend of a random guess and the cost that beats the attempt."""
+        guess, aim = unit(noise.normal(streams.GUESSES, cost.shape[-1])), unit(cost * self._units)
+        features = problem.features(attempt)
         unbeaten = (_saving(features, problem.features(optimum), cost) > 0)[..., None]
-        shown = np.where(unbeaten, optimum, attempt.decision)
+        shown = np.where(unbeaten, optimum, attempt)
         for share in BLENDS:
             if not unbeaten.any():
                 break
-            decision = solve_nearest(problem, ((1 - share) * proxy + share * aim) / self._units)
+            decision = solve_nearest(problem, ((1 - share) * guess + share * aim) / self._units)
             beats = (_saving(features, problem.features(decision), cost) > 0)[..., None]
             shown, unbeaten = np.where(unbeaten & beats, decision, shown), unbeaten & ~beats
         return shown
@@ -129,14 +124,3 @@ def _saving(features: Array, others: Array, cost: Array) -> Array:
 def _one_hot(chosen: Any, like: Array) -> Array:
     decision: Array = (np.arange(like.shape[-1]) == chosen[..., None]).astype(float)
     return decision
-
-
-def _listed(menu: Any, count: int, dim: int) -> tuple[Array, Array]:
-    """The options' features, and which are available. A user's problem need not be a Menu."""
-    if hasattr(menu, "options"):
-        return menu.options, menu.available
-    choices, options = np.eye(count), np.zeros((count, dim))
-    available = np.array([menu.contains(choice) for choice in choices], float)
-    for option in available.nonzero()[0]:
-        options[option] = menu.features(choices[option])
-    return options, available

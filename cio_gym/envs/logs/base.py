@@ -1,11 +1,12 @@
 """What every environment that replays recorded decisions shares."""
 
+from abc import abstractmethod
 from typing import Any, NoReturn
 
 import numpy as np
 
 from cio_gym._support.arguments import flag, integer
-from cio_gym._support.types import Array
+from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.base import Info, InverseEnv
 
 
@@ -35,7 +36,7 @@ class LogEnv(InverseEnv):
     @property
     def _case(self) -> int:
         # The observation after the last case is never played, and shows the first again.
-        return int(self._order[self._round % self._count])
+        return int(self._order[self._state.rounds % self._count])
 
     def _chosen_cost(self, options: dict[str, Any]) -> Array | None:
         if options.get("true_cost") is not None:
@@ -45,6 +46,14 @@ class LogEnv(InverseEnv):
     def _draw_cost(self, rng: np.random.Generator) -> Array:
         self._order = rng.permutation(self._count) if self._shuffle else np.arange(self._count)
         return np.zeros(self.task.dim)
+
+    @abstractmethod
+    def _recorded(self) -> Array:
+        """The decision that was made in `_case`."""
+
+    def _observe(self, decision: Array, expert: Array, gap: Array) -> Observation:
+        self._state.recorded = self._recorded()
+        return super()._observe(decision, expert, gap)
 
     def _info(self, regret: float, match: float) -> Info:
         return {"match": match}

@@ -6,20 +6,16 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
 
 from cio_gym._support.arguments import not_too_large
 from cio_gym._support.arrays import finite_array, finite_vector
 from cio_gym._support.types import Array, Observation
-from cio_gym.envs.core.base import box
-from cio_gym.envs.core.domain import solve_nearest
+from cio_gym.envs.core.base import WIDE, box
+from cio_gym.envs.domain import solve_nearest
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.domain import distinct_domains, intersection
-from cio_gym.problems import Menu, Problem
-from cio_gym.problems.base import as_decision
-
-# Spaces need finite bounds, and nothing is known of a user's numbers.
-WIDE = 1e30
+from cio_gym.problems import Problem
+from cio_gym.problems.forwarding import padded
 
 # How many problems, and costs for each, the estimate of the diameter looks at.
 PROBES = 16
@@ -52,7 +48,7 @@ class Recorded:
         self._features, self.dim, self.size = features, len(features[0]), max(sizes)
         self.build = _Builder(
             [
-                _padded(problem, size, self.size)
+                padded(problem, self.dim, size, self.size)
                 for problem, size in zip(problems, sizes, strict=True)
             ]
         )
@@ -62,7 +58,7 @@ class Recorded:
         return np.append(decision, np.zeros(self.size - len(decision)))
 
     def decision_space(self) -> spaces.Space[Any]:
-        menus = all(isinstance(problem, Menu) for problem in self.build.problems)
+        menus = all(problem.list_options() is not None for problem in self.build.problems)
         return spaces.Discrete(self.size) if menus else box(-WIDE, WIDE, self.size)
 
     def domain(self) -> PolyhedralCone:
@@ -99,45 +95,3 @@ class _Builder:
 
     def __call__(self, observation: Observation) -> Problem:
         return self.problems[int(observation["case"][0])]
-
-
-def _padded(problem: Problem, size: int, width: int) -> Problem:
-    if size == width:
-        return problem
-    if type(problem) is Menu:
-        options = np.pad(problem.options, ((0, width - size), (0, 0)))
-        return Menu(options, np.pad(problem.available, (0, width - size)))
-    return _Padded(problem, size, width)
-
-
-class _Padded(Problem):
-    """A problem whose decisions have zeros added, up to the longest of the log."""
-
-    def __init__(self, problem: Problem, size: int, width: int) -> None:
-        self._problem, self._size, self._width = problem, size, width
-
-    @property
-    def dim(self) -> int:  # type: ignore[override]
-        return self._problem.dim
-
-    @property
-    def domain(self) -> Array | None:
-        return self._problem.domain
-
-    def solve(self, cost: ArrayLike) -> Array:
-        return np.append(self._problem.solve(cost), np.zeros(self._width - self._size))
-
-    def features(self, decision: ArrayLike) -> Array:
-        return self._problem.features(self._own(decision))
-
-    def contains(self, decision: ArrayLike) -> bool:
-        padded = as_decision(decision, self._width)
-        if padded is None or padded[self._size :].any():
-            return False
-        return self._problem.contains(padded[: self._size])
-
-    def cuts(self, decision: ArrayLike) -> Array | None:
-        return self._problem.cuts(self._own(decision))
-
-    def _own(self, decision: ArrayLike) -> Array:
-        return finite_vector("decision", decision, self._width)[: self._size]

@@ -147,7 +147,7 @@ def _case(entry: dict[str, Any], seeds: range, ranked: dict[str, str], folder: P
         key=case_key(env_id, arguments, draw, env),
         written=written,
         log="regret" not in env.reset(seed=0)[1],
-        limit=all(nature(end)._limit_known for end in envs),
+        limit=all(nature(end)._limit_known for end in envs),  # noqa: SLF001
         draw=draw,
         ranked=ranked.get(track, "overall"),
     )

@@ -161,7 +161,7 @@ class SharedVariables:
         return padded
 
 
-_padded = PulpProblem._padded
+_padded = PulpProblem._padded  # noqa: SLF001
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

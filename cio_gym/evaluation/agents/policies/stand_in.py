@@ -1,21 +1,17 @@
 """What a policy's wrappers wrap, since a policy never gets the real environment."""
 
 import copy
-import dataclasses
 import queue
 import threading
 import weakref
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from cio_gym._support.types import Observation
-from cio_gym.envs.core.decisions import Decision
 from cio_gym.task import Task
-from cio_gym.wrappers.direct_decisions import longest_cost
 
 Mailbox = queue.SimpleQueue[tuple[str, Any]]
 
@@ -38,10 +34,6 @@ class StandIn(gym.Env[Observation, Any]):
         self.first: Observation = {}
         self.inbox, self.outbox = Mailbox(), Mailbox()
 
-    @cached_property
-    def _least_fine(self) -> float:
-        return self.task.diameter * longest_cost(self.task)
-
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
@@ -49,9 +41,6 @@ class StandIn(gym.Env[Observation, Any]):
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """The reward is the default one, rebuilt from the gap, so it is never the regret."""
-        if isinstance(action, Decision) and action.penalty is not None:
-            # A policy may not set its own fine below what a feasible decision could cost.
-            action = dataclasses.replace(action, penalty=max(action.penalty, self._least_fine))
         self.outbox.put(("action", action))
         observation = _next(self.inbox)
         distance = float(np.linalg.norm(observation["feature_gap"]))

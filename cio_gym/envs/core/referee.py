@@ -1,0 +1,230 @@
+"""The rules of a round, written once for one environment, a batch and a replay.
+
+In a batch every array gains a leading axis of rows, so the code here works along the last axis.
+"""
+
+import math
+import uuid
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from cio_gym._support.arguments import number
+from cio_gym._support.arrays import as_floats, vector
+from cio_gym._support.jit import kernel
+from cio_gym._support.types import Array, Observation
+from cio_gym.envs.core.decisions import Decision, longest_cost, unrounded
+from cio_gym.envs.domain import outside, solve_nearest
+from cio_gym.envs.expert.decisions import Expert
+from cio_gym.problems.base import ROUNDING
+from cio_gym.task import Task
+
+FEW_ULPS = 1e-15
+
+# A proxy's entry below this share of its largest counts as zero. Its square could underflow, and
+# then Nature and the solver would act on different vectors.
+NEGLIGIBLE = 1e-100
+
+FEEDBACK = ("agent_action", "expert_action", "feature_gap")
+
+# The agent's decision, the expert's and their feature gap, then the reward, the regret, whether
+# they match, and whether the agent was fined. The last is None unless someone was.
+Played = tuple[Array, Array, Array, Any, Any, Any, Any]
+
+
+@dataclass(slots=True)
+class State:
+    """Where an episode stands. With the generator, it is all that later rounds depend on.
+
+    Attributes:
+        cost: The true cost of the round to play.
+        problem: That round's Problem, or a Batch of them.
+        recorded: The decision that a log shows in that round. Elsewhere it is None.
+        rounds, regret: How many rounds have been played, and their total regret.
+        hidden: What Nature drew when the episode began, and keeps from round to round.
+        ahead: What Nature has drawn for a block of rounds.
+        noise: The `Noise` of an imperfect expert.
+    """
+
+    cost: Array
+    problem: Any = None
+    recorded: Array | None = None
+    rounds: Any = 0
+    regret: Any = 0.0
+    hidden: Observation = field(default_factory=dict)
+    ahead: Observation = field(default_factory=dict)
+    noise: Any = None
+
+
+class Referee:
+    """Checks an action, and scores the round. It keeps nothing of an episode.
+
+    Attributes:
+        expert: Who shows the decisions, unless they are always the optimum of one cost.
+        seal: The secret that marks a fine as the evaluator's. See `Decision`.
+    """
+
+    def __init__(self, task: Task, rewards_regret: bool = False) -> None:
+        self._task, self._rewards_regret = task, rewards_regret
+        self._continuous = isinstance(decision_space(task), spaces.Box)
+        self.expert: Expert | None = None
+        self.seal = uuid.uuid4().int
+
+    def checked(self, action: Any) -> Array | Decision:
+        """A Decision as it is, or else the one proxy that both Nature and the solver get."""
+        if type(action) is Decision:
+            if self._task.adaptive:
+                raise ValueError("an adaptive Nature needs a proxy, and not a decision")
+            return action
+        proxy = vector("action", action, self._task.dim)
+        if not reduce_proxy(proxy):
+            raise ValueError("action must be finite, but holds NaN or infinity")
+        return proxy
+
+    def play(self, state: State, action: Array | Decision, playing: Any = True) -> Played:
+        """Score a `checked` action, and count the round in the rows that are `playing`."""
+        problem, cost, summed = state.problem, state.cost, not self._task.menus
+        optimum, fined = self._optimum(state), None
+        if isinstance(action, Decision):
+            submitted, fined, fine = self.judge(state, action, optimum, playing)
+            decision = np.where(fined[..., None], optimum, submitted)
+        else:
+            submitted = decision = solve_nearest(problem, action)
+
+        score: Any = compare if cost.ndim == 1 else _compare_rows
+        features, gap, shown = problem.features(decision), problem.features(optimum), optimum
+        distance, regret = score(features, gap, cost, summed)
+        if self.expert is not None:
+            state.noise.rounds = state.rounds
+            shown = self.expert.decide(problem, cost, optimum, decision, state.noise)
+            state.cost = self.expert.next_cost(cost, state.noise)
+            if shown is not optimum:
+                gap = problem.features(shown)
+                distance, _ = score(features, gap, cost, summed)
+        match = distance == 0
+        if fined is not None and fined.any():
+            gap[fined], match = 0.0, match & ~fined
+            distance, regret = np.where(fined, fine, distance), np.where(fined, fine, regret)
+        else:
+            fined = None
+        state.rounds, state.regret = state.rounds + playing, state.regret + regret
+        reward = 0.0 - (regret if self._rewards_regret else distance)
+        return submitted, shown, gap, reward, regret, match, fined
+
+    def judge(
+        self, state: State, action: Decision, optimum: Array | None = None, playing: Any = True
+    ) -> tuple[Array, Any, Any]:
+        """The decision submitted, whether it is infeasible, and the fine for that."""
+        problem, optimum = state.problem, self._optimum(state) if optimum is None else optimum
+        value = as_floats("a decision", action.value)
+        if value.shape != optimum.shape or not np.isfinite(value).all():
+            raise ValueError(f"a decision must be finite, of shape {optimum.shape}: {value!s:.80}")
+        playing = np.asarray(playing)
+        value = np.where(playing[..., None], value, optimum)
+        if self._continuous:
+            decision = unrounded(problem, value, optimum)
+        else:
+            decision = problem.decision_for(value)
+        fined = np.logical_not(problem.contains(decision)) & playing
+        if action.penalty is not None:
+            return decision, fined, self._fine(action, state.cost)
+        if fined.any():
+            row = (int(fined.argmax()),) * fined.ndim
+            raise ValueError(
+                "".join(f"row {index}: " for index in row)
+                + f"the decision is infeasible in round {np.asarray(state.rounds)[row] + 1}: "
+                f"{decision[row]}. Give DirectDecisions an infeasible_penalty to play on instead"
+            )
+        return decision, fined, 0.0
+
+    def _fine(self, action: Decision, cost: Array) -> Any:
+        fine = number("a decision's penalty", action.penalty)
+        if type(action.seal) is int and action.seal == self.seal:
+            return fine
+        length = np.linalg.norm(cost, axis=-1)
+        length = np.where(length > self._longest * (1 + ROUNDING), length, self._longest)
+        return np.maximum(fine, self._task.diameter * length)
+
+    @cached_property
+    def _longest(self) -> float:
+        return longest_cost(self._task)
+
+    def _optimum(self, state: State) -> Any:
+        if state.recorded is not None:
+            return state.recorded.copy()
+        if (domain := state.problem.domain) is None:
+            return state.problem.solve(state.cost)
+        if outside(domain, state.cost):
+            raise ValueError(
+                f"the true cost lies outside the domain of round {np.max(state.rounds) + 1}'s "
+                "problem: give a prior that lies inside every round's"
+            )
+        return solve_nearest(state.problem, state.cost)
+
+
+def decision_space(task: Task) -> Any:
+    """A space that `gymnasium.spaces.flatten` maps to the task's decisions."""
+    return task._decision_space  # noqa: SLF001
+
+
+@kernel
+def reduce_proxy(proxy: Array) -> bool:
+    """Scale by a power of two to a largest entry near one, and drop the NEGLIGIBLE ones.
+
+    It works in place, and returns False if an entry is not finite.
+    """
+    largest, finite = 0.0, True
+    for index in range(len(proxy)):
+        largest, finite = max(largest, abs(proxy[index])), finite & (abs(proxy[index]) < np.inf)
+    if not finite:
+        return False
+    shift = -math.frexp(largest)[1]
+    # In two steps, since the whole factor may be too large for a float.
+    first, second = math.ldexp(1.0, shift // 2), math.ldexp(1.0, shift - shift // 2)
+    for index in range(len(proxy)):
+        entry = proxy[index] * first * second
+        proxy[index] = entry if abs(entry) >= NEGLIGIBLE else 0.0
+    return True
+
+
+@kernel
+def reduce_proxies(proxies: Array) -> bool:
+    finite = True
+    for row in range(len(proxies)):
+        finite &= reduce_proxy(proxies[row])
+    return finite
+
+
+@kernel
+def compare(features: Array, other: Array, cost: Array, summed: bool) -> tuple[float, float]:
+    """Overwrite `other` with `features - other`. Returns that gap's length and its cost.
+
+    Each becomes exactly zero where it is rounding error, so that no agent learns from noise and a
+    tie has no regret. Only features that were `summed` have such error; a menu's are copies. An
+    entry that cancelled to near zero shows nothing of its terms, so the largest stands in for them.
+    """
+    largest = excess = squared_distance = regret = stake = 0.0
+    for index in range(len(cost)):
+        size = abs(features[index]) + abs(other[index])
+        gap = other[index] = features[index] - other[index]
+        largest, excess = max(largest, size), max(excess, abs(gap) - ROUNDING * size)
+        squared_distance += gap * gap
+        regret += gap * cost[index]
+        stake += size * abs(cost[index]) * (gap != 0)
+    if summed and excess <= FEW_ULPS * largest:
+        for index in range(len(cost)):
+            other[index] = 0.0
+        return 0.0, 0.0
+    return math.sqrt(squared_distance), regret if abs(regret) > ROUNDING * stake else 0.0
+
+
+@kernel
+def _compare_rows(features: Array, others: Array, costs: Array, summed: bool) -> Array:
+    """`compare` for each row. Returns the gaps' lengths above their costs."""
+    scores = np.empty((2, len(costs)))
+    for row in range(len(costs)):
+        scores[0, row], scores[1, row] = compare(features[row], others[row], costs[row], summed)
+    return scores
