@@ -1,23 +1,49 @@
 """What every command that fits a cost prints about it."""
 
+import dataclasses
 import io
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.table import Table
 
-from cio_gym.cli._output import err, out
+from cio_gym.cli._output import err, out, print_json
 
 if TYPE_CHECKING:
+    from cio_gym.data.cases import Cases
     from cio_gym.offline import Fit
 
 
-def fit_summary(
-    fit: "Fit", cases: int, scores: dict[str, Any], reading_notes: Sequence[str] = ()
-) -> dict[str, Any]:
-    """The JSON keys of any fit, around the command's own `scores`."""
+def report(
+    result: Any,
+    cases: "Cases",
+    show: Callable[[], None],
+    *,
+    json: bool,
+    save: Path | None,
+    **changes: Any,
+) -> None:
+    """Print what `fit_table` or its like gave, by `show` or as JSON with `changes`, and save it."""
+    for note in cases.notes:
+        err.print(note)
+    # The result comes first, so that a file which cannot be written does not cost the fit.
+    if json:
+        print_json(_summary(result, cases) | changes)
+    else:
+        show()
+    if save is not None:
+        result.fit.save(save)
+        err.print(f"Saved the fit to {save}")
+
+
+def _summary(result: Any, cases: "Cases") -> dict[str, Any]:
+    """The JSON keys of any fit, around the scores, which are the result's later fields."""
+    fit = result.fit
+    names = [field.name for field in dataclasses.fields(result)[2:] if field.repr]
+    scores = {name: getattr(result, name) for name in names}
+    scores |= {name: x._asdict() for name, x in scores.items() if hasattr(x, "_asdict")}
 
     def by_name(weights: Any) -> dict[str, float] | None:
         return None if weights is None else dict(zip(fit.names, weights.tolist(), strict=True))
@@ -29,7 +55,7 @@ def fit_summary(
     }
     return {
         "method": fit.method,
-        "cases": cases,
+        "cases": len(cases),
         "cost": by_name(fit.cost),
         "coefficients": by_name(fit.coefficients),
         "standard_errors": by_name(fit.standard_errors),
@@ -37,10 +63,11 @@ def fit_summary(
         "log_likelihood": fit.log_likelihood,
         "null_log_likelihood": fit.null_log_likelihood,
         **scores,
+        "skipped": cases.skipped,
         "consistent": fit.consistent,
         "certificate": certificate if fit.consistent else None,
         "unidentified": [by_name(direction) for direction in fit.unidentified],
-        "notes": (*reading_notes, *fit.notes),
+        "notes": (*cases.notes, *fit.notes),
     }
 
 
@@ -70,12 +97,6 @@ def show_fit(fit: "Fit", cases: str, scores: list[str]) -> None:
         lines.append(f"Log-likelihood: {fit.log_likelihood:.3f}{beside}")
     out.print("\n".join(lines), soft_wrap=True)
     out.print("\n".join([f"Certificate: {_certificate(fit)}", *fit.notes]), soft_wrap=True)
-
-
-def save_fit(fit: "Fit", path: Path | None) -> None:
-    if path is not None:
-        fit.save(path)
-        err.print(f"Saved the fit to {path}")
 
 
 def percent(share: float) -> str:

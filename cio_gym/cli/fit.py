@@ -1,5 +1,6 @@
 """`cio fit`, `cio fit-baskets` and `cio predict`."""
 
+import functools
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cio_gym.cli._fit_report import fit_summary, percent, save_figure, save_fit, show_fit
+from cio_gym.cli._fit_report import percent, report, save_figure, show_fit
 from cio_gym.cli._options import (
     COLUMNS,
     File,
@@ -27,7 +28,7 @@ from cio_gym.cli._options import (
 from cio_gym.cli._output import err, print_json
 
 if TYPE_CHECKING:
-    from cio_gym.data import ChoiceTable
+    from cio_gym.data.choices.table import Offers
     from cio_gym.offline.tasks.baskets import BasketFit
     from cio_gym.offline.tasks.tables import TableFit
 
@@ -86,7 +87,7 @@ def fit(
 
     refuse_overwriting(file, save, plot)
     result = fit_table(file, **columns, **traits, **fitting, **signs, **reading)
-    _report(result, result.table, "choices", None if json else _menu_scores(result), save, plot)
+    _report(result, "choices", _menu_scores, json, save, plot)
 
 
 @commands.command()
@@ -107,8 +108,7 @@ def fit_baskets(
 
     refuse_overwriting(file, save, plot)
     result = offline.fit_baskets(file, **columns, **traits, **fitting, **signs, **reading)
-    lines = None if json else _basket_scores(result)
-    _report(result, result.table._goods, "baskets", lines, save, plot)
+    _report(result, "baskets", _basket_scores, json, save, plot)
 
 
 @commands.command()
@@ -148,38 +148,28 @@ def _codes(entries: list[str] | None) -> dict[str, str] | None:
 
 
 def _report(
-    result: "TableFit | BasketFit",
-    table: "ChoiceTable",
+    result: Any,
     units: str,
-    lines: list[str] | None,
+    scores: Callable[[Any, "Offers"], list[str]],
+    json: bool,
     save: Path | None,
     plot: Path | None,
 ) -> None:
-    """Print the fit with the `lines` of its scores, or as JSON if there are none."""
-    for note in table.notes:
-        err.print(note)
-    # The result comes first, so that a file which cannot be written does not cost the fit.
-    if lines is None:
-        scores = _json_scores(result) | {"skipped": table._skipped}
-        print_json(fit_summary(result.fit, len(table), scores, table.notes))
-    else:
-        skipped = sum(table._skipped.values())
-        without = f" ({skipped:,} skipped)" if skipped else ""
-        show_fit(result.fit, f"{len(table):,} {units}{without}", lines)
-    save_fit(result.fit, save)
+    from cio_gym.data.cases import cases_of
+
+    cases: Offers = cases_of(result.table)
+    skipped = sum(cases.skipped.values())
+    title = f"{len(cases):,} {units}" + (f" ({skipped:,} skipped)" if skipped else "")
+    show = functools.partial(show_fit, result.fit, title, scores(result, cases))
+    report(result, cases, show, json=json, save=save)
     if plot is not None:
         save_figure(result.fit.plot, plot)
         err.print(f"Drew the knowledge set in {plot}")
 
 
-def _json_scores(result: "TableFit | BasketFit") -> dict[str, Any]:
-    scores = {name: value for name, value in vars(result).items() if name not in ("fit", "table")}
-    return scores | {name: x._asdict() for name, x in scores.items() if hasattr(x, "_asdict")}
-
-
-def _menu_scores(result: "TableFit") -> list[str]:
+def _menu_scores(result: "TableFit", cases: "Offers") -> list[str]:
     def beside(chance: float | None, commonest: float | None) -> str:
-        rule = "choice" if result.table._layout.named else "place"
+        rule = "choice" if cases.layout.named else "place"
         return f"(chance {percent(chance or 0)}, the commonest {rule} {percent(commonest or 0)})"
 
     explained = f"{percent(result.explained)} of the choices"
@@ -187,7 +177,7 @@ def _menu_scores(result: "TableFit") -> list[str]:
     if result.held_out_accuracy is not None:
         lines.append(
             f"Held out: {percent(result.held_out_accuracy)} of {result.held_out:,} choices "
-            f"predicted{_split_by(result.table)} "
+            f"predicted{_split_by(cases)} "
             + beside(result.held_out_chance, result.held_out_commonest)
         )
     if result.single_option:
@@ -195,7 +185,7 @@ def _menu_scores(result: "TableFit") -> list[str]:
     return lines
 
 
-def _basket_scores(result: "BasketFit") -> list[str]:
+def _basket_scores(result: "BasketFit", cases: "Offers") -> list[str]:
     def scores(exact: float | None, overlap: float | None) -> str:
         return f"{percent(exact or 0)} exact, {percent(overlap or 0)} overlap"
 
@@ -203,12 +193,12 @@ def _basket_scores(result: "BasketFit") -> list[str]:
     if result.baseline is not None:
         name, *plain = result.baseline
         lines += [
-            f"Held out: {result.held_out:,} baskets{_split_by(result.table._goods)}",
+            f"Held out: {result.held_out:,} baskets{_split_by(cases)}",
             f"  this fit: {scores(result.held_out_accuracy, result.held_out_overlap)}",
             f"  {name}: {scores(*plain)}",
         ]
     return lines
 
 
-def _split_by(table: "ChoiceTable") -> str:
-    return f", split by {table._layout.person}" if table._layout.person else ""
+def _split_by(cases: "Offers") -> str:
+    return f", split by {cases.layout.person}" if cases.layout.person else ""

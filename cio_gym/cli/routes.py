@@ -1,11 +1,12 @@
 """`cio fit-routes`."""
 
+import functools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cio_gym.cli._fit_report import fit_summary, percent, save_figure, save_fit, show_fit
+from cio_gym.cli._fit_report import percent, report, save_figure, show_fit
 from cio_gym.cli._options import (
     METHOD,
     Json,
@@ -20,7 +21,7 @@ from cio_gym.cli._options import (
     sign_options,
     split,
 )
-from cio_gym.cli._output import err, out, print_json
+from cio_gym.cli._output import err, out
 
 if TYPE_CHECKING:
     from cio_gym.offline.tasks.routes import RouteFit
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 LINKS, TRIPS = "Columns of LINKS", "Columns of TRIPS"
-SCORES = ("explained", "overlap", "held_out", "held_out_accuracy", "held_out_overlap", "baseline")
 
 
 def _named(flag: str, text: str, panel: str, metavar: str | None = None) -> Any:
@@ -87,6 +87,7 @@ def fit_routes(
 ) -> None:
     """Fit a cost to trips on a road network, and compare it with the shortest route."""
     from cio_gym import offline
+    from cio_gym.data.cases import cases_of
 
     for source in filter(None, (links, trips, test, coordinates)):
         refuse_overwriting(source, save, plot)
@@ -95,21 +96,11 @@ def fit_routes(
     result = offline.fit_routes(
         links, trips, per_link=per_link, test=test, **columns, **fitting, **signs, **reading
     )
-    for note in result.trips.notes:
-        err.print(note)
-    # The result comes first, so that a file which cannot be written does not cost the fit.
-    if json:
-        scores = {name: getattr(result, name) for name in SCORES}
-        scores["skipped"] = result.trips._skipped
-        # With a cost per link, nobody has looked for one that explains every trip.
-        unknown = {"consistent": None} if per_link else {}
-        print_json(fit_summary(result.fit, len(result.trips), scores, result.trips.notes) | unknown)
-    elif per_link:
-        _show_per_link(result, _scores(result, columns["person"] if test is None else None))
-    else:
-        lines = _scores(result, columns["person"] if test is None else None)
-        show_fit(result.fit, f"{len(result.trips):,} trips", lines)
-    save_fit(result.fit, save)
+    lines = _scores(result, columns["person"] if test is None else None)
+    show = functools.partial(_show_per_link if per_link else _show, result, lines)
+    # With a cost per link, nobody has looked for one that explains every trip.
+    consistent = None if per_link else result.fit.consistent
+    report(result, cases_of(result.trips), show, json=json, save=save, consistent=consistent)
     if plot is not None:
         _draw(result, coordinates, reading, plot)
 
@@ -131,9 +122,15 @@ def _scores(result: "RouteFit", person: Text) -> list[str]:
     return explained + lines(title, "held_out_accuracy", what, "held_out_overlap")
 
 
+def _show(result: "RouteFit", scores: list[str]) -> None:
+    show_fit(result.fit, f"{len(result.trips):,} trips", scores)
+
+
 def _show_per_link(result: "RouteFit", scores: list[str]) -> None:
     """There are too many weights to read, so it shows those of the features that they left."""
-    fit, plain = result.fit, result._plain
+    from cio_gym.offline.tasks.routes import outcome_of
+
+    fit, plain = result.fit, outcome_of(result).plain
     weights = plain.cost if plain.coefficients is None else plain.coefficients
     lines = [
         f"{fit.method} on {len(result.trips):,} trips, with {len(fit.names):,} costs, which "
@@ -151,9 +148,10 @@ def _show_per_link(result: "RouteFit", scores: list[str]) -> None:
 
 
 def _draw(result: "RouteFit", coordinates: Path | None, reading: Options, path: Path) -> None:
+    from cio_gym.data.cases import cases_of
     from cio_gym.data.routes.coordinates import read_coordinates
     from cio_gym.offline.tasks.route_picture import draw_routes
 
-    places = read_coordinates(coordinates, result.trips._table, reading)
+    places = read_coordinates(coordinates, cases_of(result.trips).table, reading)
     save_figure(lambda: draw_routes(result, places), path)
     err.print(f"Drew the routes in {path}")

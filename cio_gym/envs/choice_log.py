@@ -9,7 +9,9 @@ from gymnasium import spaces
 
 from cio_gym._support.types import Array, Observation
 from cio_gym.data import ChoiceTable
+from cio_gym.data.cases import cases_of
 from cio_gym.data.choices.reader import Description, Details, as_table
+from cio_gym.data.choices.table import Choices
 from cio_gym.data.reading import Source
 from cio_gym.envs.core.base import box
 from cio_gym.envs.core.recipe import Recipe
@@ -55,18 +57,18 @@ class ChoiceLogEnv(LogEnv):
             raise ValueError("table must be given: a path, a DataFrame or a ChoiceTable")
         description: Description = {"case": case, "choice": choice, "features": features, **details}
         already_read = isinstance(table, ChoiceTable)
-        self._table = table = as_table(table, description)
-        for note in () if already_read else table.notes:
+        self._menus = menus = cases_of(as_table(table, description))
+        for note in () if already_read else menus.notes:
             warnings.warn(note, stacklevel=2)
-        self._width = width = int(table._sizes.max())
-        dim, reach = len(table.names), np.abs(table._options).max(axis=0)
+        self._width = width = int(menus.sizes.max())
+        dim, reach = len(menus.names), np.abs(menus.options).max(axis=0)
         reach[reach == 0] = 1.0
         super().__init__(
-            len(table),
+            len(menus),
             shuffle=shuffle,
             horizon=horizon,
             prior=PolyhedralCone.whole_space(dim),
-            diameter=_diameter(table) or 1.0,
+            diameter=_diameter(menus) or 1.0,
             arrays={"options": box(-reach, reach, width, dim), "available": box(0, 1, width)},
             decision=spaces.Discrete(width),
             build=Recipe(Menu, "options", "available"),
@@ -75,19 +77,19 @@ class ChoiceLogEnv(LogEnv):
         )
 
     def _next_arrays(self) -> Observation:
-        span, size = self._table._span(self._case), self._table._sizes[self._case]
+        span, size = self._menus.span(self._case), self._menus.sizes[self._case]
         options, available = np.zeros((self._width, self.task.dim)), np.zeros(self._width)
-        options[:size], available[:size] = self._table._options[span], self._table._available[span]
+        options[:size], available[:size] = self._menus.options[span], self._menus.available[span]
         return {"options": options, "available": available}
 
     def _recorded(self) -> Array:
         choice = np.zeros(self._width)
-        choice[self._table._positions[self._case]] = 1.0
+        choice[self._menus.chosen[self._case] - self._menus.starts[self._case]] = 1.0
         return choice
 
 
-def _diameter(table: ChoiceTable) -> float:
+def _diameter(menus: Choices) -> float:
     """The longest diagonal of the box around a menu's available options."""
-    offered = np.where(table._available[:, None], table._options, np.nan)
-    ranges = np.fmax.reduceat(offered, table._starts) - np.fmin.reduceat(offered, table._starts)
+    offered = np.where(menus.available[:, None], menus.options, np.nan)
+    ranges = np.fmax.reduceat(offered, menus.starts) - np.fmin.reduceat(offered, menus.starts)
     return float(np.linalg.norm(ranges, axis=1).max())

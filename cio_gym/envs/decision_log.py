@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arguments import number
 from cio_gym._support.loading import load
 from cio_gym._support.types import Array, Observation
+from cio_gym.data.cases import cases_of
 from cio_gym.data.reading import refuse_unknown
 from cio_gym.data.routes.layout import RouteColumns
 from cio_gym.data.routes.reader import links_for, trips_on
@@ -65,11 +66,11 @@ class DecisionLogEnv(LogEnv):
         refuse_unknown(columns, RouteColumns)
         pairs: Any = load(demonstrations)() if isinstance(demonstrations, str) else demonstrations
         if demonstrations is None and links is not None and trips is not None:
-            pairs = trips_on(links_for(links, trips, columns), trips, columns)
+            pairs = trips_on(links_for(links, trips, columns), trips, columns).public()
             self._files = tuple(Path(x) for x in (links, trips) if isinstance(x, str | os.PathLike))
         elif demonstrations is None or links is not None or trips is not None or columns:
             raise ValueError("give either demonstrations, or links and trips with their columns")
-        self._trips = pairs if isinstance(pairs, Trips) else None
+        self._trips = cases_of(pairs) if isinstance(pairs, Trips) else None
         self._log = log = Recorded(pairs)
         count = len(log.build.problems)
         super().__init__(
@@ -93,7 +94,7 @@ class DecisionLogEnv(LogEnv):
             info["overlap"] = (
                 _overlap(decision, observation["expert_action"])
                 if self._trips is None
-                else self._trips._overlap(case, decision)
+                else self._trips.overlap(case, decision)
             )
         return observation, reward, terminated, truncated, info
 

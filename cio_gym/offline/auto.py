@@ -2,12 +2,8 @@
 
 from cio_gym.offline.diagnosis.budget import MOST_SOLVES
 from cio_gym.offline.diagnosis.check import MOST_PROBED, PROBES, ConsistencyCheck
-from cio_gym.offline.methods.logit import likelihood
+from cio_gym.offline.methods.logit import find_start
 from cio_gym.offline.result import Fit
-
-# One step of a recursive logit takes a solve for every feature and destination, and one of
-# maximum causal entropy takes a matrix of features by features.
-MOST_FEATURES = {"routes": 50, "MDPs": 1000}
 
 # With this many decisions for each feature, data that is consistent is not so by luck.
 AMPLE = 10
@@ -16,21 +12,19 @@ AMPLE = 10
 def choose(check: ConsistencyCheck) -> tuple[str, str]:
     """A method that tolerates mistakes, and the reason for it."""
     observed = check.observed
-    family, dim = observed.family, observed.dim
-    if family and dim > MOST_FEATURES.get(family, dim):
-        return "perturbed", f"{dim:,} features are too many for a likelihood of {family}"
-    if family == "MDPs" and (observed.sampled or observed.randomised):
-        shown = "are trajectories" if observed.sampled else "mix actions"
-        return "logit", f"the demonstrations {shown}, which maximum causal entropy models"
+    likelihood, dim = observed.likelihood, observed.dim
+    advice = None if likelihood is None else likelihood.advise()
+    if advice and (advice[1] or not advice[0]):
+        return "logit" if advice[0] else "perturbed", advice[1] or "the likelihood does not suit"
     if observed.sampled:
         return "perturbed", "it alone takes trajectories together with other problems"
-    if family == "routes":
+    if likelihood and advice:
         try:
-            likelihood(observed)
+            find_start(observed)
         except ValueError as error:
-            return "perturbed", f"recursive logit does not apply ({error})"
+            return "perturbed", f"{likelihood.name} does not apply ({error})"
     costly = dim > MOST_PROBED or PROBES * dim * len(observed.unlisted) > MOST_SOLVES
-    if family in ("menus", "routes") or (family and observed.unlisted and costly):
+    if advice or (likelihood and observed.unlisted and costly):
         method = "logit"
     elif observed.unlisted and costly:
         return "perturbed", "it takes the fewest solves with so many decisions and features"

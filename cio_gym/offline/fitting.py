@@ -9,7 +9,7 @@ import numpy as np
 from cio_gym._support.arguments import integer, number, one_of
 from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
-from cio_gym.data import ChoiceTable, Trips
+from cio_gym.data.cases import Cases, Table, cases_of
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.auto import choose, reconsider
@@ -30,6 +30,7 @@ METHODS = (*EXACT, *TOLERANT, "auto")
 
 # A loss whose minimum is this near zero, on balanced features, has no preferred direction.
 NO_SIGNAL = 1e-9
+ARBITRARY = "The data favours no direction, so the cost is an arbitrary one in the prior."
 
 
 @progress("fitting")
@@ -50,7 +51,7 @@ def fit(
     Args:
         method: `"circumcenter"` has the least worst-case regret, and `"incenter"` is the cost
             furthest inside the knowledge set. Both raise `InconsistentData` if the expert erred.
-            `"logit"` (menus, routes and MDPs), `"suboptimality"` and `"perturbed"` tolerate
+            `"logit"` (if there is a likelihood), `"suboptimality"` and `"perturbed"` tolerate
             mistakes. `"auto"` picks one that predicts well, and says why in `notes`.
         prior: A cone known to hold the true cost, such as `task.prior`.
         regularization: The weight of the ridge penalty of logit and suboptimality.
@@ -65,79 +66,91 @@ def fit(
         regularization = number("regularization", regularization, above=0)
         if method in (*EXACT, "perturbed"):
             raise ValueError(f"regularization is for logit and suboptimality, not for {method}")
+    if isinstance(demonstrations, Table):
+        demonstrations = cases_of(demonstrations)
+    cases = demonstrations if isinstance(demonstrations, Cases) else None
     observed = observe(demonstrations, tolerance)
-    table = demonstrations if isinstance(demonstrations, ChoiceTable | Trips) else None
-    names = _checked_names(
-        getattr(demonstrations, "names", None) if names is None else names, observed.dim
-    )
-    request = _Request(
-        ConsistencyCheck(observed, prior), table, names, regularization, seed, prior is not None
-    )
+    if method == "logit" and observed.likelihood is None:
+        observed = observed.as_menus()
+    names = _checked_names(cases.names if cases and names is None else names, observed.dim)
+    check = ConsistencyCheck(observed, prior)
+    request = _Request(check, cases, names, regularization, seed, prior is not None)
     if method != "auto":
-        return _run(request, method)
-    fitted = _run(request, *choose(request.check))
-    better = reconsider(request.check, fitted) if regularization is None else None
-    return fitted if better is None else _run(request, *better)
+        return request.run(method)
+    fitted = request.run(*choose(check))
+    better = reconsider(check, fitted) if regularization is None else None
+    return fitted if better is None else request.run(*better)
 
 
 class _Request(NamedTuple):
     check: ConsistencyCheck
-    table: ChoiceTable | Trips | None
+    cases: Cases | None
     names: tuple[str, ...]
     ridge: float | None
     seed: int
     has_prior: bool
 
+    def run(self, method: str, reason: str | None = None) -> Fit:
+        check, names = self.check, self.names
+        check.run_for(method)
+        notes = [*check.observed.notes, *([f"Chose {method}: {reason}."] if reason else [])]
+        estimate, bounds, certifier = Estimate(), None, None
+        if check.diagnosis and check.consistent and not (method in TOLERANT and check.doubtful):
+            certifier = Certifier(check.pool, check.diagnosis)
+        if method in TOLERANT:
+            cost, estimate = self._tolerant(method, notes)
+        elif certifier is None:
+            raise self._conflict()
+        elif method == "incenter":
+            cost = _incenter(certifier, notes)
+        else:
+            cost, bounds = certifier.circumcenter
 
-def _run(request: _Request, method: str, reason: str | None = None) -> Fit:
-    check, table, names = request[:3]
-    check.run_for(method)
-    notes = [*check.observed.notes, *([f"Chose {method}: {reason}."] if reason else [])]
-    estimate, bounds, certifier = Estimate(), None, None
-    if check.diagnosis is not None and check.consistent:
-        certifier = Certifier(check.pool, check.diagnosis)
-    if method in TOLERANT:
-        cost, estimate = _tolerant(request, method, notes)
-        certifier = None if check.doubtful else certifier
-    elif certifier is None:
-        raise _conflict(request)
-    elif method == "incenter":
-        cost = _incenter(certifier, notes)
-    else:
-        cost, bounds = certifier.circumcenter
+        unidentified = check.unidentified
+        notes += check.describe(certified=certifier is not None)
+        return Fit(
+            method=method,
+            cost=check.walls.nearest(cost) if check.observed.domains else cost,
+            names=names,
+            unidentified=unidentified,
+            notes=(*notes, *consistency.describe_unidentified(unidentified, names)),
+            **estimate._asdict(),
+            _certifier=certifier,
+            _bounds=bounds,
+            _layout=self.cases.layout if self.cases else None,
+        )
 
-    unidentified = check.unidentified
-    notes += check.describe(certified=certifier is not None)
-    return Fit(
-        method=method,
-        cost=check.walls.nearest(cost) if check.observed.domains else cost,
-        names=names,
-        unidentified=unidentified,
-        notes=(*notes, *consistency.describe_unidentified(unidentified, names)),
-        **estimate._asdict(),
-        _certifier=certifier,
-        _bounds=bounds,
-        _layout=table._layout if isinstance(table, ChoiceTable) else None,
-    )
+    def _tolerant(self, method: str, notes: list[str]) -> tuple[Array, Estimate]:
+        check, ridge, observed, estimate = self.check, self.ridge, self.check.observed, Estimate()
+        remarks: Sequence[str] = ()
+        if method == "logit":
+            weights, estimate, remarks = logit(check, ridge, self.names)
+        elif method == "suboptimality":
+            weights = suboptimality(observed, check.pool, ridge or RIDGE)
+        else:
+            rng = np.random.default_rng(self.seed)
+            weights = perturbed(observed.shown, check.walls, rng, bounded=bool(observed.domains))
+            remarks = ["The perturbed method ignores regularization."] * (ridge is not None)
+        if not (weights.any() if method == "perturbed" else _has_signal(weights, check)):
+            notes.append(ARBITRARY)
+            weights = check.any_cost()
+        notes.extend(remarks)
+        return unit(weights), estimate
 
-
-def _tolerant(request: _Request, method: str, notes: list[str]) -> tuple[Array, Estimate]:
-    check, ridge = request.check, request.ridge
-    observed, estimate = check.observed, Estimate()
-    remarks: Sequence[str] = ()
-    if method == "logit":
-        weights, estimate, remarks = logit(check, ridge, request.names)
-    elif method == "suboptimality":
-        weights = suboptimality(observed, check.pool, ridge or RIDGE)
-    else:
-        rng = np.random.default_rng(request.seed)
-        weights = perturbed(observed.shown, check.walls, rng, bounded=bool(observed.domains))
-        remarks = ["The perturbed method ignores regularization."] * (ridge is not None)
-    if not (weights.any() if method == "perturbed" else _has_signal(weights, check)):
-        notes.append("The data favours no direction, so the cost is an arbitrary one in the prior.")
-        weights = check.any_cost()
-    notes.extend(remarks)
-    return unit(weights), estimate
+    def _conflict(self) -> InconsistentData:
+        assert self.check.diagnosis is not None
+        witness = consistency.witness(self.check.pool, self.check.diagnosis)
+        if self.cases:
+            culprits = "the choices in " + "; ".join(map(self.cases.describe, witness))
+        else:
+            culprits = f"demonstrations {list(witness)}"
+        given = ", given the prior" * self.has_prior
+        tolerant = "'logit' or " * (self.check.observed.likelihood is not None) + "'suboptimality'"
+        return InconsistentData(
+            f"the data is inconsistent: no cost explains {culprits} together{given}. "
+            f"Use the method {tolerant} to tolerate mistakes",
+            witness,
+        )
 
 
 def _has_signal(weights: Array, check: ConsistencyCheck) -> bool:
@@ -165,20 +178,3 @@ def _incenter(certifier: Certifier, notes: list[str]) -> Array:
     if certifier.pool.unlisted:
         notes.append("The cost is consistent, and is the incenter of the cuts that solvers gave.")
     return cost
-
-
-def _conflict(request: _Request) -> InconsistentData:
-    check, table = request[:2]
-    assert check.diagnosis is not None
-    witness = consistency.witness(check.pool, check.diagnosis)
-    if table:
-        culprits = "the choices in " + "; ".join(map(table._describe, witness))
-    else:
-        culprits = f"demonstrations {list(witness)}"
-    given = ", given the prior" * request.has_prior
-    tolerant = "'logit' or 'suboptimality'" if check.observed.family else "'suboptimality'"
-    return InconsistentData(
-        f"the data is inconsistent: no cost explains {culprits} together{given}. "
-        f"Use the method {tolerant} to tolerate mistakes",
-        witness,
-    )

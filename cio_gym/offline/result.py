@@ -125,8 +125,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, for `load`. If that fails, an earlier file is left as it was."""
-        bounds = self.angle_bounds  # First, since it may add a note.
-        write_fit(path, vars(self) | {"_bounds": bounds})
+        write_fit(path, self, self._certifier, self._layout)
 
     def _certified(self) -> Certifier:
         if self._certifier is None:
@@ -139,3 +138,13 @@ class Fit:
 def load(path: str | os.PathLike[str]) -> Fit:
     """Read a fit that `Fit.save` or `cio fit --save` wrote."""
     return Fit(**read_fit(path))
+
+
+def layout_of(fit: Fit) -> Layout | RouteLayout | None:
+    """How the fitted table was read, if there was one."""
+    return fit._layout  # noqa: SLF001
+
+
+def decided(fit: Fit, problem: Problem) -> Verdict:
+    """`fit.certify`, or without a certificate the decision alone."""
+    return fit.certify(problem) if fit.consistent else Verdict(fit.decide(problem), math.nan, False)

@@ -1,11 +1,10 @@
-"""Fits as versioned JSON. It deals in the fields of a `Fit`, by name."""
+"""Fits as versioned JSON."""
 
 import dataclasses
 import json
 import os
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +20,9 @@ from cio_gym.offline.certificates.certifier import Certifier
 from cio_gym.offline.diagnosis.consistency import diagnose
 from cio_gym.offline.inputs.demonstrations import Observed
 
+if TYPE_CHECKING:
+    from cio_gym.offline.result import Fit
+
 KIND, FORMAT = "cio-gym fit", 1
 
 # A file may lack these keys and the null log-likelihood, as those of release 0.1.0 do.
@@ -30,22 +32,23 @@ ERRORS = ("standard_errors", "robust_standard_errors")
 SAVED_CUTS = 5000
 
 
-def write_fit(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
-    fit = SimpleNamespace(**fields)
+def write_fit(
+    path: str | os.PathLike[str], fit: "Fit", certifier: Certifier | None, layout: Any
+) -> None:
     record = {
         "kind": KIND,
         "format": FORMAT,
         "method": fit.method,
         "cost": dict(zip(fit.names, fit.cost.tolist(), strict=True)),
-        "angle_bounds": fit._bounds,
+        "angle_bounds": fit.angle_bounds,  # Before the notes, since it may add one.
         "coefficients": None if fit.coefficients is None else fit.coefficients.tolist(),
         "log_likelihood": fit.log_likelihood,
         "null_log_likelihood": fit.null_log_likelihood,
-        **{key: _with_nulls(fields[key]) for key in ERRORS},
+        **{key: _with_nulls(getattr(fit, key)) for key in ERRORS},
         "unidentified": fit.unidentified.tolist(),
         "notes": fit.notes,
-        "columns": fit._layout and dataclasses.asdict(fit._layout),
-        "cuts": fit._certifier and _nearest_cuts(fit._certifier, fit.cost).tolist(),
+        "columns": layout and dataclasses.asdict(layout),
+        "cuts": certifier and _nearest_cuts(certifier, fit.cost).tolist(),
     }
     lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items())
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")

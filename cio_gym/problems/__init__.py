@@ -4,6 +4,7 @@ from cio_gym.problems.base import Problem
 from cio_gym.problems.batch import Batch
 from cio_gym.problems.knapsack import FractionalKnapsack, Knapsack
 from cio_gym.problems.labeling import Labeling
+from cio_gym.problems.likelihood import Likelihood
 from cio_gym.problems.mdp import MDP
 from cio_gym.problems.menu import Menu
 from cio_gym.problems.polytope import Polytope
@@ -17,6 +18,7 @@ __all__ = [
     "FractionalKnapsack",
     "Knapsack",
     "Labeling",
+    "Likelihood",
     "Menu",
     "Network",
     "Polytope",

@@ -1,8 +1,10 @@
 """The interface of a forward problem, and the conventions that every solver shares."""
 
+import inspect
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arrays import as_floats
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
+from cio_gym.problems.likelihood import Likelihood
 from cio_gym.problems.polytope import Polytope
 
 if TYPE_CHECKING:
@@ -109,6 +112,47 @@ class Problem(ABC):
         answer, since it may solve in another way.
         """
         return None
+
+    def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
+        """The decision that a fit should take `given` for. By default it is one already.
+
+        `name` says which it is, for an error, and `tolerance` how far its numbers may be off.
+        """
+        return given
+
+    @classmethod
+    def likelihood_of(cls, demonstrations: Sequence[tuple[Any, Array]]) -> Likelihood | None:
+        """The model that `"logit"` fits to `(problem, decision)` pairs of this kind.
+
+        With None, it is the multinomial logit if every problem is a menu.
+        """
+        return None
+
+
+class ExactDecision(NamedTuple):
+    """From `read_demonstration`: a `decision` that is not to be read as a rounded one.
+
+    `sure` is the same without what may be rounding, and `moved` the most that an entry changed.
+    """
+
+    decision: Array
+    sure: Array
+    moved: float = 0.0
+
+
+class Sample(NamedTuple):
+    """From `read_demonstration`: `steps` drawn from a decision, and a guess at its `features`."""
+
+    steps: Array
+    features: Array
+
+
+def shared_likelihood(
+    problems: Iterable[Problem], demonstrations: Sequence[tuple[Any, Array]]
+) -> Likelihood | None:
+    """That of the `demonstrations`, if all their `problems` have the same `likelihood_of`."""
+    kinds = {inspect.getattr_static(kind, "likelihood_of") for kind in set(map(type, problems))}
+    return demonstrations[0][0].likelihood_of(demonstrations) if len(kinds) == 1 else None
 
 
 def any_option(available: Array, rng: np.random.Generator) -> Array:

@@ -1,6 +1,7 @@
 """Problems that stand for another: in other units, padded with zeros, or with checked answers."""
 
 import copy
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +11,9 @@ from scipy import sparse
 from cio_gym._support.arrays import finite_array, finite_vector, vector
 from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices, Mask
-from cio_gym.problems.base import Problem, as_decision
+from cio_gym.problems.base import Problem, as_decision, shared_likelihood
 from cio_gym.problems.batch import Batch
+from cio_gym.problems.likelihood import Likelihood, Rescaled
 from cio_gym.problems.menu.problem import Menu, Menus
 
 
@@ -50,6 +52,11 @@ class Forwarding(Problem):
         return self.inner.allowed_choices()
 
 
+def _inner_likelihood(demonstrations: Sequence[tuple[Any, Array]]) -> Likelihood | None:
+    pairs = [(problem.inner, decision) for problem, decision in demonstrations]
+    return shared_likelihood((problem for problem, _ in pairs), pairs)
+
+
 def rescaled(problem: Problem, units: Array) -> Problem:
     """`problem` with its features multiplied by `units`. A Menu stays one."""
     if type(problem) is Menu and problem.dim == len(units):
@@ -82,28 +89,34 @@ def checked(problem: Problem, dim: int, size: int, whose: str) -> Problem:
 class _Rescaled(Forwarding):
     def __init__(self, inner: Problem, units: Array) -> None:
         super().__init__(inner, len(units))
-        self._units = units
+        self.units = units
 
     @property
     def domain(self) -> Any:
         domain: Any = self.inner.domain
         if sparse.issparse(domain):
-            return domain @ sparse.diags_array(self._units)
-        return None if domain is None else domain * self._units
+            return domain @ sparse.diags_array(self.units)
+        return None if domain is None else domain * self.units
 
     def solve(self, cost: ArrayLike) -> Array:
-        return self.inner.solve(_times(finite_vector("cost", cost, self.dim), self._units))
+        return self.inner.solve(_times(finite_vector("cost", cost, self.dim), self.units))
 
     def features(self, decision: ArrayLike) -> Array:
-        return vector("features", self.inner.features(decision), self.dim) * self._units
+        return vector("features", self.inner.features(decision), self.dim) * self.units
 
     def cuts(self, decision: ArrayLike) -> Array | None:
         cuts = self.inner.cuts(decision)
-        return None if cuts is None else cuts * self._units
+        return None if cuts is None else cuts * self.units
 
     def list_options(self) -> tuple[Array, Array] | None:
         listed = self.inner.list_options()
-        return None if listed is None else (listed[0] * self._units, listed[1])
+        return None if listed is None else (listed[0] * self.units, listed[1])
+
+    @classmethod
+    def likelihood_of(cls, demonstrations: Sequence[tuple[Any, Array]]) -> Likelihood | None:
+        units = np.unique([problem.units for problem, _ in demonstrations], axis=0)
+        inner = _inner_likelihood(demonstrations) if len(units) == 1 else None
+        return inner and Rescaled(inner, units[0])
 
 
 class _ForwardingBatch(Batch):
@@ -238,6 +251,10 @@ class _Checked(Forwarding):
 
     def decision_for(self, choices: Array) -> Array:
         return self._decision(self.inner.decision_for(choices))
+
+    @classmethod
+    def likelihood_of(cls, demonstrations: Sequence[tuple[Any, Array]]) -> Likelihood | None:
+        return _inner_likelihood(demonstrations)
 
     def _decision(self, given: Array) -> Array:
         return finite_vector(f"each decision of {self._whose}", given, self._size)

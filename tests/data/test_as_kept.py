@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 from cio_gym.data import read_choices
+from cio_gym.data.cases import cases_of
 from cio_gym.data.formats import large_text, text_files
 
 TABLES = Path(__file__).parent / "tables"
@@ -238,7 +239,8 @@ def test_a_formula_is_never_run_as_python(formula):
 def test_a_large_file_reads_as_a_small_one_does(saved, monkeypatch, text):
     def content():
         table = read(saved(text), skip_bad=True)
-        return table.cases, table.notes, table._rows.tolist(), table._options.tolist()
+        held = cases_of(table)
+        return table.cases, table.notes, held.rows.tolist(), held.options.tolist()
 
     careful = content()
     monkeypatch.setattr(text_files, "LARGE_BYTES", 0)

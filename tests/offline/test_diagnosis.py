@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 from cio_gym.geometry import PolyhedralCone, angle
 from cio_gym.offline import InconsistentData, fit
-from cio_gym.problems import Menu
+from cio_gym.problems import Knapsack, Menu
 from tests.data.public_choices import swissmetro
 from tests.offline import samples
 from tests.offline.samples import all_cuts, from_cuts
@@ -120,7 +120,7 @@ PAIR = (Menu(np.eye(2)), [1, 0])
         ([PAIR], {"prior": PolyhedralCone.orthant(3)}, "prior has 3 dimensions"),
         ([PAIR], {"prior": PolyhedralCone([[1, 0], [0, 1], [-1, -1]])}, "only the zero vector"),
         ([PAIR], {"regularization": 1}, "not for circumcenter"),
-        (samples.opaque([PAIR]), {"method": "logit"}, "Menu"),
+        ([(Knapsack([1, 1], 2), [1, 0])], {"method": "logit"}, "Menu"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(pairs, arguments, message):

@@ -13,8 +13,7 @@ from typer.testing import CliRunner
 from cio_gym import offline
 from cio_gym.cli import app as entry
 from cio_gym.data import read_network, read_trips
-from cio_gym.offline.methods.recursive_logit import RecursiveLogit
-from cio_gym.problems import Menu, Network
+from cio_gym.problems import Menu, Network, Route
 from tests.offline.test_recursive_logit import downhill, walks
 from tests.offline.towns import COST, demonstrations, drive, town
 
@@ -129,8 +128,7 @@ def test_a_cost_per_link_is_the_optimum_of_the_penalised_likelihood():
     trips = paths(network=network, count=80)
     centre = network.features @ offline.fit_routes(network, trips, method="logit").fit.coefficients
     result = offline.fit_routes(network, trips, per_link=True, regularization=3, holdout=0)
-    routes, uses = zip(*result.trips, strict=True)
-    model = RecursiveLogit(routes, np.array(uses))
+    model = Route.likelihood_of(result.trips)
     best = minimize(lambda c: model.loss(c).value + 1.5 * ((c - centre) ** 2).sum(), centre)
     np.testing.assert_allclose(result.fit.coefficients, best.x, atol=0.01)
     assert result.fit.log_likelihood == pytest.approx(-model.loss(result.fit.coefficients).value)

@@ -7,7 +7,6 @@ from scipy.optimize import approx_fprime
 from cio_gym.geometry import angle
 from cio_gym.offline import fit
 from cio_gym.offline.inputs.demonstrations import observe
-from cio_gym.offline.methods.logit import likelihood
 from cio_gym.problems import MDP
 from tests.offline.lakes import COST, episodes, random_mdp, reward_as_cost, soft_policy, walks
 from tests.offline.test_tolerant import logit_choices
@@ -31,7 +30,7 @@ def value(truth, occupancy):
 
 def test_the_entropy_loss_is_the_log_probability_of_the_actions_seen():
     pairs = sampled(random_mdp(0), 6) + sampled(random_mdp(1), 3)
-    model, cost = likelihood(observe(pairs)), np.array([0.3, 0.5, -1])
+    model, cost = observe(pairs).likelihood, np.array([0.3, 0.5, -1])
     expected = [-np.log(soft_policy(mdp, cost)[*steps.T]).sum() for mdp, steps in pairs]
     assert model.loss(cost).value == pytest.approx(sum(expected))
     assert model.null == pytest.approx(-9 * 12 * np.log(3))
@@ -40,7 +39,7 @@ def test_the_entropy_loss_is_the_log_probability_of_the_actions_seen():
 @pytest.mark.parametrize("family", ["menus", "MDPs"])
 def test_derivatives_agree_with_finite_differences(family):
     pairs = logit_choices(30) if family == "menus" else sampled(random_mdp(), 30)
-    model = likelihood(observe(pairs))
+    model = observe(pairs).likelihood
     _, gradient, hessian = model.loss(COST)
     slopes = approx_fprime(COST, lambda cost: model.loss(cost).value, 1e-7)
     np.testing.assert_allclose(gradient, slopes, atol=1e-4)

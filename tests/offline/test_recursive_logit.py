@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from cio_gym.offline.methods.recursive_logit import RecursiveLogit
+from cio_gym.offline.inputs.demonstrations import observe
+from cio_gym.offline.methods.logit import find_start
 from cio_gym.problems import Network, Route
 from tests.offline.towns import COST, demonstrations, drive, town
 
 
 def model(pairs, overshoot=False):
-    features = np.array([route.features(decision) for route, decision in pairs])
-    return RecursiveLogit([route for route, _ in pairs], features, overshoot)
+    likelihood = Route.likelihood_of(pairs)
+    likelihood.overshoots = overshoot
+    return likelihood
 
 
 def walks(links, node, end, longest, overshoot=False):
@@ -83,10 +85,11 @@ def test_trips_on_networks_of_their_own_add_up():
 
 def test_it_does_not_exist_where_circling_is_cheap():
     network = town()
-    likelihood = model(demonstrations(network, drive(network, COST, 5, np.random.default_rng(0))))
+    pairs = demonstrations(network, drive(network, COST, 5, np.random.default_rng(0)))
+    likelihood = model(pairs)
     assert likelihood.null is None
     assert likelihood.loss(0.1 * COST).value == likelihood.loss(-COST).value == np.inf
-    assert np.isfinite(likelihood.loss(likelihood.start).value)
+    assert np.isfinite(likelihood.loss(find_start(observe(pairs))).value)
 
 
 def test_a_free_cycle_matters_only_if_a_trip_can_enter_it():
@@ -94,4 +97,4 @@ def test_a_free_cycle_matters_only_if_a_trip_can_enter_it():
     loss = model(demonstrations(network, [[0]])).loss(np.ones(1))
     assert loss.value == pytest.approx(np.log(1 + np.exp(-1)))
     with pytest.raises(ValueError, match="add a feature that is 1 on every link"):
-        model(demonstrations(network, [[0, 2, 4]]))
+        find_start(observe(demonstrations(network, [[0, 2, 4]])))

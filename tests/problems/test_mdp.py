@@ -4,7 +4,8 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from cio_gym.problems import MDP, mdp_chain
+from cio_gym.problems import MDP
+from cio_gym.problems.mdp import chain as mdp_chain
 
 
 def random_mdp(rng, states, actions):

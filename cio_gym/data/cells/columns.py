@@ -8,8 +8,8 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from cio_gym._support.types import Array, Indices
-from cio_gym.data.formats.grid import Grid, Mask
+from cio_gym._support.types import Array, Indices, Mask
+from cio_gym.data.formats.grid import Grid
 from cio_gym.data.reading import Reading
 from cio_gym.data.words import key
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from cio_gym._support.types import Array, Indices
+from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.data.cells.columns import Columns
 from cio_gym.data.cells.outliers import far_value
-from cio_gym.data.formats.grid import Grid, Mask, Wanted
+from cio_gym.data.formats.grid import Grid, Wanted
 from cio_gym.data.numbers import CLOCK, OTHER_MARK, PERCENT, Spelled, is_currency
 from cio_gym.data.reading import Reading, listed
 from cio_gym.data.words import NO_VALUE, code, flag_meanings, key, text_of

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from cio_gym._support.types import Array, Indices
+from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.data.cells.values import Cells
 from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.options import OptionRows
-from cio_gym.data.formats.grid import Mask
 from cio_gym.data.words import FLAGS, NO_VALUE, code
 
 # A way of marking choices is the table's if it marks one option in more than this share of cases.

@@ -1,19 +1,18 @@
 """Read baskets: a row per good, of which several are taken, within a budget or to a count."""
 
-import dataclasses
-import functools
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from cio_gym._support.types import Array
+from cio_gym._support.types import Array, Indices, Mask
+from cio_gym.data.cases import Table
 from cio_gym.data.cells.values import Cells
 from cio_gym.data.choices.answers import reject_unavailable
 from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.menus import read_cases
 from cio_gym.data.choices.options import OptionRows
-from cio_gym.data.choices.table import ChoiceTable
-from cio_gym.data.formats.grid import Mask
+from cio_gym.data.choices.table import Offers
 from cio_gym.data.numbers import Spelled, is_currency
 from cio_gym.data.reading import Reading, Source
 from cio_gym.problems import Knapsack, Problem
@@ -24,48 +23,41 @@ from cio_gym.problems.subset import Subset
 ROUNDING = 1e-12
 
 
-class _Purchases(NamedTuple):
-    """For each good, whether it was taken and its price. For each basket, its budget or count."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Baskets(Offers):
+    """Each good has one of the `prices`, and each basket a budget or a count among the `limits`."""
 
-    taken: Mask
     prices: Array
     limits: Array
 
+    def __getitem__(self, case: Any) -> Any:
+        offered, limit = self.offered(case), self.limits[case]
+        features, basket = self.options[offered], self.taken[offered].astype(float)
+        if self.layout.budgeted:
+            return Knapsack(self.prices[offered], limit, features), basket
+        return Subset(features, int(limit)), basket
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class BasketTable:
-    """The baskets of a table. A decision has an entry for each good that was available."""
+    def offered(self, case: int) -> Indices:
+        return np.flatnonzero(self.available[self.span(case)]) + int(self.starts[case])
 
-    _goods: ChoiceTable
-    _purchases: _Purchases
+    def describe(self, case: int) -> str:
+        return f"basket {self.labels[case]}"
 
-    @property
-    def cases(self) -> tuple[str, ...]:
-        """The label of each basket."""
-        return self._goods.cases
+    def take(self, cases: Indices) -> Self:
+        prices = self.prices[self.entries(cases)]
+        return replace(super().take(cases), prices=prices, limits=self.limits[cases])
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """Whatever had to be assumed about the file, as sentences."""
-        return self._goods.notes
 
-    def __len__(self) -> int:
-        return len(self.cases)
+@dataclass(frozen=True, eq=False, repr=False)
+class BasketTable(Table[Problem, Baskets]):
+    """A `ChoiceTable` of baskets. A decision has an entry for each good that was available."""
+
+    cases: tuple[str, ...]
+    notes: tuple[str, ...]
+    _held: Baskets
 
     def __repr__(self) -> str:
         return f"<BasketTable of {len(self):,} baskets>"
-
-    def __getitem__(self, index: int) -> tuple[Problem, Array]:
-        """The problem, and the basket that was taken."""
-        offered, (taken, prices, limits) = self._offered(index), self._purchases
-        features, limit = self._goods._options[offered], limits[index]
-        if self._goods._layout.budgeted:
-            return Knapsack(prices[offered], limit, features), taken[offered].astype(float)
-        return Subset(features, int(limit)), taken[offered].astype(float)
-
-    def _offered(self, index: int) -> np.typing.NDArray[np.intp]:
-        span = self._goods._span(index)
-        return np.flatnonzero(self._goods._available[span]) + int(span.start)
 
 
 def basket_terms(price: str | None, budget: object, count: object) -> dict[str, str]:
@@ -79,27 +71,21 @@ def basket_terms(price: str | None, budget: object, count: object) -> dict[str, 
     return {} if count is None else {"count": str(count)}
 
 
-def read_baskets(
-    source: Source, layout: Layout, reading: Reading, *, answered: bool
-) -> BasketTable:
+def read_baskets(source: Source, layout: Layout, reading: Reading, *, answered: bool) -> Baskets:
     """Unless the baskets are `answered`, nothing is taken."""
-    answers = functools.partial(_purchases, layout=layout, answered=answered)
-    goods, purchases = read_cases(source, layout, reading, answers, "baskets", answered=answered)
-    if not layout.basket and answered:
-        sizes = np.unique(purchases.limits).astype(int)
-        terms = {"count": str(sizes[0])} if len(sizes) == 1 else {}
-        size = f"{sizes[0]} in each" if terms else f"{sizes[0]} to {sizes[-1]}"
-        goods = dataclasses.replace(
-            goods,
-            notes=(*goods.notes, f"With no budget, the count of goods was taken as fixed: {size}."),
-            _layout=dataclasses.replace(goods._layout, basket=terms),
-        )
-    return BasketTable(goods, purchases)
+    baskets = read_cases(Baskets, _purchases, "baskets", source, layout, reading, answered=answered)
+    if layout.basket or not answered:
+        return baskets
+    sizes = np.unique(baskets.limits).astype(int)
+    terms = {"count": str(sizes[0])} if len(sizes) == 1 else {}
+    size = f"{sizes[0]} in each" if terms else f"{sizes[0]} to {sizes[-1]}"
+    notes = (*baskets.notes, f"With no budget, the count of goods was taken as fixed: {size}.")
+    return replace(baskets, notes=notes, layout=replace(baskets.layout, basket=terms))
 
 
 def _purchases(
-    cells: Cells, options: OptionRows, available: Mask, *, layout: Layout, answered: bool
-) -> _Purchases:
+    cells: Cells, layout: Layout, options: OptionRows, available: Mask, answered: bool
+) -> dict[str, Any]:
     terms, taken = layout.basket or {}, np.zeros_like(available)
     if not (answered or terms):
         raise ValueError("the fitted baskets differ in size: to predict, fit with a count column")
@@ -128,7 +114,7 @@ def _purchases(
         reject(impossible, "an impossible count", "cannot have {} of {} goods", counts, offered)
         if answered:
             reject(sizes != counts, "another count", "has {} goods, not {}", sizes, counts)
-        return _Purchases(taken, np.zeros(len(taken)), counts)
+        return {"taken": taken, "prices": np.zeros(len(taken)), "limits": counts}
     price, budget = cells.find([terms["price"]]), cells.search([terms["budget"]])
     prices = cells.numbers(price, options.rows_of(available))[options.sources]
     budgets = _per_basket(cells, options, terms["budget"])
@@ -136,7 +122,7 @@ def _purchases(
     spent = np.bincount(options.owners, prices * taken).astype(float)
     over = spent > budgets + ROUNDING * np.abs(budgets)
     reject(over, "a total over the budget", "costs {}, over its budget of {}", spent, budgets)
-    return _Purchases(taken, prices, np.maximum(budgets, spent))
+    return {"taken": taken, "prices": prices, "limits": np.maximum(budgets, spent)}
 
 
 def _per_basket(cells: Cells, options: OptionRows, name: str) -> Array:

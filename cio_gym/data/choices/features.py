@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cio_gym._support.types import Array, Indices
+from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.data.cells.outliers import sizes_of, unlike_fitted
 from cio_gym.data.cells.values import Cells
 from cio_gym.data.choices.layout import ONLY_FOR, Layout
 from cio_gym.data.choices.options import OptionRows, Parts, columns_for
-from cio_gym.data.formats.grid import Mask
 from cio_gym.data.words import code, key
 
 # Text with more levels than the first is more likely names, dates or numbers that were not

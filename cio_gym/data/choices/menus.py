@@ -1,61 +1,66 @@
 """Assemble a table's cases: their options, features, choices and people."""
 
-import dataclasses
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cio_gym._support.progress import progress
-from cio_gym._support.types import Indices
+from cio_gym._support.types import Indices, Mask
 from cio_gym.data.cells.sources import read_cells
 from cio_gym.data.cells.values import Cells
 from cio_gym.data.choices.answers import chosen_options, label_per_row
 from cio_gym.data.choices.features import FeatureReader
 from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.options import OptionRows, arrange
-from cio_gym.data.choices.table import ChoiceTable
-from cio_gym.data.formats.grid import Mask
+from cio_gym.data.choices.table import Choices, Offers
 from cio_gym.data.reading import Reading, Source, as_fitted
 
-Answers = TypeVar("Answers")
+Kind = TypeVar("Kind", bound=Offers)
+
+# It gives `taken`, and any fields that a kind of `Offers` adds.
+Answers = Callable[[Cells, Layout, OptionRows, Mask, bool], dict[str, Any]]
 
 
-def read_menus(source: Source, layout: Layout, reading: Reading, *, answered: bool) -> ChoiceTable:
+def read_menus(source: Source, layout: Layout, reading: Reading, *, answered: bool) -> Choices:
     """Unless the menus are `answered`, the table's choices and people are placeholders."""
+    return read_cases(Choices, _choices, "cases", source, layout, reading, answered=answered)
 
-    def answers(cells: Cells, options: OptionRows, available: Mask) -> Mask:
-        if answered:
-            return chosen_options(cells, layout, options, available)
-        return available
 
-    table, marked = read_cases(source, layout, reading, answers, "cases", answered=answered)
-    chosen = np.flatnonzero(marked)
-    first = chosen[np.searchsorted(chosen, table._starts)]
-    return dataclasses.replace(table, _positions=first - table._starts)
+def _choices(
+    cells: Cells, layout: Layout, options: OptionRows, available: Mask, answered: bool
+) -> dict[str, Any]:
+    if answered:
+        return {"taken": chosen_options(cells, layout, options, available)}
+    first = available.copy()
+    first[available] = np.diff(options.owners[available], prepend=-1) > 0
+    return {"taken": first}
 
 
 @progress("reading")
 def read_cases(
+    kind: type[Kind],
+    answers: Answers,
+    units: str,
     source: Source,
     layout: Layout,
     reading: Reading,
-    answers: Callable[[Cells, OptionRows, Mask], Answers],
-    units: str,
     *,
     answered: bool,
-) -> tuple[ChoiceTable, Answers]:
-    """The good cases, with no choice marked, and what `answers` reads of them.
+) -> Kind:
+    """The good cases, with what `answers` reads of them.
 
     What is learnt from a table, such as levels, must not depend on cases that are skipped. So
     after any are, the rest are read again.
     """
-    cells = _cells(source, layout, reading, answered)
+    if not answered:
+        reading = reading | as_fitted(reading, layout.missing, layout.formulas(answered=False))
+    cells = read_cells(source, layout.wanted(answered=answered), reading, numeric=layout.numeric())
     while True:
         options = arrange(cells, layout)
         reader = FeatureReader(cells, layout, options, learning=answered)
         available = reader.available()
-        found = answers(cells, options, available)
+        found = answers(cells, layout, options, available, answered)
         _reject_empty_menus(cells, layout, options, available)
         groups = _people(cells, layout, options) if answered and layout.person else None
         features = reader.features(available)
@@ -63,26 +68,20 @@ def read_cases(
             break
         del features
         cells.keep(good[options.row_owners])
-    return ChoiceTable(
-        cases=tuple(options.cases),
+    return kind(
+        labels=tuple(options.cases),
+        sizes=np.bincount(options.owners),
+        groups=np.arange(len(good)) if groups is None else groups,
         notes=tuple(cells.notes),
-        _skipped=dict(cells.skipped),
-        _layout=reader.layout,
-        _labels=options.labels if layout.named else [None],
-        _options=features,
-        _available=available,
-        _kinds=options.kinds,
-        _rows=cells.rows[options.sources],
-        _sizes=np.bincount(options.owners),
-        _positions=np.zeros(len(good), np.int64),
-        _groups=np.arange(len(good)) if groups is None else groups,
-    ), found
-
-
-def _cells(source: Source, layout: Layout, reading: Reading, answered: bool) -> Cells:
-    if not answered:
-        reading = reading | as_fitted(reading, layout.missing, layout.formulas(answered=False))
-    return read_cells(source, layout.wanted(answered=answered), reading, numeric=layout.numeric())
+        skipped=dict(cells.skipped),
+        layout=reader.layout,
+        alternatives=tuple(options.labels) if layout.named else (None,),
+        options=features,
+        available=available,
+        kinds=options.kinds,
+        rows=cells.rows[options.sources],
+        **found,
+    )
 
 
 def _reject_empty_menus(cells: Cells, layout: Layout, options: OptionRows, available: Mask) -> None:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cio_gym._support.types import Array, Indices
+from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.data.cells.values import Cells
 from cio_gym.data.choices.layout import Layout
-from cio_gym.data.formats.grid import Mask
 from cio_gym.data.words import code, key
 
 # A column whose name is this like a missing one's is more likely misspelt than unrelated.

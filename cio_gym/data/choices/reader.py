@@ -94,4 +94,5 @@ def as_table(source: "Source | ChoiceTable", description: Description) -> Choice
 
 def _read(source: Source, description: Description) -> ChoiceTable:
     refuse_unknown(description, Description)
-    return read_menus(source, Layout.of(**description), description, answered=True)
+    menus = read_menus(source, Layout.of(**description), description, answered=True)
+    return ChoiceTable(cases=menus.labels, notes=menus.notes, _held=menus)

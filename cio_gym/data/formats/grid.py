@@ -16,7 +16,6 @@ from cio_gym.data.words import key, text_of
 HEADER_ROWS = 100
 
 Column: TypeAlias = NDArray[Any]
-Mask: TypeAlias = NDArray[np.bool_]
 NumberedRow: TypeAlias = tuple[int, Sequence[Any]]
 
 

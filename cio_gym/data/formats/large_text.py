@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from cio_gym._support.progress import counted
-from cio_gym.data.formats.grid import Column, Grid, Mask, Wanted
+from cio_gym._support.types import Mask
+from cio_gym.data.formats.grid import Column, Grid, Wanted
 from cio_gym.data.numbers import Spelled
 from cio_gym.data.words import key
 

@@ -62,7 +62,7 @@ def _merges_and_formulas(page: Any) -> tuple[list[Any], list[tuple[int, int]]]:
     from openpyxl.utils.cell import coordinate_to_tuple
     from openpyxl.worksheet.cell_range import CellRange
 
-    with page._get_source() as source:
+    with page._get_source() as source:  # noqa: SLF001
         xml = source.read()
     merged = re.findall(rb"<(?:\w+:)?mergeCell [^>]*?ref=.([A-Z]+\d+:[A-Z]+\d+)", xml)
     unsaved = []

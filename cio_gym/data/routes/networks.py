@@ -72,7 +72,7 @@ def read_links(
     pairs = [(names[tail], names[head]) for tail, head in links.tolist()]
     network = Network(pairs, matrix, names=layout.names, zones=zones)
     network.notes = tuple(cells.notes)
-    network._table = table = LinkTable(network, ids, measured)
+    table = LinkTable(network, ids, measured)
     table.features, table.levels = features, dict(layout.levels)
     table.id_column = columns.get("link_id") or table.id_column
     return table

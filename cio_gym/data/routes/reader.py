@@ -16,7 +16,7 @@ from cio_gym.data.routes.layout import TripColumns
 from cio_gym.data.routes.link_table import LinkTable, table_of
 from cio_gym.data.routes.networks import read_links
 from cio_gym.data.routes.steps import Steps, read_steps
-from cio_gym.data.routes.trips import Trips
+from cio_gym.data.routes.trips import TripCases, Trips
 from cio_gym.problems import Network
 from cio_gym.problems.route.graph import HEAD, TAIL
 
@@ -41,7 +41,7 @@ def read_trips(source: Any, network: Network, **columns: Unpack[TripColumns]) ->
         skip_bad: Whether to leave out trips with a gap or an unknown node, and say so in `notes`.
     """
     refuse_unknown(columns, TripColumns)
-    return _trips(source, table_of(network), columns)
+    return _trips(source, table_of(network), columns).public()
 
 
 def links_for(
@@ -58,7 +58,7 @@ def links_for(
         return read_links(links, {**columns, "where": None, "sheet": sheet}, levels)
 
 
-def trips_on(table: LinkTable, source: Any, columns: Mapping[str, Any]) -> Trips:
+def trips_on(table: LinkTable, source: Any, columns: Mapping[str, Any]) -> TripCases:
     """The trips, read with those of the `RouteColumns` that are meant for them."""
     with blaming(source):
         return _trips(source, table, for_trips(source, columns))
@@ -84,7 +84,7 @@ def _is_workbook(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and Path(source).suffix.lower().startswith(".xls")
 
 
-def _trips(source: Any, table: LinkTable, columns: Mapping[str, Any]) -> Trips:
+def _trips(source: Any, table: LinkTable, columns: Mapping[str, Any]) -> TripCases:
     turns = columns.get("turns") is not None and flag("turns", columns["turns"])
     steps = _without_waits(read_steps(source, table, columns), table)
     roads, taken = links_taken(steps, table)
@@ -97,7 +97,6 @@ def _trips(source: Any, table: LinkTable, columns: Mapping[str, Any]) -> Trips:
 
     kept = taken & good[owners]
     roads, owners = roads[kept], owners[kept]
-    starts = np.r_[0, np.bincount(owners, minlength=len(good))[good].cumsum()]
     links = table.graph.links
     back = (links[roads[:-1], TAIL] == links[roads[1:], HEAD]) & (np.diff(owners) == 0)
     if not turns and (count := len(np.unique(owners[1:][back]))) > MANY_U_TURNS * good.sum():
@@ -105,16 +104,16 @@ def _trips(source: Any, table: LinkTable, columns: Mapping[str, Any]) -> Trips:
             f"{count:,} trips make a U-turn, which no cheapest route from node to node does. With "
             "--turns, a trip starts on its first link and chooses turns."
         )
-    return Trips(
-        network=table.network_of(turns),
-        cases=tuple(steps.trips[trip] for trip in np.flatnonzero(good)),
+    return TripCases(
+        labels=tuple(steps.trips[trip] for trip in np.flatnonzero(good)),
+        sizes=np.bincount(owners, minlength=len(good))[good],
+        groups=np.unique(groups[good], return_inverse=True)[1],
         notes=tuple(cells.notes),
-        _skipped=dict(cells.skipped),
-        _table=table,
-        _turns=turns,
-        _roads=roads,
-        _starts=starts,
-        _groups=np.unique(groups[good], return_inverse=True)[1],
+        skipped=dict(cells.skipped),
+        network=table.network_of(turns),
+        table=table,
+        turns=turns,
+        roads=roads,
     )
 
 

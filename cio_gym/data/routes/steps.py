@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cio_gym._support.types import Array, Indices
+from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.data.cells.sources import read_cells
 from cio_gym.data.cells.values import Cells
-from cio_gym.data.formats.grid import Mask
 from cio_gym.data.routes.layout import ends
 from cio_gym.data.routes.link_table import LinkTable
 from cio_gym.data.routes.paths import SEPARATORS, split_path

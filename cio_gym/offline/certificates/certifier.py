@@ -2,6 +2,7 @@
 
 import decimal
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +17,7 @@ from cio_gym.geometry.polyhedral import ON_BOUNDARY, PolyhedralCone, split_space
 from cio_gym.offline.certificates.angle_bounds import Projector, box_angle, inner_cap, wide_angle
 from cio_gym.offline.diagnosis.consistency import Diagnosis, consistent_cost
 from cio_gym.offline.methods.incenter import incenter
-from cio_gym.problems import Menu, Problem
+from cio_gym.problems import Problem
 
 # Listing the extreme rays takes about four times as long with each further dimension.
 EXACT_DIM = 10
@@ -38,6 +39,10 @@ def printed(bound: float, *, lower: bool = False) -> str:
     """Four digits, rounded outwards so that what is printed is still a bound."""
     rounding = decimal.ROUND_FLOOR if lower else decimal.ROUND_CEILING
     return f"{float(decimal.Context(4, rounding).create_decimal(f'{bound:.12g}')):g}"
+
+
+def narrow(knowledge: KnowledgeSet, decisive: Callable[[Hull], Array]) -> Hull | None:
+    return knowledge._narrow(decisive)  # noqa: SLF001
 
 
 class Certifier:
@@ -96,7 +101,7 @@ class Certifier:
             upper = min(upper, wide_angle(self._raw, cost))
         elif self._dim > EXACT_DIM:
             upper = min(upper, self._upper(cost, [centre]))
-        elif hull := self.knowledge._narrow(furthest):
+        elif hull := narrow(self.knowledge, furthest):
             upper = min(upper, _angle_to_rays(cost, hull.rays))
         return lower, max(lower, upper)
 
@@ -111,7 +116,7 @@ class Certifier:
             cuts = cuts[unit(cuts) @ cost <= worst_regret(aperture) + ON_BOUNDARY]
             balanced = unit(cuts / self.pool.scale)
             doubts = cuts[[self._balanced.reach(-cut) > ON_BOUNDARY for cut in balanced]]
-            if isinstance(problem, Menu) or not len(doubts):
+            if problem.list_options() is not None or not len(doubts):
                 losses = (math.hypot(*gap) * self._raw.reach(-unit(gap)) for gap in doubts)
                 return max(losses, default=0.0)
         if problem.domain is not None:
@@ -155,7 +160,7 @@ class Certifier:
             rays: Array = hull.rays[order[at_rays[order] > 0]]
             return rays
 
-        if (hull := knowledge._narrow(worst)) is None:
+        if (hull := narrow(knowledge, worst)) is None:
             return math.inf
         heights = hull.rays @ hull.cap().axis
         if (heights <= 0).any():

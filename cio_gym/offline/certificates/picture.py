@@ -14,7 +14,7 @@ from cio_gym._support.types import Array
 from cio_gym.geometry.cap import angle, both_ways, unit
 from cio_gym.geometry.knowledge_set import Hull
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
-from cio_gym.offline.certificates.certifier import Certifier, printed
+from cio_gym.offline.certificates.certifier import Certifier, narrow, printed
 from cio_gym.offline.diagnosis.consistency import combination
 
 MAX_DIM = 3
@@ -29,7 +29,7 @@ def draw(
 ) -> Figure:
     if len(cost) > MAX_DIM:
         raise ValueError(f"a plot shows at most {MAX_DIM} features, but there are {len(cost)}")
-    hull = certifier.knowledge._narrow(_generators)
+    hull = narrow(certifier.knowledge, _generators)
     if hull is None:
         raise ValueError("the knowledge set is too thin to draw")
     with style():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr
 
-from cio_gym._support.types import Array, Indices
+from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.geometry.cap import both_ways, least_norm_weights, unit
 from cio_gym.geometry.cut_pool import NO_CUTS, CutPool
 from cio_gym.geometry.polyhedral import FLAT, ON_BOUNDARY, relative_interior, split_space
@@ -155,7 +155,7 @@ def describe_unidentified(directions: Array, names: Sequence[str]) -> list[str]:
     ]
 
 
-def listing(names: Sequence[str], chosen: np.typing.NDArray[np.bool_]) -> str:
+def listing(names: Sequence[str], chosen: Mask) -> str:
     """The `chosen` names, or the first few and a count of the rest."""
     shown = [names[index] for index in np.flatnonzero(chosen).tolist()]
     rest = len(shown) - NAMES_LISTED

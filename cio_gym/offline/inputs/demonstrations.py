@@ -1,7 +1,7 @@
 """Demonstrations, checked and reduced to what every method reads."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
@@ -12,20 +12,20 @@ from cio_gym._support.arguments import number
 from cio_gym._support.arrays import finite_array
 from cio_gym._support.progress import counted
 from cio_gym._support.types import Array, Indices
-from cio_gym.data import ChoiceTable
+from cio_gym.data.cases import Cases
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import both_ways
-from cio_gym.geometry.cut_pool import BLOCK, CutPool
+from cio_gym.geometry.cut_pool import CutPool
 from cio_gym.geometry.decision_cuts import ShownDecision, denoised, listed_cuts
 from cio_gym.geometry.domain import distinct_domains
+from cio_gym.offline.inputs.menus import unlike_a_menu
+from cio_gym.offline.inputs.precision import SOLVER_ERROR
 from cio_gym.offline.inputs.rounding import MeantDecision, describe_readings, read_decision
-from cio_gym.offline.inputs.trajectories import Visits, read_behaviour
-from cio_gym.problems import MDP, Menu, Problem, Route
+from cio_gym.problems import Likelihood, Problem
+from cio_gym.problems.base import Sample, options_of, shared_likelihood
+from cio_gym.problems.menu.logit import MenuLogit
 
 Demonstration: TypeAlias = tuple[Problem, ArrayLike]
-
-# The kinds of problem that have a likelihood.
-FAMILIES: dict[str, type[Problem]] = {"menus": Menu, "routes": Route, "MDPs": MDP}
 
 # The size of each feature only has to be right to a few orders of magnitude.
 SIZING_SAMPLE = 20
@@ -36,13 +36,12 @@ class Observed:
     """Demonstrations, as the methods need them.
 
     Attributes:
-        gaps, owners: The cuts that problems list, and the demonstration of each. For menus they are
-            exactly each rejected option less the chosen one.
+        gaps, owners: The cuts that problems list, and the demonstration of each.
         unlisted: The demonstrations whose cuts only a solver can find.
         shown: Every demonstration, as its problem and the expert's features.
-        family: A key of `FAMILIES`, if the problems all belong to it.
-        visits: What each demonstration of an MDP did in each state.
-        overshoots: Whether some trip passes its destination and comes back.
+        pairs: The same as problems and decisions, unless they came from a table of menus.
+        menus: Whether the `gaps` are exactly each rejected option less the chosen one.
+        sampled: Whether some demonstration is a trajectory, which implies no cut.
         inside: How many continuous decisions are near no vertex.
         groups: The person behind each demonstration, if that is known.
     """
@@ -53,21 +52,12 @@ class Observed:
     unlisted: list[ShownDecision]
     _: KW_ONLY
     shown: Sequence[ShownDecision] = ()
-    family: str | None = None
-    visits: Sequence[Visits] = ()
-    overshoots: bool = False
+    pairs: Sequence[tuple[Problem, Array]] = ()
+    menus: bool = False
+    sampled: bool = False
     inside: int = 0
     groups: Indices | None = None
     notes: tuple[str, ...] = ()
-
-    @cached_property
-    def sampled(self) -> bool:
-        """Whether some demonstration is a trajectory, which implies no cut."""
-        return any(visits.sampled for visits in self.visits)
-
-    @property
-    def randomised(self) -> bool:
-        return any(visits.randomised for visits in self.visits)
 
     @property
     def dim(self) -> int:
@@ -76,11 +66,28 @@ class Observed:
     @cached_property
     def domains(self) -> list[Any]:
         """The matrices that a cost must meet for every problem to be solved."""
-        return (
-            []
-            if isinstance(self.shown, _Cases)
-            else distinct_domains(entry.problem for entry in self.shown)
-        )
+        return distinct_domains(entry.problem for entry in self.shown) if self.pairs else []
+
+    @cached_property
+    def likelihood(self) -> Likelihood | None:
+        """The problems' own, or else that of menus."""
+        own = self.pairs and shared_likelihood((entry.problem for entry in self.shown), self.pairs)
+        return own or (MenuLogit(self.gaps, self.owners, self.count) if self.menus else None)
+
+    def as_menus(self) -> "Observed":
+        """For `"logit"`, if there is no likelihood: problems may be menus without saying so."""
+        listed = {}
+        for index, (problem, decision) in enumerate(counted(self.pairs, "menus")):
+            if (other := unlike_a_menu(problem, decision, self.dim)) is not None:
+                raise ValueError(
+                    "logit needs every problem to be like a Menu, or all of one kind that has "
+                    f"likelihood_of, as Route and MDP do. Demonstration {index} is no menu, since "
+                    f"it allows {np.array2string(other, threshold=8)}, which is not one-hot: use "
+                    "method='suboptimality' or 'perturbed'"
+                )
+            listed[index] = _rivals(problem, decision, self.shown[index].features)
+        gaps, owners = _stacked(listed, self.dim)
+        return replace(self, gaps=gaps, owners=owners, unlisted=[], menus=True)
 
     def pool(self, prior: PolyhedralCone) -> CutPool:
         pool = CutPool(prior, self.scale)
@@ -99,38 +106,44 @@ class Observed:
     @cached_property
     def rough_scale(self) -> Array:
         """Like `scale`, but from the sizes of the features, so that it takes no solve."""
-        if self.family == "MDPs":
-            mdps = {id(visits.mdp): visits.mdp for visits in self.visits}.values()
-            sizes = ((1 - mdp.discount) * np.abs(mdp._features).max(axis=0) for mdp in mdps)
-        else:
-            sizes = (np.abs(entry.features) for entry in self.shown)
-        return _powers_of_two(reduce(np.maximum, sizes))
+        if self.likelihood is not None and self.likelihood.sizes is not None:
+            return _powers_of_two(self.likelihood.sizes)
+        return _powers_of_two(reduce(np.maximum, (np.abs(entry.features) for entry in self.shown)))
 
 
 def observe(demonstrations: Iterable[Demonstration], tolerance: float | None = None) -> Observed:
     if tolerance is not None:
         tolerance = number("tolerance", tolerance, at_least=0, below=0.5)
-    if isinstance(demonstrations, ChoiceTable) and len(demonstrations):
-        return _from_table(demonstrations)
+    cases = demonstrations if isinstance(demonstrations, Cases) else None
+    if cases and (rivals := cases.rivals()):
+
+        def shown(index: int) -> ShownDecision:
+            menu, choice = cases[index]
+            return ShownDecision(index, menu, menu.features(choice))
+
+        count = len(cases)
+        return Observed(
+            count, *rivals, [], shown=_OnDemand(count, shown), menus=True, groups=cases.groups
+        )
     if isinstance(demonstrations, str) or hasattr(demonstrations, "columns"):
         raise ValueError("fit takes (problem, decision) pairs; use fit_table for a table")
     gathered = _Gathered(tolerance)
     for pair in counted(demonstrations, "demonstrations"):
         gathered.add(pair)
-    return gathered.observed(getattr(demonstrations, "_groups", None))
+    return gathered.observed(None if cases is None else cases.groups)
 
 
 class _Gathered:
-    """Reads demonstrations one by one, and keeps no decision."""
+    """Reads demonstrations one by one. Of a decision it keeps the entries that are not zero."""
 
     def __init__(self, tolerance: float | None) -> None:
-        self._tolerance, self._dim, self._unclear, self._overshoots = tolerance, 0, 0, False
+        self._tolerance, self._dim, self._unclear, self._inside = tolerance, 0, 0, 0
+        self._menus, self._sampled = 0, False
         self._shown: list[ShownDecision] = []
         self._unlisted: list[ShownDecision] = []
         self._listed: dict[int, Array] = {}
-        self._visits: list[Visits] = []
+        self._decisions: list[tuple[tuple[int, ...], Indices, Array]] = []
         self._moves: list[float] = []
-        self._inside = 0
 
     def add(self, pair: object) -> None:
         index = len(self._shown)
@@ -139,50 +152,57 @@ class _Gathered:
                 f"demonstration {index} must be a (Problem, decision) pair, not {pair!r:.80}"
             )
         problem, name = pair[0], f"the decision of demonstration {index}"
-        if not isinstance(problem, MDP):
-            self._add_decision(problem, read_decision(problem, pair[1], name, self._tolerance))
-            return
-        visits, reading = read_behaviour(problem, pair[1], name, self._tolerance)
-        self._visits.append(visits)
-        if reading is None:
-            self._shown.append(self._entry(problem, visits.features()))
+        error = SOLVER_ERROR if self._tolerance is None else self._tolerance
+        given = problem.read_demonstration(pair[1], name, error)
+        if isinstance(given, Sample):
+            self._sampled, decision = True, given.steps
+            self._shown.append(self._entry(problem, given.features))
         else:
-            self._add_decision(problem, reading)
+            meant = read_decision(problem, given, name, self._tolerance)
+            self._add_decision(problem, meant)
+            decision = meant.decision
+        places = np.flatnonzero(decision != 0)
+        self._decisions.append((decision.shape, places, decision.take(places)))
 
     def observed(self, groups: Indices | None) -> Observed:
         if not (count := len(self._shown)):
             raise ValueError(
                 "there are no demonstrations: give at least one (problem, decision) pair"
             )
-        kinds = {type(entry.problem) for entry in self._shown}
-        families = (
-            name for name, base in FAMILIES.items() if all(issubclass(kind, base) for kind in kinds)
-        )
+        gaps, owners = _stacked(self._listed, self._dim)
+        self._listed.clear()
         return Observed(
             count,
-            np.vstack([np.empty((0, self._dim)), *self._listed.values()]),
-            np.fromiter(self._listed, np.int64).repeat(list(map(len, self._listed.values()))),
+            gaps,
+            owners,
             self._unlisted,
             shown=self._shown,
-            family=next(families, None),
-            visits=self._visits,
-            overshoots=self._overshoots,
+            pairs=_OnDemand(count, self._pair),
+            menus=self._menus == count,
+            sampled=self._sampled,
             inside=self._inside,
             groups=groups,
             notes=describe_readings(self._moves, self._unclear, count),
         )
 
-    def _add_decision(self, problem: Problem, reading: MeantDecision) -> None:
-        self._moves += [reading.moved] * bool(reading.moved)
-        self._unclear += reading.unclear
-        self._inside += reading.inside
-        if isinstance(problem, Route) and problem._overshoots(reading.decision):
-            self._overshoots = True
-        shown = self._entry(problem, problem.features(reading.decision))
-        source, decision = reading.source
-        same = source is problem and decision is reading.decision
+    def _pair(self, index: int) -> tuple[Problem, Array]:
+        shape, places, values = self._decisions[index]
+        decision = np.zeros(shape)
+        decision.put(places, values)
+        return self._shown[index].problem, decision
+
+    def _add_decision(self, problem: Problem, meant: MeantDecision) -> None:
+        self._moves += [meant.moved] * bool(meant.moved)
+        self._unclear += meant.unclear
+        self._inside += meant.inside
+        shown = self._entry(problem, problem.features(meant.decision))
+        source, decision = meant.source
+        same = source is problem and decision is meant.decision
         entry = shown if same else self._entry(source, source.features(decision))
-        if (cuts := listed_cuts(source, decision, entry.features)) is None:
+        if source.list_options() is not None:
+            self._listed[entry.owner] = _rivals(source, decision, entry.features)
+            self._menus += 1
+        elif (cuts := listed_cuts(source, decision, entry.features)) is None:
             self._unlisted.append(entry)
         else:
             self._listed[entry.owner] = cuts
@@ -200,34 +220,30 @@ class _Gathered:
         return ShownDecision(index, problem, features)
 
 
+def _rivals(menu: Problem, choice: Array, features: Array) -> Array:
+    options, available = options_of(menu, len(choice))
+    return denoised(options[available > choice] - features, features)
+
+
+def _stacked(listed: dict[int, Array], dim: int) -> tuple[Array, Indices]:
+    owners = np.fromiter(listed, np.int64).repeat(list(map(len, listed.values())))
+    return np.vstack([np.empty((0, dim)), *listed.values()]), owners
+
+
 def _powers_of_two(sizes: Array) -> Array:
     scale: Array = np.ldexp(1.0, np.frexp(np.where(sizes > 0, sizes, sizes.max()))[1])
     return scale
 
 
-def _from_table(table: ChoiceTable) -> Observed:
-    """The same as going through a Menu for each case, at a small part of the cost."""
-    rejected = table._available.copy()
-    rejected[table._chosen] = False
-    owners = table._owners[rejected]
-    gaps = table._options[rejected]
-    for first in range(0, len(gaps), BLOCK):
-        block, chosen = gaps[first:][:BLOCK], table._options[table._chosen[owners[first:][:BLOCK]]]
-        block[:] = denoised(block - chosen, chosen)
-    return Observed(
-        len(table), gaps, owners, [], shown=_Cases(table), family="menus", groups=table._groups
-    )
+class _OnDemand(Sequence[Any]):
+    """Items that would take too much memory together. Each is made when it is asked for."""
 
-
-class _Cases(Sequence[ShownDecision]):
-    """A table's menus, each made when it is asked for."""
-
-    def __init__(self, table: ChoiceTable) -> None:
-        self._table = table
+    def __init__(self, count: int, make: Callable[[int], Any]) -> None:
+        self._places, self._make = range(count), make
 
     def __len__(self) -> int:
-        return len(self._table)
+        return len(self._places)
 
     def __getitem__(self, index: Any) -> Any:
-        menu, choice = self._table[int(index)]
-        return ShownDecision(index, menu, menu.features(choice))
+        found = self._places[index]
+        return list(map(self._make, found)) if isinstance(found, range) else self._make(found)

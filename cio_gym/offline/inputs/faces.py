@@ -9,15 +9,12 @@ import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
-from cio_gym._support.types import Array
+from cio_gym._support.types import Array, Mask
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.linear import LinearProgram
-
-Mask = NDArray[np.bool_]
 
 # A constraint is tight when it is met to this share of its terms: rounding in a long sum.
 TIGHT = 1e-12

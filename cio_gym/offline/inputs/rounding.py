@@ -5,7 +5,7 @@ one a hair from a vertex would say that the vertex is no better. Neither is true
 become a whole cut. So it is read as the exact decision that it means.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -16,8 +16,9 @@ from cio_gym._support.types import Array
 from cio_gym.offline.inputs.faces import TIGHT, Face, directions, float_errors, nearest_point
 from cio_gym.offline.inputs.hull import nearest_mixture
 from cio_gym.offline.inputs.precision import SOLVER_ERROR, allowed_errors, shown_errors
-from cio_gym.problems import Menu, Problem, PulpProblem
-from cio_gym.problems.base import FEASIBILITY
+from cio_gym.problems import Problem
+from cio_gym.problems.base import FEASIBILITY, ExactDecision
+from cio_gym.problems.forwarding import Forwarding
 from cio_gym.problems.polytope import Polytope
 
 # A flow through a closed switch of more than this many times its own error is a real one.
@@ -49,12 +50,8 @@ def read_decision(
     problem: Problem, given: object, name: str, tolerance: float | None
 ) -> MeantDecision:
     """`name` says which decision this is, for an error."""
-    by_name = isinstance(given, Mapping) or hasattr(given, "constraints") or _has_labels(given)
-    if isinstance(problem, PulpProblem) and by_name:
-        try:
-            given = problem.decision(given)
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
+    if isinstance(given, ExactDecision):
+        return MeantDecision(given.decision, (problem, given.sure), given.moved)
     decision = as_floats(name, given)  # type: ignore[arg-type]
     polytope = problem.as_polytope()
     if polytope is None:
@@ -78,11 +75,6 @@ def describe_readings(moves: Sequence[float], unclear: int, count: int) -> tuple
             "only what holds at all of those is used. More digits would say more."
         )
     return tuple(notes)
-
-
-def _has_labels(given: object) -> bool:
-    """Whether it is a pandas Series with an index of names."""
-    return hasattr(given, "to_dict") and all(isinstance(key, str) for key in given.to_dict())
 
 
 def _by_constraints(
@@ -165,7 +157,7 @@ def _by_solver(problem: Problem, given: Array, name: str, tolerance: float | Non
             source = _Anchored(problem, exact, np.abs(exact))
             return MeantDecision(exact, (source, exact), _moved(given, exact, TIGHT * units))
     if not feasible:
-        hint = "; a menu's decision is one-hot" if isinstance(problem, Menu) else ""
+        hint = "; a menu's decision is one-hot" if problem.list_options() else ""
         raise ValueError(f"{name} is infeasible: {given.tolist()!r:.80}{hint}")
     return MeantDecision(given, (problem, given))
 
@@ -182,26 +174,14 @@ def _refuse(name: str, breach: str | None) -> NoReturn:
     )
 
 
-class _Anchored(Problem):
-    """`problem`, but its solver gives `decision` itself in place of another rounding of it."""
+class _Anchored(Forwarding):
+    """`inner`, but its solver gives `decision` itself in place of another rounding of it."""
 
-    def __init__(self, problem: Problem, decision: Array, sizes: Array) -> None:
-        self._problem, self._decision, self._noise = problem, decision, FEASIBILITY * sizes
-
-    @property
-    def domain(self) -> Array | None:
-        return self._problem.domain
+    def __init__(self, inner: Problem, decision: Array, sizes: Array) -> None:
+        super().__init__(inner, len(inner.features(decision.copy())))
+        self._decision, self._noise = decision, FEASIBILITY * sizes
 
     def solve(self, cost: ArrayLike) -> Array:
-        answer = self._problem.solve(cost)
+        answer = self.inner.solve(cost)
         same = (np.abs(answer - self._decision) <= self._noise).all()
         return self._decision.copy() if same else answer
-
-    def features(self, decision: ArrayLike) -> Array:
-        return self._problem.features(decision)
-
-    def contains(self, decision: ArrayLike) -> bool:
-        return self._problem.contains(decision)
-
-    def cuts(self, decision: ArrayLike) -> Array | None:
-        return self._problem.cuts(decision)

@@ -1,23 +1,22 @@
 """The `"logit"` method: the likelihood that suits the problems, its maximum, and its errors."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from cio_gym._support.arguments import not_too_large
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import unit
+from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
 from cio_gym.offline.diagnosis.check import ConsistencyCheck
-from cio_gym.offline.diagnosis.consistency import Diagnosis
 from cio_gym.offline.inputs.demonstrations import Observed
-from cio_gym.offline.methods.causal_entropy import CausalEntropy
-from cio_gym.offline.methods.likelihood import Likelihood, Peak, Search
-from cio_gym.offline.methods.menu_logit import MenuLogit
-from cio_gym.offline.methods.newton import RIDGE, NotConverged
-from cio_gym.offline.methods.recursive_logit import RecursiveLogit
+from cio_gym.offline.methods.newton import MAX_STEPS, RIDGE, NotConverged, minimise
 from cio_gym.offline.methods.standard_errors import Errors, by_group, standard_errors
-from cio_gym.problems import Route
+from cio_gym.problems.likelihood import Rescaled
+
+# A likelihood that does not exist at this many doublings of a cost exists at no multiple of it.
+MOST_DOUBLINGS = 40
 
 # From the maximum under a slight ridge, Newton's method reaches the true one in a few steps. If
 # there is none, each step gains a fixed share of what is left, and it takes three times as many,
@@ -52,55 +51,40 @@ class Estimate(NamedTuple):
     robust_standard_errors: Array | None = None
 
 
-def likelihood(observed: Observed) -> Likelihood:
-    if observed.family == "menus":
-        return MenuLogit(observed.gaps, observed.owners, observed.count)
-    if observed.family is None:
-        raise ValueError(
-            "logit needs every problem to be a Menu, or every one a Route, or every one an MDP: "
-            "use method='suboptimality' or 'perturbed'"
-        )
-    count, dim = observed.count, observed.dim
-    not_too_large(dim * max(count, dim), demonstrations=count, features=dim)
-    if observed.family == "MDPs":
-        return CausalEntropy(observed.visits)
-    routes = [cast(Route, entry.problem) for entry in observed.shown]
-    features = np.array([entry.features for entry in observed.shown])
-    return RecursiveLogit(routes, features, observed.overshoots)
-
-
 def logit(
     check: ConsistencyCheck, ridge: float | None, names: Sequence[str]
 ) -> tuple[Array, Estimate, list[str]]:
     """The coefficients, all that goes with them, and notes."""
-    model, scale = likelihood(check.observed), check.scale
-    search = Search(model, scale, unit(check.cone.normals / scale))
+    search, scale = _Search(check), check.scale
+    cost, separable = search.unpenalised() if ridge is None else (search.maximise(ridge), False)
+    model, errors = search.model, Errors()
+    loss, _, hessian = model.loss(cost)
     if ridge is not None:
-        peak, errors, notes = search.maximise(ridge), Errors(), [RIDGED]
+        notes = [RIDGED]
+    elif separable and _wholly_separable(check):
+        notes = [SEPARABLE]
     else:
-        peak, separable = _unpenalised(search, check.diagnosis)
-        if separable and _wholly_separable(check):
-            errors, notes = Errors(), [SEPARABLE]
-        else:
-            errors = _errors(search, check, peak, names, separable)
-            notes = [PARTLY_SEPARABLE] * separable
+        errors = search.errors(cost, hessian, names, separable)
+        notes = [PARTLY_SEPARABLE] * separable
     plain, robust = (None if error is None else error / scale for error in errors[:2])
-    coefficients = np.where(abs(peak.cost) > RESIDUE * abs(peak.cost).max(), peak.cost / scale, 0.0)
-    estimate = Estimate(coefficients, 0.0 - peak.loss.value, model.null, plain, robust)
+    coefficients = np.where(abs(cost) > RESIDUE * abs(cost).max(), cost / scale, 0.0)
+    estimate = Estimate(coefficients, 0.0 - loss, model.null, plain, robust)
     return coefficients, estimate, [*notes, *model.notes, *errors.notes]
 
 
-def _unpenalised(search: Search, diagnosis: Diagnosis | None) -> tuple[Peak, bool]:
-    """The maximum, and whether it took a ridge because the data is separable."""
-    if diagnosis is not None:
-        return search.maximise(RIDGE * diagnosis.prefers), diagnosis.prefers
-    ridged = search.maximise(RIDGE)
-    try:
-        peak = search.maximise(0.0, ridged.cost, FINISHING_STEPS)
-    except NotConverged:
-        return ridged, True
-    moved = np.linalg.norm(peak.cost - ridged.cost) / (1 + np.linalg.norm(ridged.cost))
-    return (ridged, True) if moved > FINISHING_MOVE else (peak, False)
+def find_start(observed: Observed) -> Array:
+    """A cost at which the likelihood exists. ValueError says why it cannot be fitted."""
+    assert observed.likelihood is not None
+    if not observed.menus:
+        count, dim = observed.count, observed.dim
+        not_too_large(dim * max(count, dim), demonstrations=count, features=dim)
+    start = observed.likelihood.find_start(lambda rows: _inside(unit(rows)))
+    return np.zeros(observed.dim) if start is None else start
+
+
+def _inside(normals: Array) -> Array:
+    span, _, centre = relative_interior(normals)
+    return centre @ span
 
 
 def _wholly_separable(check: ConsistencyCheck) -> bool:
@@ -110,18 +94,51 @@ def _wholly_separable(check: ConsistencyCheck) -> bool:
     return len(check.diagnosis.span) == check.observed.dim
 
 
-def _errors(
-    search: Search, check: ConsistencyCheck, peak: Peak, names: Sequence[str], separable: bool
-) -> Errors:
-    observed, diagnosis, walls = check.observed, check.diagnosis, search.walls
-    if not all(visits.sampled for visits in observed.visits):
-        return Errors(notes=("Only trajectories have a sample size, and so standard errors.",))
-    unbounded = walls[:0] if diagnosis is None else np.vstack([diagnosis.blind, diagnosis.span])
-    scores = by_group(search.model.scores(peak.cost / search.scale), observed.groups)
-    scores /= search.scale
-    looser = None
-    if separable and diagnosis is None:
-        looser = search.maximise(RIDGE / LOOSENING, peak.cost).loss.hessian
-    return standard_errors(
-        peak, scores, walls=walls, unbounded=unbounded, looser=looser, names=names
-    )
+class _Search:
+    """The likelihood, and the walls around its costs, in balanced coordinates."""
+
+    def __init__(self, check: ConsistencyCheck) -> None:
+        assert check.observed.likelihood is not None
+        self._check, self._start = check, find_start(check.observed) * check.scale
+        self.model = Rescaled(check.observed.likelihood, 1 / check.scale)
+        self._walls = unit(check.cone.normals / check.scale)
+
+    def maximise(self, ridge: float, start: Array | None = None, steps: int = MAX_STEPS) -> Array:
+        start = self._allowed_start() if start is None else start
+        return minimise(self.model.loss, ridge, self._walls, start, steps)
+
+    def unpenalised(self) -> tuple[Array, bool]:
+        """The maximum, and whether it took a ridge because the data is separable."""
+        if (diagnosis := self._check.diagnosis) is not None:
+            return self.maximise(RIDGE * diagnosis.prefers), diagnosis.prefers
+        ridged = self.maximise(RIDGE)
+        try:
+            peak = self.maximise(0.0, ridged, FINISHING_STEPS)
+        except NotConverged:
+            return ridged, True
+        moved = np.linalg.norm(peak - ridged) / (1 + np.linalg.norm(ridged))
+        return (ridged, True) if moved > FINISHING_MOVE else (peak, False)
+
+    def errors(self, peak: Array, hessian: Array, names: Sequence[str], separable: bool) -> Errors:
+        if isinstance(scores := self.model.scores(peak), str):
+            return Errors(notes=(scores,))
+        found, walls, looser = self._check.diagnosis, self._walls, None
+        scores = by_group(scores, self._check.observed.groups)
+        unbounded = walls[:0] if found is None else np.vstack([found.blind, found.span])
+        if separable and found is None:
+            looser = self.model.loss(self.maximise(RIDGE / LOOSENING, peak)).hessian
+        return standard_errors(
+            peak, hessian, scores, walls=walls, unbounded=unbounded, looser=looser, names=names
+        )
+
+    def _allowed_start(self) -> Array:
+        """The model's own start, or one well inside the walls if that is outside."""
+        if (self._walls @ self._start >= -ON_BOUNDARY * np.linalg.norm(self._start)).all():
+            return self._start
+        centre = _inside(self._walls)
+        for doubling in range(MOST_DOUBLINGS):
+            if self.model.loss(start := centre * 2.0**doubling).value < np.inf:
+                return start
+        raise ValueError(
+            "found no cost in the prior at which the likelihood exists: use method='perturbed'"
+        )

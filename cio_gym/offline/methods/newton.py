@@ -1,13 +1,13 @@
 """Minimise a smooth convex loss over a cone."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from cio_gym._support.types import Array
 from cio_gym.geometry import PolyhedralCone
+from cio_gym.problems.likelihood import Local
 
 # Against a loss summed over demonstrations, this keeps weights finite and hardly moves the others.
 RIDGE = 1e-3
@@ -18,12 +18,6 @@ MAX_STEPS = 500
 
 # Keeps the Hessian invertible along unidentified directions. It does not move the minimum.
 DAMPING = 1e-12
-
-
-class Local(NamedTuple):
-    value: float
-    gradient: Array
-    hessian: Array
 
 
 class NotConverged(ValueError):

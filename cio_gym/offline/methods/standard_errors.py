@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cio_gym._support.types import Array, Indices
+from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
 from cio_gym.offline.diagnosis.consistency import NEGLIGIBLE, listing
-from cio_gym.offline.methods.likelihood import Peak
 
 # With each weight's curvature scaled to one, a direction this flat is rounding error.
 FLAT_CURVATURE = 1e-11
@@ -33,7 +32,8 @@ class Errors(NamedTuple):
 
 
 def standard_errors(
-    peak: Peak,
+    cost: Array,
+    hessian: Array,
     scores: Array,
     *,
     walls: Array,
@@ -41,13 +41,12 @@ def standard_errors(
     looser: Array | None,
     names: Sequence[str],
 ) -> Errors:
-    """From the curvature at the `peak`, and the `scores` of independent groups, by row.
+    """From the curvature at the best `cost`, and the `scores` of independent groups, by row.
 
     Along the orthonormal rows of `unbounded`, the likelihood is known to have no single maximum.
-    Where a ridge holds the peak in directions that are not known, `looser` is the Hessian under a
+    Where a ridge holds the cost in directions that are not known, `looser` is the Hessian under a
     far weaker one. The `walls` that the cost rests on are taken as equalities.
     """
-    cost, hessian = peak.cost, peak.loss.hessian
     resting = walls[walls @ cost <= ON_WALL * np.linalg.norm(cost)]
     free = split_space(np.vstack([resting, unbounded]), ON_BOUNDARY)[1]
     covariance, flat = _inverse(hessian, free)
@@ -105,5 +104,5 @@ def _inverse(hessian: Array, free: Array) -> tuple[Array, Array]:
     return vectors[:, kept] / values[kept] @ vectors[:, kept].T, unit(vectors[:, ~kept].T)
 
 
-def _involved(directions: Array) -> np.typing.NDArray[np.bool_]:
+def _involved(directions: Array) -> Mask:
     return np.array(np.linalg.norm(directions, axis=0) > NEGLIGIBLE, bool)

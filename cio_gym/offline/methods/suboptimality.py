@@ -6,7 +6,8 @@ from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import both_ways, unit
 from cio_gym.geometry.cut_pool import SAME_CUT_DECIMALS, CutPool
 from cio_gym.offline.inputs.demonstrations import Observed
-from cio_gym.offline.methods.newton import Local, Loss, minimise
+from cio_gym.offline.methods.newton import Loss, minimise
+from cio_gym.problems.likelihood import Local
 
 # How far from the unit estimate the solvers are probed for rivals, coarse to fine.
 PROBE_RADII = (1.0, 0.3, 0.1, 0.03)

@@ -7,19 +7,17 @@ from typing import NamedTuple, Unpack
 import numpy as np
 
 from cio_gym._support.progress import counted, progress
-from cio_gym._support.types import Array, Indices
-from cio_gym.data.choices.baskets import ROUNDING, BasketTable, basket_terms, read_baskets
+from cio_gym._support.types import Array
+from cio_gym.data.choices.baskets import ROUNDING, Baskets, BasketTable, basket_terms, read_baskets
 from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.reader import Traits
 from cio_gym.data.reading import Source, refuse_unknown
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
-from cio_gym.offline.diagnosis.consistency import InconsistentData
-from cio_gym.offline.fitting import fit
-from cio_gym.offline.inputs.signs import with_signs
 from cio_gym.offline.result import Fit
-from cio_gym.offline.tasks.study import held_out
-from cio_gym.problems import Problem
+from cio_gym.offline.tasks.study import Scores, Study, mean
+
+CHEAPEST, COMMONEST = "the cheapest goods first", "the commonest goods first"
 
 
 class Baseline(NamedTuple):
@@ -89,63 +87,57 @@ def fit_baskets(
     terms = basket_terms(price, budget, count)
     layout = Layout.of(case=case, choice=choice, features=features, basket=terms, **traits)
     baskets = read_baskets(table, layout, traits, answered=True)
-    layout, pairs = baskets._goods._layout, [baskets[index] for index in range(len(baskets))]
-    hidden = held_out(baskets._goods._groups, holdout, seed)
-    prior = with_signs(prior, layout.names, positive, negative)
+    study = _BasketStudy(method, prior, positive, negative, regularization, holdout, seed)
+    outcome, read = study.run(baskets), BasketTable(baskets.labels, baskets.notes, baskets)
+    fitted = outcome.fit, read, mean(outcome.fitted.scores.optimal)
+    if (unseen := outcome.unseen) is None:
+        return BasketFit(*fitted)
+    own, plain = ((mean(x.exact), mean(x.overlap)) for x in (unseen.scores, unseen.baseline))
+    return BasketFit(*fitted, len(unseen.cases), *own, Baseline(outcome.rule, *plain))
 
-    def fitted(some: list[tuple[Problem, Array]]) -> Fit:
-        return fit(
-            some, method, prior, regularization=regularization, names=layout.names, seed=seed
-        )
 
-    whole = dataclasses.replace(fitted(pairs), _layout=layout)
-    explained = float(np.mean([_is_optimal(*x, whole.cost) for x in counted(pairs, "baskets")]))
-    train, test = np.flatnonzero(~hidden), np.flatnonzero(hidden)
-    try:
-        second = fitted([pairs[index] for index in train]) if len(test) else None
-    except InconsistentData:
-        second = None
-    if second is None:
-        return BasketFit(whole, baskets, explained)
-    real = [pairs[index][1] for index in test]
-    predicted = [second.decide(pairs[index][0]) for index in counted(test, "baskets")]
-    name, ranks = _plain_order(baskets, train)
-    baseline = Baseline(
-        name, *_scores([_fill(baskets, index, ranks) for index in test.tolist()], real)
+class _BasketStudy(Study[Baskets]):
+    def scores(self, cases: Baskets, cost: Array) -> Scores:
+        scores = np.empty((3, len(cases)))
+        for case, (problem, basket) in enumerate(counted(cases, "baskets")):
+            predicted = problem.solve(cost.copy())
+            own, best = problem.features(basket), problem.features(predicted)
+            noise = ON_BOUNDARY * ((np.abs(own) + np.abs(best)) @ np.abs(cost))
+            scores[:, case] = (own - best) @ cost <= noise, *_match(predicted, basket)
+        return Scores(*scores)
+
+    def baseline(self, train: Baskets, cases: Baskets) -> Scores:
+        ranks = cases.prices if self.rule(cases) == CHEAPEST else -_popularity(train, cases)
+        matches = [_match(*_filled(cases, case, ranks)) for case in range(len(cases))]
+        exact, overlap = np.array(matches, float).T
+        return Scores(exact, exact, overlap)
+
+    def rule(self, cases: Baskets) -> str:
+        return CHEAPEST if cases.layout.budgeted and not cases.layout.named else COMMONEST
+
+
+def _match(predicted: Array, real: Array) -> tuple[bool, float]:
+    """Whether two baskets are the same, and their overlap. Two empty ones match."""
+    both, either = float(predicted @ real), float(np.maximum(predicted, real).sum())
+    return both == either, both / either if either else 1.0
+
+
+def _popularity(train: Baskets, cases: Baskets) -> Array:
+    """For each good of the `cases`, how often it was taken in `train` when it was on offer."""
+    kinds, seen = cases.names_or_places, train.names_or_places
+    bought, offered = (
+        np.bincount(seen, which, kinds.max() + 1) for which in (train.taken, train.available)
     )
-    return BasketFit(whole, baskets, explained, len(test), *_scores(predicted, real), baseline)
+    shares: Array = bought / offered.clip(1)
+    return shares[kinds]
 
 
-def _is_optimal(problem: Problem, basket: Array, cost: Array) -> bool:
-    own, best = problem.features(basket), problem.features(problem.solve(cost.copy()))
-    return bool((own - best) @ cost <= ON_BOUNDARY * ((np.abs(own) + np.abs(best)) @ np.abs(cost)))
-
-
-def _scores(predicted: list[Array], real: list[Array]) -> tuple[float, float]:
-    """The share of exact matches, and the mean overlap. Two empty baskets match."""
-    sizes = np.array(
-        [(x @ y, np.maximum(x, y).sum()) for x, y in zip(predicted, real, strict=True)]
-    )
-    both, either = sizes.T
-    return float((both == either).mean()), float(np.where(either, both / either.clip(1), 1).mean())
-
-
-def _plain_order(baskets: BasketTable, train: Indices) -> tuple[str, Array]:
-    """A rule that ignores the features, and each good's rank by it: the lowest is taken first."""
-    goods, (taken, prices, _) = baskets._goods, baskets._purchases
-    if goods._layout.budgeted and not goods._layout.named:
-        return "the cheapest goods first", prices
-    kinds, seen = goods._names_or_places, np.isin(goods._owners, train) & goods._available
-    bought, offered = (np.bincount(kinds, which) for which in (seen & taken, seen))
-    return "the commonest goods first", -(bought / offered.clip(1))[kinds]
-
-
-def _fill(baskets: BasketTable, index: int, ranks: Array) -> Array:
-    """Take each good in turn, if there is room for it."""
-    offered, (_, prices, limits) = baskets._offered(index), baskets._purchases
-    sizes = prices[offered] if baskets._goods._layout.budgeted else np.ones(len(offered))
-    basket, room = np.zeros(len(offered)), limits[index] * (1 + ROUNDING)
+def _filled(baskets: Baskets, case: int, ranks: Array) -> tuple[Array, Array]:
+    """The basket that takes each good in turn, if there is room for it, and the real one."""
+    offered = baskets.offered(case)
+    sizes = baskets.prices[offered] if baskets.layout.budgeted else np.ones(len(offered))
+    basket, room = np.zeros(len(offered)), baskets.limits[case] * (1 + ROUNDING)
     for good in ranks[offered].argsort(kind="stable"):
         if sizes[good] <= room:
             basket[good], room = 1.0, room - sizes[good]
-    return basket
+    return basket, baskets.taken[offered].astype(float)

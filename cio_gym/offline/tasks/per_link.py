@@ -7,11 +7,12 @@ from scipy import sparse
 from scipy.optimize import minimize
 
 from cio_gym._support.types import Array
-from cio_gym.data.routes.trips import Trips
+from cio_gym.data.routes.trips import TripCases
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.fitting import fit
-from cio_gym.offline.methods.walk_sums import Walks, moments
 from cio_gym.offline.result import Fit
+from cio_gym.problems.route.network import roads_of
+from cio_gym.problems.route.walk_sums import Walks, moments
 
 # The ridge penalty says that a link's cost is within about one unit of log-odds of its features'.
 RIDGE = 1.0
@@ -23,14 +24,14 @@ SETTLED, MAX_STEPS = 1e-7, 300
 LEAST_SHARE = 0.01
 
 
-def fit_per_link(trips: Trips, plain: Fit, ridge: float | None, seed: int) -> Fit:
-    """A fit to `trips._by_link()`, from a `plain` fit to their features by the same method."""
-    unit_name, names = "turn" if trips._turns else "link", trips._by_link().names
+def fit_per_link(trips: TripCases, plain: Fit, ridge: float | None, seed: int) -> Fit:
+    """A fit to `trips.by_link()`, from a `plain` fit to their features by the same method."""
+    unit_name, names = "turn" if trips.turns else "link", trips.by_link().names
     coefficients = log_likelihood = None
     if plain.coefficients is None:
         costs = trips.network.features @ plain.cost
         costs = np.maximum(costs, LEAST_SHARE * np.abs(costs).mean())
-        scaled = trips._with_features(sparse.diags_array(costs))
+        scaled = trips.with_features(sparse.diags_array(costs))
         costs *= fit(scaled, "perturbed", seed=seed).cost
         how = "starts from"
     else:
@@ -56,14 +57,14 @@ def fit_per_link(trips: Trips, plain: Fit, ridge: float | None, seed: int) -> Fi
     )
 
 
-def _logit(trips: Trips, centre: Array, ridge: float) -> tuple[Array, float]:
+def _logit(trips: TripCases, centre: Array, ridge: float) -> tuple[Array, float]:
     """The recursive logit's link costs, by L-BFGS from `centre`, and their log-likelihood."""
-    graph, (origins, destinations) = trips.network._graph, trips._ends.T
+    graph, (origins, destinations) = roads_of(trips.network).graph, trips.ends.T
     tails, heads = graph.links.T.copy()
     columns = np.unique(destinations, return_inverse=True)[1]
     no_features = np.empty((len(centre), 0))
     walks = Walks(len(graph.names), tails, heads, no_features, origins, destinations, columns)
-    taken = [trips._links(trip) for trip in range(len(trips))]
+    taken = [trips.links(trip) for trip in range(len(trips))]
     uses = np.bincount(np.concatenate(taken), minlength=len(centre))
     stop = not any((tails[links] == heads[links[-1]]).any() for links in taken)
     # The curvature along a link is about its number of uses, so this makes it about one.

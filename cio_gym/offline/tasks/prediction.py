@@ -9,14 +9,13 @@ import numpy as np
 from cio_gym._support.arguments import flag
 from cio_gym._support.progress import counted, progress
 from cio_gym._support.types import Array, Indices
-from cio_gym.data import ChoiceTable
-from cio_gym.data.choices.baskets import BasketTable, read_baskets
+from cio_gym.data.choices.baskets import Baskets, read_baskets
 from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.menus import read_menus
+from cio_gym.data.choices.table import Choices, Offers
 from cio_gym.data.reading import Content, Reading, Source, refuse_unknown
-from cio_gym.offline.result import Fit, Verdict
+from cio_gym.offline.result import Fit, Verdict, decided, layout_of
 from cio_gym.offline.tasks.route_prediction import predict_routes
-from cio_gym.problems import Problem
 from cio_gym.problems.base import TIE
 
 if TYPE_CHECKING:
@@ -71,13 +70,13 @@ def predict(
     fit = getattr(fit, "fit", fit)
     if not isinstance(fit, Fit):
         raise ValueError(f"fit must be a Fit, as load returns for a saved one, not {fit!r:.80}")
-    if (layout := fit._layout) is None:
+    if (layout := layout_of(fit)) is None:
         raise ValueError("this fit did not come from a table: use fit.decide(problem)")
     of_menus = isinstance(layout, Layout) and layout.basket is None
     if flag("probabilities", probabilities) and (fit.coefficients is None or not of_menus):
         raise ValueError("only a logit of menus gives probabilities: fit with the method logit")
     if not isinstance(layout, Layout):
-        decisions = predict_routes(fit, menus, links, reading)
+        decisions = predict_routes(fit, layout, menus, links, reading)
     elif links is not None:
         raise ValueError("links is for a fit of routes, and this is not one")
     else:
@@ -106,46 +105,41 @@ def _predict_table(
     return decisions
 
 
-def _per_case(fit: Fit, table: ChoiceTable) -> Columns:
+def _per_case(fit: Fit, table: Choices) -> Columns:
     if not fit.consistent:
         uncertified = {"regret_bound": math.nan, "optimal": False}
         return _identity(table, _cheapest(table, fit.cost)) | uncertified
     verdicts = [fit.certify(menu) for menu, _ in counted(table, "cases")]
-    best = table._starts + np.array([verdict.decision.argmax() for verdict in verdicts])
+    best = table.starts + np.array([verdict.decision.argmax() for verdict in verdicts])
     return _identity(table, best) | _certificates(verdicts)
 
 
-def _per_option(fit: Fit, table: ChoiceTable) -> Columns:
+def _per_option(fit: Fit, table: Choices) -> Columns:
     assert fit.coefficients is not None
-    utilities = np.where(table._available, -(table._options @ fit.coefficients), -np.inf)
-    odds = np.exp(utilities - np.maximum.reduceat(utilities, table._starts).repeat(table._sizes))
+    utilities = np.where(table.available, -(table.options @ fit.coefficients), -np.inf)
+    odds = np.exp(utilities - np.maximum.reduceat(utilities, table.starts).repeat(table.sizes))
     predicted = np.zeros(len(odds), bool)
     predicted[_cheapest(table, fit.cost)] = True
     return _identity(table, np.arange(len(odds))) | {
-        "probability": odds / np.add.reduceat(odds, table._starts).repeat(table._sizes),
+        "probability": odds / np.add.reduceat(odds, table.starts).repeat(table.sizes),
         "predicted": predicted,
     }
 
 
-def _per_good(fit: Fit, baskets: BasketTable) -> Columns:
-    def verdict(problem: Problem) -> Verdict:
-        if fit.consistent:
-            return fit.certify(problem)
-        return Verdict(fit.decide(problem), math.nan, False)
-
-    verdicts = [verdict(baskets[index][0]) for index in counted(range(len(baskets)), "baskets")]
+def _per_good(fit: Fit, baskets: Baskets) -> Columns:
+    verdicts = [decided(fit, problem) for problem, _ in counted(baskets, "baskets")]
     return (
-        _identity(baskets._goods, np.flatnonzero(baskets._goods._available))
+        _identity(baskets, np.flatnonzero(baskets.available))
         | {"predicted": np.concatenate([verdict.decision for verdict in verdicts]) > 0}
         | _certificates(verdict for verdict in verdicts for _ in verdict.decision)
     )
 
 
-def _identity(table: ChoiceTable, options: Indices) -> Columns:
+def _identity(table: Offers, options: Indices) -> Columns:
     return {
-        "case": np.array(table.cases, object)[table._owners[options]],
-        "row": table._rows[options],
-        "alternative": np.array(table._labels, object)[table._kinds[options]],
+        "case": np.array(table.labels, object)[table.owners[options]],
+        "row": table.rows[options],
+        "alternative": np.array(table.alternatives, object)[table.kinds[options]],
     }
 
 
@@ -154,15 +148,15 @@ def _certificates(verdicts: Iterable[Verdict]) -> Columns:
     return {"regret_bound": bounds, "optimal": optimal}
 
 
-def _cheapest(table: ChoiceTable, cost: Array) -> Indices:
+def _cheapest(table: Choices, cost: Array) -> Indices:
     """What `Menu.solve` picks in each case, for all of them at once: a tie goes to the first."""
     # Until the choices are read, the first available option stands in for each.
-    best = table._chosen.copy()
+    best = table.chosen.copy()
     for batch in np.array_split(np.arange(len(table)), len(table) // BATCH + 1):
-        for place in range(1, int(table._sizes[batch].max())):
-            cases = batch[table._sizes[batch] > place]
-            rivals = table._starts[cases] + place
-            savings = (table._options[best[cases]] - table._options[rivals]) * cost
+        for place in range(1, int(table.sizes[batch].max())):
+            cases = batch[table.sizes[batch] > place]
+            rivals = table.starts[cases] + place
+            savings = (table.options[best[cases]] - table.options[rivals]) * cost
             better = savings.sum(axis=1) > TIE * np.abs(savings).sum(axis=1)
-            best[cases] = np.where(better & table._available[rivals], rivals, best[cases])
+            best[cases] = np.where(better & table.available[rivals], rivals, best[cases])
     return best

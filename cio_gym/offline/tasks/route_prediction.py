@@ -1,6 +1,5 @@
 """Apply a fit of routes to new trips."""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,16 +14,19 @@ from cio_gym.data.routes.link_table import LinkTable
 from cio_gym.data.routes.reader import blaming, for_trips, links_for, links_taken
 from cio_gym.data.routes.steps import Steps, read_steps
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
-from cio_gym.offline.result import Fit
-from cio_gym.problems import Network, Route
-from cio_gym.problems.route.graph import HEAD, TAIL
+from cio_gym.offline.result import Fit, decided
+from cio_gym.problems import Network
+from cio_gym.problems.route.graph import HEAD, TAIL, Graph
+from cio_gym.problems.route.network import roads_of, with_features
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @progress("predicting")
-def predict_routes(fit: Fit, trips: Any, links: Any, reading: Mapping[str, Any]) -> "pd.DataFrame":
+def predict_routes(
+    fit: Fit, layout: RouteLayout, trips: Any, links: Any, reading: Mapping[str, Any]
+) -> "pd.DataFrame":
     """A row per trip: its `trip`, `origin` and `destination`, and the predicted `path`.
 
     A path lists links if they have names or the fit is of turns, and otherwise nodes. The
@@ -32,8 +34,6 @@ def predict_routes(fit: Fit, trips: Any, links: Any, reading: Mapping[str, Any])
     """
     import pandas as pd
 
-    layout = fit._layout
-    assert isinstance(layout, RouteLayout)
     given = {name: value for name, value in reading.items() if value is not None}
     content = as_fitted(given, layout.columns.get("missing", ()), layout.columns.get("derive", ()))
     columns = layout.columns | {"skip_bad": False} | given | content
@@ -51,14 +51,12 @@ def predict_routes(fit: Fit, trips: Any, links: Any, reading: Mapping[str, Any])
         ends = _ends(steps, table, network, turns)
         good = steps.cells.sift(steps.row_owners, "trips")
 
-    records = []
+    records, roads = [], roads_of(network)
     for trip in counted(np.flatnonzero(good), "trips"):
-        route = Route._on(network._graph, network._features, *ends[trip].tolist())
-        decision, bound, optimal = (
-            fit.certify(route) if fit.consistent else (fit.decide(route), math.nan, False)
-        )
-        named = [network._graph.names[end] for end in ends[trip]]
-        path = _path(table, network, route, decision, turns)
+        route = roads.route(*ends[trip].tolist())
+        decision, bound, optimal = decided(fit, route)
+        named = [roads.graph.names[end] for end in ends[trip]]
+        path = _path(table, roads.graph, ends[trip, TAIL], decision, turns)
         records.append((steps.trips[trip], *named, path, bound, optimal))
     headings = ["trip", "origin", "destination", "path", "regret_bound", "optimal"]
     routes = pd.DataFrame(records, columns=headings)
@@ -93,12 +91,12 @@ def _in_fitted_order(network: Network, fit: Fit) -> Network:
         raise ValueError(f"the network has {new[0]!r:.60}, for which the fit has no weight")
     count, columns = len(network.names), [places[name] for name in network.names]
     spread = sparse.csr_array((np.ones(count), (range(count), columns)), (count, len(places)))
-    return network._with_features(network.features @ spread, fit.names)
+    return with_features(network, network.features @ spread, fit.names)
 
 
 def _ends(steps: Steps, table: LinkTable, network: Network, turns: bool) -> Indices:
     """Each trip's two numbers in the graph of `network`. What lies between them is not checked."""
-    owners, graph = steps.owners, network._graph
+    owners, graph = steps.owners, roads_of(network).graph
     if turns:
         roads, taken = (
             (steps.numbers[:, 0], owners >= 0) if steps.are_links else links_taken(steps, table)
@@ -116,9 +114,10 @@ def _ends(steps: Steps, table: LinkTable, network: Network, turns: bool) -> Indi
     return ends
 
 
-def _path(table: LinkTable, network: Network, route: Route, decision: Array, turns: bool) -> str:
+def _path(table: LinkTable, graph: Graph, origin: int, decision: Array, turns: bool) -> str:
+    links = graph.in_order(origin, decision)
     if turns or table.ids is None:
-        labels = [str(node) for node in network.path(route, decision)]
+        labels = [str(graph.names[node]) for node in (origin, *graph.links[links, HEAD])]
     else:
-        labels = [table.ids[link] for link in network._in_order(route, decision)]
+        labels = [table.ids[link] for link in links]
     return (" | " if any(" " in label for label in labels) else " ").join(labels)

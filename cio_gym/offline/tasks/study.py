@@ -1,17 +1,120 @@
-"""Keep some cases from a fit, to test it on them."""
+"""The one routine that fits a table's cases, holds some out, and scores beside a plain rule."""
 
+import contextlib
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cio_gym._support.arguments import integer, number
-from cio_gym._support.types import Indices
+from cio_gym._support.types import Array, Mask
+from cio_gym.data.cases import Held
+from cio_gym.geometry import PolyhedralCone
+from cio_gym.offline.diagnosis.consistency import InconsistentData
+from cio_gym.offline.fitting import fit
+from cio_gym.offline.inputs.signs import with_signs
+from cio_gym.offline.result import Fit
 
 
-def held_out(groups: Indices, holdout: float, seed: int) -> NDArray[np.bool_]:
-    """Which cases to test on: those of a share of the `groups`, which are numbered from 0."""
-    holdout = number("holdout", holdout, at_least=0, below=1)
-    rng = np.random.default_rng(integer("seed", seed, 0))
-    total = int(groups.max()) + 1
-    return np.isin(groups, rng.permutation(total)[: min(math.ceil(holdout * total), total - 1)])
+class Scores(NamedTuple):
+    """For each case: whether it is optimal, whether it is the very prediction, and the overlap."""
+
+    optimal: Array
+    exact: Array
+    overlap: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Trial(Generic[Held]):
+    """A `cost` that is tried on some `cases`, beside the plain rule."""
+
+    cases: Held
+    cost: Array
+    scores: Scores
+    baseline: Scores
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome(Generic[Held]):
+    """The `fit` to every case, as tried on those that were `fitted`, and a test on `unseen` ones.
+
+    `plain` is the fit before it was refined, and `rule` is the name of the plain rule.
+    """
+
+    fit: Fit
+    plain: Fit
+    rule: str
+    fitted: Trial[Held]
+    unseen: Trial[Held] | None
+
+
+@dataclass(frozen=True)
+class Study(ABC, Generic[Held]):
+    """The arguments of `fit_table`. A subclass says how its kind of case is scored."""
+
+    method: str
+    prior: PolyhedralCone | None
+    positive: Sequence[str] | None
+    negative: Sequence[str] | None
+    regularization: float | None
+    holdout: float
+    seed: int
+
+    def run(self, cases: Held, test: Held | None = None) -> Outcome[Held]:
+        """The fit is tested on `test`, or else a second one is on a share of the `cases`."""
+        hidden, unseen = self._hidden(cases), None
+        plain = self.learn(cases)
+        whole = self.refine(cases, plain)
+        if test is not None:
+            unseen = self._trial(whole, cases, test)
+        elif (hidden & self.scored(cases)).any():
+            train, second = cases.take(np.flatnonzero(~hidden)), self.repeating(whole)
+            # Ties that the other cases showed to be ties can look like a conflict without them.
+            with contextlib.suppress(InconsistentData):
+                refit = second.refine(train, second.learn(train))
+                unseen = self._trial(refit, train, cases.take(np.flatnonzero(hidden)))
+        return Outcome(whole, plain, self.rule(cases), self._trial(whole, cases, cases), unseen)
+
+    def learn(self, cases: Held) -> Fit:
+        prior = with_signs(self.prior, cases.names, self.positive, self.negative)
+        return fit(cases, self.method, prior, regularization=self.regularization, seed=self.seed)
+
+    def refine(self, cases: Held, plain: Fit) -> Fit:
+        return plain
+
+    def repeating(self, first: Fit) -> Self:
+        """The study that makes the second fit."""
+        return self
+
+    def scored(self, cases: Held) -> Mask:
+        """Which of the cases have scores."""
+        return np.ones(len(cases), bool)
+
+    @abstractmethod
+    def scores(self, cases: Held, cost: Array) -> Scores: ...
+
+    @abstractmethod
+    def baseline(self, train: Held, cases: Held) -> Scores:
+        """The scores of a rule that ignores the fit, and learns only from `train`."""
+
+    @abstractmethod
+    def rule(self, cases: Held) -> str:
+        """The name of that rule."""
+
+    def _trial(self, fitted: Fit, train: Held, cases: Held) -> Trial[Held]:
+        scores = self.scores(cases, fitted.cost)
+        return Trial(cases, fitted.cost, scores, self.baseline(train, cases))
+
+    def _hidden(self, cases: Held) -> Mask:
+        """Which cases to test on: those of a share of the people."""
+        holdout = number("holdout", self.holdout, at_least=0, below=1)
+        total = int(cases.groups.max()) + 1
+        people = np.random.default_rng(integer("seed", self.seed, 0)).permutation(total)
+        return np.isin(cases.groups, people[: min(math.ceil(holdout * total), total - 1)])
+
+
+def mean(scores: Array) -> float:
+    return float(scores.mean())

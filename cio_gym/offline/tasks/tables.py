@@ -1,6 +1,5 @@
 """Fit a choice table, and measure the fit beside chance and the commonest choice."""
 
-import contextlib
 import dataclasses
 from collections.abc import Sequence
 from typing import Unpack
@@ -8,19 +7,16 @@ from typing import Unpack
 import numpy as np
 
 from cio_gym._support.progress import progress
-from cio_gym._support.types import Array, Indices
+from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.data import ChoiceTable
+from cio_gym.data.cases import cases_of
 from cio_gym.data.choices.reader import Description, as_table
-from cio_gym.data.formats.grid import Mask
+from cio_gym.data.choices.table import Choices
 from cio_gym.data.reading import Source
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
-from cio_gym.offline.diagnosis.consistency import InconsistentData
-from cio_gym.offline.fitting import fit
-from cio_gym.offline.inputs.demonstrations import observe
-from cio_gym.offline.inputs.signs import with_signs
 from cio_gym.offline.result import Fit
-from cio_gym.offline.tasks.study import held_out
+from cio_gym.offline.tasks.study import Scores, Study, mean
 
 # Cases are scored this many at a time, so that no second copy of a large table is made.
 BATCH = 20_000
@@ -75,56 +71,60 @@ def fit_table(
     known to be benefits. The other arguments are those of `fit` and of `read_choices`.
     """
     table = as_table(table, description)
-    hidden = held_out(table._groups, holdout, seed)
-    prior = with_signs(prior, table.names, positive, negative)
-    offered = np.add.reduceat(table._available, table._starts, dtype=np.int64)
-    if not (scored := offered > 1).any():
+    menus = cases_of(table)
+    study = _MenuStudy(method, prior, positive, negative, regularization, holdout, seed)
+    if not (scored := study.scored(menus)).any():
         raise ValueError("no case has more than one option, so there is nothing to learn from")
-
-    def fitted(cases: ChoiceTable) -> Fit:
-        return fit(cases, method, prior, regularization=regularization, seed=seed)
-
-    whole, tested, accuracy = fitted(table), hidden & scored, None
-    # Ties that the other cases showed to be ties can look like a conflict without them.
-    with contextlib.suppress(InconsistentData):
-        if tested.any():
-            cost = fitted(table._take(np.flatnonzero(~hidden))).cost
-            accuracy = float(_credit(table, tested, cost).mean())
-    blind = accuracy is None
+    outcome = study.run(menus)
+    fitted, unseen = outcome.fitted, outcome.unseen
     return TableFit(
-        fit=whole,
+        fit=outcome.fit,
         table=table,
-        explained=float((_credit(table, scored, whole.cost) > 0).mean()),
-        held_out=0 if blind else int(tested.sum()),
-        held_out_accuracy=accuracy,
-        chance=float((1 / offered[scored]).mean()),
-        commonest=_commonest(table, scored, scored),
-        held_out_chance=None if blind else float((1 / offered[tested]).mean()),
-        held_out_commonest=None if blind else _commonest(table, scored & ~hidden, tested),
+        explained=mean(fitted.scores.optimal),
+        held_out=len(unseen.scores.exact) if unseen else 0,
+        held_out_accuracy=mean(unseen.scores.exact) if unseen else None,
+        chance=_chance(menus),
+        commonest=mean(fitted.baseline.exact),
+        held_out_chance=_chance(unseen.cases) if unseen else None,
+        held_out_commonest=mean(unseen.baseline.exact) if unseen else None,
         single_option=int((~scored).sum()),
     )
 
 
-def _credit(table: ChoiceTable, cases: Mask, cost: Array) -> Array:
-    """For each of the `cases`: 0 if another option is cheaper than the chosen, else 1 / ties."""
+class _MenuStudy(Study[Choices]):
+    def scored(self, cases: Choices) -> Mask:
+        return cases.tally(cases.available) > 1
 
-    def credit(batch: Indices) -> Array:
-        observed = observe(table._take(batch))
-        margins, noise = observed.gaps @ cost, ON_BOUNDARY * (np.abs(observed.gaps) @ np.abs(cost))
-        cheaper, tied = (
-            np.bincount(observed.owners[options], minlength=len(batch))
-            for options in (margins < -noise, margins <= noise)
-        )
-        return np.where(cheaper, 0.0, 1 / (1 + tied))
+    def scores(self, cases: Choices, cost: Array) -> Scores:
+        def credit(batch: Indices) -> Array:
+            gaps, owners = cases.take(batch).rivals()
+            margins, noise = gaps @ cost, ON_BOUNDARY * (np.abs(gaps) @ np.abs(cost))
+            cheaper, tied = (
+                np.bincount(owners[options], minlength=len(batch))
+                for options in (margins < -noise, margins <= noise)
+            )
+            return np.where(cheaper, 0.0, 1 / (1 + tied))
 
-    batches = np.array_split(np.flatnonzero(cases), int(cases.sum()) // BATCH + 1)
-    return np.concatenate([credit(batch) for batch in batches])
+        scored = np.flatnonzero(self.scored(cases))
+        batches = np.array_split(scored, len(scored) // BATCH + 1)
+        return _credited(np.concatenate([credit(batch) for batch in batches]))
+
+    def baseline(self, train: Choices, cases: Choices) -> Scores:
+        kinds, choices = cases.names_or_places, train.chosen[self.scored(train)]
+        counts = np.bincount(train.names_or_places[choices], minlength=kinds.max() + 1)
+        popularity = np.where(cases.available, counts[kinds], -1)
+        best = popularity == np.maximum.reduceat(popularity, cases.starts).repeat(cases.sizes)
+        return _credited((best[cases.chosen] / cases.tally(best))[self.scored(cases)])
+
+    def rule(self, cases: Choices) -> str:
+        return f"the commonest {'choice' if cases.layout.named else 'place'}"
 
 
-def _commonest(table: ChoiceTable, train: Mask, test: Mask) -> float:
-    kinds = table._names_or_places
-    counts = np.bincount(kinds[table._chosen[train]], minlength=kinds.max() + 1)
-    popularity = np.where(table._available, counts[kinds], -1)
-    best = popularity == np.maximum.reduceat(popularity, table._starts).repeat(table._sizes)
-    ties = np.add.reduceat(best, table._starts, dtype=np.int64)
-    return float((best[table._chosen] / ties)[test].mean())
+def _credited(credit: Array) -> Scores:
+    """A choice's credit is 0 if another option beats it, and else one over the number that tie."""
+    return Scores(np.sign(credit), credit, credit)
+
+
+def _chance(menus: Choices) -> float:
+    offered = menus.tally(menus.available)
+    return mean(1 / offered[offered > 1])

@@ -1,10 +1,11 @@
 """Control a discounted Markov decision process."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cio_gym._support.arguments import number
@@ -12,8 +13,11 @@ from cio_gym._support.arrays import as_floats, finite_array, finite_vector, read
 from cio_gym._support.types import Array, Indices
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
 from cio_gym.problems.batch import Batch, varying
+from cio_gym.problems.likelihood import Likelihood
 from cio_gym.problems.mdp.batch import MDPs
-from cio_gym.problems.mdp.chain import Chain, one_hot, sparse_optimal_policy
+from cio_gym.problems.mdp.behaviour import read_behaviour
+from cio_gym.problems.mdp.causal_entropy import CausalEntropy
+from cio_gym.problems.mdp.chain import one_hot, sparse_optimal_policy
 from cio_gym.problems.mdp.dense import (
     PROBABILITY_SUM,
     _bellman_matrix,
@@ -21,14 +25,12 @@ from cio_gym.problems.mdp.dense import (
     _occupancy,
     _optimal_policy,
 )
+from cio_gym.problems.mdp.process import Process
 from cio_gym.problems.mdp.tables import StepFeatures, read_table
 from cio_gym.problems.polytope import Polytope
 
 # Values grow as 1 / (1 - discount), and past this they would drown the costs in rounding error.
 MAX_DISCOUNT = 0.99999
-
-# Soft policy iteration is Newton's method, so values that move by this share are about to be exact.
-SETTLED, MOST_ITERATIONS = 1e-9, 200
 
 
 class MDP(Problem):
@@ -126,12 +128,13 @@ class MDP(Problem):
     def soft_policy(self, cost: ArrayLike) -> Array:
         """Each state's probabilities under maximum causal entropy. A longer cost errs less."""
         cost = finite_vector("cost", cost, self.dim)
-        return np.exp(-self._soft_solve(cost, np.zeros(len(self._start)))[0])
+        return np.exp(-self._process.soft_solve(cost, np.zeros(len(self._start)))[0])
 
     def occupancy(self, policy: ArrayLike) -> Array:
         """The decision of a `policy`: an action for each state, or a row of probabilities."""
         states, actions, given = len(self._start), self._actions, as_floats("policy", policy)
-        if given.shape not in [(n, *row) for n in self._policy_lengths for row in ((), (actions,))]:
+        lengths = self._process.policy_lengths
+        if given.shape not in [(n, *row) for n in lengths for row in ((), (actions,))]:
             raise ValueError(
                 f"policy must be a vector of length {states}, or have shape {(states, actions)}, "
                 f"not {given.shape}"
@@ -165,7 +168,7 @@ class MDP(Problem):
         if (by_state.sum(axis=1) != 1).any():
             return None
         if self._sparse:
-            future = self._chain(by_state.astype(float)).values(self._features[used])
+            future = self._process.chain(by_state.astype(float)).values(self._features[used])
         else:  # An agent asks in every round, so a small chain is not worth an object.
             system = _bellman_matrix(self._transitions, used.nonzero()[0], self._discount)
             future = np.asarray(np.linalg.solve(system, self._features[used]), float)
@@ -187,37 +190,18 @@ class MDP(Problem):
     def batch_form(cls, *arguments: Any) -> type[Batch] | None:
         return MDPs if varying(arguments) == (True, True, True, False) else None
 
-    @property
-    def _policy_lengths(self) -> tuple[int, int]:
-        return len(self._start), len(self._start) - self._added_end
+    def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
+        """It may also be a policy, or a trajectory of `(state, action)` steps."""
+        return read_behaviour(self._process, self.occupancy, given, name, tolerance)
+
+    @classmethod
+    def likelihood_of(cls, demonstrations: Sequence[tuple[Any, Array]]) -> Likelihood:
+        """Maximum causal entropy."""
+        return CausalEntropy([(mdp._process, shown) for mdp, shown in demonstrations])  # noqa: SLF001
 
     @cached_property
-    def _terminal(self) -> NDArray[np.bool_]:
-        """The states that no action leaves, and in which all actions have the same features."""
-        states, pairs = len(self._start), np.arange(len(self._features))
-        staying = self._transitions[pairs, pairs // self._actions].reshape(states, -1) == 1
-        features = self._features.reshape(states, self._actions, -1)
-        return np.array(staying.all(axis=1) & (features == features[:, :1]).all(axis=(1, 2)), bool)
-
-    def _chain(self, policy: Array) -> Chain:
-        return Chain(self._transitions, policy, self._discount)
-
-    def _soft_solve(self, cost: Array, values: Array) -> tuple[Array, Array, Chain]:
-        """Each action's negative log-probability, the soft values from this guess, and a chain."""
-        costs, settled = self._features @ cost, False
-        for _ in range(MOST_ITERATIONS):
-            worth = (self._discount * (self._transitions @ values) - costs).reshape(len(values), -1)
-            best = worth.max(axis=1, keepdims=True)
-            spare = np.log(np.exp(worth - best).sum(axis=1, keepdims=True))
-            surprises = best - worth + spare
-            chain = self._chain(np.exp(-surprises))
-            if settled:
-                break
-            # A terminal state offers no choice, and so earns no entropy.
-            change = chain.values(best.ravel() + spare.ravel() * ~self._terminal - values)
-            values = values + change
-            settled = np.abs(change).max() <= SETTLED * (1 + np.abs(values).max())
-        return surprises, values, chain
+    def _process(self) -> Process:
+        return Process(self._transitions, self._features, self._discount, self._added_end)
 
     def _follow(self, pairs: Indices) -> Array:
         """The occupancy of the policy that uses these state-action pairs."""
@@ -226,7 +210,7 @@ class MDP(Problem):
         return _occupancy(self._transitions, self._start, pairs, self._discount)
 
     def _mix(self, policy: Array) -> Array:
-        shares = (1 - self._discount) * self._chain(policy).visits(self._start)
+        shares = (1 - self._discount) * self._process.chain(policy).visits(self._start)
         occupancy: Array = (shares.clip(0, 1)[:, None] * policy).ravel()
         return occupancy
 

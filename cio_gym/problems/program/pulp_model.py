@@ -106,6 +106,18 @@ class PulpProblem(LinearProgram):
             "decision", [named[name] for name in self.variables], len(self.variables)
         )
 
+    def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
+        """It may also be a solved model, a dict, or a pandas Series with an index of names."""
+        named = isinstance(given, Mapping) or hasattr(given, "constraints")
+        if not named and hasattr(given, "to_dict"):
+            named = all(isinstance(key, str) for key in given.to_dict())
+        if not named:
+            return given
+        try:
+            return self.decision(given)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+
     def _padded(self, other: "PulpProblem") -> "PulpProblem":
         """This problem, with those of the variables of `other` that it lacks, in no constraint."""
         absent = [place for place, name in enumerate(other.variables) if name not in self.variables]

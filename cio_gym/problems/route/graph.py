@@ -71,6 +71,21 @@ class Graph:
         """1 for each node that the `used` links lead to from `origin`, and 0 for the others."""
         return _reached(self.links, *self.leaving, origin, used)
 
+    def in_order(self, origin: int, uses: Array) -> list[int]:
+        """The links of a walk, by Hierholzer's algorithm, which splices in each loop."""
+        links = self.links
+        unused: dict[int, list[int]] = {}
+        for link in np.flatnonzero(uses != 0)[::-1].tolist():
+            unused.setdefault(links[link, TAIL], []).extend([link] * int(uses[link]))
+        trail: list[int] = []
+        backwards: list[int] = []
+        while (onward := unused.get(links[trail[-1], HEAD] if trail else origin)) or trail:
+            if onward:
+                trail.append(onward.pop())
+            else:
+                backwards.append(trail.pop())
+        return backwards[::-1]
+
     @cached_property
     def cyclic(self) -> bool:
         return _has_cycle(self.links, *self.leaving, np.diff(self.entering[0]))

@@ -1,16 +1,28 @@
 """A network that many routes share."""
 
-import copy
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from cio_gym._support.arrays import as_floats, read_only
 from cio_gym.problems.route.features import LinkFeatures
-from cio_gym.problems.route.graph import HEAD, TAIL, Graph
+from cio_gym.problems.route.graph import HEAD, Graph
 from cio_gym.problems.route.problem import Route
+
+
+@dataclass(eq=False)
+class Roads:
+    """What is inside a `Network`. A reader keeps in `table` what else it knows of the links."""
+
+    graph: Graph
+    features: LinkFeatures
+    table: Any = None
+
+    def route(self, origin: int, destination: int) -> Route:
+        """The route between two of the graph's numbers, which it must join."""
+        return Route._on(self.graph, self.features, origin, destination)  # noqa: SLF001
 
 
 class Network:
@@ -29,8 +41,6 @@ class Network:
     """
 
     notes: tuple[str, ...] = ()
-    # What a reader knows of the links beyond their features, such as their own names.
-    _table: Any = None
 
     def __init__(
         self,
@@ -40,8 +50,15 @@ class Network:
         names: Sequence[str] | None = None,
         zones: Iterable[Hashable] = (),
     ) -> None:
-        self._set_features(features, names)
-        self._graph = Graph(links, self._features.count, zones)
+        rows = LinkFeatures(features)
+        names = getattr(features, "columns", None) if names is None else names
+        self.names = tuple(
+            (f"feature {index}" for index in range(rows.dim)) if names is None else map(str, names)
+        )
+        if len(self.names) != rows.dim or len(set(self.names)) != rows.dim:
+            raise ValueError(f"names must be {rows.dim} different names, not {self.names!r:.80}")
+        self._graph = links if isinstance(links, Graph) else Graph(links, rows.count, zones)
+        self._features, self._roads = rows, Roads(self._graph, rows)
 
     def __repr__(self) -> str:
         return f"Network({self._features.count:,} links, features {', '.join(self.names):.80})"
@@ -63,42 +80,23 @@ class Network:
         ends = self._graph.ends(origin, destination)
         if not self._graph.joins(*ends):
             raise ValueError(f"no route leads from {origin!r:.40} to {destination!r:.40}")
-        return Route._on(self._graph, self._features, *ends)
+        return self._roads.route(*ends)
 
     def path(self, route: Route, decision: ArrayLike) -> list[Any]:
         """The nodes that a decision on one of this network's routes visits, in order."""
-        if route._graph is not self._graph or not route.contains(decision):
+        graph, _, origin, _ = route._place()  # noqa: SLF001
+        if graph is not self._graph or not route.contains(decision):
             raise ValueError("path needs a route of this network, and one of its decisions")
-        nodes = [route._origin, *self._graph.links[self._in_order(route, decision), HEAD]]
-        return [self._graph.names[node] for node in nodes]
+        walk = graph.in_order(origin, as_floats("decision", decision))
+        return [graph.names[node] for node in (origin, *graph.links[walk, HEAD])]
 
-    def _with_features(self, features: Any, names: Sequence[str] | None) -> "Network":
-        network = copy.copy(self)
-        network._set_features(features, names)
-        network._table = None
-        return network
 
-    def _set_features(self, features: Any, names: Sequence[str] | None) -> None:
-        self._features = LinkFeatures(features)
-        dim = self._features.dim
-        names = getattr(features, "columns", None) if names is None else names
-        self.names = tuple(
-            (f"feature {index}" for index in range(dim)) if names is None else map(str, names)
-        )
-        if len(self.names) != dim or len(set(self.names)) != dim:
-            raise ValueError(f"names must be {dim} different names, not {self.names!r:.80}")
+def roads_of(network: Network) -> Roads:
+    return network._roads  # noqa: SLF001
 
-    def _in_order(self, route: Route, decision: ArrayLike) -> list[int]:
-        """The links of a walk, by Hierholzer's algorithm, which splices in each loop."""
-        uses, links = as_floats("decision", decision), self._graph.links
-        unused: dict[int, list[int]] = {}
-        for link in np.flatnonzero(uses != 0)[::-1].tolist():
-            unused.setdefault(links[link, TAIL], []).extend([link] * int(uses[link]))
-        trail: list[int] = []
-        backwards: list[int] = []
-        while (onward := unused.get(links[trail[-1], HEAD] if trail else route._origin)) or trail:
-            if onward:
-                trail.append(onward.pop())
-            else:
-                backwards.append(trail.pop())
-        return backwards[::-1]
+
+def with_features(network: Network, features: Any, names: Sequence[str] | None) -> Network:
+    """The same links, with another row of features for each."""
+    other = Network(roads_of(network).graph, features, names=names)
+    other.notes = network.notes
+    return other

@@ -1,5 +1,6 @@
 """Find the cheapest route through a network."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 from weakref import WeakValueDictionary
 
@@ -10,6 +11,7 @@ from cio_gym._support.arrays import finite_array, vector
 from cio_gym._support.types import Array
 from cio_gym.problems.base import Problem, as_decision, is_binary, row_costs
 from cio_gym.problems.batch import Batch, varying
+from cio_gym.problems.likelihood import Likelihood
 from cio_gym.problems.route.acyclic import NO_ROUTE, NOT_BINARY, is_number, shortest, useful_links
 from cio_gym.problems.route.batch import Routes
 from cio_gym.problems.route.features import LinkFeatures
@@ -62,7 +64,7 @@ class Route(Problem):
     def _on(cls, graph: Graph, features: LinkFeatures, origin: int, destination: int) -> Self:
         """A route between two of a graph's node numbers, which it must join. Nothing is copied."""
         route = cls.__new__(cls)
-        route._share(graph, features, origin, destination)
+        Route._share(route, graph, features, origin, destination)
         return route
 
     @property
@@ -120,15 +122,14 @@ class Route(Problem):
         links = np.array(links, np.int64, order="C")
         return Routes if useful_links(links, np.ones(len(links)), *map(int, ends))[1] else None
 
-    def _overshoots(self, decision: Array) -> bool:
-        """Whether a feasible decision leaves the destination, to come back to it."""
-        if self._graph is None:
-            return False
-        starts, leaving = self._graph.leaving
-        onward = leaving[starts[self._destination] : starts[self._destination + 1]]
-        return bool(decision[onward].any())
+    @classmethod
+    def likelihood_of(cls, demonstrations: Sequence[tuple[Any, Array]]) -> Likelihood:
+        """The recursive logit."""
+        from cio_gym.problems.route.recursive_logit import RecursiveLogit
 
-    def _network(self) -> tuple[Graph, LinkFeatures, int, int]:
+        return RecursiveLogit(demonstrations, Route._place)
+
+    def _place(self) -> tuple[Graph, LinkFeatures, int, int]:
         """The arguments of `_on` that give this route."""
         if self._graph is not None:
             return self._graph, self._shared, self._origin, self._destination

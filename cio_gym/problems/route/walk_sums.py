@@ -13,7 +13,7 @@ import numpy as np
 from cio_gym._support.jit import kernel
 from cio_gym._support.progress import advance
 from cio_gym._support.types import Array, Indices
-from cio_gym.offline.methods.walk_inverse import Inverse
+from cio_gym.problems.route.walk_inverse import Inverse
 
 # Destinations that are solved for together: enough to fill vector registers, few enough for cache.
 BLOCK = 32

@@ -4,21 +4,21 @@ A trip has probability proportional to `exp(-cost)` among all the walks that end
 its destination. It is the multinomial logit over a menu that is never listed.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cio_gym._support.arguments import not_too_large
 from cio_gym._support.types import Array, Indices
-from cio_gym.geometry.cap import unit
-from cio_gym.geometry.polyhedral import relative_interior
-from cio_gym.offline.methods.newton import Local
-from cio_gym.offline.methods.walk_sums import Moments, Walks, moments
-from cio_gym.problems import Route
+from cio_gym.problems.likelihood import Inside, Likelihood, Local, semidefinite
 from cio_gym.problems.route.features import LinkFeatures
 from cio_gym.problems.route.graph import Graph
+from cio_gym.problems.route.walk_sums import Moments, Walks, moments
+
+# One step of a fit takes a solve for every feature and destination.
+MOST_FEATURES = 50
 
 # Small networks are factorised together, until they have this many links.
 LINKS_TOGETHER = 50_000
@@ -27,7 +27,7 @@ LINKS_TOGETHER = 50_000
 DOUBLINGS = 40
 
 
-class _Network(NamedTuple):
+class _TripsOn(NamedTuple):
     """A network, and a (position, origin, destination) for each of its trips."""
 
     graph: Graph
@@ -35,26 +35,40 @@ class _Network(NamedTuple):
     trips: list[tuple[int, int, int]]
 
 
-class RecursiveLogit:
-    """The likelihood of trips on these `routes` that have these `features`, a row for each.
+class RecursiveLogit(Likelihood):
+    """`place` gives the graph, the features, the origin and the destination of a trip's route."""
 
-    If some trip may `overshoot`, passing its destination and coming back, then any walk may.
-    """
+    name = "recursive logit"
 
-    def __init__(self, routes: Sequence[Route], features: Array, overshoot: bool = False) -> None:
-        self._features, self._stop_on_arrival = features, not overshoot
-        self._networks = _networks(routes)
-        self._batches = [_side_by_side(batch) for batch in _batched(self._networks)]
+    def __init__(self, trips: Sequence[tuple[Any, Array]], place: Callable[[Any], Any]) -> None:
+        self._trips, self._place, self._dim = trips, place, trips[0][0].dim
         self._last: tuple[bytes, list[Moments]] = b"", []
-        self.notes = overshoot * (
-            "Some trips pass their destination and come back, so the model lets any trip do so.",
-        )
-        self.start = self._find_start()
+
+    def advise(self) -> tuple[bool, str]:
+        if self._dim > MOST_FEATURES:
+            return False, f"{self._dim:,} features are too many for a likelihood of routes"
+        return True, ""
 
     @cached_property
-    def null(self) -> float | None:
+    def overshoots(self) -> bool:
+        """Whether some trip passes its destination and comes back. Then any walk may."""
+        for graph, _, trips in self._networks:
+            starts, leaving = graph.leaving
+            for position, _, end in trips if graph.cyclic else ():
+                if self._trips[position][1][leaving[starts[end] : starts[end + 1]]].any():
+                    return True
+        return False
+
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.overshoots * (
+            "Some trips pass their destination and come back, so the model lets any trip do so.",
+        )
+
+    @cached_property
+    def null(self) -> float | None:  # type: ignore[override]
         """The log-likelihood if all routes were equally likely. With cycles they cannot be."""
-        value = self.loss(np.zeros(self._features.shape[1])).value
+        value = self.loss(np.zeros(self._dim)).value
         return -value if value < np.inf else None
 
     def loss(self, cost: Array) -> Local:
@@ -63,7 +77,9 @@ class RecursiveLogit:
             return Local(np.inf, np.zeros(len(cost)), np.zeros((len(cost), len(cost))))
         value = float((self._features @ cost).sum() + sum(part.log_sums.sum() for part in found))
         covariance = np.sum([part.covariance for part in found], axis=0)
-        return Local(value, self.scores(cost).sum(axis=0), _semidefinite(covariance))
+        # It is a difference of moments, so rounding can leave it just below zero.
+        hessian = semidefinite(covariance, np.abs(np.diag(covariance)))[0]
+        return Local(value, self.scores(cost).sum(axis=0), hessian)
 
     def scores(self, cost: Array) -> Array:
         """Each trip's gradient of the loss, at a cost where it is finite."""
@@ -77,22 +93,21 @@ class RecursiveLogit:
         if self._last[0] != cost.tobytes():
             found = []
             for _, walks in self._batches:
-                if (part := moments(walks, walks.features @ cost, self._stop_on_arrival)) is None:
+                if (part := moments(walks, walks.features @ cost, not self.overshoots)) is None:
                     return None
                 found.append(part)
             self._last = cost.tobytes(), found
         return self._last[1]
 
-    def _find_start(self) -> Array:
-        """Zero without cycles. With them, a cost deep inside the domain, and high enough."""
+    def find_start(self, inside: Inside) -> Array | None:
+        """With cycles, a cost deep inside the domain, and high enough."""
         cyclic = [network for network in self._networks if network.graph.cyclic]
         if not cyclic:
-            return np.zeros(self._features.shape[1])
+            return None
         rows = np.vstack([_dense(network) for network in cyclic])
         sizes = np.abs(rows).mean(axis=0)
         sizes[sizes == 0] = 1.0
-        basis, _, inside = relative_interior(unit(rows[rows.any(axis=1)] / sizes))
-        cost: Array = inside @ basis / sizes
+        cost: Array = inside(rows[rows.any(axis=1)] / sizes) / sizes
         if (mean := (rows @ cost).mean()) > 0:
             for doubling in range(DOUBLINGS):
                 if self._moments(cost * 2**doubling / mean) is not None:
@@ -103,19 +118,26 @@ class RecursiveLogit:
             "something: add a feature that is 1 on every link, or use the method 'perturbed'"
         )
 
+    @cached_property
+    def _features(self) -> Array:
+        return np.array([route.features(decision) for route, decision in self._trips])
 
-def _networks(routes: Sequence[Route]) -> list[_Network]:
-    networks: dict[tuple[bytes, bytes], _Network] = {}
-    for position, route in enumerate(routes):
-        graph, features, origin, destination = route._network()
-        network = networks.setdefault(
-            (graph.digest, features.digest), _Network(graph, features, [])
-        )
-        network.trips.append((position, origin, destination))
-    return list(networks.values())
+    @cached_property
+    def _networks(self) -> list[_TripsOn]:
+        networks: dict[tuple[bytes, bytes], _TripsOn] = {}
+        for position, (route, _) in enumerate(self._trips):
+            graph, features, origin, destination = self._place(route)
+            key = graph.digest, features.digest
+            network = networks.setdefault(key, _TripsOn(graph, features, []))
+            network.trips.append((position, origin, destination))
+        return list(networks.values())
+
+    @cached_property
+    def _batches(self) -> list[tuple[Indices, Walks]]:
+        return [_side_by_side(batch) for batch in _batched(self._networks)]
 
 
-def _batched(networks: list[_Network]) -> Iterator[list[_Network]]:
+def _batched(networks: list[_TripsOn]) -> Iterator[list[_TripsOn]]:
     batch, links = [], 0
     for network in networks:
         batch.append(network)
@@ -125,7 +147,7 @@ def _batched(networks: list[_Network]) -> Iterator[list[_Network]]:
             batch, links = [], 0
 
 
-def _side_by_side(networks: list[_Network]) -> tuple[Indices, Walks]:
+def _side_by_side(networks: list[_TripsOn]) -> tuple[Indices, Walks]:
     """The positions of the networks' trips, and one graph that holds them all."""
     links, trips, nodes = [], [], 0
     for network in networks:
@@ -140,7 +162,7 @@ def _side_by_side(networks: list[_Network]) -> tuple[Indices, Walks]:
     return positions, Walks(nodes, tails, heads, features, origins, destinations, columns)
 
 
-def _dense(network: _Network) -> Array:
+def _dense(network: _TripsOn) -> Array:
     """The features of the allowed links."""
     features = network.features
     rows = features.matrix[network.graph.usable]
@@ -148,13 +170,3 @@ def _dense(network: _Network) -> Array:
         not_too_large(features.count * features.dim, links=features.count, features=features.dim)
     dense: Array = rows.toarray() if features.sparse else rows
     return dense
-
-
-def _semidefinite(covariance: Array) -> Array:
-    """A covariance is a difference of moments, so rounding can leave it just below zero."""
-    sizes = np.sqrt(np.abs(np.diag(covariance)))
-    sizes[sizes == 0] = 1.0
-    values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
-    root = vectors * np.sqrt(np.maximum(values, 0)) * sizes[:, None]
-    result: Array = root @ root.T
-    return result

@@ -6,25 +6,22 @@ import numpy as np
 
 from cio_gym._support.progress import advance
 from cio_gym._support.types import Array, Indices
-from cio_gym.offline.methods.newton import Local
+from cio_gym.problems.likelihood import Likelihood, Local
 
 # Menus are taken in blocks of about this many numbers, so that temporaries stay in the cache.
 BLOCK = 100_000
 
 
-class MenuLogit:
+class MenuLogit(Likelihood):
     """`gaps` holds each rejected option less the chosen one, and `owners` its menu, in order."""
-
-    notes: tuple[str, ...] = ()
 
     def __init__(self, gaps: Array, owners: Indices, count: int) -> None:
         self._gaps, self._count = gaps, count
         rejected = np.bincount(owners, minlength=count)
         self._menus = np.flatnonzero(rejected)
-        self._sizes = rejected[self._menus]
-        self._edges = np.concatenate([[0], np.cumsum(self._sizes)])
-        self.start: Array = np.zeros(gaps.shape[1])
-        self.null: float | None = 0.0 - float(np.log1p(self._sizes).sum())
+        self._rejected = rejected[self._menus]
+        self._edges = np.concatenate([[0], np.cumsum(self._rejected)])
+        self.null = 0.0 - float(np.log1p(self._rejected).sum())
 
     def loss(self, cost: Array) -> Local:
         value, gradient, hessian = 0.0, np.zeros(len(cost)), np.zeros((len(cost), len(cost)))
@@ -45,7 +42,7 @@ class MenuLogit:
         """Menus, their gaps, those times their probabilities, each menu's mean gap, and a loss."""
         stride = BLOCK * len(self._menus) // (self._gaps.size + 1) + 1
         for first in range(0, len(self._menus), stride):
-            sizes, edges = self._sizes[first : first + stride], self._edges[first:][: stride + 1]
+            sizes, edges = self._rejected[first : first + stride], self._edges[first:][: stride + 1]
             gaps, starts = self._gaps[edges[0] : edges[-1]], edges[:-1] - edges[0]
             # Utilities are relative to the chosen option's, which is therefore zero.
             utilities = gaps @ -cost
