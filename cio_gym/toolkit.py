@@ -9,10 +9,12 @@ from cio_gym._support.arguments import flag, integer, number, one_of
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Observation
 from cio_gym.agent import Agent, UnsupportedTask
+from cio_gym.geometry.decision_cuts import GAP_ROUNDING, rival_gaps
 from cio_gym.geometry.domain import within as within_domain
 from cio_gym.task import Task
 
 __all__ = [
+    "GAP_ROUNDING",
     "Array",
     "GapLearner",
     "Observation",
@@ -22,6 +24,7 @@ __all__ = [
     "limit_dim",
     "number",
     "one_of",
+    "rival_gaps",
     "shows_best",
     "within_domain",
 ]

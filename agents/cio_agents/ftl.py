@@ -8,18 +8,7 @@ import numpy as np
 from cio_gym import Agent, Task
 from cio_gym.geometry import PolyhedralCone, unit
 from cio_gym.problems import Problem
-from cio_gym.toolkit import (
-    Array,
-    Observation,
-    integer,
-    limit_dim,
-    number,
-    shows_best,
-    within_domain,
-)
-
-# A gap this small, relative to the features, is rounding error.
-ROUNDING = 1e-11
+from cio_gym.toolkit import Array, Observation, integer, limit_dim, number, rival_gaps, shows_best
 
 # Newton steps are taken while one promises to lower the loss by more than this.
 WORTH_A_STEP = 0.01
@@ -111,11 +100,8 @@ class FollowTheLeader(Agent):
         """The distinct gaps among `known` and those of some plausible costs."""
         errors = self.rng.standard_normal((self._probes, self.task.dim)) @ self._root
         costs = (self._weights + self._spread * errors) * self._sizes
-        decisions = (problem.solve(within_domain(problem.domain, cost)) for cost in costs)
-        gaps = [known, *(problem.features(decision) - expert for decision in decisions)]
-        distinct = np.array(list({gap.tobytes(): gap for gap in gaps}.values()))
-        real: Array = distinct[np.linalg.norm(distinct, axis=1) > ROUNDING * math.hypot(*expert)]
-        return real
+        gaps = [known, *rival_gaps(problem, costs, expert)]
+        return np.array(list({gap.tobytes(): gap for gap in gaps}.values()))
 
     def _learn(self, gaps: Array) -> float:
         """Returns about how many standard errors the estimate moved."""

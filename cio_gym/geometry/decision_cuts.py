@@ -4,12 +4,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cio_gym._support.arrays import as_floats
+from cio_gym._support.jit import kernel
 from cio_gym._support.progress import advance
 from cio_gym._support.types import Array
 from cio_gym.geometry.domain import DENSE_DIM, within
-from cio_gym.problems import Menu, Problem
+from cio_gym.problems import Problem
 
-# Features this close, relative to their size, differ by rounding alone.
+# A gap this short, relative to the features, is rounding error. Scaled to length one, it would be
+# a cut in no true direction.
+GAP_ROUNDING = 1e-11
+
+# A fit must not depend on units, so it judges each feature apart: this close, relative to its own
+# size, it differs by rounding alone.
 SAME_FEATURES = 1e-12
 
 
@@ -37,11 +43,39 @@ class ShownDecision:
 
         A cost outside the problem's domain is replaced by the nearest inside.
         """
-        problem, domain, features, rivals = self.problem, self.problem.domain, self.features, []
-        for cost in costs:
-            rivals.append(problem.features(problem.solve(within(domain, cost))))
-            advance("solves")
-        return denoised(np.array(rivals, float) - features, features)
+        features = self.features
+        return denoised(_optimal_features(self.problem, costs) - features, features)
+
+
+def rival_gaps(problem: Problem, costs: Array, features: Array) -> Array:
+    """The features of the optimum for each row of `costs`, less those of a shown decision.
+
+    Each gap is a cut: if that decision is optimal, `gap @ true_cost >= 0`. A gap that is only
+    rounding error becomes zero. Each cost takes one solve, and one outside the problem's domain is
+    replaced by the nearest inside.
+    """
+    features = as_floats("features", features)
+    gaps = _optimal_features(problem, costs) - features
+    _drop_rounding(gaps, features)
+    return gaps
+
+
+def _optimal_features(problem: Problem, costs: Array) -> Array:
+    """Every probe of an agent or a fit is solved here, and so is counted here."""
+    domain, rows = problem.domain, []
+    for cost in costs:
+        decision = problem.solve(cost if domain is None else within(domain, cost))
+        rows.append(problem.features(decision))
+        advance("solves")
+    return np.array(rows, float) if rows else np.empty(np.shape(costs))
+
+
+@kernel
+def _drop_rounding(gaps: Array, features: Array) -> None:
+    noise = GAP_ROUNDING**2 * np.dot(features, features)
+    for row in range(len(gaps)):
+        if np.dot(gaps[row], gaps[row]) <= noise:
+            gaps[row] = 0.0
 
 
 def denoised(gaps: Array, features: Array) -> Array:
@@ -53,4 +87,5 @@ def listed_cuts(problem: Problem, decision: ArrayLike, features: Array) -> Array
     if cuts is None:
         return None
     cuts = as_floats("cuts", cuts).reshape(-1, len(features))
-    return denoised(cuts, features) if isinstance(problem, Menu) else cuts
+    # Only the cuts of listed options are differences of features, with the rounding of those.
+    return cuts if problem.list_options() is None else denoised(cuts, features)

@@ -7,10 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cio_gym.problems import Problem
-from cio_gym.toolkit import Array, kernel, within_domain
-
-# A gap this small, relative to the features, is rounding error.
-ROUNDING = 1e-11
+from cio_gym.toolkit import GAP_ROUNDING, Array, kernel, rival_gaps
 
 # A unit cost can miss a cut by this share of its length, and still count as meeting it.
 SLACK = 1e-9
@@ -23,10 +20,10 @@ class Cuts(NamedTuple):
     rounding: float = 0.0
 
     @classmethod
-    def of(cls, rows: Array, scale: Array, noise: float = 0.0, shortest: float = 0.0) -> "Cuts":
+    def of(cls, rows: Array, scale: Array, noise: float = 0.0) -> "Cuts":
         """From rows in the features' own units, which may each be off by `noise`."""
         normals = np.empty(rows.shape)
-        count, least = _balance(rows, scale, shortest, normals)
+        count, least = _balance(rows, scale, normals)
         return cls(normals[:count], noise / least)
 
 
@@ -54,18 +51,14 @@ class Round:
 
     @cached_property
     def _noise(self) -> float:
-        return ROUNDING * math.sqrt(self._features.dot(self._features))
+        return GAP_ROUNDING * math.sqrt(self._features.dot(self._features))
 
     def known(self, scale: Array) -> Cuts:
         return Cuts.of(self.rows, scale, self._noise)
 
     def rivals(self, costs: Array, scale: Array) -> Cuts:
         """The cuts from the decisions that are optimal for the balanced rows of `costs`."""
-        problem, domain, costs = self._problem, self._problem.domain, costs / scale
-        if domain is not None:
-            costs = np.array([within_domain(domain, cost) for cost in costs])
-        gaps = np.array([problem.features(problem.solve(cost)) for cost in costs], float)
-        return Cuts.of(gaps - self._features, scale, self._noise, self._noise)
+        return Cuts.of(rival_gaps(self._problem, costs / scale, self._features), scale, self._noise)
 
     def refutes(self, cost: Array, scale: Array) -> bool:
         """Whether the expert would have decided otherwise with this balanced cost."""
@@ -75,15 +68,15 @@ class Round:
 
 
 @kernel
-def _balance(rows: Array, scale: Array, shortest: float, normals: Array) -> tuple[int, float]:
-    """Write the rows longer than `shortest` to `normals`. Returns their count and least length."""
+def _balance(rows: Array, scale: Array, normals: Array) -> tuple[int, float]:
+    """Write the rows that are not zero to `normals`. Returns their count and least length."""
     count, least = 0, np.inf
     for row in range(len(rows)):
-        raw = balanced = 0.0
+        balanced = 0.0
         for column in range(len(scale)):
             entry = normals[count, column] = rows[row, column] / scale[column]
-            raw, balanced = raw + rows[row, column] ** 2, balanced + entry**2
-        if math.sqrt(raw) > shortest and balanced > 0:
+            balanced += entry**2
+        if balanced > 0:
             length = math.sqrt(balanced)
             for column in range(len(scale)):
                 normals[count, column] /= length

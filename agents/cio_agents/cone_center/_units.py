@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from cio_agents.cone_center._rounds import ROUNDING
 from cio_gym.problems import Problem
-from cio_gym.toolkit import Array, within_domain
+from cio_gym.toolkit import GAP_ROUNDING, Array, rival_gaps
 
 # The variance of the logarithm of one measured range: about that of a Gaussian's magnitude.
 RANGE_NOISE = 1.25
@@ -39,11 +38,10 @@ class Units:
 
     def measure(self, problem: Problem) -> bool:
         """Take in the round that is due. Returns whether `scale` has changed."""
-        domain, axes = problem.domain, np.diag(1 / self._hinted)
-        costs = (within_domain(domain, cost) for cost in (*axes, *-axes))
-        features = np.array([problem.features(problem.solve(cost)) for cost in costs], float)
+        axes = np.diag(1 / self._hinted)
+        features = rival_gaps(problem, np.vstack([axes, -axes]), np.zeros(len(axes)))
         ranges = np.ptp(features, axis=0)
-        varies = ranges > ROUNDING * np.abs(features).max(axis=0)
+        varies = ranges > GAP_ROUNDING * np.abs(features).max(axis=0)
         self._squares += varies * np.square(ranges / self._hinted)
         self._counts += varies
 

@@ -7,7 +7,7 @@ from cio_agents.posterior_mean._cloud import Cloud
 from cio_gym import Agent, Task, UnsupportedTask
 from cio_gym.geometry import unit
 from cio_gym.problems import Problem
-from cio_gym.toolkit import Array, Observation, shows_best, within_domain
+from cio_gym.toolkit import Array, Observation, rival_gaps, shows_best
 
 # The cloud's few hundred samples stop describing the posterior's shape beyond this.
 MOST_DIM = 30
@@ -17,9 +17,6 @@ DRAWS = 2**13
 # Where a problem cannot list its cuts, it is solved for PROBES samples at a time. They are moved
 # REACH times further from the mean, so that a round which beats none of them has no more to teach.
 PROBES, REACH = 32, 2.5
-
-# A gap this small, relative to the features, is rounding error.
-ROUNDING = 1e-11
 
 
 class PosteriorMean(Agent):
@@ -90,16 +87,13 @@ class PosteriorMean(Agent):
         Returns whether there were any.
         """
         found: set[bytes] = set()
-        domain = problem.domain
         while self.consistent:
             mean, samples = self._cloud.mean, self._cloud.sample(PROBES)
-            probes = [within_domain(domain, cost) for cost in mean + REACH * (samples - mean)]
-            gaps = np.array([problem.features(problem.solve(cost)) - expert for cost in probes])
-            gaps = gaps[np.linalg.norm(gaps, axis=1) > ROUNDING * np.linalg.norm(expert)]
-            fresh = np.array(
-                list({g.tobytes(): g for g in gaps if g.tobytes() not in found}.values())
-            )
-            found.update(gap.tobytes() for gap in fresh)
+            gaps = rival_gaps(problem, mean + REACH * (samples - mean), expert)
+            gaps = gaps[gaps.any(axis=1)]
+            unseen = {gap.tobytes(): gap for gap in gaps if gap.tobytes() not in found}
+            found.update(unseen)
+            fresh = np.array(list(unseen.values()))
             self._cut(fresh)
             # Only a cut that removes samples changes what the next probes would find.
             if not (len(fresh) and (samples @ fresh.T < 0).any()):
