@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 # What this module has put on `sys.path`: at most one folder, with the modules loaded before it.
-added_folders: dict[str, set[str]] = {}
+_added_folders: dict[str, set[str]] = {}
 
 
 def load(name: str) -> Callable[..., Any]:
@@ -41,15 +41,20 @@ def existing_file(name: str) -> Path:
     return path.resolve()
 
 
+def search_path() -> list[str]:
+    """Where imports look, less the folder that was added for a user's file."""
+    return [str(Path(entry).resolve()) for entry in sys.path if entry not in _added_folders]
+
+
 def _look_in(folder: Path) -> None:
     """Let imports find modules in `folder`, and forget those of the last such folder.
 
     Two copies of an agent may each have a `config.py`, and each must get its own.
     """
-    if str(folder) in sys.path and added_folders.keys() <= {str(folder)}:
+    if str(folder) in sys.path and _added_folders.keys() <= {str(folder)}:
         return
-    while added_folders:
-        old, earlier = added_folders.popitem()
+    while _added_folders:
+        old, earlier = _added_folders.popitem()
         sys.path[:] = [entry for entry in sys.path if entry != old]
         for name in sys.modules.keys() - earlier:
             top = Path(old, name.partition(".")[0])
@@ -57,7 +62,7 @@ def _look_in(folder: Path) -> None:
             if file.is_relative_to(top) or file == top.with_name(f"{top.name}.py"):
                 del sys.modules[name]
     if str(folder) not in sys.path:
-        added_folders[str(folder)] = set(sys.modules)
+        _added_folders[str(folder)] = set(sys.modules)
         sys.path.append(str(folder))
 
 

@@ -1,11 +1,11 @@
 """The entry point, which turns a user's mistake into a line of text and exit status 2."""
 
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from cio_gym import __version__
 from cio_gym.cli import bench, catalogue, fit, routes, run
 from cio_gym.cli._output import err
 
@@ -16,7 +16,7 @@ for module in (catalogue, run, bench, fit, routes):
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"cio-gym {version('cio-gym')}")
+        print(f"cio-gym {__version__}")
         raise typer.Exit
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.progress import MofNCompleteColumn, Progress
 
+from cio_gym.cli._options import Json
 from cio_gym.cli._output import chatter_to_stderr, err, out, plain_warnings, print_json
 from cio_gym.cli.run import AGENT_HELP
 
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
     from cio_gym.evaluation.bench.results import Results
 
 commands = typer.Typer()
-
-Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 
 INTERRUPTED = 130
 
@@ -96,21 +95,22 @@ def report(
     ] = None,
 ) -> None:
     """Write a bench's HTML page, its tables in Markdown, CSV and LaTeX, and PDF figures."""
-    from cio_gym.evaluation.bench.results import Results
-    from cio_gym.evaluation.bench.store import Store
     from cio_gym.evaluation.reporting.markdown import summary
     from cio_gym.evaluation.reporting.report import report as write_report
     from cio_gym.evaluation.reporting.report import results_to_report
 
     if markdown and as_json:
         raise ValueError("give --markdown or --json, not both")
-    if markdown:
-        return typer.echo(summary(results_to_report(folder), focus), nl=False)
-    if focus is not None:
+    if focus is not None and not markdown:
         raise ValueError("--focus needs --markdown")
+    results = results_to_report(folder)
+    if markdown:
+        return typer.echo(summary(results, focus), nl=False)
+    if results.mixture:
+        err.print(f"note: {results.mixture}")
     files = [write_report(folder), folder / "tables", folder / "figures"]
     if as_json:
-        print_json(_summary(Results(Store(folder))) | {"files": files})
+        print_json(_summary(results) | {"files": files})
     else:
         out.print(f"Wrote {', '.join(map(str, files))}", soft_wrap=True)
 
@@ -134,7 +134,7 @@ def _summary(results: "Results") -> dict[str, Any]:
     from cio_gym.evaluation.reporting.statistics import Statistics
 
     summary = {"suite": results.manifest["suite"], "folder": results.folder}
-    summary |= {"standings": [], "cases": [], "tracks": {}}
+    summary |= {"mixture": results.mixture, "standings": [], "cases": [], "tracks": {}}
     for statistics in Statistics.of_each_kind(results):
         prefix = "log_" * statistics.logs
         summary[f"{prefix}standings"] = statistics.standings().to_dict("records")

@@ -1,20 +1,18 @@
 """`cio list`."""
 
 import inspect
-from typing import Annotated
 
 import typer
 from rich.table import Table
 
+from cio_gym.cli._options import Json
 from cio_gym.cli._output import out, print_json
 
 commands = typer.Typer()
 
 
 @commands.command("list")
-def list_all(
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")] = False,
-) -> None:
+def list_all(as_json: Json = False) -> None:
     """Show the environments, the installed agents and the shipped suites."""
     from cio_gym.envs.registry import ENTRY_POINTS
     from cio_gym.evaluation.agents.lookup import UNDECLARED, declared_use, installed_agents

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from cio_gym.cli._options import Json
 from cio_gym.cli._output import chatter_to_stderr, err, out, plain_warnings, print_json
 
 commands = typer.Typer()
@@ -25,7 +26,7 @@ def run(
     ] = None,
     seed: Annotated[int, typer.Option(help="As in a bench, so a run can be replayed.")] = 0,
     video: Annotated[Path | None, typer.Option(help="Write the episode to this GIF.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Play one episode, and show its regret."""
     from cio_gym.evaluation.agents.settings import parse_setting

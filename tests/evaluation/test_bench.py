@@ -4,17 +4,21 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import cio_gym
+from cio_gym.evaluation.bench.backends import as_finished
 from cio_gym.evaluation.playing.seeds import agent_seed
 from tests.support import CIO, cio, make
 
 COUNTED = "mine.py:Counted"
 COMMAND = ["bench", "suite.toml", "--agent", COUNTED, "--out", "out"]
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals, or runs ps")
 
 
 def marks(lab):
@@ -58,8 +62,10 @@ def test_runs_equal_a_bare_loop_for_any_number_of_workers(lab):
         assert cio_gym.run_episode(env, agent, run.seed).regret.sum() == pytest.approx(run.regret)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_bench_resumes_to_the_results_of_a_whole_one(lab, stop):
+@posix_only
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_a_stopped_bench_resumes_to_the_results_of_a_whole_one(lab, name):
+    stop = getattr(signal, name)
     (lab / "gate").touch()
     process = subprocess.Popen(
         [*CIO, *COMMAND, "--jobs", "1"],
@@ -101,6 +107,7 @@ def test_only_what_is_new_or_changed_is_run_and_old_results_are_never_mixed_in(l
     assert new_runs(f"me={COUNTED}") == (0, 12)
 
 
+@posix_only
 @pytest.mark.slow
 def test_each_kind_of_failing_agent_fails_its_own_runs_alone(lab):
     reasons = {
@@ -135,6 +142,7 @@ def test_two_commands_on_one_folder_share_the_work(lab):
     assert stored(lab).groupby("agent").size().to_dict() == {COUNTED: 6, "ogd": 6}
 
 
+@posix_only
 @pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(lab):
     distributed = pytest.importorskip("distributed", reason="Dask is the extra `dask`")
@@ -232,6 +240,7 @@ def test_new_weights_in_a_named_folder_are_run_again_and_only_on_their_case(lab)
     assert counts == [(2, 2), (2, 2), (3, 2)]
 
 
+@posix_only
 @pytest.mark.slow
 def test_dask_says_that_it_waits_finds_relative_files_and_leaves_no_process(lab, monkeypatch):
     distributed = pytest.importorskip("distributed", reason="Dask is the extra `dask`")
@@ -253,3 +262,9 @@ def test_dask_says_that_it_waits_finds_relative_files_and_leaves_no_process(lab,
         with distributed.Client(cluster, set_as_default=False) as client:
             runs = cio_gym.bench("suite.toml", [COUNTED], scheduler=client)
             assert (set(runs["status"]), client.status) == ({"ok"}, "running")
+
+
+def test_the_wait_for_runs_wakes_up_so_that_windows_hears_ctrl_c():
+    """The fault: on Windows, `backends.py` waited with no time-out."""
+    future = Future()
+    assert list(as_finished([future], idle=lambda: future.set_result(None))) == [future]

@@ -308,3 +308,27 @@ def test_minari_records_a_built_in_agent_exactly_and_without_a_warning(name, lab
     with pytest.warns(UserWarning, match="None"):  # It has no author, and the like.
         episode = env.create_dataset("cio/test-v0")[0]
     np.testing.assert_array_equal(episode.actions, played(name))
+
+
+@pytest.mark.parametrize("how", ["load", "set_env", "exclude"])
+@pytest.mark.parametrize(("algorithm", "options"), [(sb3.PPO, ON), (sb3.SAC, OFF)])
+def test_a_normalized_policy_that_is_saved_again_never_plays_raw(algorithm, options, how, lab):
+    """The fault: trained with VecNormalize, then loaded with `env=` and saved again."""
+    expected = train(algorithm, options, layers=[vec.VecNormalize])
+    envs = vec.VecNormalize.load("stats.pkl", vec.DummyVecEnv([pairwise]))
+    model = algorithm.load("policy.zip", env=envs if how == "load" else None)
+    if how == "set_env":
+        model.set_env(envs)
+    model.save("policy.zip", exclude=["_last_obs", "_last_original_obs"] * (how == "exclude"))
+    with pytest.raises(ValueError, match="trained under VecNormalize"):
+        played()
+    np.testing.assert_array_equal(played(**STATISTICS), expected)
+
+
+def test_a_raw_policy_that_is_saved_again_plays_and_refuses_statistics(lab):
+    train(sb3.PPO, ON, layers=[vec.VecNormalize])
+    expected = train(sb3.PPO, ON)
+    sb3.PPO.load("policy.zip", env=pairwise()).save("policy.zip")
+    np.testing.assert_array_equal(played(), expected)
+    with pytest.raises(ValueError, match="drop its statistics"):
+        played(**STATISTICS)

@@ -1,8 +1,8 @@
 import pytest
 
 import cio_gym
+from cio_gym._support.fingerprint import digest
 from cio_gym.envs.registry import ENTRY_POINTS
-from cio_gym.evaluation.agents.fingerprint import digest
 from cio_gym.evaluation.agents.lookup import installed_agents
 from cio_gym.evaluation.agents.specs import AgentSpec
 from cio_gym.evaluation.bench.suites import load_suite
@@ -10,7 +10,8 @@ from cio_gym.evaluation.bench.suites import load_suite
 CASE = '[[cases]]\nenv = "Knapsack"\n'
 
 
-def test_the_first_leaderboard_is_as_release_0_1_had_it():
+def test_the_first_leaderboard_is_as_release_0_1_had_it(monkeypatch):
+    monkeypatch.setattr("cio_gym.evaluation.bench.cases.revisions", lambda env: [])
     suite = load_suite("leaderboard")
     assert digest([[case.name, case.track, case.key] for case in suite.cases]) == "b775e43142c91469"
     assert all(case.seeds == list(range(20)) and case.ranked == "overall" for case in suite.cases)

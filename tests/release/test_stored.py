@@ -38,7 +38,7 @@ def test_its_bench_folder_reports_the_same_figures(folder):
     assert "perceptron" in Path(cio_gym.report(folder)).read_text("utf-8")
 
 
-def test_its_bench_folder_is_extended_and_no_run_is_touched(folder):
+def test_its_bench_folder_is_extended_and_no_run_is_touched(folder, capsys):
     stored = {path: path.read_bytes() for path in folder.glob("runs/*/*/*.json")}
     before = pd.read_csv(folder / "runs.csv").set_index(["case", "agent", "seed"])
     runs = cio_gym.bench("suite.toml", ["steady=mine.py:Steady"], out=folder, seeds=3, jobs=1)
@@ -50,6 +50,14 @@ def test_its_bench_folder_is_extended_and_no_run_is_touched(folder):
     for case in ("pairwise", "custom"):
         old = before["seconds"][case]
         assert seconds[case][old.index].tolist() == pytest.approx(old.tolist(), rel=1e-12)
+
+    # Release 0.2.0 corrected what these give, so their old runs are set aside, and never mixed in.
+    for case in ("stalling", "better"):
+        assert not set(seconds[case]) & set(before["seconds"][case])
+    assert_has_the_released_figures(folder / "earlier/1")
+    said = capsys.readouterr().err
+    assert "changed since they ran: stalling, better." in said
+    assert f"mixes runs made with cio-gym 0.1.0 and {cio_gym.__version__}" in said
 
 
 @pytest.mark.parametrize("kind", saved_fits.KINDS)

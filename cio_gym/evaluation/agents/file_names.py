@@ -3,10 +3,16 @@
 import os
 import re
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from cio_gym._support.fingerprint import digest, file_hash, files_digest, named_digest
+
 CASE = "{case}"
+
+# A folder counts by this many of its files, so that naming a vast one does not stall a bench.
+MOST_FILES = 10_000
 
 # Only at the start of a path, so that a column named `$price` stays as it is.
 _VARIABLE = re.compile(r"\$(?:([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})(?=[/\\])")
@@ -21,10 +27,10 @@ def map_texts(change: Callable[[str], Any], value: Any) -> Any:
     return change(value) if isinstance(value, str) else value
 
 
-def texts(value: Any) -> Iterator[str]:
+def texts(value: Any) -> list[str]:
     found: list[str] = []
     map_texts(found.append, value)
-    return iter(found)
+    return found
 
 
 def located(value: Any, folder: Path | None = None, case: str | None = None) -> Any:
@@ -53,3 +59,36 @@ def _expanded(text: str) -> str:
     if not os.environ.get(name):
         raise ValueError(f"{text!r} needs the environment variable {name}: set it to that folder")
     return os.path.expanduser(os.environ[name]) + text[variable.end() :]
+
+
+def settings_digest(settings: dict[str, Any], folders: bool = True) -> str:
+    """A setting that names a file, a function or, with `folders`, a folder counts by content."""
+    return digest(map_texts(lambda text: _content(text, folders), settings))
+
+
+def _content(text: str, folders: bool) -> Any:
+    name, bracket, arguments = text.partition("(")
+    source, _, attribute = name.rpartition(":")
+    try:
+        path = Path(os.path.expanduser(text))
+        if path.is_file():
+            return files_digest([path])
+        if folders and text.strip("/\\") and path.is_dir():
+            files = islice(_files_in(path), MOST_FILES)
+            return digest({file.relative_to(path).as_posix(): file_hash(file) for file in files})
+        if source and attribute.isidentifier():
+            return named_digest(name) + bracket + arguments
+    except (OSError, ValueError):
+        pass  # It only looked like a name.
+    return text
+
+
+def _files_in(folder: Path) -> Iterator[Path]:
+    """All but what changes by being used: hidden files, bytecode and bench folders."""
+    for parent, children, names in os.walk(folder):
+        if "bench.json" in names:
+            children.clear()
+            continue
+        children[:] = sorted(name for name in children if name[0] != "." and name != "__pycache__")
+        paths = (Path(parent, name) for name in sorted(names) if name[0] != ".")
+        yield from filter(Path.is_file, paths)

@@ -1,8 +1,12 @@
 """Settings as people type them: `step=0.1`, `prices=independent`, `divisible=false`."""
 
 import ast
+import json
 import re
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
@@ -59,3 +63,19 @@ def checked_name(what: str, name: object) -> str:
     if isinstance(name, str) and name.strip() and not _CONTROL.search(name):
         return name
     raise ValueError(f"{what} must be one line of printable text, not {name!r}")
+
+
+def plain(name: str, value: Any) -> Any:
+    """`value` as JSON would give it back."""
+
+    def convert(other: Any) -> Any:
+        if isinstance(other, np.generic | np.ndarray):
+            return other.tolist()
+        if isinstance(other, Path):
+            return str(other)
+        raise TypeError
+
+    try:
+        return json.loads(json.dumps(value, default=convert, allow_nan=False))
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be finite numbers, text or lists: {value!r:.200}") from None

@@ -1,24 +1,14 @@
 """An agent as a bench knows it: a name, the code that builds it, and its parameters."""
 
+import pickle
 import re
-import sys
 from dataclasses import dataclass
-from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any, cast
 
-import cloudpickle
-
+from cio_gym._support.fingerprint import digest, files_digest, named_digest
 from cio_gym._support.loading import existing_file
-from cio_gym.evaluation.agents.file_names import CASE, exists, located, texts
-from cio_gym.evaluation.agents.fingerprint import (
-    digest,
-    files_digest,
-    named_digest,
-    object_digest,
-    plain,
-    settings_digest,
-)
+from cio_gym.evaluation.agents.file_names import CASE, exists, located, settings_digest, texts
 from cio_gym.evaluation.agents.lookup import (
     Factory,
     check_parameters,
@@ -27,7 +17,8 @@ from cio_gym.evaluation.agents.lookup import (
     installed_agents,
     is_built_in,
 )
-from cio_gym.evaluation.agents.settings import checked_name, format_settings, parse_settings
+from cio_gym.evaluation.agents.pickling import object_digest, pickled
+from cio_gym.evaluation.agents.settings import checked_name, format_settings, parse_settings, plain
 
 # Raised whenever a saved policy comes to be played differently, so that its results are not reused.
 POLICY_RULES = 2
@@ -71,31 +62,34 @@ class AgentSpec:
         """
         label, *written = _as_written(agent, parameters or {})
         source, found = located(written, folder, case)
-        factory, pickled = (
-            (agent, _by_value(agent)) if callable(agent) else (find_agent(source), None)
-        )
+        factory = agent if callable(agent) else find_agent(source)
+        data, own = pickled(agent) if callable(agent) else (None, _code_digest(source, factory))
         check_parameters(source, factory, found)
         name = checked_name("an agent's name", label if name is None else name)
-        key, code = (_key(source, factory, found, pickled, folders) for folders in (True, False))
+        key, code = (digest([own, settings_digest(found, folders)]) for folders in (True, False))
         uses = declared_use(factory)
-        return cls(name, source, found, key, code, cast(Any, tuple(written)), uses, pickled)
+        return cls(name, source, found, key, code, cast(Any, tuple(written)), uses, data)
 
     def load(self) -> Factory | None:
         """The agent's class, or None if its files are no longer those that `key` stands for."""
         if self.pickled is not None:
-            factory: Factory = cloudpickle.loads(self.pickled)
+            factory: Factory = pickle.loads(self.pickled)
             return factory
         try:
             factory = find_agent(self.source)
         except ValueError:
             return None
-        same = _key(self.source, factory, self.parameters, None, folders=False) == self.code
-        return factory if same else None
+        parts = [_code_digest(self.source, factory), settings_digest(self.parameters, False)]
+        return factory if digest(parts) == self.code else None
 
     @property
-    def company(self) -> str:
+    def built_in(self) -> bool:
+        return self.pickled is None and is_built_in(self.source)
+
+    @property
+    def process_key(self) -> str:
         """Who may share a process. Anyone else's code could leave state that affects the others."""
-        return "" if self.pickled is None and is_built_in(self.source) else self.key
+        return "" if self.built_in else self.key
 
     def describe(self) -> dict[str, Any]:
         source, parameters = self.written
@@ -148,32 +142,12 @@ def split_spec(text: str) -> tuple[str | None, str, dict[str, Any]]:
     return name and name.strip(), source, parse_settings(parts["parameters"] or "")
 
 
-def _key(
-    source: str, factory: Factory, parameters: dict[str, Any], pickled: bytes | None, folders: bool
-) -> str:
-    if pickled is not None or is_built_in(source):
-        code = object_digest(factory, pickled or b"")
-    elif source in installed_agents():
+def _code_digest(source: str, factory: Factory) -> str:
+    if is_built_in(source):
+        return object_digest(factory)
+    if source in installed_agents():
         point = installed_agents()[source]
-        code = digest([named_digest(f"{point.module}:{point.attr.partition('.')[0]}"), point.attr])
-    elif source.endswith(".zip"):
-        code = digest([files_digest([existing_file(source)]), POLICY_RULES])
-    else:
-        code = named_digest(source)
-    return digest([code, settings_digest(parameters, folders)])
-
-
-def _by_value(factory: Any) -> bytes:
-    """Pickle for the workers, with the code itself where they could not import its module."""
-    name = getattr(factory, "__module__", "__main__")
-    module = sys.modules.get(name)
-    hidden = module is not None and PathFinder.find_spec(name.partition(".")[0]) is None
-    if hidden:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(factory))
-    except Exception as error:
-        raise ValueError(f"cannot send {factory!r} to a worker: {error}") from error
-    finally:
-        if hidden:
-            cloudpickle.unregister_pickle_by_value(module)
+        return digest([named_digest(f"{point.module}:{point.attr.partition('.')[0]}"), point.attr])
+    if source.endswith(".zip"):
+        return digest([files_digest([existing_file(source)]), POLICY_RULES])
+    return named_digest(source)

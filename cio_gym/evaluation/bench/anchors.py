@@ -1,12 +1,11 @@
 """The yardstick of an anchored score: what one round of guessing loses on a case."""
 
 import math
-import warnings
 
 import numpy as np
 
 from cio_gym.evaluation.bench.cases import Case
-from cio_gym.evaluation.playing.environments import make_env, nature
+from cio_gym.evaluation.playing.environments import nature
 
 # These define every anchored score, so they must never change. The seeds are not the case's own,
 # so that a bench on other seeds has the same anchors.
@@ -25,8 +24,7 @@ def measure_anchor(case: Case) -> float:
     rng, losses, env = np.random.default_rng(0), [], None
     for seed in SEEDS:
         if env is None or case.draw:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):  # Said before.
-                env = nature(make_env(case.env, case.arguments_for(seed)))
+            env = nature(case.make(seed))
         lines, rays = env.task.prior.lines, env.task.prior.rays
         env.reset(seed=seed)
         for _ in range(min(ROUNDS, env.task.horizon)):

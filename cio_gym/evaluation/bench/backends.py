@@ -13,11 +13,11 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from cio_gym._support.loading import added_folders
+from cio_gym._support.loading import search_path
 from cio_gym.evaluation.bench.runs import Job, Record
 
 # One thread each, so that workers do not fight over cores and sums add up in the same order.
@@ -26,7 +26,7 @@ ONE_THREAD = dict.fromkeys(
 )
 
 MOST_IDLE = 2
-POLL_SECONDS = 0.1
+POLL_SECONDS, WATCH_SECONDS = 0.1, 0.5
 
 Results = Generator[tuple[Job, Record], None, None]
 
@@ -34,10 +34,9 @@ Results = Generator[tuple[Job, Record], None, None]
 class Worker:
     """A child process that plays one job at a time."""
 
-    def __init__(self, company: str) -> None:
-        self.company = company
-        entries = [entry for entry in sys.path if entry not in added_folders]
-        path = os.pathsep.join(entry or os.getcwd() for entry in entries)
+    def __init__(self, process_key: str) -> None:
+        self.process_key = process_key
+        path = os.pathsep.join(search_path())
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "cio_gym.evaluation.bench.worker"],
             stdin=subprocess.PIPE,
@@ -45,6 +44,7 @@ class Worker:
             env=os.environ | ONE_THREAD | {"PYTHONPATH": path, "PYTHONHASHSEED": "0"},
             # Ctrl-C must reach the parent alone, or it would be stored as the agent's failure.
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
@@ -113,7 +113,7 @@ class Crew:
             if self._closed:
                 return job.record("missing", "the bench was stopped")
             self._idle = [worker for worker in self._idle if worker.alive]
-            worker = self._hire(job.spec.company)
+            worker = self._hire(job.spec.process_key)
             self._busy.add(worker)
         record = worker.run(job)
         with self._lock:
@@ -121,14 +121,14 @@ class Crew:
             self._idle.append(worker)
             return job.record("missing", "the bench was stopped") if self._closed else record
 
-    def _hire(self, company: str) -> Worker:
+    def _hire(self, process_key: str) -> Worker:
         for worker in self._idle:
-            if worker.company == company:
+            if worker.process_key == process_key:
                 self._idle.remove(worker)
                 return worker
         if len(self._idle) >= MOST_IDLE:
             self._idle.pop(0).close()
-        return Worker(company)
+        return Worker(process_key)
 
     def close(self) -> None:
         with self._lock:
@@ -137,11 +137,26 @@ class Crew:
                 worker.close()
 
 
+def as_finished(futures: Collection[Any], idle: Callable[[], object] = lambda: 0) -> Iterator[Any]:
+    """Each future as it ends. On Windows a wait with no time-out would be deaf to Ctrl-C."""
+    finished, left = queue.SimpleQueue[Any](), len(futures)
+    for future in futures:
+        future.add_done_callback(finished.put)
+    while left:
+        try:
+            future = finished.get(timeout=WATCH_SECONDS)
+        except queue.Empty:
+            idle()
+        else:
+            left -= 1
+            yield future
+
+
 def run_locally(jobs: Sequence[Job], workers: int) -> Results:
     crew, threads = Crew(), ThreadPoolExecutor(workers)
     try:
         futures = {threads.submit(crew.run, job): job for job in jobs}
-        for future in as_completed(futures):
+        for future in as_finished(futures):
             yield futures.pop(future), future.result()
     finally:
         threads.shutdown(wait=False, cancel_futures=True)

@@ -2,18 +2,16 @@
 
 import contextlib
 import pickle
-import queue
 import threading
 import time
 import uuid
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from cio_gym.evaluation.bench.backends import Crew, Results
+from cio_gym.evaluation.bench.backends import WATCH_SECONDS, Crew, Results, as_finished
 from cio_gym.evaluation.bench.runs import Job, Record
 
 CONNECT_SECONDS = 10
-WATCH_SECONDS = 0.5
 
 # On a Dask worker, the crew of each bench that is using it.
 _crews: dict[tuple[str, str], Crew] = {}
@@ -27,12 +25,19 @@ def run_on_dask(jobs: Sequence[Job], scheduler: Any, notify: Callable[[str], obj
         payloads, bench = [pickle.dumps(job) for job in jobs], f"cio-{uuid.uuid4().hex}"
         keys = [f"{bench}-{index}" for index in range(len(jobs))]
         submitted = client.map(_run_pickled, payloads, key=keys, bench=bench) if jobs else []
-        futures, finished = dict(zip(submitted, jobs, strict=True)), queue.SimpleQueue[Any]()
-        for future in futures:
-            future.add_done_callback(finished.put)
+        futures, said = dict(zip(submitted, jobs, strict=True)), False
+
+        def check_workers() -> None:
+            nonlocal said
+            with contextlib.suppress(OSError):  # If the scheduler is gone, the futures will say so.
+                if not said and client.status == "running" and not client.nthreads():
+                    said = True
+                    address = client.scheduler.address
+                    notify(f"waiting for a worker to join the cluster at {address}")
+
         try:
-            for _ in jobs:
-                future = _next_finished(finished, client, notify)
+            for future in as_finished(futures, check_workers):
+                said = False
                 try:
                     record = future.result()
                 except Exception as error:
@@ -55,19 +60,6 @@ def _connected(scheduler: Any) -> Any:
         return distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, TypeError, ValueError) as error:
         raise ValueError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
-
-
-def _next_finished(
-    finished: "queue.SimpleQueue[Any]", client: Any, notify: Callable[[str], object]
-) -> Any:
-    said = False
-    while True:
-        with contextlib.suppress(queue.Empty):
-            return finished.get(timeout=WATCH_SECONDS)
-        with contextlib.suppress(OSError):  # If the scheduler is gone, the futures will say so.
-            if not said and client.status == "running" and not client.nthreads():
-                said = True
-                notify(f"waiting for a worker to join the cluster at {client.scheduler.address}")
 
 
 def _run_pickled(job: bytes, bench: str) -> Record:

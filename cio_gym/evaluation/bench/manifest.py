@@ -7,7 +7,9 @@ from typing import Any
 from cio_gym.evaluation.agents.lookup import UNDECLARED
 from cio_gym.evaluation.agents.specs import AgentSpec
 from cio_gym.evaluation.bench.anchors import measure_anchor
-from cio_gym.evaluation.bench.runs import FORMAT
+from cio_gym.evaluation.bench.backends import run_locally
+from cio_gym.evaluation.bench.cases import Case
+from cio_gym.evaluation.bench.runs import FORMAT, Job
 from cio_gym.evaluation.bench.suites import Suite
 
 Manifest = dict[str, Any]
@@ -33,7 +35,7 @@ def extended(earlier: Manifest, suite: Suite, agents: Entrants, command: str) ->
     if suite.score == "anchored":
         known = {case["key"]: case.get("anchor") for case in earlier["cases"]}
         for entry, case in zip(cases, suite.cases, strict=True):
-            entry["anchor"] = known.get(case.key) or measure_anchor(case)
+            entry["anchor"] = known.get(case.key) or _anchor(case)
     listed = [*earlier["agents"], *starmap(_described, agents.items())]
     return {
         "format": FORMAT,
@@ -44,6 +46,16 @@ def extended(earlier: Manifest, suite: Suite, agents: Entrants, command: str) ->
         "agents": list({agent["name"]: agent for agent in listed}.values()),
         "commands": [*(old for old in earlier["commands"] if old != command), command],
     }
+
+
+def _anchor(case: Case) -> float:
+    """A user's code runs in a new process, since this one may have imported it before an edit."""
+    if case.built_in:
+        return measure_anchor(case)
+    ((_, record),) = run_locally([Job(case, AgentSpec.create("random"), 0, None, anchor=True)], 1)
+    if record["status"] != "ok":
+        raise ValueError(f"cannot measure the anchor of {case.name!r}: {record['reason']}")
+    return float(record["anchor"])
 
 
 def displaced(old: Manifest, new: Manifest, has_runs: Callable[[str, str], bool]) -> list[str]:

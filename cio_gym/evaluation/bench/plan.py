@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from cio_gym._support.arguments import integer, number
 from cio_gym.agent import UnsupportedTask
-from cio_gym.evaluation.agents.lookup import is_built_in, make_agent
+from cio_gym.evaluation.agents.lookup import make_agent
 from cio_gym.evaluation.agents.specs import AgentSpec, specs_by_case, spelled
 from cio_gym.evaluation.bench.backends import run_locally
 from cio_gym.evaluation.bench.cases import Case
@@ -21,7 +21,7 @@ from cio_gym.evaluation.bench.manifest import Entrants
 from cio_gym.evaluation.bench.runs import Job, Record
 from cio_gym.evaluation.bench.store import Store
 from cio_gym.evaluation.bench.suites import load_suite
-from cio_gym.evaluation.playing.environments import make_env, nature
+from cio_gym.evaluation.playing.environments import nature
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +91,7 @@ class Plan:
         # Seed by seed, so that a bench that is stopped early has covered every case.
         jobs = [Job(case, spec, seed, timeout) for case, spec in pairs for seed in case.seeds]
         unique = {(job.case.key, job.spec.key, job.seed): job for job in jobs}
-        self.jobs = sorted(unique.values(), key=lambda job: (job.spec.company, job.seed))
+        self.jobs = sorted(unique.values(), key=lambda job: (job.spec.process_key, job.seed))
         # Why each run that this command asked for has no result.
         self.problems: list[tuple[Job, Record]] = []
 
@@ -140,7 +140,10 @@ class Plan:
                         self.problems.append((job, record))
                     progress(done, len(self.pending))
 
-            return _tabulate(store)
+            results = _tabulate(store)
+        if results.mixture:
+            notify(f"note: {results.mixture}")
+        return results
 
 
 def _tabulate(store: Store) -> "Results":
@@ -189,9 +192,8 @@ def _entrants(pairs: list[tuple[Case, AgentSpec]], suite: str) -> Entrants:
 
 def _try_parameters(spec: AgentSpec, case: Case) -> None:
     """Catch a bad value before any run. A user's own class is only ever built in a worker."""
-    ours = spec.source.endswith(".zip") or (spec.parameters and is_built_in(spec.source))
-    if ours and spec.pickled is None:
-        task = nature(make_env(case.env, case.arguments_for(case.seeds[0]))).task
+    if spec.source.endswith(".zip") or (spec.parameters and spec.built_in):
+        task = nature(case.make(case.seeds[0])).task
         with contextlib.suppress(UnsupportedTask):
             make_agent(spec.source, task, **spec.parameters)
 

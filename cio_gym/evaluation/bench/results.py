@@ -77,6 +77,16 @@ class Results:
         self.uses: dict[str, str] = {agent["name"]: agent["uses"] for agent in self.agents}
         self.runs = pd.DataFrame([row for part in rows.values() for row in part], columns=columns)
 
+    @property
+    def mixture(self) -> str:
+        """A sentence on how the software or the processor differs among the runs, if it does."""
+        mixed = {name: sorted(found) for name, found in self.versions.items() if len(found) > 1}
+        listed = "; ".join(f"{name} {' and '.join(found)}" for name, found in mixed.items())
+        return listed and (
+            f"this folder mixes runs made with {listed}. Their regrets and times may differ for "
+            "that reason alone: for a like-for-like ranking, bench into a new folder"
+        )
+
     def finished(self, case: str) -> dict[str, Cell]:
         return {name: cell for name, cell in self.cells[case].items() if cell.status == "ok"}
 

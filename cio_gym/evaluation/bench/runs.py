@@ -1,26 +1,30 @@
 """One run of a bench: an agent on a case with a seed, and the record that it leaves."""
 
 import os
+import pickle
 import platform
+import sys
 import time
 import traceback
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
 
 from cio_gym import __version__
 from cio_gym._support.types import Indices
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation.agents.lookup import Factory
 from cio_gym.evaluation.agents.specs import AgentSpec
+from cio_gym.evaluation.bench.anchors import measure_anchor
 from cio_gym.evaluation.bench.cases import Case, case_key
 from cio_gym.evaluation.bench.draws import drawn
-from cio_gym.evaluation.playing.environments import make_env, nature
+from cio_gym.evaluation.playing.environments import task_for
 from cio_gym.evaluation.playing.episode import timed_episode
 from cio_gym.evaluation.playing.errors import explain
 from cio_gym.evaluation.playing.seeds import agent_seed, seed_agent
@@ -32,15 +36,21 @@ CHECKPOINTS = 50
 
 Record = dict[str, Any]
 
+_version = cache(version)
+
 
 @dataclass(frozen=True)
 class Job:
-    """`home` is the working directory of the command, from which its files were named."""
+    """`home` is the working directory of the command, from which its files were named.
+
+    With `anchor`, it measures the case's anchor, and the agent does not play.
+    """
 
     case: Case
     spec: AgentSpec
     seed: int
     timeout: float | None
+    anchor: bool = False
     home: str = field(default_factory=os.getcwd)
 
     def record(self, status: str, reason: str = "", **results: Any) -> Record:
@@ -61,10 +71,12 @@ class Job:
         }
 
 
-@cache
 def versions() -> dict[str, str]:
-    packages = {name: version(name) for name in ("gymnasium", "numba", "numpy", "scipy")}
-    return {"python": platform.python_version(), "cio-gym": __version__, **packages}
+    """Whatever can change how a run rounds. PyTorch counts only where it is in use."""
+    packages = ["gymnasium", "highspy", "numba", "numpy", "scipy"]
+    found = {"python": platform.python_version(), "cio-gym": __version__}
+    found |= {name: _version(name) for name in packages + ["torch"] * ("torch" in sys.modules)}
+    return found | {"processor": f"{platform.machine()} {get_host_cpu_name()}"}
 
 
 def checkpoints(horizon: int) -> Indices:
@@ -79,26 +91,29 @@ def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
     def clock() -> float:
         return time.perf_counter() - compiling()
 
-    seed = seed_agent(job.seed)
+    case, seed = job.case, seed_agent(job.seed)
     try:
-        # The command showed the case's notes when it read the suite.
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            env = make_env(job.case.env, job.case.arguments_for(job.seed))
-        if case_key(job.case.env, job.case.arguments, job.case.draw, env) != job.case.key:
+        if case.registration is not None:
+            gym.registry[case.env] = pickle.loads(case.registration[0])
+        env = case.make(job.seed)
+        if case_key(case.env, case.arguments, case.draw, case.registration, env) != case.key:
             return job.record("missing", "the case's files changed after the bench began")
+        if job.anchor:
+            return job.record("ok", anchor=measure_anchor(case))
+        task = task_for(job.spec, env)
         start = clock()
         try:
-            agent = factory(nature(env).task, seed=seed, **job.spec.parameters)
+            agent = factory(task, seed=seed, **job.spec.parameters)
         except UnsupportedTask as reason:
             return job.record("unsupported", str(reason))
         building = clock() - start
         episode = timed_episode(env, agent, job.seed, clock)
     except BaseException as error:
         return job.record("failed", explain(error), traceback=traceback.format_exc())
-    total = (1 - episode.match if job.case.log else episode.regret).cumsum()
+    total = (1 - episode.match if case.log else episode.regret).cumsum()
     rounds = checkpoints(len(total))
     scores: Record = {"regret": float(total[-1])}
-    if job.case.log:
+    if case.log:
         scores = {"misses": float(total[-1]), "overlap": float(episode.overlap.mean())}
     return job.record(
         "ok",

@@ -12,10 +12,9 @@ from typing import Any
 
 from cio_gym._support.arguments import integer, one_of
 from cio_gym.evaluation.agents.file_names import located
-from cio_gym.evaluation.agents.fingerprint import plain
-from cio_gym.evaluation.agents.settings import checked_name
+from cio_gym.evaluation.agents.settings import checked_name, plain
 from cio_gym.evaluation.agents.specs import AgentSpec, specs_by_case
-from cio_gym.evaluation.bench.cases import Case, case_key
+from cio_gym.evaluation.bench.cases import Case, case_key, registration_of
 from cio_gym.evaluation.bench.draws import checked_ranges
 from cio_gym.evaluation.playing.environments import full_id, make_env, nature
 
@@ -138,18 +137,20 @@ def _case(entry: dict[str, Any], seeds: range, ranked: dict[str, str], folder: P
     ends = [{name: pair[end] for name, pair in draw.items()} for end in range(2 if draw else 1)]
     envs = [make_env(env_id, arguments | end) for end in ends]
     env, track = envs[0], checked_name("track", entry.get("track", "main"))
+    registration = registration_of(env_id)
     return Case(
         name=checked_name("name", entry.get("name", nature(env).name)),
         env=env_id,
         arguments=arguments,
         track=track,
         seeds=list(seeds),
-        key=case_key(env_id, arguments, draw, env),
+        key=case_key(env_id, arguments, draw, registration, env),
         written=written,
         log="regret" not in env.reset(seed=0)[1],
         limit=all(nature(end)._limit_known for end in envs),  # noqa: SLF001
         draw=draw,
         ranked=ranked.get(track, "overall"),
+        registration=registration,
     )
 
 

@@ -1,5 +1,6 @@
 """Make an environment from what a user typed."""
 
+import copy
 import difflib
 import inspect
 from typing import Any
@@ -9,12 +10,25 @@ from gymnasium.envs.registration import load_env_creator
 
 from cio_gym.envs.core.base import InverseEnv
 from cio_gym.envs.registry import ENTRY_POINTS
+from cio_gym.evaluation.agents.specs import AgentSpec
+from cio_gym.task import Task
 
 
 def nature(env: gym.Env[Any, Any]) -> InverseEnv:
     if not isinstance(env.unwrapped, InverseEnv):
         raise ValueError(f"{env.unwrapped} is not a cio environment: `cio list` shows those")
     return env.unwrapped
+
+
+def task_for(agent: AgentSpec, env: gym.Env[Any, Any]) -> Task:
+    """Anyone else's agent gets a copy, so that nothing which it changes reaches the environment."""
+    task = nature(env).task
+    if agent.built_in:
+        return task
+    try:
+        return copy.deepcopy(task)
+    except Exception:  # It holds a user's solver or model, which cannot be copied.
+        return copy.copy(task)
 
 
 def full_id(name: str) -> str:

@@ -13,7 +13,7 @@ from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation.agents.file_names import located
 from cio_gym.evaluation.agents.lookup import make_agent
 from cio_gym.evaluation.agents.specs import AgentSpec
-from cio_gym.evaluation.playing.environments import full_id, make_env, nature
+from cio_gym.evaluation.playing.environments import full_id, make_env, task_for
 from cio_gym.evaluation.playing.episode import run_episode
 from cio_gym.evaluation.playing.errors import explain
 from cio_gym.evaluation.playing.seeds import seed_agent, seed_loading
@@ -31,7 +31,7 @@ def run_one(
     seed_loading()
     env_id, spec, seed = full_id(name), AgentSpec.create(agent_name), integer("seed", seed, 0)
     env = make_env(env_id, located(arguments) | ({"render_mode": "rgb_array"} if video else {}))
-    task = nature(env).task
+    task = task_for(spec, env)
 
     frames: list[Any] = []
     shown = set((np.linspace(0, 1, FRAMES) ** 2 * task.horizon).round().tolist()) | {1}

@@ -24,7 +24,8 @@ def summary(results: Results, focus: str | None = None) -> str:
         for title, table in _sections(results, statistics, focus)
         if table
     ]
-    return "\n".join(sections)
+    note = [f"Note: {markdown_text(results.mixture)}.\n"] if results.mixture else []
+    return "\n".join(note + sections)
 
 
 def _sections(

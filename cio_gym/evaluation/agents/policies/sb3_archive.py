@@ -56,7 +56,7 @@ def _read(path: Path, content: bytes) -> Archive:
             f"cannot rebuild the policy in {path.name}: {error!r:.300}. "
             "Load it in an agent of your own, and name that as file.py:Class"
         ) from error
-    return Archive(policy, _normalized(data), data.get("_last_obs") is not None)
+    return Archive(policy, _normalized(data), bool(data.get("num_timesteps")))
 
 
 def _unpickled(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -97,10 +97,13 @@ def _normalized(data: dict[str, Any]) -> bool | None:
     """A zip keeps the last observation, and under VecNormalize the original of one too.
 
     Off-policy algorithms always keep both, and VecNormalize may have scaled only the rewards.
+    Loading with `env=`, or `set_env`, discards the first, and `save(exclude=...)` may drop either.
     """
     seen, original = data.get("_last_obs"), data.get("_last_original_obs")
-    if seen is None or original is None:
-        return False
+    if original is None:
+        return False if "_last_original_obs" in data else None
+    if seen is None:
+        return None
     space = data["observation_space"]
     parts = [(seen[k], original[k], space[k]) for k in seen] if isinstance(seen, dict) else None
     parts = parts or [(seen, original, space)]

@@ -1,0 +1,173 @@
+"""Digests that change whenever code does, so that no old result or machine code is reused.
+
+An agent or an environment is loaded anew by each worker, so it counts by its files. A kernel is
+compiled from what is in memory, which may be older than its files, so it counts by that.
+"""
+
+import ast
+import contextlib
+import hashlib
+import json
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from importlib.util import cache_from_source
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from cio_gym._support.loading import load, load_module, search_path
+
+# A bench takes these as fixed. Its ids are versioned, and each run records the versions.
+_FIXED = {*sys.stdlib_module_names, "cio_gym", "gymnasium"}
+
+# What a kernel takes from these is fixed by the versions of Python, NumPy and numba.
+_LIBRARIES = {*sys.stdlib_module_names, "numba", "numpy"}
+
+
+def digest(value: Any) -> str:
+    text = json.dumps(value, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def files_digest(paths: Iterable[Path]) -> str:
+    """Depends on the files' contents, not on where they are."""
+    return digest(sorted(map(file_hash, paths)))
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def named_digest(name: str) -> str:
+    """Covers the file of `module:name` or `file.py:name`, and the local files that it imports."""
+    return digest(
+        [name.rpartition(":")[2], files_digest(code_files(load_module(name), load(name)))]
+    )
+
+
+def code_files(*things: Any) -> set[Path]:
+    """The files of modules and of their local imports, and of classes and their bases."""
+    files = set()
+    for thing in things:
+        if isinstance(thing, ModuleType) and (path := _file_of(thing.__name__, thing)):
+            files |= _imported(path, thing.__name__.count(".") + (path.name == "__init__.py"))
+        for base in getattr(thing, "__mro__", ()):
+            if path := _file_of(base.__module__, sys.modules.get(base.__module__)):
+                files.add(path)
+    for path in files:
+        _drop_stale_bytecode(path)
+    return files
+
+
+def is_local(module: ModuleType) -> bool:
+    """Whether it has a file that a user may edit: it is neither ours nor installed."""
+    path = _file_of(module.__name__, module)
+    return path is not None and not any(map(_installed, path.parents))
+
+
+def _file_of(name: str, module: ModuleType | None) -> Path | None:
+    fixed = name.partition(".")[0] in _FIXED
+    file = None if fixed else getattr(module, "__file__", None)
+    return Path(file).resolve() if file and Path(file).is_file() else None
+
+
+def _imported(start: Path, depth: int) -> set[Path]:
+    """`start`, which is `depth` packages deep, and the local files that it imports, however far."""
+    root = start.parents[min(depth, len(start.parents) - 1)]
+    own = start.relative_to(root).parts[0]
+    folders = [folder for folder in (root, *map(Path, search_path())) if not _installed(folder)]
+
+    def home(name: str) -> Path | None:
+        """The folder from which a module comes, if it is local."""
+        package = name.partition(".")[0]
+        if package in (own, "cio_gym", "cio_agents"):
+            return root if package == own else None
+        return next((folder for folder in folders if any(_module_files(folder, name))), None)
+
+    found, pending = {start}, [start]
+    while pending:
+        path = pending.pop()
+        for level, name in _imports(path.read_bytes()):
+            folder = path.joinpath(*[".."] * level) if level else home(name)
+            fresh = set(_module_files(folder.resolve(), name)) - found if folder else set()
+            found |= fresh
+            pending += fresh
+    return found
+
+
+def _installed(folder: Path) -> bool:
+    """What lies in such a folder is other people's packages."""
+    standard = Path(sysconfig.get_path("stdlib")).resolve()
+    return folder.name in ("site-packages", "dist-packages") or folder.is_relative_to(standard)
+
+
+def _module_files(folder: Path, name: str) -> Iterator[Path]:
+    stem = folder.joinpath(*name.split("."))
+    return filter(Path.is_file, (stem.with_name(f"{stem.name}.py"), stem / "__init__.py"))
+
+
+@lru_cache(maxsize=1024)
+def _imports(source: bytes) -> list[tuple[int, str]]:
+    """Each name that may be a module which this source imports, after its number of dots."""
+    names = []
+    with contextlib.suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                names += [(0, alias.name) for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                members = (f"{node.module or ''}.{alias.name}" for alias in node.names)
+                names += [(node.level, name) for name in (node.module or "", *members)]
+    return names
+
+
+def _drop_stale_bytecode(path: Path) -> None:
+    """Python misses an edit that keeps a file's size and its time to the second."""
+    bytecode = Path(cache_from_source(str(path)))
+    with contextlib.suppress(OSError):
+        if bytecode.stat().st_mtime_ns <= max(path.stat().st_mtime_ns, path.stat().st_ctime_ns):
+            bytecode.unlink()
+
+
+def loaded_digest(function: Any) -> str:
+    """Covers a function's code, and every function and constant that it can reach by name."""
+    return digest(_described(function, (), set()))
+
+
+def _described(value: Any, names: tuple[str, ...], seen: set[Any]) -> Any:
+    """`value` as JSON. Of a module or a class, only the attributes in `names` count."""
+    if isinstance(value, np.ndarray):
+        return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+    if isinstance(value, tuple | list):
+        return [getattr(value, "_fields", ()), *(_described(part, names, seen) for part in value)]
+    if isinstance(value, CodeType):
+        constants = _described(value.co_consts, names, seen)
+        return [value.co_code.hex(), value.co_names, value.co_varnames, constants]
+    if hasattr(value, "targetoptions") and hasattr(value, "__wrapped__"):  # Numba compiles it.
+        options = value.targetoptions, getattr(value, "locals", None)
+        return [repr(options), _described(value.__wrapped__, names, seen)]
+    if not isinstance(value, FunctionType | ModuleType | type):
+        # NumPy's own functions show their address, which changes with every process.
+        return getattr(value, "__name__", None) or repr(value)
+
+    home = getattr(value, "__module__", None) or value.__name__
+    label, visit = f"{home}:{value.__name__}", (id(value), names)
+    if home.partition(".")[0] in _LIBRARIES or visit in seen:
+        return label
+    seen.add(visit)
+    if isinstance(value, FunctionType):
+        names = _names_in(value.__code__)
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        reached = [value.__code__, value.__defaults__, cells, *map(value.__globals__.get, names)]
+    else:
+        reached = [getattr(value, name, None) for name in (*names, "_fields", "_field_defaults")]
+    return [label, _described(reached, names, seen)]
+
+
+def _names_in(code: CodeType) -> tuple[str, ...]:
+    inner = (part for part in code.co_consts if isinstance(part, CodeType))
+    return sum(map(_names_in, inner), code.co_names)
