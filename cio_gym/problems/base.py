@@ -29,6 +29,9 @@ ROUNDING = 1e-12
 # admits the output of any linear-algebra routine, and nothing that is infeasible on purpose.
 FEASIBILITY = 1e-9
 
+# A cost whose largest entry is within this factor of one needs no rescaling.
+ORDINARY = 1e30
+
 # Cuts that would take more numbers than this are not listed, and are found through `solve`.
 MOST_LISTED = 20_000_000
 
@@ -189,6 +192,16 @@ def is_binary(decision: Array) -> bool:
 
 
 @kernel
+def is_ordinary(values: Array) -> bool:
+    """Whether every entry is zero or of ORDINARY size. It is far quicker than `rescale`."""
+    ordinary = True
+    for index in range(len(values)):
+        size = abs(values[index])
+        ordinary &= (size < ORDINARY) & ((size > 1 / ORDINARY) | (size == 0))
+    return ordinary
+
+
+@kernel
 def rescale(cost: Array) -> None:
     """Scale `cost` in place, without rounding, so that products neither overflow nor vanish."""
     largest = 0.0
@@ -196,7 +209,7 @@ def rescale(cost: Array) -> None:
         if not abs(cost[index]) < np.inf:
             raise ValueError("cost must be finite, but holds NaN or infinity")
         largest = max(largest, abs(cost[index]))
-    if not 1e-30 < largest < 1e30:
+    if not 1 / ORDINARY < largest < ORDINARY:
         shift = -math.frexp(largest)[1]
         for index in range(len(cost)):
             cost[index] = math.ldexp(cost[index], shift)

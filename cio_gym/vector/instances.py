@@ -68,6 +68,8 @@ class Instances:
         return [self.rngs[row] for row in rows.tolist()]
 
     def _drawn(self, places: Indices) -> Observation:
+        if not np.count_nonzero(places - places[0]):  # Rows usually keep in step.
+            return {name: rounds[places[0]].copy() for name, rounds in self._state.ahead.items()}
         places = places * len(self._rows) + self._rows
         return {
             name: rounds.reshape(-1, *rounds.shape[2:]).take(places, axis=0)

@@ -13,13 +13,13 @@ import numpy as np
 from gymnasium import spaces
 
 from cio_gym._support.arguments import number
-from cio_gym._support.arrays import as_floats, vector
+from cio_gym._support.arrays import all_finite, as_floats, vector
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.decisions import Decision, longest_cost, unrounded
 from cio_gym.envs.domain import outside, solve_nearest
 from cio_gym.envs.expert.decisions import Expert
-from cio_gym.problems.base import ROUNDING
+from cio_gym.problems.base import ROUNDING, is_ordinary, rescale
 from cio_gym.task import Task
 
 FEW_ULPS = 1e-15
@@ -172,28 +172,25 @@ def decision_space(task: Task) -> Any:
 
 @kernel
 def reduce_proxy(proxy: Array) -> bool:
-    """Scale by a power of two to a largest entry near one, and drop the NEGLIGIBLE ones.
-
-    It works in place, and returns False if an entry is not finite.
-    """
-    largest, finite = 0.0, True
-    for index in range(len(proxy)):
-        largest, finite = max(largest, abs(proxy[index])), finite & (abs(proxy[index]) < np.inf)
-    if not finite:
+    """`rescale` it in place, and drop its NEGLIGIBLE entries. False if one is not finite."""
+    if is_ordinary(proxy):
+        return True
+    if not all_finite(proxy):
         return False
-    shift = -math.frexp(largest)[1]
-    # In two steps, since the whole factor may be too large for a float.
-    first, second = math.ldexp(1.0, shift // 2), math.ldexp(1.0, shift - shift // 2)
+    largest = 0.0
     for index in range(len(proxy)):
-        entry = proxy[index] * first * second
-        proxy[index] = entry if abs(entry) >= NEGLIGIBLE else 0.0
+        largest = max(largest, abs(proxy[index]))
+    for index in range(len(proxy)):
+        if abs(proxy[index]) / largest < NEGLIGIBLE:
+            proxy[index] = 0.0
+    rescale(proxy)
     return True
 
 
 @kernel
 def reduce_proxies(proxies: Array) -> bool:
     finite = True
-    for row in range(len(proxies)):
+    for row in range(0 if is_ordinary(proxies.ravel()) else len(proxies)):
         finite &= reduce_proxy(proxies[row])
     return finite
 
@@ -210,15 +207,16 @@ def compare(features: Array, other: Array, cost: Array, summed: bool) -> tuple[f
     for index in range(len(cost)):
         size = abs(features[index]) + abs(other[index])
         gap = other[index] = features[index] - other[index]
-        largest, excess = max(largest, size), max(excess, abs(gap) - ROUNDING * size)
+        if summed:
+            largest, excess = max(largest, size), max(excess, abs(gap) - ROUNDING * size)
         squared_distance += gap * gap
         regret += gap * cost[index]
         stake += size * abs(cost[index]) * (gap != 0)
     if summed and excess <= FEW_ULPS * largest:
         for index in range(len(cost)):
             other[index] = 0.0
-        return 0.0, 0.0
-    return math.sqrt(squared_distance), regret if abs(regret) > ROUNDING * stake else 0.0
+        squared_distance = regret = 0.0
+    return math.sqrt(squared_distance), regret * (abs(regret) > ROUNDING * stake) + 0.0
 
 
 @kernel

@@ -9,7 +9,15 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arrays import finite_array, read_only, vector
 from cio_gym._support.jit import kernel, threaded_kernel
 from cio_gym._support.types import Array, Mask
-from cio_gym.problems.base import TIE, Problem, any_option, as_decision, is_binary, rescale
+from cio_gym.problems.base import (
+    TIE,
+    Problem,
+    any_option,
+    as_decision,
+    is_binary,
+    is_ordinary,
+    rescale,
+)
 from cio_gym.problems.batch import Batch, binary_rows, varying
 
 NOT_AVAILABLE = "available must hold only 0 and 1, and at least one 1"
@@ -103,6 +111,7 @@ def _everything(shape: int | tuple[int, int]) -> Array:
 
 @kernel
 def _cheapest(options: Array, available: Array, cost: Array) -> Array:
+    rescale(cost)
     decision = np.zeros(len(options))
     decision[_cheapest_option(options, available, cost)] = 1.0
     return decision
@@ -111,7 +120,6 @@ def _cheapest(options: Array, available: Array, cost: Array) -> Array:
 @kernel
 def _cheapest_option(options: Array, available: Array, cost: Array) -> int:
     """Compares options by their difference, so that what they share adds no rounding error."""
-    rescale(cost)
     best = 0
     while not available[best]:
         best += 1
@@ -121,18 +129,19 @@ def _cheapest_option(options: Array, available: Array, cost: Array) -> int:
             term = (options[best, column] - options[option, column]) * cost[column]
             saving += term
             size += abs(term)
-        if available[option] and saving > TIE * size:
-            best = option
+        # Which is cheaper is too irregular to predict, so the choice is not a branch.
+        best += (option - best) * ((available[option] != 0) & (saving > TIE * size))
     return best
 
 
 @threaded_kernel
 def _solve_rows(costs: Array, decisions: Array, options: Array, available: Array) -> None:
-    cost = np.empty(costs.shape[1])
+    if not is_ordinary(costs.ravel()):
+        costs = costs.copy()
+        for row in range(len(costs)):
+            rescale(costs[row])
     for row in range(len(costs)):
-        for column in range(len(cost)):
-            cost[column] = costs[row, column]
-        decisions[row, _cheapest_option(options[row], available[row], cost)] = 1.0
+        decisions[row, _cheapest_option(options[row], available[row], costs[row])] = 1.0
 
 
 @kernel
