@@ -15,6 +15,7 @@ nav:
       - docs/agents.md
       - agents/README.md
       - docs/custom-problems.md
+      - docs/new-kinds.md
   - Learn from records:
       - docs/offline.md
       - docs/choice-tables.md

@@ -16,6 +16,8 @@ from cio_gym.envs.core.decisions import Decision, Decisions
 from cio_gym.envs.core.recipe import BuildBatch, batch_builder
 from cio_gym.envs.core.referee import FEEDBACK, State
 from cio_gym.envs.core.stochastic import StochasticEnv
+from cio_gym.envs.domain import solve_nearest
+from cio_gym.problems.base import FEASIBILITY
 from cio_gym.problems.forwarding import CheckedBatch
 from cio_gym.vector import arguments
 from cio_gym.vector.instances import Instances
@@ -61,13 +63,11 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
         self.single_action_space = nature.action_space
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
-        if rules.outside:
-            # Compiled code checks no sizes, so let one environment find any that disagree.
-            nature.reset(seed=0)
-            nature.step(np.ones(self.task.dim))
 
         self._threads = Threads(threads)
         self._build = cast(BuildBatch, batch_builder(self.task.problem))
+        if rules.outside:
+            self._try_both_ways()
         self._state = State(
             np.zeros((count, self.task.dim)),
             rounds=np.zeros(count, np.int64),
@@ -152,6 +152,20 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
 
     def render(self) -> None:
         gym.logger.warn("render() needs a mode: cio_gym.make_vec(..., render_mode='rgb_array')")
+
+    def _try_both_ways(self) -> None:
+        """Compiled code checks no sizes, and a user's batch form may be wrong."""
+        seen, _ = self._env.reset(seed=0)
+        played = self._env.step(proxy := np.random.default_rng(0).normal(size=self.task.dim))[0]
+        batch = self._build({name: array[None] for name, array in seen.items()}, self._threads)
+        batch = CheckedBatch(batch, self.task.dim, len(played["agent_action"]))
+        features = batch.features(solve_nearest(batch, proxy[None]))[0]
+        expected = self.task.problem(seen).features(played["agent_action"])
+        if np.abs(features - expected).max() > FEASIBILITY * np.abs(expected).max():
+            raise ValueError(
+                "the batch form and its Problem give different decisions or features: "
+                f"{features} and {expected} for one cost"
+            )
 
     def _seed_rows(self, mask: Mask, seeds: list[int | None]) -> None:
         """A row with no seed keeps its generator, if it has one."""
