@@ -37,3 +37,23 @@ def test_a_diet_with_no_upper_bounds_is_certified_until_a_constraint_closes_it()
     assert result.angle_bounds == pytest.approx([(np.arctan(4) - np.arctan(1 / 5)) / 2] * 2)
     model += x + y <= 10
     assert PulpProblem(model, [x, y]).domain is None
+
+
+@pytest.mark.parametrize("huge", [1e20, 1e30, 1e300])
+@pytest.mark.parametrize("as_constraint", [False, True])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_fault_a_limit_of_1e20_or_more_is_infinite(huge, as_constraint, sign):
+    def diet(limit):
+        model = pulp.LpProblem("diet")
+        bound = None if as_constraint or limit is None else sign * limit
+        x = sign * model.add_variable("x", *[0, bound][::sign])
+        y = model.add_variable("y", 0, 9)
+        model += 5 * x + y >= 6
+        if as_constraint and limit:
+            model += x <= limit if sign > 0 else -x >= -limit
+        return PulpProblem(model, [x, y])
+
+    written, meant = diet(huge), diet(None)
+    np.testing.assert_array_equal(written.domain, meant.domain)
+    cost = within_domain(written.domain, np.array([-1.0, 1.0]))
+    np.testing.assert_array_equal(written.solve(cost), meant.solve(cost))

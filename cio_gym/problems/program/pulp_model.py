@@ -20,6 +20,9 @@ from cio_gym.problems.program.scaling import variable_units
 # PuLP adds a variable of this name when it solves a model with no objective.
 DUMMY = "__dummy"
 
+# HiGHS and other solvers take a limit of this size for none, and models are written so.
+INFINITE = 1e20
+
 
 class PulpProblem(LinearProgram):
     """The feasible set of a PuLP `model`, with one linear expression of it per feature.
@@ -59,13 +62,15 @@ class PulpProblem(LinearProgram):
 
         low = np.array([-np.inf if v.lowBound is None else v.lowBound for v in columns], float)
         high = np.array([np.inf if v.upBound is None else v.upBound for v in columns], float)
+        low[low <= -INFINITE], high[high >= INFINITE] = -np.inf, np.inf
         # PuLP's solvers take any other category, even "integer", as continuous.
         integral = np.array([variable.cat == pulp.LpInteger for variable in columns])
         low[integral], high[integral] = np.ceil(low[integral]), np.floor(high[integral])
         slopes, offsets = _coefficients(expressions, self.variables)
-        rows, constants = _coefficients(constraints, self.variables)
-        senses = np.array([constraint.sense for constraint in constraints])
-        labels = (row.name or f"_C{place}" for place, row in enumerate(constraints, 1))
+        limits = {at: c for at, c in enumerate(constraints, 1) if _limits(c)}
+        rows, constants = _coefficients(list(limits.values()), self.variables)
+        senses = np.array([constraint.sense for constraint in limits.values()])
+        labels = (row.name or f"_C{place}" for place, row in limits.items())
         polytope = Polytope(
             rows=rows,
             floors=np.where(senses == pulp.LpConstraintLE, -np.inf, -constants),
@@ -191,6 +196,11 @@ class _RowNames:
         return (
             f"the constraint {self.labels[row]} ({' '.join(terms[:4])}{' ...' * (len(terms) > 4)})"
         )
+
+
+def _limits(constraint: Any) -> bool:
+    """False for an inequality whose limit is infinite."""
+    return not constraint.sense * constraint.constant >= INFINITE
 
 
 def _expressions(features: Any) -> list[Any]:
