@@ -14,14 +14,14 @@ QUIET_SECONDS = 1.0
 
 
 class _Bar:
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, quiet_seconds: float) -> None:
         self.title = title
         self.shown: Any = None
-        self._start, self._done = time.monotonic(), 0
+        self._due, self._done = time.monotonic() + quiet_seconds, 0
 
     def advance(self, units: str, done: int | None = None, total: int | None = None) -> None:
         self._done += done is None
-        if self.shown is None and time.monotonic() - self._start > QUIET_SECONDS:
+        if self.shown is None and time.monotonic() >= self._due:
             self._show()
         if self.shown is not None:
             count = f"{self._done:,}" if done is None else f"{done:,}"
@@ -31,14 +31,15 @@ class _Bar:
             self.shown.update(self.shown.task_ids[0], completed=done or 0, count=text)
 
     def _show(self) -> None:
+        from rich import progress as parts
         from rich.console import Console
-        from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-        self.shown = Progress(
-            TextColumn(self.title, markup=False),
-            BarColumn(),
-            TextColumn("{task.fields[count]}", markup=False),
-            TimeElapsedColumn(),
+        self.shown = parts.Progress(
+            parts.TextColumn(self.title, markup=False),
+            parts.BarColumn(),
+            parts.TextColumn("{task.fields[count]}", markup=False),
+            parts.TimeElapsedColumn(),
+            parts.TimeRemainingColumn(),
             console=Console(stderr=True),
             transient=True,
             redirect_stdout=False,
@@ -51,12 +52,12 @@ _current: ContextVar[_Bar | None] = ContextVar("bar", default=None)
 
 
 @contextmanager
-def progress(title: str) -> Iterator[None]:
+def progress(title: str, at_once: bool = False) -> Iterator[None]:
     """Inside this, `advance` and `counted` move a bar. Nested uses share the outermost one."""
     if _current.get() is not None or not (sys.stderr and sys.stderr.isatty()):
         yield
         return
-    token = _current.set(bar := _Bar(title))
+    token = _current.set(bar := _Bar(title, 0.0 if at_once else QUIET_SECONDS))
     try:
         yield
     finally:
@@ -71,10 +72,12 @@ def advance(units: str) -> None:
         bar.advance(units)
 
 
-def counted(items: Iterable[Item], units: str) -> Iterator[Item]:
+def counted(items: Iterable[Item], units: str, total: int | None = None) -> Iterator[Item]:
     """The `items`, with the bar at the share of them that is done."""
-    bar, total = _current.get(), len(items) if isinstance(items, Sized) else None
-    for done, item in enumerate(items):
+    bar, total = _current.get(), len(items) if isinstance(items, Sized) else total
+    if bar is not None:
+        bar.advance(units, 0, total)
+    for done, item in enumerate(items, 1):
+        yield item
         if bar is not None:
             bar.advance(units, done, total)
-        yield item

@@ -17,21 +17,10 @@ err = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_wrap
 
 @contextlib.contextmanager
 def chatter_to_stderr() -> Iterator[None]:
-    """While users' code runs, whatever it or its libraries print stays off standard output."""
-    sys.stdout.flush()
-    kept = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)
+    """While users' code runs, whatever it or its libraries print stays off standard output.
 
-
-@contextlib.contextmanager
-def plain_warnings() -> Iterator[None]:
-    """Show each warning once, as a note with no source line."""
+    Each warning shows once, as a note with no source line.
+    """
     said = set()
 
     def say(message: Warning | str, *_: object, **__: object) -> None:
@@ -39,9 +28,16 @@ def plain_warnings() -> Iterator[None]:
             said.add(text)
             err.print(f"note: {text}")
 
-    with warnings.catch_warnings():
-        warnings.showwarning = say
-        yield
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.showwarning = say
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def print_json(result: Any) -> None:

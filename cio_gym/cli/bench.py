@@ -1,17 +1,14 @@
 """`cio bench` and `cio report`."""
 
-import contextlib
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.progress import MofNCompleteColumn, Progress
 
 from cio_gym.cli._options import Json
-from cio_gym.cli._output import chatter_to_stderr, err, out, plain_warnings, print_json
+from cio_gym.cli._output import chatter_to_stderr, err, out, print_json
 from cio_gym.cli.run import AGENT_HELP
 
 if TYPE_CHECKING:
@@ -49,12 +46,11 @@ def bench(
     """Run whatever a suite's folder lacks, and rank the agents."""
     from cio_gym.evaluation.bench.plan import Plan
 
-    with chatter_to_stderr(), plain_warnings():
+    with chatter_to_stderr():
         plan = Plan(suite, agents or [], baselines, seeds, seed_offset, timeout)
     folder = folder or Path("results", re.sub(r"[^\w-]+", "-", plan.suite.name))
     try:
-        with _progress_bar() as progress:
-            results = plan.run(folder, jobs, scheduler, retry_failed, progress, err.print)
+        results = plan.run(folder, jobs, scheduler, retry_failed, err.print)
     except KeyboardInterrupt:
         err.print(f"stopped: finished runs are kept in {folder}, and the same command resumes")
         raise typer.Exit(INTERRUPTED) from None
@@ -113,21 +109,6 @@ def report(
         print_json(_summary(results) | {"files": files})
     else:
         out.print(f"Wrote {', '.join(map(str, files))}", soft_wrap=True)
-
-
-@contextlib.contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """The bar appears once there is something to run."""
-    bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=err)
-    task = bar.add_task("runs")
-    with contextlib.ExitStack() as shown:
-
-        def advance(done: int, total: int) -> None:
-            bar.update(task, completed=done, total=total)
-            if total and not done:
-                shown.enter_context(bar)
-
-        yield advance
 
 
 def _summary(results: "Results") -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cio_gym.cli._options import Json
-from cio_gym.cli._output import chatter_to_stderr, err, out, plain_warnings, print_json
+from cio_gym.cli._output import chatter_to_stderr, err, out, print_json
 
 commands = typer.Typer()
 
@@ -33,7 +33,7 @@ def run(
     from cio_gym.evaluation.playing.single_run import run_one
 
     arguments = dict(map(parse_setting, settings or []))
-    with chatter_to_stderr(), plain_warnings():
+    with chatter_to_stderr():
         result = run_one(env, arguments, agent, seed, video)
     if as_json:
         print_json(result)

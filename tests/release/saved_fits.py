@@ -15,7 +15,7 @@ from cio_gym.problems import Menu
 # A route fit names its links by their full path. This stands for the folder in that path.
 FOLDER = "<folder>"
 
-MODES = ["bus", "car", "rail"]
+MODES, FEATURES = ["bus", "car", "rail"], ["price", "time"]
 BASKETS = {"case": "visit", "choice": "bought", "budget": 25, "features": ["taste", "bulk"]}
 TABLES = {"long": "long.csv", "wide": "wide.csv", "baskets": "baskets.csv"}
 TABLES |= {"routes": "trips.csv", "per-link": "trips.csv"}
@@ -29,11 +29,14 @@ def menus(seed):
 def fits():
     return {
         "long": offline.fit_table(
-            "long.csv", case="trip", alternative="mode", choice="chosen", constants=["car", "rail"]
+            "long.csv",
+            case="trip",
+            alternative="mode",
+            choice="chosen",
+            features=FEATURES,
+            constants=MODES[1:],
         ),
-        "wide": offline.fit_table(
-            "wide.csv", choice="pick", alternatives=MODES, features=["price", "time"]
-        ),
+        "wide": offline.fit_table("wide.csv", choice="pick", alternatives=MODES, features=FEATURES),
         "baskets": offline.fit_baskets("baskets.csv", **BASKETS),
         "routes": offline.fit_routes("links.csv", "trips.csv"),
         "per-link": offline.fit_routes("links.csv", "trips.csv", per_link=True),

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cio_gym._support.arguments import integer, number
+from cio_gym._support.progress import counted, progress
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation.agents.lookup import make_agent
 from cio_gym.evaluation.agents.specs import AgentSpec, specs_by_case, spelled
@@ -110,7 +111,6 @@ class Plan:
         workers: int | None,
         scheduler: Any,
         retry_failed: bool,
-        progress: Callable[[int, int], object] = lambda done, total: None,
         notify: Callable[[str], object] = lambda message: print(message, file=sys.stderr),
     ) -> "Results":
         workers = _cores() if workers is None else integer("jobs", workers, 1)
@@ -127,18 +127,16 @@ class Plan:
                 elif stored["status"] == "failed":
                     self.problems.append((job, stored))
 
-            progress(0, len(self.pending))
             if scheduler is None:
                 finishing = run_locally(self.pending, workers)
             else:
                 finishing = run_on_dask(self.pending, scheduler, notify)
-            with contextlib.closing(finishing):
-                for done, (job, record) in enumerate(finishing, 1):
+            with contextlib.closing(finishing), progress("playing", at_once=bool(self.pending)):
+                for job, record in counted(finishing, "runs", len(self.pending)):
                     if record["status"] != "missing":
                         store.save(job, record)
                     if record["status"] in ("missing", "failed"):
                         self.problems.append((job, record))
-                    progress(done, len(self.pending))
 
             results = _tabulate(store)
         if results.mixture:
