@@ -30,7 +30,8 @@ def assert_has_the_released_figures(folder):
     for name, by_case in (("standings", False), ("cases", True)):
         released = pd.read_csv(RELEASED / f"bench/out/tables/{name}.csv").dropna(axis=1, how="all")
         today = cio_gym.standings(folder, by_case=by_case)[released.columns]
-        pd.testing.assert_frame_equal(today, released, check_dtype=False, rtol=1e-12)
+        # Student's t has only about ten right digits in SciPy 1.16.
+        pd.testing.assert_frame_equal(today, released, check_dtype=False, rtol=1e-8)
 
 
 def test_its_bench_folder_reports_the_same_figures(folder):
