@@ -11,14 +11,7 @@ Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 
 class Content(TypedDict, total=False):
-    """What to make of the cells. Each may be None, or left out.
-
-    Attributes:
-        missing: The codes that stand for no value, such as 99999.
-        derive: New columns, each as `"name = formula"`. One may replace a column of the table.
-        where: A formula. Only the rows in which it is true are read.
-        skip_bad: Whether to leave out the cases that cannot be used, rather than refuse the table.
-    """
+    """What to make of the cells, as `read_choices` explains. Each may be None, or left out."""
 
     missing: Sequence[object] | None
     derive: str | Sequence[str] | Mapping[str, str] | None
@@ -27,13 +20,7 @@ class Content(TypedDict, total=False):
 
 
 class Reading(Content, total=False):
-    """That, and how the file was saved.
-
-    Attributes:
-        sheet: The sheet of a workbook, if several have the columns.
-        encoding: That of a text file, if it is neither Unicode nor cp1252.
-        decimal: `"."` or `","`, for numbers that do not show which is their decimal mark.
-    """
+    """That, and how the file was saved."""
 
     sheet: str | None
     encoding: str | None

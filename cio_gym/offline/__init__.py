@@ -7,10 +7,10 @@ on it for tables, baskets and routes.
 
 from cio_gym.offline.diagnosis.consistency import InconsistentData
 from cio_gym.offline.fitting import fit
-from cio_gym.offline.replay import collect, warm_start
 from cio_gym.offline.result import Fit, load
 from cio_gym.offline.tasks.baskets import fit_baskets
 from cio_gym.offline.tasks.prediction import predict
+from cio_gym.offline.tasks.replay import collect, warm_start
 from cio_gym.offline.tasks.routes import fit_routes
 from cio_gym.offline.tasks.tables import fit_table
 

@@ -90,8 +90,7 @@ def _restore(record: dict[str, Any]) -> dict[str, Any]:
     dim, certifier, coefficients = len(cost), None, record["coefficients"]
     if record["cuts"] is not None:
         cuts = _rows("cuts", record["cuts"], dim)
-        observed = Observed(len(cuts), cuts, np.arange(len(cuts)), [])
-        pool = observed.pool(PolyhedralCone.whole_space(dim))
+        pool = Observed(cuts, np.arange(len(cuts))).pool(PolyhedralCone.whole_space(dim))
         certifier = Certifier(pool, diagnose(pool))
     lower, upper = (number("an angle", bound, at_least=0) for bound in record["angle_bounds"])
     return {

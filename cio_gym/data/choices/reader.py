@@ -9,17 +9,12 @@ from cio_gym.data.choices.table import ChoiceTable
 from cio_gym.data.reading import Content, Reading, Source, refuse_unknown
 
 
-class Meaning(Content, total=False):
-    """What a table's cells mean, where they do not show it."""
-
-    categorical: Sequence[str] | Mapping[str, object] | None
-
-
-class Traits(Reading, Meaning, total=False):
+class Traits(Reading, total=False):
     """The optional arguments that menus and baskets share."""
 
     alternative: str | None
     available: str | None
+    categorical: Sequence[str] | Mapping[str, object] | None
     constants: Sequence[object] | None
     person: str | None
 
@@ -52,7 +47,8 @@ def read_choices(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-    **meaning: Unpack[Meaning],
+    categorical: Sequence[str] | Mapping[str, object] | None = None,
+    **content: Unpack[Content],
 ) -> ChoiceTable:
     """Read choices from a DataFrame, or a text, .xlsx, Parquet or Stata file of up to 512 MiB.
 
@@ -74,12 +70,12 @@ def read_choices(
         categorical: Features that get a weight per level, as text does: `"zone"`, or
             `"zone=3"` to name the base.
         missing: The codes that stand for no value, such as 99999.
-        derive: New columns, each as `"name = formula"`.
+        derive: New columns, each as `"name = formula"`. One may replace a column of the table.
         where: A formula. Only the rows in which it is true are read.
         skip_bad: Whether to leave out the cases that cannot be used, and say so in `notes`.
     """
-    named = {name: value for name, value in locals().items() if name not in ("source", "meaning")}
-    return _read(source, cast(Description, named | meaning))
+    named = {name: value for name, value in locals().items() if name not in ("source", "content")}
+    return _read(source, cast(Description, named | content))
 
 
 def as_table(source: "Source | ChoiceTable", description: Description) -> ChoiceTable:

@@ -13,7 +13,7 @@ from cio_gym._support.types import Array, Indices
 from cio_gym.data.words import text_of
 from cio_gym.problems import Network
 from cio_gym.problems.route.graph import HEAD, TAIL
-from cio_gym.problems.route.network import roads_of, with_features
+from cio_gym.problems.route.network import parts_of, with_features
 
 # The feature that counts links, and the one that counts turns back along the same street.
 COUNT, U_TURN = "links", "u_turn"
@@ -37,9 +37,9 @@ class LinkTable:
         ids: list[str] | None = None,
         measured: tuple[str, Array] | None = None,
     ) -> None:
-        self.network, self.graph, self.ids = network, roads_of(network).graph, ids
+        self.network, self.graph, self.ids = network, parts_of(network).graph, ids
         self.measure, self.lengths = measured or _measure(network)
-        roads_of(network).table = self
+        parts_of(network).table = self
         self.id_column = "link"
         self.features: Sequence[str] = network.names
         self.levels: dict[str, Sequence[str]] = {}
@@ -86,7 +86,7 @@ class LinkTable:
     def turn_nodes(self) -> Indices:
         """Each link's number in the graph of turns, or -1 if it is part of no turn."""
         numbers = np.full(len(self.lengths), -1)
-        numbers[self.turns] = roads_of(self._turn_network).graph.links
+        numbers[self.turns] = parts_of(self._turn_network).graph.links
         return numbers
 
     @cached_property
@@ -104,7 +104,7 @@ class LinkTable:
     def _turn_network(self) -> Network:
         """Its nodes are the links. A turn has the features of the link that it enters."""
         first, second = self.turns.T
-        if roads_of(self.network).features.sparse or not len(first):
+        if parts_of(self.network).features.sparse or not len(first):
             raise ValueError("turns needs dense features, and links that follow one another")
         features, names = self.network.features[second], self.network.names
         back = self.graph.links[first, TAIL] == self.graph.links[second, HEAD]
@@ -117,7 +117,7 @@ class LinkTable:
 def table_of(network: Network) -> LinkTable:
     if not isinstance(network, Network):
         raise ValueError(f"network must be a Network, as read_network gives, not {network!r:.80}")
-    table: LinkTable = roads_of(network).table or LinkTable(network)
+    table: LinkTable = parts_of(network).table or LinkTable(network)
     return table
 
 
@@ -150,7 +150,7 @@ def _positions(known: Sequence[str], labels: Iterable[str]) -> Indices:
 
 def _measure(network: Network) -> tuple[str, Array]:
     """The feature `length`, or the first that is like one, or else a count of links."""
-    if not (features := roads_of(network).features).sparse:
+    if not (features := parts_of(network).features).sparse:
         columns = dict(zip(network.names, network.features.T, strict=True))
         for name in sorted(columns, key=lambda name: name != "length"):
             if columns[name].min() >= 0 and (columns[name] > 0).mean() >= MOSTLY:

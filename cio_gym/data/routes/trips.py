@@ -12,7 +12,7 @@ from cio_gym.data.cases import Cases, Table
 from cio_gym.data.routes.link_table import LinkTable, find_pairs
 from cio_gym.problems import Network, Route
 from cio_gym.problems.route.graph import HEAD, TAIL
-from cio_gym.problems.route.network import roads_of, with_features
+from cio_gym.problems.route.network import parts_of, with_features
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,10 +32,10 @@ class TripCases(Cases):
         return self.network.names
 
     def __getitem__(self, case: Any) -> Any:
-        roads = roads_of(self.network)
-        decision = np.zeros(roads.features.count)
+        parts = parts_of(self.network)
+        decision = np.zeros(parts.features.count)
         np.add.at(decision, self.links(case), 1.0)
-        return roads.route(*self.ends[case].tolist()), decision
+        return parts.route(*self.ends[case].tolist()), decision
 
     def describe(self, case: int) -> str:
         return f"trip {self.labels[case]}"

@@ -1,7 +1,7 @@
 """Demonstrations, checked and reduced to what every method reads."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
@@ -37,27 +37,29 @@ class Observed:
 
     Attributes:
         gaps, owners: The cuts that problems list, and the demonstration of each.
-        unlisted: The demonstrations whose cuts only a solver can find.
         shown: Every demonstration, as its problem and the expert's features.
         pairs: The same as problems and decisions, unless they came from a table of menus.
+        unlisted: The demonstrations whose cuts only a solver can find.
         menus: Whether the `gaps` are exactly each rejected option less the chosen one.
         sampled: Whether some demonstration is a trajectory, which implies no cut.
         inside: How many continuous decisions are near no vertex.
         groups: The person behind each demonstration, if that is known.
     """
 
-    count: int
     gaps: Array
     owners: Indices
-    unlisted: list[ShownDecision]
-    _: KW_ONLY
     shown: Sequence[ShownDecision] = ()
+    unlisted: Sequence[ShownDecision] = ()
     pairs: Sequence[tuple[Problem, Array]] = ()
     menus: bool = False
     sampled: bool = False
     inside: int = 0
     groups: Indices | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return len(self.shown)
 
     @property
     def dim(self) -> int:
@@ -87,12 +89,12 @@ class Observed:
                 )
             listed[index] = _rivals(problem, decision, self.shown[index].features)
         gaps, owners = _stacked(listed, self.dim)
-        return replace(self, gaps=gaps, owners=owners, unlisted=[], menus=True)
+        return replace(self, gaps=gaps, owners=owners, unlisted=(), menus=True)
 
     def pool(self, prior: PolyhedralCone) -> CutPool:
         pool = CutPool(prior, self.scale)
         pool.record(self.gaps, self.owners)
-        pool.unlisted = self.unlisted
+        pool.unlisted = list(self.unlisted)
         return pool
 
     @cached_property
@@ -114,110 +116,85 @@ class Observed:
 def observe(demonstrations: Iterable[Demonstration], tolerance: float | None = None) -> Observed:
     if tolerance is not None:
         tolerance = number("tolerance", tolerance, at_least=0, below=0.5)
-    cases = demonstrations if isinstance(demonstrations, Cases) else None
-    if cases and (rivals := cases.rivals()):
-
-        def shown(index: int) -> ShownDecision:
-            menu, choice = cases[index]
-            return ShownDecision(index, menu, menu.features(choice))
-
-        count = len(cases)
-        return Observed(
-            count, *rivals, [], shown=_OnDemand(count, shown), menus=True, groups=cases.groups
-        )
     if isinstance(demonstrations, str) or hasattr(demonstrations, "columns"):
         raise ValueError("fit takes (problem, decision) pairs; use fit_table for a table")
-    gathered = _Gathered(tolerance)
-    for pair in counted(demonstrations, "demonstrations"):
-        gathered.add(pair)
-    return gathered.observed(None if cases is None else cases.groups)
+    if not (isinstance(cases := demonstrations, Cases) and len(cases)):
+        return _one_by_one(demonstrations, tolerance, None)
+    if (rivals := cases.rivals()) is None:
+        return _one_by_one(cases, tolerance, cases.groups)
+
+    def shown(index: int) -> ShownDecision:
+        menu, choice = cases[index]
+        return ShownDecision(index, menu, menu.features(choice))
+
+    return Observed(*rivals, _OnDemand(len(cases), shown), menus=True, groups=cases.groups)
 
 
-class _Gathered:
-    """Reads demonstrations one by one. Of a decision it keeps the entries that are not zero."""
-
-    def __init__(self, tolerance: float | None) -> None:
-        self._tolerance, self._dim, self._unclear, self._inside = tolerance, 0, 0, 0
-        self._menus, self._sampled = 0, False
-        self._shown: list[ShownDecision] = []
-        self._unlisted: list[ShownDecision] = []
-        self._listed: dict[int, Array] = {}
-        self._decisions: list[tuple[tuple[int, ...], Indices, Array]] = []
-        self._moves: list[float] = []
-
-    def add(self, pair: object) -> None:
-        index = len(self._shown)
-        if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], Problem)):
-            raise ValueError(
-                f"demonstration {index} must be a (Problem, decision) pair, not {pair!r:.80}"
-            )
-        problem, name = pair[0], f"the decision of demonstration {index}"
-        error = SOLVER_ERROR if self._tolerance is None else self._tolerance
-        given = problem.read_demonstration(pair[1], name, error)
-        if isinstance(given, Sample):
-            self._sampled, decision = True, given.steps
-            self._shown.append(self._entry(problem, given.features))
-        else:
-            meant = read_decision(problem, given, name, self._tolerance)
-            self._add_decision(problem, meant)
-            decision = meant.decision
+def _one_by_one(pairs: Iterable[Any], tolerance: float | None, groups: Indices | None) -> Observed:
+    """Of a decision it keeps only the entries that are not zero, since a route's are very many."""
+    shown: list[ShownDecision] = []
+    unlisted, listed, packed, doubts, menus = [], {}, [], [], 0
+    for index, pair in enumerate(counted(pairs, "demonstrations")):
+        problem, meant = _read(index, pair, tolerance)
+        decision = meant.steps if isinstance(meant, Sample) else meant.decision
         places = np.flatnonzero(decision != 0)
-        self._decisions.append((decision.shape, places, decision.take(places)))
+        packed.append((decision.shape, places, decision.take(places)))
+        if isinstance(meant, Sample):
+            shown.append(_entry(index, problem, meant.features, shown))
+            continue
+        doubts.append((meant.moved, meant.unclear, meant.inside))
+        shown.append(entry := _entry(index, problem, problem.features(decision), shown))
+        source, trusted = meant.source
+        if source is not problem or trusted is not decision:
+            entry = _entry(index, source, source.features(trusted), shown)
+        if source.list_options() is not None:
+            listed[index], menus = _rivals(source, trusted, entry.features), menus + 1
+        elif (cuts := listed_cuts(source, trusted, entry.features)) is None:
+            unlisted.append(entry)
+        else:
+            listed[index] = cuts
+    if not (count := len(shown)):
+        raise ValueError("there are no demonstrations: give at least one (problem, decision) pair")
 
-    def observed(self, groups: Indices | None) -> Observed:
-        if not (count := len(self._shown)):
-            raise ValueError(
-                "there are no demonstrations: give at least one (problem, decision) pair"
-            )
-        gaps, owners = _stacked(self._listed, self._dim)
-        self._listed.clear()
-        return Observed(
-            count,
-            gaps,
-            owners,
-            self._unlisted,
-            shown=self._shown,
-            pairs=_OnDemand(count, self._pair),
-            menus=self._menus == count,
-            sampled=self._sampled,
-            inside=self._inside,
-            groups=groups,
-            notes=describe_readings(self._moves, self._unclear, count),
-        )
-
-    def _pair(self, index: int) -> tuple[Problem, Array]:
-        shape, places, values = self._decisions[index]
+    def unpacked(index: int) -> tuple[Problem, Array]:
+        shape, places, values = packed[index]
         decision = np.zeros(shape)
         decision.put(places, values)
-        return self._shown[index].problem, decision
+        return shown[index].problem, decision
 
-    def _add_decision(self, problem: Problem, meant: MeantDecision) -> None:
-        self._moves += [meant.moved] * bool(meant.moved)
-        self._unclear += meant.unclear
-        self._inside += meant.inside
-        shown = self._entry(problem, problem.features(meant.decision))
-        source, decision = meant.source
-        same = source is problem and decision is meant.decision
-        entry = shown if same else self._entry(source, source.features(decision))
-        if source.list_options() is not None:
-            self._listed[entry.owner] = _rivals(source, decision, entry.features)
-            self._menus += 1
-        elif (cuts := listed_cuts(source, decision, entry.features)) is None:
-            self._unlisted.append(entry)
-        else:
-            self._listed[entry.owner] = cuts
-        self._shown.append(shown)
+    moves, unclear, inside = np.reshape(doubts, (-1, 3)).T
+    return Observed(
+        *_stacked(listed, len(shown[0].features)),
+        shown,
+        unlisted,
+        pairs=_OnDemand(count, unpacked),
+        menus=menus == count,
+        sampled=len(doubts) < count,
+        inside=int(inside.sum()),
+        groups=groups,
+        notes=describe_readings(moves[moves > 0].tolist(), int(unclear.sum()), count),
+    )
 
-    def _entry(self, problem: Problem, given: Array) -> ShownDecision:
-        index = len(self._shown)
-        features = finite_array(f"the features of demonstration {index}", given, 1)
-        if index and len(features) != self._dim:
-            raise ValueError(
-                f"demonstration {index} has {len(features)} features, "
-                f"but those before it have {self._dim}"
-            )
-        self._dim = len(features)
-        return ShownDecision(index, problem, features)
+
+def _read(index: int, pair: Any, tolerance: float | None) -> tuple[Problem, MeantDecision | Sample]:
+    if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], Problem)):
+        raise ValueError(
+            f"demonstration {index} must be a (Problem, decision) pair, not {pair!r:.80}"
+        )
+    problem, name = pair[0], f"the decision of demonstration {index}"
+    error = SOLVER_ERROR if tolerance is None else tolerance
+    if isinstance(given := problem.read_demonstration(pair[1], name, error), Sample):
+        return problem, given
+    return problem, read_decision(problem, given, name, tolerance)
+
+
+def _entry(index: int, problem: Problem, row: Array, before: list[ShownDecision]) -> ShownDecision:
+    features = finite_array(f"the features of demonstration {index}", row, 1)
+    if before and len(features) != (dim := len(before[0].features)):
+        raise ValueError(
+            f"demonstration {index} has {len(features)} features, but those before it have {dim}"
+        )
+    return ShownDecision(index, problem, features)
 
 
 def _rivals(menu: Problem, choice: Array, features: Array) -> Array:

@@ -1,1 +1,1 @@
-"""Fit, score and predict tables, baskets and routes. Start with `study.py`."""
+"""What is built on `fit`: the `study` of tables, baskets and routes, predictions, and replays."""

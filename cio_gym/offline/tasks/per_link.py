@@ -11,7 +11,7 @@ from cio_gym.data.routes.trips import TripCases
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.fitting import fit
 from cio_gym.offline.result import Fit
-from cio_gym.problems.route.network import roads_of
+from cio_gym.problems.route.network import parts_of
 from cio_gym.problems.route.walk_sums import Walks, moments
 
 # The ridge penalty says that a link's cost is within about one unit of log-odds of its features'.
@@ -59,7 +59,7 @@ def fit_per_link(trips: TripCases, plain: Fit, ridge: float | None, seed: int) -
 
 def _logit(trips: TripCases, centre: Array, ridge: float) -> tuple[Array, float]:
     """The recursive logit's link costs, by L-BFGS from `centre`, and their log-likelihood."""
-    graph, (origins, destinations) = roads_of(trips.network).graph, trips.ends.T
+    graph, (origins, destinations) = parts_of(trips.network).graph, trips.ends.T
     tails, heads = graph.links.T.copy()
     columns = np.unique(destinations, return_inverse=True)[1]
     no_features = np.empty((len(centre), 0))

@@ -17,7 +17,7 @@ from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.result import Fit, decided
 from cio_gym.problems import Network
 from cio_gym.problems.route.graph import HEAD, TAIL, Graph
-from cio_gym.problems.route.network import roads_of, with_features
+from cio_gym.problems.route.network import parts_of, with_features
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,12 +51,12 @@ def predict_routes(
         ends = _ends(steps, table, network, turns)
         good = steps.cells.sift(steps.row_owners, "trips")
 
-    records, roads = [], roads_of(network)
+    records, parts = [], parts_of(network)
     for trip in counted(np.flatnonzero(good), "trips"):
-        route = roads.route(*ends[trip].tolist())
+        route = parts.route(*ends[trip].tolist())
         decision, bound, optimal = decided(fit, route)
-        named = [roads.graph.names[end] for end in ends[trip]]
-        path = _path(table, roads.graph, ends[trip, TAIL], decision, turns)
+        named = [parts.graph.names[end] for end in ends[trip]]
+        path = _path(table, parts.graph, ends[trip, TAIL], decision, turns)
         records.append((steps.trips[trip], *named, path, bound, optimal))
     headings = ["trip", "origin", "destination", "path", "regret_bound", "optimal"]
     routes = pd.DataFrame(records, columns=headings)
@@ -96,7 +96,7 @@ def _in_fitted_order(network: Network, fit: Fit) -> Network:
 
 def _ends(steps: Steps, table: LinkTable, network: Network, turns: bool) -> Indices:
     """Each trip's two numbers in the graph of `network`. What lies between them is not checked."""
-    owners, graph = steps.owners, roads_of(network).graph
+    owners, graph = steps.owners, parts_of(network).graph
     if turns:
         roads, taken = (
             (steps.numbers[:, 0], owners >= 0) if steps.are_links else links_taken(steps, table)

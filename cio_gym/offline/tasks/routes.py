@@ -21,7 +21,7 @@ from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.result import Fit
 from cio_gym.offline.tasks.per_link import fit_per_link
 from cio_gym.offline.tasks.study import Outcome, Scores, Study, mean
-from cio_gym.problems.route.network import roads_of
+from cio_gym.problems.route.network import parts_of
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -138,7 +138,7 @@ class _PerLinkStudy(_RouteStudy):
 
 
 def _scores(trips: TripCases, cost: Array) -> Scores:
-    costs = roads_of(trips.network).features.costs(cost)
+    costs = parts_of(trips.network).features.costs(cost)
     scores = np.empty((3, len(trips)))
     for trip, (route, observed) in enumerate(counted(trips, "trips")):
         predicted = route.solve(cost)

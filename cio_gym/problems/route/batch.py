@@ -7,8 +7,7 @@ import numpy as np
 from cio_gym._support.jit import threaded_kernel
 from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.problems.batch import Batch, binary_rows, summed
-from cio_gym.problems.route.acyclic import shortest, useful_links
-from cio_gym.problems.route.graph import HEAD, TAIL
+from cio_gym.problems.route.graph import HEAD, TAIL, shortest, useful_links
 
 
 class Routes(Batch):

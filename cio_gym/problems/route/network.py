@@ -13,7 +13,7 @@ from cio_gym.problems.route.problem import Route
 
 
 @dataclass(eq=False)
-class Roads:
+class NetworkParts:
     """What is inside a `Network`. A reader keeps in `table` what else it knows of the links."""
 
     graph: Graph
@@ -58,7 +58,7 @@ class Network:
         if len(self.names) != rows.dim or len(set(self.names)) != rows.dim:
             raise ValueError(f"names must be {rows.dim} different names, not {self.names!r:.80}")
         self._graph = links if isinstance(links, Graph) else Graph(links, rows.count, zones)
-        self._features, self._roads = rows, Roads(self._graph, rows)
+        self._features, self._parts = rows, NetworkParts(self._graph, rows)
 
     def __repr__(self) -> str:
         return f"Network({self._features.count:,} links, features {', '.join(self.names):.80})"
@@ -80,7 +80,7 @@ class Network:
         ends = self._graph.ends(origin, destination)
         if not self._graph.joins(*ends):
             raise ValueError(f"no route leads from {origin!r:.40} to {destination!r:.40}")
-        return self._roads.route(*ends)
+        return self._parts.route(*ends)
 
     def path(self, route: Route, decision: ArrayLike) -> list[Any]:
         """The nodes that a decision on one of this network's routes visits, in order."""
@@ -91,12 +91,12 @@ class Network:
         return [graph.names[node] for node in (origin, *graph.links[walk, HEAD])]
 
 
-def roads_of(network: Network) -> Roads:
-    return network._roads  # noqa: SLF001
+def parts_of(network: Network) -> NetworkParts:
+    return network._parts  # noqa: SLF001
 
 
 def with_features(network: Network, features: Any, names: Sequence[str] | None) -> Network:
     """The same links, with another row of features for each."""
-    other = Network(roads_of(network).graph, features, names=names)
+    other = Network(parts_of(network).graph, features, names=names)
     other.notes = network.notes
     return other

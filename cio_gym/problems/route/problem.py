@@ -12,10 +12,17 @@ from cio_gym._support.types import Array
 from cio_gym.problems.base import Problem, as_decision, is_binary, row_costs
 from cio_gym.problems.batch import Batch, varying
 from cio_gym.problems.likelihood import Likelihood
-from cio_gym.problems.route.acyclic import NO_ROUTE, NOT_BINARY, is_number, shortest, useful_links
 from cio_gym.problems.route.batch import Routes
 from cio_gym.problems.route.features import LinkFeatures
-from cio_gym.problems.route.graph import TAIL, Graph
+from cio_gym.problems.route.graph import (
+    NO_ROUTE,
+    NOT_BINARY,
+    TAIL,
+    Graph,
+    is_number,
+    shortest,
+    useful_links,
+)
 
 # Routes that are built from equal arrays share one copy, for as long as any of them lives.
 _graphs: "WeakValueDictionary[bytes, Graph]" = WeakValueDictionary()
