@@ -89,6 +89,16 @@ def test_a_users_menu_like_problem_with_logit_fits(kind):
     assert_same(fit(own[:30] + menus[30:], "logit"), fit(menus, "logit"))
 
 
+def test_a_menu_with_features_of_its_own_is_fitted_by_those():
+    class Halved(Menu):
+        def features(self, decision):
+            return super().features(decision) / 2
+
+    _, menus = answered(shelves(Listed))
+    halved = [(Halved(2 * menu.options), choice) for menu, choice in menus]
+    assert_same(fit(halved, "logit"), fit(menus, "logit"))
+
+
 def test_auto_takes_the_logit_for_listed_options():
     own, menus = answered(shelves(Declared))
     assert_same(fit(own, "auto"), fit(menus, "auto"))

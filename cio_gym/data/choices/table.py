@@ -47,10 +47,6 @@ class Offers(Cases):
             return self.kinds
         return np.arange(len(self.kinds)) - self.starts.repeat(self.sizes)
 
-    def tally(self, which: Mask) -> Indices:
-        """How many of each case's options these are."""
-        return np.add.reduceat(which, self.starts, dtype=np.int64)
-
     def take(self, cases: Indices) -> Self:
         kept = self.entries(cases)
         return replace(
@@ -73,6 +69,11 @@ class Choices(Offers):
     @cached_property
     def chosen(self) -> Indices:
         return np.flatnonzero(self.taken)
+
+    @cached_property
+    def offered(self) -> Indices:
+        """How many options each case has available."""
+        return np.add.reduceat(self.available, self.starts, dtype=np.int64)
 
     def describe(self, case: int) -> str:
         row = f"row {self.rows[self.chosen[case]]}"

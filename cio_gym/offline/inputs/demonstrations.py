@@ -199,6 +199,10 @@ def _entry(index: int, problem: Problem, row: Array, before: list[ShownDecision]
 
 def _rivals(menu: Problem, choice: Array, features: Array) -> Array:
     options, available = options_of(menu, len(choice))
+    # A subclass may have changed `features`, and inherited a list of options that ignores that.
+    if (choice @ options != features).any():
+        options = np.zeros((len(choice), len(features)))
+        options[available > 0] = [menu.features(row) for row in np.eye(len(choice))[available > 0]]
     return denoised(options[available > choice] - features, features)
 
 

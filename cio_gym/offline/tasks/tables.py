@@ -93,7 +93,7 @@ def fit_table(
 
 class _MenuStudy(Study[Choices]):
     def scored(self, cases: Choices) -> Mask:
-        return cases.tally(cases.available) > 1
+        return cases.offered > 1
 
     def scores(self, cases: Choices, cost: Array) -> Scores:
         def credit(batch: Indices) -> Array:
@@ -114,7 +114,8 @@ class _MenuStudy(Study[Choices]):
         counts = np.bincount(train.names_or_places[choices], minlength=kinds.max() + 1)
         popularity = np.where(cases.available, counts[kinds], -1)
         best = popularity == np.maximum.reduceat(popularity, cases.starts).repeat(cases.sizes)
-        return _credited((best[cases.chosen] / cases.tally(best))[self.scored(cases)])
+        ties = np.add.reduceat(best, cases.starts, dtype=np.int64)
+        return _credited((best[cases.chosen] / ties)[self.scored(cases)])
 
     def rule(self, cases: Choices) -> str:
         return f"the commonest {'choice' if cases.layout.named else 'place'}"
@@ -126,5 +127,4 @@ def _credited(credit: Array) -> Scores:
 
 
 def _chance(menus: Choices) -> float:
-    offered = menus.tally(menus.available)
-    return mean(1 / offered[offered > 1])
+    return mean(1 / menus.offered[menus.offered > 1])
