@@ -68,6 +68,7 @@ def _summary(result: Any, cases: "Cases") -> dict[str, Any]:
         "certificate": certificate if fit.consistent else None,
         "unidentified": [by_name(direction) for direction in fit.unidentified],
         "notes": (*cases.notes, *fit.notes),
+        "warnings": fit.warnings,
     }
 
 

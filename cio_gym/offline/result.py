@@ -43,6 +43,7 @@ class Fit:
         names: The name of each feature.
         unidentified: Unit directions, by row, along which the data says nothing.
         notes: What a reader of the result should know, as sentences.
+        warnings: Why the fit may be wrong, as sentences. Read them first.
         coefficients: For logit, the cost before it was scaled to length one. Otherwise None.
         log_likelihood: For logit, that of `coefficients`. Otherwise None.
         null_log_likelihood: For logit, that of choosing at random. None on a network with cycles.
@@ -57,6 +58,7 @@ class Fit:
     names: tuple[str, ...]
     unidentified: Array = field(repr=False)
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
     coefficients: Array | None = field(repr=False)
     log_likelihood: float | None = field(repr=False)
     null_log_likelihood: float | None = field(default=None, repr=False)

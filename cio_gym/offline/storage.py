@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 KIND, FORMAT = "cio-gym fit", 1
 
-# A file may lack these keys and the null log-likelihood, as those of release 0.1.0 do.
+# A file may lack these keys, the null log-likelihood and the warnings, as older ones do.
 ERRORS = ("standard_errors", "robust_standard_errors")
 
 # Only the cuts nearest to the cost are kept. Leaving one out can loosen a bound, never break it.
@@ -47,6 +47,7 @@ def write_fit(
         **{key: _with_nulls(getattr(fit, key)) for key in ERRORS},
         "unidentified": fit.unidentified.tolist(),
         "notes": fit.notes,
+        "warnings": fit.warnings,
         "columns": layout and dataclasses.asdict(layout),
         "cuts": certifier and _nearest_cuts(certifier, fit.cost).tolist(),
     }
@@ -99,6 +100,7 @@ def _restore(record: dict[str, Any]) -> dict[str, Any]:
         "names": tuple(record["cost"]),
         "unidentified": _rows("unidentified", record["unidentified"], dim),
         "notes": tuple(record["notes"]),
+        "warnings": tuple(record.get("warnings", ())),
         "coefficients": coefficients and finite_vector("coefficients", coefficients, dim),
         "log_likelihood": record["log_likelihood"],
         "null_log_likelihood": record.get("null_log_likelihood"),

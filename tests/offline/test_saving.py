@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import os
 import pickle
@@ -77,3 +78,10 @@ def test_a_plot_states_the_certified_angle(dim, count):
 def test_four_features_are_not_plotted():
     with pytest.raises(ValueError, match="at most 3 features"):
         fit(samples.menus(0, 4, 9)[1]).plot()
+
+
+def test_warnings_are_saved_and_an_older_file_has_none(tmp_path):
+    older = load(Path(__file__).with_name("fit-format-1.json"))
+    assert older.warnings == ()
+    dataclasses.replace(older, warnings=("Take care.",)).save(tmp_path / "fit.json")
+    assert load(tmp_path / "fit.json").warnings == ("Take care.",)
