@@ -20,7 +20,8 @@ from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.domain import distinct_domains, intersection
 from cio_gym.problems import Problem
-from cio_gym.problems.base import ROUNDING
+from cio_gym.problems.base import ROUNDING, is_exact, names_of
+from cio_gym.problems.forwarding import lined_up
 from cio_gym.problems.program.pulp_model import SharedVariables
 
 MakeProblem = Callable[[np.random.Generator], Problem]
@@ -41,7 +42,8 @@ class CustomEnv(StochasticEnv):
 
     The function must draw from `rng` alone, since an agent rebuilds a round from its seed. All of
     its problems must have costs of one length and decisions of one length. The true cost is a
-    random unit vector in the prior, unless `draw_cost` is given.
+    random unit vector in the prior, unless `draw_cost` is given. Named terms may come in any order:
+    a cost follows that of `env.unwrapped.task.problem(observation).names`, in every round.
 
     If the problems have a `domain`, the prior is cut down to it, and a proxy from outside is
     projected onto it. Where it changes by round, the true cost must lie in every round's.
@@ -93,7 +95,8 @@ class CustomEnv(StochasticEnv):
 
         costs = np.random.default_rng(0).standard_normal((PROBES, dim))
         widths = [_width(problem, costs) for problem in probes]
-        if _width(build({"instance": np.zeros(2)}), costs) != widths[0]:
+        # A heuristic may answer differently each time, which says nothing of its problem.
+        if is_exact(probes[0]) and _width(build({"instance": np.zeros(2)}), costs) != widths[0]:
             raise ValueError("make_problem gave two problems for one seed: draw from its rng alone")
         size = len(solve_nearest(probes[0], costs[0]))
         decision = decision_space
@@ -183,13 +186,14 @@ class _Builder:
     def __init__(self, make_problem: object) -> None:
         self._given, self._function = make_problem, _function("make_problem", make_problem)
         self._aligned = SharedVariables(self._drawn([0, seed]) for seed in range(PULP_PROBES))
+        self._names = names_of(self._drawn([0, 0]))
 
     def __reduce__(self) -> tuple[type, tuple[object]]:
         return _Builder, (self._given,)
 
     def __call__(self, observation: Observation) -> Problem:
         seed = [round(float(half) * 2**SEED_BITS) for half in observation["instance"]]
-        return self._aligned(self._drawn(seed))
+        return lined_up(self._aligned(self._drawn(seed)), self._names)
 
     def _drawn(self, seed: list[int]) -> Problem:
         problem = self._function(np.random.default_rng(seed))

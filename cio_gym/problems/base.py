@@ -3,13 +3,13 @@
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._support.arrays import as_floats
+from cio_gym._support.arrays import as_floats, finite_array, finite_vector
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
 from cio_gym.problems.likelihood import Likelihood
@@ -35,12 +35,19 @@ ORDINARY = 1e30
 # Cuts that would take more numbers than this are not listed, and are found through `solve`.
 MOST_LISTED = 20_000_000
 
+# What the variables that a record leaves out are. See `Problem.read_record`.
+Unlisted = str | Collection[Any] | None
+
+
+class AmbiguousRecord(ValueError):
+    """A record leaves variables out, and does not show whether they are zero or unknown."""
+
 
 class Problem(ABC):
     """One round's instance: minimise `features(decision) @ cost` over a feasible set.
 
-    A problem is immutable. Its solver is exact and deterministic, and gives the same answer for
-    `cost` and any positive multiple of it. A decision is a vector.
+    A problem is immutable. Unless `exact` is False, its solver is exact and deterministic, and
+    gives the same answer for `cost` and any positive multiple of it. A decision is a vector.
 
     A subclass needs `dim`, `solve`, `features` and `contains`. The other methods are optional
     capabilities, which environments, wrappers and fits ask for.
@@ -48,6 +55,12 @@ class Problem(ABC):
 
     dim: int
     """The length of a cost and of a feature vector."""
+
+    names: tuple[str, ...] | None = None
+    """The name of each feature, or term of the objective, if they have names."""
+
+    exact: bool = True
+    """False if `solve` may miss the optimum, as a heuristic or a solver with a gap does."""
 
     @property
     def domain(self) -> Array | None:
@@ -123,6 +136,33 @@ class Problem(ABC):
         """
         return given
 
+    def read_record(
+        self, record: Any, unlisted: Unlisted = None
+    ) -> "tuple[Array | Problem, tuple[str, ...]]":
+        """A planner's decision as it was kept, and sentences that say what was done to read it.
+
+        A whole record gives a vector, even if it breaks a constraint. A partial one gives a Problem
+        with the same terms, whose `solve(cost)` completes it. By default a record is a vector.
+
+        A model with named variables also takes them by name. `unlisted` then says what those that
+        are left out are: `"zero"`, `"free"`, or a list of the names or patterns, such as `"ot_*"`,
+        that are free while the rest are zero. With None, a record that does not show which it is
+        raises ValueError.
+        """
+        if isinstance(record, Mapping):
+            raise ValueError(
+                f"a {type(self).__name__} has no named variables, so its record must be a vector"
+            )
+        decision = finite_array("the record", record, 1)
+        try:
+            terms = self.features(decision.copy())
+        except (ValueError, IndexError) as error:
+            raise ValueError(f"the record is not a decision of this problem: {error}") from error
+        finite_vector("the record's terms", terms, getattr(self, "dim", len(terms)))
+        if self.contains(decision.copy()):
+            return decision, ()
+        return decision, ("The record is not a feasible decision, and was taken as it is.",)
+
     @classmethod
     def likelihood_of(cls, demonstrations: Sequence[tuple[Any, Array]]) -> Likelihood | None:
         """The model that `"logit"` fits to `(problem, decision)` pairs of this kind.
@@ -148,6 +188,29 @@ class Sample(NamedTuple):
 
     steps: Array
     features: Array
+
+
+def names_of(problem: Problem) -> tuple[str, ...] | None:
+    """The terms' names. A subclass may have `names` that mean something else, such as its goods."""
+    names: Any = getattr(problem, "names", None)
+    if isinstance(names, str) or not isinstance(names, Collection) or isinstance(names, Set):
+        return None
+    if not all(isinstance(name, str) for name in names):
+        return None
+    distinct = len(set(names)) == len(names) == getattr(problem, "dim", None)
+    return tuple(map(str, names)) if distinct else None
+
+
+def term_names(terms: object) -> tuple[str, ...] | None:
+    """The names of a model's terms, if they come as a dict whose keys are text."""
+    named = isinstance(terms, Mapping) and all(isinstance(name, str) for name in terms)
+    return tuple(map(str, cast(Iterable[str], terms))) if named else None
+
+
+def is_exact(problem: Problem) -> bool:
+    """True unless `exact` is False itself: a subclass may use that name for something else."""
+    exact: object = getattr(problem, "exact", True)
+    return exact is not False and exact is not np.False_
 
 
 def shared_likelihood(

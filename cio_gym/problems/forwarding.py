@@ -1,7 +1,9 @@
-"""Problems that stand for another: in other units, padded with zeros, or with checked answers."""
+"""Problems that stand for another: in other units or order, padded, or with checked answers."""
 
 import copy
+import dataclasses
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,10 +13,18 @@ from scipy import sparse
 from cio_gym._support.arrays import finite_array, finite_vector, vector
 from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices, Mask
-from cio_gym.problems.base import Problem, as_decision, shared_likelihood
+from cio_gym.problems.base import (
+    Problem,
+    Unlisted,
+    as_decision,
+    is_exact,
+    names_of,
+    shared_likelihood,
+)
 from cio_gym.problems.batch import Batch
 from cio_gym.problems.likelihood import Likelihood, Rescaled
 from cio_gym.problems.menu.problem import Menu, Menus
+from cio_gym.problems.polytope import Polytope
 
 
 class Forwarding(Problem):
@@ -22,6 +32,14 @@ class Forwarding(Problem):
 
     def __init__(self, inner: Problem, dim: int) -> None:
         self.inner, self.dim = inner, dim
+
+    @cached_property
+    def names(self) -> tuple[str, ...] | None:  # type: ignore[override]
+        return names_of(self.inner)
+
+    @cached_property
+    def exact(self) -> bool:  # type: ignore[override]
+        return is_exact(self.inner)
 
     @property
     def domain(self) -> Any:
@@ -51,6 +69,16 @@ class Forwarding(Problem):
     def allowed_choices(self) -> Array | None:
         return self.inner.allowed_choices()
 
+    def read_record(
+        self, record: Any, unlisted: Unlisted = None
+    ) -> tuple[Array | Problem, tuple[str, ...]]:
+        read, notes = self.inner.read_record(record, unlisted)
+        if not isinstance(read, Problem):
+            return read, notes
+        completion = copy.copy(self)
+        completion.inner = read
+        return completion, notes
+
 
 def _inner_likelihood(demonstrations: Sequence[tuple[Any, Array]]) -> Likelihood | None:
     pairs = [(problem.inner, decision) for problem, decision in demonstrations]
@@ -77,6 +105,14 @@ def padded(problem: Problem, dim: int, size: int, width: int) -> Problem:
         return problem
     inflated = _Padded(problem, dim, size, width)
     return Menu(*inflated.list_options() or ()) if type(problem) is Menu else inflated
+
+
+def lined_up(problem: Problem, names: tuple[str, ...] | None) -> Problem:
+    """`problem` with its terms in the order of `names`, if it has just those in another order."""
+    own = None if names is None else names_of(problem)
+    if names is None or own is None or own == names or set(own) != set(names):
+        return problem
+    return _Reordered(problem, np.array([own.index(name) for name in names]), names)
 
 
 def checked(problem: Problem, dim: int, size: int, whose: str) -> Problem:
@@ -117,6 +153,43 @@ class _Rescaled(Forwarding):
         units = np.unique([problem.units for problem, _ in demonstrations], axis=0)
         inner = _inner_likelihood(demonstrations) if len(units) == 1 else None
         return inner and Rescaled(inner, units[0])
+
+
+class _Reordered(Forwarding):
+    def __init__(self, inner: Problem, order: Indices, names: tuple[str, ...]) -> None:
+        super().__init__(inner, len(order))
+        self._order, self.names = order, names
+
+    @property
+    def domain(self) -> Any:
+        return self._columns(self.inner.domain)
+
+    def solve(self, cost: ArrayLike) -> Array:
+        return self.inner.solve(vector("cost", cost, self.dim)[self._order.argsort()])
+
+    def features(self, decision: ArrayLike) -> Array:
+        return vector("features", self.inner.features(decision), self.dim)[self._order]
+
+    def cuts(self, decision: ArrayLike) -> Any:
+        return self._columns(self.inner.cuts(decision))
+
+    def list_options(self) -> tuple[Array, Array] | None:
+        listed = self.inner.list_options()
+        return None if listed is None else (self._columns(listed[0]), listed[1])
+
+    def as_polytope(self) -> Polytope | None:
+        if (polytope := self.inner.as_polytope()) is None:
+            return None
+        slopes = np.eye(self.dim) if polytope.slopes is None else polytope.slopes
+        return dataclasses.replace(polytope, slopes=self._columns(slopes))
+
+    def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
+        return self.inner.read_demonstration(given, name, tolerance)
+
+    def _columns(self, rows: Any) -> Any:
+        if sparse.issparse(rows):
+            return sparse.csr_array(rows)[:, self._order]
+        return None if rows is None else np.reshape(rows, (-1, self.dim)).take(self._order, axis=1)
 
 
 class _ForwardingBatch(Batch):
@@ -223,6 +296,8 @@ class _Padded(Forwarding):
     def list_options(self) -> tuple[Array, Array] | None:
         listed = self.inner.list_options()
         return None if listed is None else (self._filled(listed[0]), self._filled(listed[1]))
+
+    read_record = Problem.read_record  # The inner problem knows nothing of the padding.
 
     def _own(self, decision: ArrayLike) -> Array:
         return finite_vector("decision", decision, self._width)[: self._size]

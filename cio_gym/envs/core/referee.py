@@ -5,6 +5,7 @@ In a batch every array gains a leading axis of rows, so the code here works alon
 
 import math
 import uuid
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -19,7 +20,7 @@ from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.decisions import Decision, longest_cost, unrounded
 from cio_gym.envs.domain import outside, solve_nearest
 from cio_gym.envs.expert.decisions import Expert
-from cio_gym.problems.base import ROUNDING, is_ordinary, rescale
+from cio_gym.problems.base import ROUNDING, is_exact, is_ordinary, rescale
 from cio_gym.task import Task
 
 FEW_ULPS = 1e-15
@@ -97,6 +98,8 @@ class Referee:
         score: Any = compare if cost.ndim == 1 else _compare_rows
         features, gap, shown = problem.features(decision), problem.features(optimum), optimum
         distance, regret = score(features, gap, cost, summed)
+        if (regret if cost.ndim == 1 else regret.min()) < 0:
+            regret = _against_the_best_known(problem, regret)
         if self.expert is not None:
             state.noise.rounds = state.rounds
             shown = self.expert.decide(problem, cost, optimum, decision, state.noise)
@@ -163,6 +166,18 @@ class Referee:
                 "problem: give a prior that lies inside every round's"
             )
         return solve_nearest(state.problem, state.cost)
+
+
+def _against_the_best_known(problem: Any, regret: Any) -> Any:
+    """An agent may beat an inexact solver. Its decision is then the best known, with no regret."""
+    if is_exact(problem.problem(0) if np.ndim(regret) else problem):
+        return regret
+    warnings.warn(
+        "the agent's decision beat the inexact solver's for the true cost. Regret is measured "
+        "against the better of the two, so it may be less than that against the optimum",
+        stacklevel=2,
+    )
+    return regret.clip(0) if np.ndim(regret) else 0.0
 
 
 def decision_space(task: Task) -> Any:

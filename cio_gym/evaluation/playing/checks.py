@@ -18,6 +18,7 @@ from cio_gym.evaluation.agents.specs import split_spec
 from cio_gym.evaluation.playing.environments import nature
 from cio_gym.evaluation.playing.errors import explain
 from cio_gym.problems import Problem
+from cio_gym.problems.base import is_exact
 from cio_gym.toolkit import within_domain
 
 # Between them: a pointed prior and none, listed cuts and unlisted, menus, and an adaptive Nature.
@@ -110,7 +111,8 @@ def check_problem(problem: Problem, dim: int | None = None, trials: int = 30) ->
 
     Every answer must be feasible, repeatable, the same for a multiple of its cost, and no worse
     than the answers to the other costs. That finds most inexact solvers, but proves none exact.
-    Every cost is inside the problem's `domain`.
+    Every cost is inside the problem's `domain`. If `exact` is False, answers need only be feasible,
+    and for most costs no worse than the typical answer to another.
     """
     _require(isinstance(problem, Problem), f"expected a Problem, not {type(problem).__name__}")
     _require(dim or hasattr(problem, "dim"), "give dim, or set it on the Problem")
@@ -129,15 +131,23 @@ def check_problem(problem: Problem, dim: int | None = None, trials: int = 30) ->
             features.append(finite_vector("features", problem.features(decisions[-1].copy()), dim))
 
     values, sizes = costs @ np.transpose(features), abs(costs) @ np.abs(features).max(axis=0)
+    with _during("contains"):
+        _require(not problem.contains(decisions[0] * np.nan), "it accepts a decision of NaNs")
+    if not is_exact(problem):
+        poor = values.diagonal() - np.median(values, axis=1) > OPTIMALITY * sizes
+        _require(
+            poor.mean() <= 0.5,
+            "solve does worse than its answers to other costs, for most costs. Does it minimise?",
+        )
+        return
     excess = values.diagonal() - values.min(axis=1)
     if (excess > OPTIMALITY * sizes).any():
         index = int((excess - OPTIMALITY * sizes).argmax())
         raise CheckFailed(
             f"solve is not optimal: for the cost {costs[index]} it gave {decisions[index]}, but "
             f"{decisions[values[index].argmin()]} costs {excess[index]:.3g} less. Does it minimise?"
+            " If it is a heuristic, set exact = False"
         )
-    with _during("contains"):
-        _require(not problem.contains(decisions[0] * np.nan), "it accepts a decision of NaNs")
     for index, decision in enumerate(decisions[:3]):
         with _during("cuts"):
             beaten = values[:, index] - values.diagonal() > 1e3 * OPTIMALITY * sizes
@@ -152,6 +162,8 @@ def _answer(problem: Problem, cost: Array) -> Array:
     _require(problem.contains(decision.copy()), f"contains rejects solve's own answer, {decision}")
     problem.solve(within_domain(problem.domain, -cost))
     _require(np.array_equal(first, decision), "solve overwrote an answer that it gave earlier")
+    if not is_exact(problem):
+        return decision
     _require(np.array_equal(problem.solve(cost.copy()), decision), "solve is not deterministic")
     for scale in SCALES:
         _require(

@@ -1,6 +1,8 @@
 """One scaled model, kept in HiGHS between solves."""
 
 import threading
+import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,8 +23,7 @@ OBJECTIVE_GRID = 2.0**-38
 # A linear program with fewer coefficients ends too soon to need presolving or interrupting.
 SMALL = 20_000
 
-OPTIONS = {
-    "output_flag": False,
+EXACT = {
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 0.0,
     "dual_feasibility_tolerance": 1e-9,
@@ -43,15 +44,23 @@ class Highs:
     """Solves over `polytope`, or with `relaxed` over its relaxation, with variables in `units`.
 
     The model stays loaded, but every solve starts from the same basis. Starting from the last one
-    would let earlier costs decide a tie.
+    would let earlier costs decide a tie. With a `gap`, an integer solve ends within that share of
+    the optimum, or at the time limit if it has a decision by then.
     """
 
     def __init__(
-        self, polytope: Polytope, units: Array, tolerance: float, relaxed: bool, time_limit: float
+        self,
+        polytope: Polytope,
+        units: Array,
+        tolerance: float,
+        relaxed: bool,
+        time_limit: float,
+        gap: float = 0.0,
     ) -> None:
         import highspy
 
         self._units, self._time_limit = units, time_limit
+        self._gap = 0.0 if relaxed else gap
         self._columns = np.arange(len(units), dtype=np.int32)
         self._lock, self._stopped = threading.Lock(), threading.Event()
         self._highs = highs = highspy.Highs()
@@ -62,7 +71,8 @@ class Highs:
             "mip_feasibility_tolerance": tolerance,
             "presolve": "off" if small else "on",
         }
-        for option, value in (OPTIONS | settings).items():
+        tuning = {"mip_rel_gap": gap, "mip_abs_gap": 0.0} if self._gap else EXACT
+        for option, value in ({"output_flag": False} | tuning | settings).items():
             highs.setOptionValue(option, value)
         if not small:
             _stop_when_set(highs, self._stopped)
@@ -85,21 +95,25 @@ class Highs:
         return not self._stopped.is_set()
 
     def minimise(self, objective: Array) -> Array:
-        objective = objective * self._units
-        if objective.any():
-            shares = np.round(objective / np.abs(objective).max() / OBJECTIVE_GRID)
+        """`objective` has an entry for each variable, and last the constant that a gap includes."""
+        objective = objective * np.append(self._units, 1.0)
+        if largest := np.abs(objective[:-1]).max():
+            shares = np.round(objective / largest / OBJECTIVE_GRID)
             objective = shares * OBJECTIVE_GRID * OBJECTIVE_SCALE
+        run = partial(self._run, objective[:-1], float(objective[-1]))
         # HiGHS keeps a pool of workers for each thread that calls it. After a fork the main
         # thread's pool is dead, and a solve there would wait on it for ever.
-        return interruptibly(lambda: self._run(objective), self._stopped.set) * self._units
+        return interruptibly(run, self._stopped.set) * self._units
 
-    def _run(self, objective: Array) -> Array:
-        from highspy import HighsModelStatus
+    def _run(self, objective: Array, constant: float) -> Array:
+        from highspy import HighsModelStatus, kSolutionStatusFeasible
 
         with self._lock:
             highs = self._highs
             highs.clearSolver()
             highs.changeColsCost(len(objective), self._columns, objective)
+            if self._gap:
+                highs.changeObjectiveOffset(constant)
             # The simplex method's clock runs on from one solve to the next.
             highs.setOptionValue("time_limit", highs.getRunTime() + self._time_limit)
             highs.run()
@@ -107,6 +121,14 @@ class Highs:
             if status == HighsModelStatus.kOptimal:
                 return np.array(highs.getSolution().col_value)
         if status == HighsModelStatus.kTimeLimit:
+            info = highs.getInfo()
+            if self._gap and info.primal_solution_status == kSolutionStatusFeasible:
+                warnings.warn(
+                    f"the model passed its time limit of {self._time_limit:g} s, so its decision "
+                    f"is within {info.mip_gap:.2%} of the optimum, and not {self._gap:.2%}",
+                    stacklevel=1,
+                )
+                return np.array(highs.getSolution().col_value)
             raise TimeoutError(f"the model passed its time limit of {self._time_limit:g} s")
         if status in (HighsModelStatus.kUnbounded, HighsModelStatus.kUnboundedOrInfeasible):
             if objective.any():

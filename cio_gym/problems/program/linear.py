@@ -1,6 +1,7 @@
 """A linear or integer program, given as matrices."""
 
 import contextlib
+import dataclasses
 import os
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cio_gym._support.arguments import number
 from cio_gym._support.arrays import vector
 from cio_gym._support.types import Array
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
@@ -18,6 +20,9 @@ from cio_gym.problems.program.recession import RecessionCone, recession_cone
 # Whether variables are rescaled, and HiGHS's tolerance. No one choice suits a model whose amounts
 # differ widely, so each is tried until an answer passes `contains`.
 ATTEMPTS = ((True, FEASIBILITY), (False, FEASIBILITY), (False, 1e-7))
+
+# HiGHS's own tolerance for integer programs, which its search is tuned for.
+USUAL = 1e-6
 
 # A relaxed answer this near whole numbers is whole, but for rounding.
 WHOLE = 1e-11
@@ -30,8 +35,21 @@ TILT = 1e-10
 class LinearProgram(Problem):
     """Features are `decision @ polytope.slopes + offsets`. The rows must be a CSR matrix."""
 
-    def __init__(self, polytope: Polytope, offsets: Array, time_limit: float = 60.0) -> None:
-        self._constraints, self._offsets, self._time_limit = polytope, offsets, time_limit
+    # A model that an earlier release pickled has neither.
+    _gap = 0.0
+    _term_names: tuple[str, ...] | None = None
+
+    def __init__(
+        self,
+        polytope: Polytope,
+        offsets: Array,
+        time_limit: float = 60.0,
+        gap: float = 0.0,
+        names: tuple[str, ...] | None = None,
+    ) -> None:
+        self._constraints, self._offsets = polytope, offsets
+        self._time_limit = number("time_limit", time_limit, above=0)
+        self._gap, self._term_names = number("gap", gap, at_least=0, below=1), names
         self._slope_sizes = np.abs(polytope.slopes)
         self._solvers: dict[tuple[int, bool, float, bool], Highs] = {}
         self.dim = len(offsets)
@@ -39,20 +57,31 @@ class LinearProgram(Problem):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solvers": {}}
 
+    # Unlike attributes set here, these leave a subclass's own of the same names alone.
+    @cached_property
+    def names(self) -> tuple[str, ...] | None:  # type: ignore[override]
+        """The terms' names, if they were given as a dict."""
+        return self._term_names
+
+    @cached_property
+    def exact(self) -> bool:  # type: ignore[override]
+        """False if there is a gap."""
+        return not self._gap
+
     @property
     def domain(self) -> Array | None:
         """The features of each direction in which the feasible set has no end."""
         return self._domain
 
     def solve(self, cost: ArrayLike) -> Array:
-        objective = row_costs(self._constraints.slopes, vector("cost", cost, self.dim))
+        objective = row_costs(self._affine, vector("cost", cost, self.dim))
         try:
             return self._optimum(objective)
         except Unbounded:
             if self._recession is None:
                 raise
-        size = np.abs(objective * self._constraints.units).max()
-        return self._optimum(objective + TILT * size * self._recession.uphill)
+        size = np.abs(objective[:-1] * self._constraints.units).max()
+        return self._optimum(objective + TILT * size * np.append(self._recession.uphill, 0.0))
 
     def features(self, decision: ArrayLike) -> Array:
         values = vector("decision", decision, len(self._constraints.low))
@@ -73,6 +102,10 @@ class LinearProgram(Problem):
         return self._constraints
 
     @cached_property
+    def _affine(self) -> Array:
+        return np.vstack([self._constraints.slopes, self._offsets])
+
+    @cached_property
     def _recession(self) -> RecessionCone | None:
         return recession_cone(self._constraints)
 
@@ -89,6 +122,9 @@ class LinearProgram(Problem):
 
     def _optimum(self, objective: Array) -> Array:
         failures = []
+        if self._gap and self._constraints.integral.any():
+            with contextlib.suppress(NoOptimum):
+                return self._within_gap(objective)
         for rescaled, tolerance in ATTEMPTS:
             try:
                 return self._attempt(objective, rescaled, tolerance)
@@ -97,6 +133,16 @@ class LinearProgram(Problem):
         if isinstance(failures[0], Unbounded):
             self.solve(np.zeros(self.dim))  # Raises if it is infeasible.
         raise failures[0]
+
+    def _within_gap(self, objective: Array) -> Array:
+        """At HiGHS's own tolerance. What that leaves of a miss, one linear program mends."""
+        answer = self._solver(True, USUAL, relaxed=False).minimise(objective)
+        with contextlib.suppress(NoOptimum):
+            return self._checked(answer)
+        polytope = self._constraints
+        rest = fixed(polytope, np.where(polytope.integral, answer.round(), np.nan))
+        solver = Highs(rest, rest.units, FEASIBILITY, True, self._time_limit)
+        return self._checked(solver.minimise(objective))
 
     def _attempt(self, objective: Array, rescaled: bool, tolerance: float) -> Array:
         """An optimum of the relaxation that happens to be whole is optimal, and far cheaper."""
@@ -126,7 +172,18 @@ class LinearProgram(Problem):
             return self._solvers[key]
         polytope = self._constraints
         units = polytope.units if rescaled else np.ones(len(polytope.low))
-        solver = Highs(polytope, units, tolerance, relaxed, self._time_limit)
+        solver = Highs(polytope, units, tolerance, relaxed, self._time_limit, self._gap)
         if relaxed:  # An integer solve is too long to gain from it, and holds much memory.
             self._solvers[key] = solver
         return solver
+
+
+def fixed(polytope: Polytope, values: Array) -> Polytope:
+    """With each variable held at its value, whole or not, unless that is NaN."""
+    free = np.isnan(values)
+    return dataclasses.replace(
+        polytope,
+        low=np.where(free, polytope.low, values),
+        high=np.where(free, polytope.high, values),
+        integral=polytope.integral & free,
+    )

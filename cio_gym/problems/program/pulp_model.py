@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cio_gym._support.arguments import not_too_large, number
+from cio_gym._support.arguments import not_too_large
 from cio_gym._support.arrays import finite_vector
 from cio_gym._support.types import Array
-from cio_gym.problems.base import Problem
+from cio_gym.problems.base import Problem, term_names
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.linear import LinearProgram
 from cio_gym.problems.program.scaling import variable_units
@@ -27,6 +27,7 @@ INFINITE = 1e20
 class PulpProblem(LinearProgram):
     """The feasible set of a PuLP `model`, with one linear expression of it per feature.
 
+    `features` is a list, or a dict that gives each term a name.
     It always minimises `features @ cost`. The model's own objective and its `LpMaximize` are
     ignored, so the cost of something that the model maximises is negative. Later edits to the
     model have no effect.
@@ -36,7 +37,9 @@ class PulpProblem(LinearProgram):
     want. `decision` builds one by name.
 
     `solve` raises ValueError for an infeasible model or a cost outside its `domain`, and
-    TimeoutError after `time_limit` seconds. It never returns a decision that is not proven optimal.
+    TimeoutError after `time_limit` seconds. Its decisions are proven optimal, unless you allow a
+    `gap`: with 0.01, one may cost 1% more than the optimum, and `exact` is False. At the time limit
+    it then returns the best decision so far, if it has one, with a warning.
     """
 
     def __init__(
@@ -46,6 +49,7 @@ class PulpProblem(LinearProgram):
         time_limit: float = 60.0,
         *,
         variables: Iterable[Any] | None = None,
+        gap: float = 0.0,
     ) -> None:
         import pulp
 
@@ -83,7 +87,7 @@ class PulpProblem(LinearProgram):
             row_name=_RowNames(tuple(labels), rows, self.variables),
             entry_name=self.variables.__getitem__,
         )
-        super().__init__(polytope, offsets, number("time_limit", time_limit, above=0))
+        super().__init__(polytope, offsets, time_limit, gap, term_names(features))
 
     def decision(self, values: Any) -> Array:
         """The decision in a solved model, or in a dict from variables or their names to values."""
@@ -146,7 +150,9 @@ class PulpProblem(LinearProgram):
             entry_name=padded.variables.__getitem__,
             **columns,
         )
-        LinearProgram.__init__(padded, polytope, self._offsets, self._time_limit)
+        LinearProgram.__init__(
+            padded, polytope, self._offsets, self._time_limit, self._gap, self._term_names
+        )
         return padded
 
 
