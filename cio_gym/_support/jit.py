@@ -33,7 +33,7 @@ def _compiled(function: Function, **options: bool) -> Function:
     compiled = numba.njit(error_model="numpy", **options)(function)
     # With no folder that it may write to, numba raises, and each process compiles for itself.
     with contextlib.suppress(RuntimeError, AttributeError):
-        compiled._cache = _Cache(compiled)
+        compiled._cache = _Cache(compiled)  # noqa: SLF001
     return cast(Function, compiled)
 
 

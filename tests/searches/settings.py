@@ -33,7 +33,7 @@ def search(examples):
     return settings(
         max_examples=examples * settings.default.max_examples // 100,
         derandomize=True,
-        phases=[Phase.generate],
+        phases=[Phase.explicit, Phase.generate],
         database=None,
         deadline=None,
         suppress_health_check=list(HealthCheck),

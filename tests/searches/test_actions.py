@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import cio_gym
@@ -60,6 +60,7 @@ def spread(rows, rng):
 
 @search(150)
 @given(options=st.fixed_dictionaries(ADVERSARY_OPTIONS), seed=seeds)
+@example(options={"dim": 10, "prior": "pointed", "strategy": "tight"}, seed=2721)
 def test_fault_hidden_an_adversary_makes_a_proxy_err_at_any_spread_of_sizes(options, seed):
     env, rng = make("AdaptiveAdversary", **options), generator(seed)
     env.reset(seed=seed)
@@ -166,6 +167,17 @@ def test_a_fine_of_the_evaluators_stands_but_does_not_pass_to_an_agent():
     lenient.reset(seed=0)
     assert lenient.step(np.ones(4))[-1]["regret"] == 0.25
     assert env.step(Decision(np.ones(4), 0.25))[-1]["regret"] == env.unwrapped.task.diameter
+
+
+def test_an_agent_that_rewrites_its_task_changes_no_episode():
+    env = make("Knapsack", horizon=9, units=[1, 5])
+    rows = proxies(generator(0), 8, 10)
+    expected = [*rollout(env, rows), env.step(Decision(np.ones(10), 0.0))]
+    task = env.unwrapped.task
+    vars(task).update(horizon=1, diameter=0.0, menus=True, problem=None)
+    played = [*rollout(env, rows), env.step(Decision(np.ones(10), 0.0))]
+    assert_close(played, expected)
+    assert [step[3] for step in played[1:]] == [False] * 8 + [True]
 
 
 class Cheat(cio_gym.Agent):

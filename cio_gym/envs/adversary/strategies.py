@@ -8,10 +8,13 @@ import numpy as np
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import unit
-from cio_gym.problems.base import ROUNDING, rescale
+from cio_gym.problems.base import ROUNDING, TIE, rescale
 
 # Closer than this angle, two directions are the same, and the part between them is noise.
 PARALLEL = 1e-9
+
+# Each projection gains 16 digits, and a proxy's entries span at most 100.
+MOST_PROJECTIONS = 10
 
 # A stalling cut is half (in squares) the tight cut, and half a direction that was cut before.
 STALLING_SHARE = math.sqrt(0.5)
@@ -33,13 +36,16 @@ def _normalise(vector: Array) -> None:
 def perpendicular(vector: Array, proxy: Array) -> Array:
     """The direction of the part of `vector` perpendicular to `proxy`, or zero if it has none.
 
-    Projecting twice makes the proxy's tie exact to rounding, however close the two are.
+    Projecting twice makes the proxy's tie exact to rounding, however close the two are. It takes
+    more where the proxy's entries lie far apart in size, and only rounding error meets the largest.
     """
     result, axis = vector.copy(), proxy.copy()
     _normalise(axis)
     _normalise(result)
-    for _ in range(2):
+    for turn in range(MOST_PROJECTIONS):
         along = np.dot(result, axis)
+        if turn >= 2 and abs(along) <= TIE / 2 * np.dot(np.abs(result), np.abs(axis)):
+            break
         for index in range(len(result)):
             result[index] -= along * axis[index]
         if np.dot(result, result) < PARALLEL**2:

@@ -122,7 +122,9 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         self._fixed_cost = None if true_cost is None else self._checked_cost(true_cost)
         self.name = type(self).__name__.removesuffix("Env")
         self._history = None if render_mode is None else History(self.name, horizon, feedback)
-        self._referee = Referee(self.task, rewards_regret)
+        # An agent holds the task, so the rules go by a copy.
+        self._own_task = copy.copy(self.task)
+        self._referee = Referee(self._own_task, rewards_regret)
         self._seal = self._referee.seal
         self._state = State(np.zeros(prior.dim), rounds=-1)
 
@@ -161,7 +163,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
 
     def step(self, action: ArrayLike | Decision) -> tuple[Observation, float, bool, bool, Info]:
         """Play one round. An action that raises leaves the episode as it was."""
-        state, horizon = self._state, self.task.horizon
+        state, horizon = self._state, self._own_task.horizon
         if not 0 <= state.rounds < horizon:
             why = "has not begun" if state.rounds < 0 else f"ended at its horizon, {state.rounds}"
             raise NoRoundToPlay(f"the episode {why}: call reset() before step()")
@@ -202,9 +204,11 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
     def _observe(self, decision: Array, expert: Array, gap: Array) -> Observation:
         observation = self._next_arrays()
         if self._unchecked is None:
-            self._state.problem = self.task.problem(observation)
+            self._state.problem = self._own_task.problem(observation)
         else:  # A user's problem may keep its arrays, so it must not get the agent's.
-            problem = self.task.problem({name: array.copy() for name, array in observation.items()})
+            problem = self._own_task.problem(
+                {name: array.copy() for name, array in observation.items()}
+            )
             self._state.problem = checked(problem, len(gap), len(decision), self._unchecked)
         observation["agent_action"] = decision
         observation["expert_action"] = expert

@@ -119,7 +119,8 @@ class StochasticEnv(InverseEnv):
         self._array_units: dict[str, Array] = {}
         reach: Array | float | None = largest_gap
         if units is not None:
-            self._units = units = unit_vector(units, prior.dim)
+            units = unit_vector(units, prior.dim)
+            self._units = units.copy()
             self._array_units = split_units(units, self._feature_arrays, arrays)
             arrays = arrays | {
                 name: rescaled_space(arrays[name], own) for name, own in self._array_units.items()

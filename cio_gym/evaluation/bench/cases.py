@@ -82,7 +82,7 @@ def case_key(
     registration: Registration | None,
     env: gym.Env[Any, Any],
 ) -> str:
-    parts: list[Any] = [env_id, settings_digest(arguments), files_digest(nature(env)._files)]
+    parts: list[Any] = [env_id, settings_digest(arguments), files_digest(nature(env)._files)]  # noqa: SLF001
     parts += [draw] if draw else []
     if env_id not in ENTRY_POINTS:
         kind, module = type(nature(env)), sys.modules.get(env_id.rpartition(":")[0])
