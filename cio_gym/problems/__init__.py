@@ -8,7 +8,7 @@ from cio_gym.problems.likelihood import Likelihood
 from cio_gym.problems.mdp import MDP
 from cio_gym.problems.menu import Menu
 from cio_gym.problems.polytope import Polytope
-from cio_gym.problems.program import PulpProblem
+from cio_gym.problems.program import PulpProblem, read_model
 from cio_gym.problems.route import Network, Route
 from cio_gym.problems.selection import Selection
 
@@ -26,4 +26,5 @@ __all__ = [
     "PulpProblem",
     "Route",
     "Selection",
+    "read_model",
 ]

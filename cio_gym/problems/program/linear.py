@@ -24,6 +24,9 @@ ATTEMPTS = ((True, FEASIBILITY), (False, FEASIBILITY), (False, 1e-7))
 # HiGHS's own tolerance for integer programs, which its search is tuned for.
 USUAL = 1e-6
 
+# Amounts of these sizes suit that tolerance, and rescaling them makes the search a fifth slower.
+ORDINARY_UNITS = (2.0**-4, 2.0**16)
+
 # A relaxed answer this near whole numbers is whole, but for rounding.
 WHOLE = 1e-11
 
@@ -34,10 +37,6 @@ TILT = 1e-10
 
 class LinearProgram(Problem):
     """Features are `decision @ polytope.slopes + offsets`. The rows must be a CSR matrix."""
-
-    # A model that an earlier release pickled has neither.
-    _gap = 0.0
-    _term_names: tuple[str, ...] | None = None
 
     def __init__(
         self,
@@ -136,10 +135,16 @@ class LinearProgram(Problem):
 
     def _within_gap(self, objective: Array) -> Array:
         """At HiGHS's own tolerance. What that leaves of a miss, one linear program mends."""
-        answer = self._solver(True, USUAL, relaxed=False).minimise(objective)
+        polytope = self._constraints
+        rescaled = (
+            not ORDINARY_UNITS[0]
+            <= polytope.units.min()
+            <= polytope.units.max()
+            <= ORDINARY_UNITS[1]
+        )
+        answer = self._solver(rescaled, USUAL, relaxed=False).minimise(objective)
         with contextlib.suppress(NoOptimum):
             return self._checked(answer)
-        polytope = self._constraints
         rest = fixed(polytope, np.where(polytope.integral, answer.round(), np.nan))
         solver = Highs(rest, rest.units, FEASIBILITY, True, self._time_limit)
         return self._checked(solver.minimise(objective))

@@ -15,6 +15,7 @@ from cio_gym._support.types import Array
 from cio_gym.problems.base import Problem, term_names
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.linear import LinearProgram
+from cio_gym.problems.program.named import NamedProgram, RowNames
 from cio_gym.problems.program.scaling import variable_units
 
 # PuLP adds a variable of this name when it solves a model with no objective.
@@ -24,7 +25,7 @@ DUMMY = "__dummy"
 INFINITE = 1e20
 
 
-class PulpProblem(LinearProgram):
+class PulpProblem(NamedProgram):
     """The feasible set of a PuLP `model`, with one linear expression of it per feature.
 
     `features` is a list, or a dict that gives each term a name.
@@ -84,7 +85,7 @@ class PulpProblem(LinearProgram):
             integral=integral,
             units=variable_units(rows, constants, low, high, integral),
             slopes=np.ascontiguousarray(slopes.toarray().T),
-            row_name=_RowNames(tuple(labels), rows, self.variables),
+            row_name=RowNames(tuple(labels), rows, self.variables),
             entry_name=self.variables.__getitem__,
         )
         super().__init__(polytope, offsets, time_limit, gap, term_names(features))
@@ -114,18 +115,6 @@ class PulpProblem(LinearProgram):
         return finite_vector(
             "decision", [named[name] for name in self.variables], len(self.variables)
         )
-
-    def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
-        """It may also be a solved model, a dict, or a pandas Series with an index of names."""
-        named = isinstance(given, Mapping) or hasattr(given, "constraints")
-        if not named and hasattr(given, "to_dict"):
-            named = all(isinstance(key, str) for key in given.to_dict())
-        if not named:
-            return given
-        try:
-            return self.decision(given)
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
 
     def _padded(self, other: "PulpProblem") -> "PulpProblem":
         """This problem, with those of the variables of `other` that it lacks, in no constraint."""
@@ -185,23 +174,6 @@ class SharedVariables:
 
 
 _padded = PulpProblem._padded  # noqa: SLF001
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _RowNames:
-    """A constraint's name with its first terms, since most constraints are never given a name."""
-
-    labels: tuple[str, ...]
-    rows: Any
-    variables: tuple[str, ...]
-
-    def __call__(self, row: int) -> str:
-        span = slice(*self.rows.indptr[row : row + 2])
-        pairs = zip(self.rows.data[span], self.rows.indices[span], strict=True)
-        terms = [f"{value:+g} {self.variables[column]}" for value, column in pairs]
-        return (
-            f"the constraint {self.labels[row]} ({' '.join(terms[:4])}{' ...' * (len(terms) > 4)})"
-        )
 
 
 def _limits(constraint: Any) -> bool:
