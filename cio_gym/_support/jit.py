@@ -24,6 +24,11 @@ def kernel(function: Function) -> Function:
     return _compiled(function, forceinline=True)
 
 
+def inner_kernel(function: Function) -> Function:
+    """A kernel for an innermost loop. It makes no array, so it need not count references to any."""
+    return _compiled(function, forceinline=True, _nrt=False)
+
+
 def threaded_kernel(function: Function) -> Function:
     """A kernel that lets other threads run meanwhile."""
     return _compiled(function, nogil=True)

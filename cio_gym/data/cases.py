@@ -20,6 +20,7 @@ class Cases(Sequence[Any]):
 
     Attributes:
         labels, sizes, groups: Each case's name, its number of entries, and its person's number.
+        weights: How much each case counts, which is more than zero. None if all count once.
         notes: Whatever had to be assumed or left out, as sentences.
         skipped: How many cases were left out, by reason.
         layout: What a fit must remember to read another table like this one, if anything.
@@ -31,6 +32,7 @@ class Cases(Sequence[Any]):
     notes: tuple[str, ...]
     skipped: dict[str, int]
     layout: Any = None
+    weights: Array | None = None
 
     @property
     @abstractmethod
@@ -47,6 +49,11 @@ class Cases(Sequence[Any]):
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @property
+    def counts(self) -> Array:
+        """The `weights`, or ones."""
+        return np.ones(len(self)) if self.weights is None else self.weights
 
     @cached_property
     def starts(self) -> Indices:
@@ -65,7 +72,8 @@ class Cases(Sequence[Any]):
         """Only these cases. A subclass takes its own fields too."""
         labels = tuple(map(self.labels.__getitem__, cases.tolist()))
         groups = np.unique(self.groups[cases], return_inverse=True)[1]
-        return replace(self, labels=labels, sizes=self.sizes[cases], groups=groups)
+        weights = None if self.weights is None else self.weights[cases]
+        return replace(self, labels=labels, sizes=self.sizes[cases], groups=groups, weights=weights)
 
 
 Kind = TypeVar("Kind", bound=Problem)

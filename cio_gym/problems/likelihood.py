@@ -59,6 +59,14 @@ class Likelihood(ABC):
         return True, ""
 
 
+class Weighable(Likelihood):
+    """A likelihood in which each demonstration can count more or less than once."""
+
+    @abstractmethod
+    def weighted(self, weights: Array) -> Likelihood:
+        """The same, with each demonstration's loss and scores multiplied by its weight."""
+
+
 class Rescaled(Likelihood):
     """The `inner` likelihood, for features that are multiplied by `units`."""
 

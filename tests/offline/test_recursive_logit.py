@@ -1,5 +1,8 @@
 """The recursive logit against sums over listed walks, and against finite differences."""
 
+import itertools
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy.special import logsumexp
@@ -7,6 +10,8 @@ from scipy.special import logsumexp
 from cio_gym.offline.inputs.demonstrations import observe
 from cio_gym.offline.methods.logit import find_start
 from cio_gym.problems import Network, Route
+from cio_gym.problems.route import log_sums
+from cio_gym.problems.route.walk_sums import Walks, moments
 from tests.offline.towns import COST, demonstrations, drive, town
 
 
@@ -72,6 +77,71 @@ def test_the_derivatives_agree_with_finite_differences(scale, overshoot):
         assert here.gradient[index] == pytest.approx((up.value - down.value) / 2e-5, rel=1e-5)
         slopes = (up.gradient - down.gradient) / 2e-5
         np.testing.assert_allclose(here.hessian[index], slopes, rtol=1e-4, atol=1e-6)
+
+
+def by_recursion(network, trips, weights, cost, overshoot):
+    """The loss and its derivatives, by Bellman's equations in logarithms for each destination."""
+    (tails, heads), features = np.array(network.links).T, network.features
+    leaves = np.eye(heads.max() + 1)[tails].T
+    value, gradient, hessian = 0.0, 0.0, 0.0
+    for trip, weight in zip(trips, weights, strict=True):
+        start, arrived = tails[trip[0]], np.arange(len(leaves)) == heads[trip[-1]]
+        costs = np.where(arrived[tails] & (not overshoot), np.inf, features @ cost)
+        logs = stops = np.where(arrived, 0.0, -np.inf)
+        for _ in range(200):
+            before, logs = logs, stops.copy()
+            np.logaddexp.at(logs, tails, before[heads] - costs)
+        chances = np.exp(logs[heads] - costs - logs[tails])
+        visits = np.linalg.inv(np.eye(len(leaves)) - leaves * chances @ np.eye(len(leaves))[heads])
+        means = visits @ (leaves * chances) @ features
+        surprises = features + means[heads] - means[tails]
+        stopping = visits[start] * np.exp(stops - logs)
+        value += weight * (features[trip].sum(axis=0) @ cost + logs[start])
+        gradient += weight * (features[trip].sum(axis=0) - means[start])
+        hessian += weight * (surprises.T * visits[start, tails] * chances @ surprises)
+        hessian += weight * (means.T * stopping @ means)
+    return value, gradient, hessian
+
+
+@pytest.mark.parametrize("overshoot", [False, True])
+@pytest.mark.parametrize("fare", [0, 50, 1000])
+def test_trips_long_enough_to_underflow_agree_with_bellmans_equations(fare, overshoot, monkeypatch):
+    """The fault: on Chicago's links, long trips fell back to a factorisation per destination."""
+    rng, streets = np.random.default_rng(3), town(6)
+    # Three towns in a row, joined by ferries, with a loop and two parallel links.
+    links = [(a + first, b + first) for first in (0, 36, 72) for a, b in streets.links]
+    links += [(35, 36), (30, 41), (71, 72), (36, 35), (72, 71), (3, 3), (0, 1)]
+    features = np.vstack([*[streets.features] * 3, rng.uniform(0.8, 1.2, (7, 3))])
+    features[-7:-2, 1] += 10 * fare
+    network = Network(np.array(links), features)
+    routes = [network.route(*rng.choice(108, 2, replace=False)) for _ in range(12)]
+    paths = [network.path(route, route.solve(rng.random(3))) for route in routes]
+    trips = [[links.index(step) for step in itertools.pairwise(path)] for path in paths]
+    weights = rng.uniform(0.2, 3, 12)
+    likelihood = Route.likelihood_of(demonstrations(network, trips)).weighted(weights)
+    likelihood.overshoots = overshoot
+
+    monkeypatch.setattr(log_sums, "BLOCK", 2000)
+    monkeypatch.setattr(log_sums, "eliminate", counted := mock.Mock(wraps=log_sums.eliminate))
+    expected = by_recursion(network, trips, weights, COST, overshoot)
+    for found, wanted in zip(likelihood.loss(COST), expected, strict=True):
+        # Both are differences of totals, so their rounding grows with the fare.
+        np.testing.assert_allclose(found, wanted, rtol=1e-8, atol=1e-8 * (1 + fare))
+    assert counted.call_count == (2 if fare else 0)  # Forwards and backwards, for all the trips.
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_sums_in_logarithms_are_the_plain_ones_on_any_graph(seed):
+    rng = np.random.default_rng(seed)
+    nodes, costs = rng.integers(2, 30), rng.uniform(2, 5, 60)
+    links, features = rng.integers(nodes, size=(60, 2)), rng.normal(size=(60, seed % 4))
+    trips, weights = links[:8], rng.random(8)
+    columns = np.unique(trips[:, 1], return_inverse=True)[1]
+    walks = Walks(nodes, *links.T.copy(), features, *trips.T, columns, weights)
+    plain, logs = moments(walks, costs, seed % 2), walks.in_logs.moments(costs, weights, seed % 2)
+    assert (plain is None) == (logs is None)
+    for found, wanted in zip(logs or (), plain or (), strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-10)
 
 
 def test_trips_on_networks_of_their_own_add_up():

@@ -63,9 +63,10 @@ def _logit(trips: TripCases, centre: Array, ridge: float) -> tuple[Array, float]
     tails, heads = graph.links.T.copy()
     columns = np.unique(destinations, return_inverse=True)[1]
     no_features = np.empty((len(centre), 0))
-    walks = Walks(len(graph.names), tails, heads, no_features, origins, destinations, columns)
+    nodes, weights = len(graph.names), trips.counts / trips.counts.mean()
+    walks = Walks(nodes, tails, heads, no_features, origins, destinations, columns, weights)
     taken = [trips.links(trip) for trip in range(len(trips))]
-    uses = np.bincount(np.concatenate(taken), minlength=len(centre))
+    uses = np.bincount(np.concatenate(taken), weights.repeat(list(map(len, taken))), len(centre))
     stop = not any((tails[links] == heads[links[-1]]).any() for links in taken)
     # The curvature along a link is about its number of uses, so this makes it about one.
     stretch = 1 / np.sqrt(uses + 1 + ridge)
@@ -74,7 +75,7 @@ def _logit(trips: TripCases, centre: Array, ridge: float) -> tuple[Array, float]
         costs = point * stretch
         if (found := moments(walks, costs, stop)) is None:
             return ceiling, np.zeros(len(costs))
-        value = uses @ costs + found.log_sums.sum() + ridge / 2 * ((costs - centre) ** 2).sum()
+        value = uses @ costs + weights @ found.log_sums + ridge / 2 * ((costs - centre) ** 2).sum()
         return float(value), (uses - found.uses + ridge * (costs - centre)) * stretch
 
     start = (np.maximum(centre, 0) if graph.cyclic else centre) / stretch
@@ -89,4 +90,5 @@ def _logit(trips: TripCases, centre: Array, ridge: float) -> tuple[Array, float]
         options={"ftol": SETTLED, "maxiter": MAX_STEPS},
     )
     costs = result.x * stretch
-    return costs, float(ridge / 2 * ((costs - centre) ** 2).sum() - result.fun)
+    penalty = ridge / 2 * ((costs - centre) ** 2).sum()
+    return costs, float((penalty - result.fun) * trips.counts.mean())

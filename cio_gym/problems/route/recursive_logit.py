@@ -12,10 +12,11 @@ import numpy as np
 
 from cio_gym._support.arguments import not_too_large
 from cio_gym._support.types import Array, Indices
-from cio_gym.problems.likelihood import Inside, Likelihood, Local, semidefinite
+from cio_gym.problems.likelihood import Inside, Local, Weighable, semidefinite
 from cio_gym.problems.route.features import LinkFeatures
 from cio_gym.problems.route.graph import Graph
-from cio_gym.problems.route.walk_sums import Moments, Walks, moments
+from cio_gym.problems.route.log_sums import Moments
+from cio_gym.problems.route.walk_sums import Walks, moments
 
 # One step of a fit takes a solve for every feature and destination.
 MOST_FEATURES = 50
@@ -35,14 +36,23 @@ class _TripsOn(NamedTuple):
     trips: list[tuple[int, int, int]]
 
 
-class RecursiveLogit(Likelihood):
+class RecursiveLogit(Weighable):
     """`place` gives the graph, the features, the origin and the destination of a trip's route."""
 
     name = "recursive logit"
 
-    def __init__(self, trips: Sequence[tuple[Any, Array]], place: Callable[[Any], Any]) -> None:
+    def __init__(
+        self,
+        trips: Sequence[tuple[Any, Array]],
+        place: Callable[[Any], Any],
+        weights: Array | None = None,
+    ) -> None:
         self._trips, self._place, self._dim = trips, place, trips[0][0].dim
+        self._weights = np.ones(len(trips)) if weights is None else weights
         self._last: tuple[bytes, list[Moments]] = b"", []
+
+    def weighted(self, weights: Array) -> "RecursiveLogit":
+        return RecursiveLogit(self._trips, self._place, weights)
 
     def advise(self) -> tuple[bool, str]:
         if self._dim > MOST_FEATURES:
@@ -75,18 +85,20 @@ class RecursiveLogit(Likelihood):
         """The negative log-likelihood. It is infinite if going in circles costs too little."""
         if (found := self._moments(cost)) is None:
             return Local(np.inf, np.zeros(len(cost)), np.zeros((len(cost), len(cost))))
-        value = float((self._features @ cost).sum() + sum(part.log_sums.sum() for part in found))
+        surprises = self._features @ cost
+        for (trips, _), part in zip(self._batches, found, strict=True):
+            surprises[trips] += part.log_sums
         covariance = np.sum([part.covariance for part in found], axis=0)
         # It is a difference of moments, so rounding can leave it just below zero.
         hessian = semidefinite(covariance, np.abs(np.diag(covariance)))[0]
-        return Local(value, self.scores(cost).sum(axis=0), hessian)
+        return Local(float(self._weights @ surprises), self.scores(cost).sum(axis=0), hessian)
 
     def scores(self, cost: Array) -> Array:
         """Each trip's gradient of the loss, at a cost where it is finite."""
         scores = self._features.copy()
         for (trips, _), part in zip(self._batches, self._moments(cost) or [], strict=True):
             scores[trips] -= part.means
-        return scores
+        return scores * self._weights[:, None]
 
     def _moments(self, cost: Array) -> list[Moments] | None:
         """Those of each batch, or None if any is infinite."""
@@ -134,7 +146,7 @@ class RecursiveLogit(Likelihood):
 
     @cached_property
     def _batches(self) -> list[tuple[Indices, Walks]]:
-        return [_side_by_side(batch) for batch in _batched(self._networks)]
+        return [_side_by_side(batch, self._weights) for batch in _batched(self._networks)]
 
 
 def _batched(networks: list[_TripsOn]) -> Iterator[list[_TripsOn]]:
@@ -147,7 +159,7 @@ def _batched(networks: list[_TripsOn]) -> Iterator[list[_TripsOn]]:
             batch, links = [], 0
 
 
-def _side_by_side(networks: list[_TripsOn]) -> tuple[Indices, Walks]:
+def _side_by_side(networks: list[_TripsOn], weights: Array) -> tuple[Indices, Walks]:
     """The positions of the networks' trips, and one graph that holds them all."""
     links, trips, nodes = [], [], 0
     for network in networks:
@@ -159,7 +171,8 @@ def _side_by_side(networks: list[_TripsOn]) -> tuple[Indices, Walks]:
     tails, heads = np.vstack(links).T.copy()
     positions, origins, destinations, columns = np.vstack(trips).T.copy()
     features = np.vstack([_dense(network) for network in networks])
-    return positions, Walks(nodes, tails, heads, features, origins, destinations, columns)
+    walks = Walks(nodes, tails, heads, features, origins, destinations, columns, weights[positions])
+    return positions, walks
 
 
 def _dense(network: _TripsOn) -> Array:

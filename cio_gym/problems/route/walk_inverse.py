@@ -8,9 +8,7 @@ from scipy.sparse.linalg import splu
 
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Indices
-
-# A pivot is one less the weight of the cycles through a node. Below this it is rounding error.
-LEAST_PIVOT = 1e-10
+from cio_gym.problems.route.elimination import LEAST_PIVOT
 
 
 class Inverse:

@@ -2,17 +2,19 @@
 
 With `M[i, j]` the sum of `exp(-cost)` over the links from i to j, the sums to a destination d are
 `z = (I - M)^-1 e_d`. One factorisation serves every destination. Where that fails, because a sum
-underflows or a cycle that no trip can enter is too cheap, each destination gets its own.
+underflows or a cycle that no trip can enter is too cheap, `log_sums` takes over. It is several
+times slower on a small network, and as quick on a large one.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from cio_gym._support.jit import kernel
 from cio_gym._support.progress import advance
 from cio_gym._support.types import Array, Indices
+from cio_gym.problems.route.log_sums import LogSums, Moments
 from cio_gym.problems.route.walk_inverse import Inverse
 
 # Destinations that are solved for together: enough to fill vector registers, few enough for cache.
@@ -23,12 +25,12 @@ BLOCK = 32
 SAFE_RANGE = 1e150
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Walks:
     """Trips on a graph, which may be several networks side by side.
 
     Trips with the same entry in `columns` share a right-hand side, so they have the same
-    destination or lie in different networks.
+    destination or lie in different networks. Each trip counts as often as its entry in `weights`.
     """
 
     nodes: int
@@ -38,55 +40,26 @@ class Walks:
     origins: Indices
     destinations: Indices
     columns: Indices
+    weights: Array
 
+    # Trips that have left the safe range at one cost will most likely do so at the next.
+    too_long: bool = False
 
-class Moments(NamedTuple):
-    """Each trip's log of its sum and mean features, and over all trips the rest.
-
-    Attributes:
-        covariance: That of the features.
-        uses: How often each link is expected to be taken.
-    """
-
-    log_sums: Array
-    means: Array
-    covariance: Array
-    uses: Array
+    @cached_property
+    def in_logs(self) -> LogSums:
+        links = np.column_stack([self.tails, self.heads])
+        trips = np.column_stack([self.origins, self.destinations])
+        return LogSums(self.nodes, links, self.features, trips)
 
 
 def moments(walks: Walks, costs: Array, stop_on_arrival: bool) -> Moments | None:
     """None if the sum of some trip is infinite, because going in circles costs too little."""
-    if (together := _together(walks, costs, stop_on_arrival)) is not None:
+    if not walks.too_long and (together := _together(walks, costs, stop_on_arrival)) is not None:
         return together
-    count, dim = len(walks.origins), walks.features.shape[1]
-    whole = Moments(np.empty(count), np.empty((count, dim)), np.zeros((dim, dim)), 0 * costs)
-    for column in np.unique(walks.columns):
-        trips = np.flatnonzero(walks.columns == column)
-        origins, destinations = walks.origins[trips], walks.destinations[trips]
-        kept, to_go = _on_the_way(walks, costs, origins, destinations, stop_on_arrival)
-        if not np.isfinite(to_go[origins]).all():
-            return None
-        # With each link costing what it adds to the cheapest route, the largest term is one.
-        tails, heads, features = walks.tails[kept], walks.heads[kept], walks.features[kept]
-        alone = Walks(walks.nodes, tails, heads, features, origins, destinations, 0 * trips)
-        if (part := _together(alone, costs[kept] + to_go[heads] - to_go[tails], False)) is None:
-            return None
-        whole.log_sums[trips], whole.means[trips] = part.log_sums - to_go[origins], part.means
-        whole.covariance[:] += part.covariance
-        whole.uses[kept] += part.uses
-    return whole
-
-
-def _on_the_way(
-    walks: Walks, costs: Array, origins: Indices, destinations: Indices, stop_on_arrival: bool
-) -> tuple[Indices, Array]:
-    """The links that the trips of one column can use, and each node's least cost to go."""
-    tails, heads = walks.tails, walks.heads
-    kept = np.flatnonzero(~np.isin(tails, destinations) | (not stop_on_arrival))
-    reached = _least_costs(tails[kept], heads[kept], 0 * costs[kept], origins, walks.nodes) == 0
-    kept = kept[reached[tails[kept]]]
-    to_go = _least_costs(heads[kept], tails[kept], costs[kept], destinations, walks.nodes)
-    return kept[to_go[heads[kept]] < np.inf], to_go
+    found = walks.in_logs.moments(costs, walks.weights, stop_on_arrival)
+    if found is not None:
+        walks.too_long = bool(np.abs(found.log_sums).max() > np.log(SAFE_RANGE))
+    return found
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -120,8 +93,8 @@ def _together(walks: Walks, costs: Array, stop_on_arrival: bool) -> Moments | No
         log_sums[here] = signs @ np.log(at_ends)
 
         # The expected uses of a link are `arrivals[tail] * odds * sums[head]`.
-        arrivals = np.zeros_like(sums)
-        np.add.at(arrivals, ends, signs[:, None] / at_ends)
+        arrivals, counts = np.zeros_like(sums), np.outer(signs, walks.weights[here])
+        np.add.at(arrivals, ends, counts / at_ends)
         _add_products(walks.tails, walks.heads, inverse.transposed_times(arrivals), sums, flows)
         end_means = np.empty((2, len(here), dim))
         for feature in range(dim):
@@ -129,7 +102,7 @@ def _together(walks: Walks, costs: Array, stop_on_arrival: bool) -> Moments | No
             end_means[:, :, feature] = totals[ends] / at_ends
             _add_products(walks.tails, walks.heads, arrivals, totals, onward[feature])
         means[here] = np.tensordot(signs, end_means, 1)
-        squares += sum(sign * part.T @ part for sign, part in zip(signs, end_means, strict=True))
+        squares += sum(part.T * count @ part for count, part in zip(counts, end_means, strict=True))
         advance("passes over the network")
     # A product of two features comes from one link, or from one link and a later one.
     later = weighted @ onward.T
@@ -157,22 +130,3 @@ def _add_products(tails: Indices, heads: Indices, left: Array, right: Array, tot
         for column in range(left.shape[1]):
             total += left[tail, column] * right[head, column]
         totals[link] += total
-
-
-@kernel
-def _least_costs(
-    tails: Indices, heads: Indices, costs: Array, sources: Indices, nodes: int
-) -> Array:
-    """From the nearest source, by Bellman and Ford's method. All -inf if a cycle is negative."""
-    least = np.full(nodes, np.inf)
-    for source in sources:
-        least[source] = 0.0
-    for sweep in range(nodes + 1):
-        settled = True
-        for step in range(len(tails)):
-            link = step if sweep % 2 else len(tails) - 1 - step
-            if least[tails[link]] + costs[link] < least[heads[link]]:
-                least[heads[link]], settled = least[tails[link]] + costs[link], False
-        if settled:
-            return least
-    return np.full(nodes, -np.inf)
