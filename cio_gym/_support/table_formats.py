@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-# A spreadsheet runs a cell that starts with one of these as a formula.
-_FORMULA = re.compile(r"^(?=\s*[=+\-@])")
+# A spreadsheet runs a cell that starts with one of these as a formula. A number is safe.
+_FORMULA = re.compile(r"^(?!-[0-9]+(?:\.[0-9]+)?\Z)(?=\s*[=+\-@])")
 
 _MARKDOWN = re.compile(r"[\\`*_\[\]|~$!#@]|(?<=:)/|(?<=www)\.")
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})

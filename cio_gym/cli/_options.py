@@ -1,6 +1,7 @@
 """The options that several commands share, each declared once."""
 
 import csv
+import enum
 import functools
 import inspect
 from collections.abc import Callable
@@ -9,19 +10,26 @@ from typing import Annotated, Any
 
 import typer
 
-COLUMNS, METHOD, READING = "Columns", "Fitting", "Reading the file"
+COLUMNS, METHOD, READING, RESULT = "Columns", "Fitting", "Reading the file", "The result"
 
 Options = dict[str, Any]
 Command = Callable[..., None]
+
+
+class Errors(enum.Enum):
+    robust, plain = "robust", "plain"
 
 
 def option(text: str, metavar: str, panel: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
 
 
+def named(flag: str, text: str, panel: str, metavar: str | None = None) -> Any:
+    return typer.Option(flag, help=text, metavar=metavar, rich_help_panel=panel)
+
+
 Text = str | None
 File = Annotated[Path, typer.Argument(help="A table: CSV, .xlsx, Parquet...", metavar="FILE")]
-Save = Annotated[Path | None, option("Save the fit, for cio predict.", "FIT.json")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 
 
@@ -84,6 +92,9 @@ def trait_options(
     person: Annotated[
         Text, option("Who chose, for the hold-out and robust errors.", "COLUMN", COLUMNS)
     ] = None,
+    weight: Annotated[
+        Text, option("Survey weights or counts. It may be the choice too.", "COLUMN", COLUMNS)
+    ] = None,
 ) -> Options:
     """The columns that menus and baskets share."""
     given = dict(locals())
@@ -111,6 +122,21 @@ def fitting_options(
     seed: Annotated[int, option("Picks what is held out.", "N", METHOD)] = 0,
 ) -> Options:
     return dict(locals())
+
+
+def showing_options(
+    in_units_of: Annotated[
+        Text, option("Give weights as ratios to this one, such as fare.", "FEATURE", RESULT)
+    ] = None,
+    errors: Annotated[
+        Errors, option("The standard errors behind the intervals.", "robust|plain", RESULT)
+    ] = Errors.robust,
+    save: Annotated[
+        Path | None, option("Save the fit, for cio predict.", "FIT.json", RESULT)
+    ] = None,
+    json: Json = False,
+) -> Options:
+    return dict(locals()) | {"errors": errors.value}
 
 
 def split(names: Text) -> list[str] | None:

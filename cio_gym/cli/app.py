@@ -1,5 +1,6 @@
 """The entry point, which turns a user's mistake into a line of text and exit status 2."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -31,6 +32,9 @@ def cio(_: Annotated[bool, _VERSION] = False) -> None:
 
 
 def main() -> None:
+    # A name that the output's code page lacks is escaped, as Python does on standard error.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except MemoryError as error:

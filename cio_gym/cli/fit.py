@@ -1,6 +1,5 @@
 """`cio fit`, `cio fit-baskets` and `cio predict`."""
 
-import functools
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -8,19 +7,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cio_gym.cli._fit_report import percent, report, save_figure, show_fit
+from cio_gym.cli._fit_report import aligned, held_out, percent, report, save_figure
 from cio_gym.cli._options import (
     COLUMNS,
     File,
     Json,
     Options,
-    Save,
     Text,
     fitting_options,
     grouped,
+    named,
     option,
     reading_options,
     refuse_overwriting,
+    showing_options,
     sign_options,
     split,
     trait_options,
@@ -43,8 +43,11 @@ def _menu_columns(
     alternatives: Annotated[
         Text, option("Wide: bus,car or, with codes, bus=1,car=2.", "A,B", COLUMNS)
     ] = None,
+    none_option: Annotated[
+        bool, named("--none-option", "A case with no choice took an option of none.", COLUMNS)
+    ] = False,
 ) -> Options:
-    return {"choice": choice, "case": split(case), "alternatives": _codes(split(alternatives))}
+    return dict(locals()) | {"case": split(case), "alternatives": _codes(split(alternatives))}
 
 
 def _basket_columns(
@@ -66,6 +69,7 @@ _shared: dict[str, Callable[..., Options]] = {
     "fitting": fitting_options,
     "signs": sign_options,
     "reading": reading_options,
+    "showing": showing_options,
 }
 
 
@@ -78,16 +82,15 @@ def fit(
     fitting: Options,
     signs: Options,
     reading: Options,
-    save: Save = None,
+    showing: Options,
     plot: Plot = None,
-    json: Json = False,
 ) -> None:
     """Fit a cost to a table of past choices, and say how far it can be trusted."""
     from cio_gym.offline import fit_table
 
-    refuse_overwriting(file, save, plot)
+    refuse_overwriting(file, showing["save"], plot)
     result = fit_table(file, **columns, **traits, **fitting, **signs, **reading)
-    _report(result, "choices", _menu_scores, json, save, plot)
+    _report(result, "choices", _menu_scores, showing, plot)
 
 
 @commands.command()
@@ -99,16 +102,15 @@ def fit_baskets(
     fitting: Options,
     signs: Options,
     reading: Options,
-    save: Save = None,
+    showing: Options,
     plot: Plot = None,
-    json: Json = False,
 ) -> None:
     """Fit a cost to baskets: several goods taken at once, within a budget or to a count."""
     from cio_gym import offline
 
-    refuse_overwriting(file, save, plot)
+    refuse_overwriting(file, showing["save"], plot)
     result = offline.fit_baskets(file, **columns, **traits, **fitting, **signs, **reading)
-    _report(result, "baskets", _basket_scores, json, save, plot)
+    _report(result, "baskets", _basket_scores, showing, plot)
 
 
 @commands.command()
@@ -125,6 +127,7 @@ def predict(
 ) -> None:
     """Apply a saved fit to new cases, and print what to choose in each as CSV."""
     from cio_gym import offline
+    from cio_gym._support.table_formats import to_csv
 
     decisions = offline.predict(
         offline.load(saved), file, probabilities=probabilities, links=links, **reading
@@ -134,7 +137,7 @@ def predict(
     if json:
         print_json(decisions.to_dict("records"))
     else:
-        decisions.to_csv(sys.stdout, index=False, lineterminator="\n")
+        sys.stdout.write(to_csv(decisions))
 
 
 def _codes(entries: list[str] | None) -> dict[str, str] | None:
@@ -151,54 +154,42 @@ def _report(
     result: Any,
     units: str,
     scores: Callable[[Any, "Offers"], list[str]],
-    json: bool,
-    save: Path | None,
+    showing: Options,
     plot: Path | None,
 ) -> None:
     from cio_gym.data.cases import cases_of
 
     cases: Offers = cases_of(result.table)
-    skipped = sum(cases.skipped.values())
-    title = f"{len(cases):,} {units}" + (f" ({skipped:,} skipped)" if skipped else "")
-    show = functools.partial(show_fit, result.fit, title, scores(result, cases))
-    report(result, cases, show, json=json, save=save)
+    report(result, cases, units, scores(result, cases), showing)
     if plot is not None:
         save_figure(result.fit.plot, plot)
         err.print(f"Drew the knowledge set in {plot}")
 
 
 def _menu_scores(result: "TableFit", cases: "Offers") -> list[str]:
-    def beside(chance: float | None, commonest: float | None) -> str:
-        rule = "choice" if cases.layout.named else "place"
-        return f"(chance {percent(chance or 0)}, the commonest {rule} {percent(commonest or 0)})"
-
-    explained = f"{percent(result.explained)} of the choices"
-    lines = [f"Explained: {explained} {beside(result.chance, result.commonest)}"]
-    if result.held_out_accuracy is not None:
-        lines.append(
-            f"Held out: {percent(result.held_out_accuracy)} of {result.held_out:,} choices "
-            f"predicted{_split_by(cases)} "
-            + beside(result.held_out_chance, result.held_out_commonest)
-        )
+    rule, lines = f"the commonest {'choice' if cases.layout.named else 'place'}", []
+    if result.held_out:
+        shares = {
+            "this fit": result.held_out_accuracy,
+            rule: result.held_out_commonest,
+            "chance": result.held_out_chance,
+        }
+        lines = [held_out(result.held_out, "choices", cases.layout.person)]
+        lines += aligned([(name, percent(share)) for name, share in shares.items()])
+    lines.append(
+        f"Explained: {percent(result.explained)} of the choices that were fitted "
+        f"({rule} {percent(result.commonest)}, chance {percent(result.chance)})"
+    )
     if result.single_option:
         lines.append(f"Not scored: {result.single_option:,} cases with only one option")
     return lines
 
 
 def _basket_scores(result: "BasketFit", cases: "Offers") -> list[str]:
-    def scores(exact: float | None, overlap: float | None) -> str:
-        return f"{percent(exact or 0)} exact, {percent(overlap or 0)} overlap"
-
-    lines = [f"Explained: {percent(result.explained)} of the baskets"]
-    if result.baseline is not None:
-        name, *plain = result.baseline
-        lines += [
-            f"Held out: {result.held_out:,} baskets{_split_by(cases)}",
-            f"  this fit: {scores(result.held_out_accuracy, result.held_out_overlap)}",
-            f"  {name}: {scores(*plain)}",
-        ]
-    return lines
-
-
-def _split_by(cases: "Offers") -> str:
-    return f", split by {cases.layout.person}" if cases.layout.person else ""
+    explained = f"Explained: {percent(result.explained)} of the baskets that were fitted"
+    if result.baseline is None:
+        return [explained]
+    own = "this fit", result.held_out_accuracy, result.held_out_overlap
+    rows = [(name, *map(percent, shares)) for name, *shares in (own, result.baseline)]
+    title = held_out(result.held_out, "baskets", cases.layout.person)
+    return [title, *aligned([("", "exactly", "overlap"), *rows]), explained]

@@ -55,6 +55,12 @@ class Cases(Sequence[Any]):
         """The `weights`, or ones."""
         return np.ones(len(self)) if self.weights is None else self.weights
 
+    def unweighted(self, use: str) -> Self:
+        """These cases, for a `use` in which each must count once."""
+        if self.weights is not None:
+            raise ValueError(f"{use} cannot take weights: leave out weight")
+        return self
+
     @cached_property
     def starts(self) -> Indices:
         return np.cumsum(self.sizes) - self.sizes

@@ -57,7 +57,7 @@ class ChoiceLogEnv(LogEnv):
             raise ValueError("table must be given: a path, a DataFrame or a ChoiceTable")
         description: Description = {"case": case, "choice": choice, "features": features, **details}
         already_read = isinstance(table, ChoiceTable)
-        self._menus = menus = cases_of(as_table(table, description))
+        self._menus = menus = cases_of(as_table(table, description)).unweighted("a log")
         for note in () if already_read else menus.notes:
             warnings.warn(note, stacklevel=2)
         self._width = width = int(menus.sizes.max())

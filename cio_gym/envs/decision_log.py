@@ -66,7 +66,8 @@ class DecisionLogEnv(LogEnv):
         refuse_unknown(columns, RouteColumns)
         pairs: Any = load(demonstrations)() if isinstance(demonstrations, str) else demonstrations
         if demonstrations is None and links is not None and trips is not None:
-            pairs = trips_on(links_for(links, trips, columns), trips, columns).public()
+            read = trips_on(links_for(links, trips, columns), trips, columns)
+            pairs = read.unweighted("a log").public()
             self._files = tuple(Path(x) for x in (links, trips) if isinstance(x, str | os.PathLike))
         elif demonstrations is None or links is not None or trips is not None or columns:
             raise ValueError("give either demonstrations, or links and trips with their columns")

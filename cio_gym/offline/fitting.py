@@ -129,7 +129,13 @@ class _Request(NamedTuple):
             weights = suboptimality(observed, check.pool, ridge or RIDGE)
         else:
             rng = np.random.default_rng(self.seed)
-            weights = perturbed(observed.shown, check.walls, rng, bounded=bool(observed.domains))
+            weights = perturbed(
+                observed.shown,
+                check.walls,
+                rng,
+                bounded=bool(observed.domains),
+                weights=observed.weights,
+            )
             remarks = ["The perturbed method ignores regularization."] * (ridge is not None)
         if not (weights.any() if method == "perturbed" else _has_signal(weights, check)):
             notes.append(ARBITRARY)

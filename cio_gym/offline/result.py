@@ -14,10 +14,12 @@ from cio_gym.data.choices.layout import Layout
 from cio_gym.data.routes.layout import RouteLayout
 from cio_gym.geometry.domain import within
 from cio_gym.offline.certificates.certifier import CUT_SHORT, Bounds, Certifier, worst_regret
+from cio_gym.offline.estimates import estimates
 from cio_gym.offline.storage import read_fit, write_fit
 from cio_gym.problems import Problem
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -50,7 +52,10 @@ class Fit:
         standard_errors: For logit, those of `coefficients`. A weight that has none gets NaN, and
             `notes` says why. None if no weight has one.
         robust_standard_errors: The same by the sandwich formula, which allows for a wrong model
-            and, in a table with a `person`, for one person's choices being alike.
+            and, in a table with a `person`, for one person's choices being alike. These suit
+            survey weights, and the plain ones take each weight for a count of people.
+        covariance, robust_covariance: The matrices behind those errors, with NaN in the row and
+            the column of a weight that has none.
     """
 
     method: str
@@ -64,6 +69,8 @@ class Fit:
     null_log_likelihood: float | None = field(default=None, repr=False)
     standard_errors: Array | None = field(default=None, repr=False)
     robust_standard_errors: Array | None = field(default=None, repr=False)
+    covariance: Array | None = field(default=None, repr=False)
+    robust_covariance: Array | None = field(default=None, repr=False)
     _certifier: Certifier | None = field(repr=False)
     _bounds: Bounds | None = field(repr=False)
     _layout: Layout | RouteLayout | None = field(repr=False)
@@ -100,6 +107,21 @@ class Fit:
     def regret_bound(self) -> float:
         """Theorem 1's bound, for a true cost of length one and features of diameter one."""
         return worst_regret(self.angle_bounds[1])
+
+    def estimates(
+        self, in_units_of: str | None = None, *, errors: str = "robust"
+    ) -> "pd.DataFrame":
+        """By feature: its `weight`, the `low` and `high` ends of a 95% interval, and a `note`.
+
+        A weight that the data cannot tell is NaN, and so is an interval that the method lacks.
+
+        Args:
+            in_units_of: A feature by whose weight all are divided, such as the fare. If that
+                weight may be zero, the intervals have no ends.
+            errors: `"robust"` or `"plain"`: the standard errors to use. Where there are no robust
+                ones the plain ones serve, and `attrs["errors"]` says which did.
+        """
+        return estimates(self, in_units_of, errors)
 
     def scaled_regret_bound(self, diameter: float, cost_norm: float = 1.0) -> float:
         """`regret_bound` in the data's units: given `task.diameter` and the true cost's length."""

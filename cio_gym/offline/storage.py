@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import os
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +27,7 @@ KIND, FORMAT = "cio-gym fit", 1
 
 # A file may lack these keys, the null log-likelihood and the warnings, as older ones do.
 ERRORS = ("standard_errors", "robust_standard_errors")
+COVARIANCES = ("covariance", "robust_covariance")
 
 # Only the cuts nearest to the cost are kept. Leaving one out can loosen a bound, never break it.
 SAVED_CUTS = 5000
@@ -44,11 +45,11 @@ def write_fit(
         "coefficients": None if fit.coefficients is None else fit.coefficients.tolist(),
         "log_likelihood": fit.log_likelihood,
         "null_log_likelihood": fit.null_log_likelihood,
-        **{key: _with_nulls(getattr(fit, key)) for key in ERRORS},
+        **{key: _with_nulls(getattr(fit, key)) for key in (*ERRORS, *COVARIANCES)},
         "unidentified": fit.unidentified.tolist(),
         "notes": fit.notes,
         "warnings": fit.warnings,
-        "columns": layout and dataclasses.asdict(layout),
+        "columns": layout and dataclasses.asdict(_portable(layout, path)),
         "cuts": certifier and _nearest_cuts(certifier, fit.cost).tolist(),
     }
     lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items())
@@ -68,16 +69,16 @@ def read_fit(path: str | os.PathLike[str]) -> dict[str, Any]:
             "upgrade cio-gym"
         )
     try:
-        return _restore(record)
+        return _restore(record, Path(path).resolve().parent)
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it has no {error}") from None
     except (AttributeError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
 
 
-def _with_nulls(errors: Array | None) -> list[float | None] | None:
+def _with_nulls(errors: Array | None) -> Any:
     """JSON has no NaN. NumPy reads a null back as one."""
-    return None if errors is None else [None if np.isnan(x) else x for x in errors.tolist()]
+    return None if errors is None else np.where(np.isnan(errors), np.array(None), errors).tolist()
 
 
 def _nearest_cuts(certifier: Certifier, cost: Array) -> Array:
@@ -86,7 +87,7 @@ def _nearest_cuts(certifier: Certifier, cost: Array) -> Array:
     return unit(pool.normals(np.union1d(nearest, certifier.diagnosis.working)) * pool.scale)
 
 
-def _restore(record: dict[str, Any]) -> dict[str, Any]:
+def _restore(record: dict[str, Any], folder: Path) -> dict[str, Any]:
     cost = finite_array("cost", list(record["cost"].values()), 1)
     dim, certifier, coefficients = len(cost), None, record["coefficients"]
     if record["cuts"] is not None:
@@ -105,14 +106,35 @@ def _restore(record: dict[str, Any]) -> dict[str, Any]:
         "log_likelihood": record["log_likelihood"],
         "null_log_likelihood": record.get("null_log_likelihood"),
         **{key: record.get(key) and vector(key, record[key], dim) for key in ERRORS},
+        **{key: record.get(key) and _square(key, record[key], dim) for key in COVARIANCES},
         "_certifier": certifier,
         "_bounds": (lower, upper),
-        "_layout": record["columns"] and _layout(record["columns"]),
+        "_layout": record["columns"] and _layout(record["columns"], folder),
     }
 
 
-def _layout(columns: dict[str, Any]) -> Layout | RouteLayout:
-    return RouteLayout(**columns) if columns.get("kind") == "routes" else Layout.of(**columns)
+def _portable(layout: Layout | RouteLayout, path: str | os.PathLike[str]) -> Layout | RouteLayout:
+    """A network's file is named as seen from the fit's, so that the two can move together."""
+    if not isinstance(layout, RouteLayout) or layout.links is None:
+        return layout
+    try:
+        links = Path(os.path.relpath(layout.links, Path(path).resolve().parent)).as_posix()
+    except ValueError:  # On Windows, no relative path leads to another drive.
+        links = layout.links
+    return dataclasses.replace(layout, links=links)
+
+
+def _layout(columns: dict[str, Any], folder: Path) -> Layout | RouteLayout:
+    if columns.get("kind") != "routes":
+        return Layout.of(**columns)
+    if (links := columns["links"]) is not None:
+        named, beside = folder / links, folder / PureWindowsPath(links).name
+        links = os.path.normpath(beside if beside.is_file() and not named.is_file() else named)
+    return RouteLayout(**columns | {"links": links})
+
+
+def _square(name: str, rows: list[Any], dim: int) -> Array:
+    return np.array([vector(f"a row of {name}", row, dim) for row in rows]).reshape(dim, dim)
 
 
 def _rows(name: str, rows: list[list[float]], dim: int) -> Array:

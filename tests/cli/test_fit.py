@@ -1,11 +1,11 @@
 import json
 import math
-import sys
+import re
 from pathlib import Path
 
 import pytest
 
-from cio_gym.cli import main
+from tests.offline.test_weights import survey
 
 # The two choices put the ratio of the weights between 1/2 and 2.
 LONG = """trip,mode,chosen,price,time
@@ -15,23 +15,14 @@ LONG = """trip,mode,chosen,price,time
 2,car,1,1,0
 """
 FIT = "fit long.csv --case trip --choice chosen --features price,time"
+SURVEY = "fit s.csv --case case --choice chosen --features time,fare"
 CONTRARY = "3,bus,1,5,5\n3,car,0,4,4\n"
 
 
 @pytest.fixture
-def cio(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def cio(run_cio):
     Path("long.csv").write_text(LONG)
-
-    def run(command, status=0):
-        monkeypatch.setattr(sys, "argv", ["cio", *command.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
-        return printed.err if status else printed.out
-
-    return run
+    return run_cio
 
 
 def test_consistent_choices_get_a_certificate(cio):
@@ -71,6 +62,35 @@ def test_a_logit_reports_its_errors_its_baselines_and_what_was_skipped(cio):
     assert "3 choices (1 skipped)" in cio(f"{FIT} --skip-bad")
     options = json.loads(cio("predict fit.json long.csv --probabilities --skip-bad --json"))
     assert sum(option["probability"] for option in options) == pytest.approx(3)
+
+
+def test_the_result_reads_from_warnings_to_weights_to_predictions(cio, monkeypatch):
+    table = survey(cost=(0, 0)).assign(income=1)
+    table.assign(chosen=(table["mode"] == 0) ^ (table.case % 9 == 0)).to_csv("s.csv", index=False)
+    text = cio(f"{SURVEY},income --alternative mode")
+    parts = [
+        "95% interval",
+        "may be 0",
+        "the data cannot tell",
+        "this fit",
+        "the commonest",
+        "normal",
+    ]
+    body = text[text.index("Fitted 200 choices") :]
+    assert sorted(parts, key=body.index) == parts
+    assert re.search(r"income +\? +the data cannot tell", text)
+
+
+def test_ratios_and_the_covariance_are_printed_and_a_misspelt_unit_loses_nothing(cio):
+    survey().to_csv("s.csv", index=False)
+    result = json.loads(cio(f"{SURVEY} --weight count --in-units-of fare --errors plain --json"))
+    ratio, weights = result["estimates"]["time"], result["coefficients"]
+    assert ratio["low"] < ratio["weight"] == weights["time"] / weights["fare"] < ratio["high"]
+    assert (result["in_units_of"], result["errors"]) == ("fare", "plain")
+    variance = result["covariance"]["time"]["time"]
+    assert variance == pytest.approx(result["standard_errors"]["time"] ** 2)
+    assert "they are time, fare" in cio(f"{SURVEY} --in-units-of fair --save fit.json", 2)
+    assert Path("fit.json").exists()
 
 
 def test_baskets_are_fitted_and_predicted(cio):

@@ -100,7 +100,7 @@ class Columns:
         raise ValueError(f"{self.place(index, column)}: {problem}")
 
     def reject(self, rows: Any, column: int, reason: str, message: str) -> None:
-        """NumberedRow that these rows, a mask or positions, spoil their cases. `sift` acts on it.
+        """Record that these rows, a mask or positions, spoil their cases. `sift` acts on it.
 
         The `reason` completes "3 cases with ...", and the `message` is about the first row.
         """

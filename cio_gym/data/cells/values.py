@@ -69,6 +69,16 @@ class Cells(Columns):
         self.reject(blank, column, f"no {self.header[column]!r}", EMPTY)
         return codes, labels
 
+    def joint_labels(self, columns: Iterable[int], *, fill_down: bool) -> tuple[Indices, list[str]]:
+        """`labels` for what several columns identify together, such as `anna/2`."""
+        import pandas as pd
+
+        (owners, names), *others = (self.labels(x, fill_down=fill_down) for x in columns)
+        for codes, labels in others:
+            owners, pairs = pd.factorize(owners * len(labels) + codes)
+            names = [f"{names[pair // len(labels)]}/{labels[pair % len(labels)]}" for pair in pairs]
+        return owners, names
+
     def meanings(self, column: int, meanings: Mapping[str, int]) -> Indices:
         """The meaning of each cell, where `meanings` is keyed by `code`, or -1 if it has none."""
         codes, labels = self.distinct(column)
@@ -86,13 +96,13 @@ class Cells(Columns):
         meanings = flag_meanings(set(names))
         return np.array([meanings.get(name, -1) for name in names], np.int64)[codes]
 
-    def flags(self, column: int) -> Mask:
+    def flags(self, column: int, advice: str = "") -> Mask:
         found = self.marks(column)
-        self.reject_unlike(found < 0, column, "1/0, yes/no or TRUE/FALSE")
+        self.reject_unlike(found < 0, column, f"1/0, yes/no or TRUE/FALSE{advice}")
         return found > 0
 
     def reject_unlike(self, rows: Mask, column: int, expected: str) -> None:
-        """NumberedRow that these cells are empty, or are not what is `expected`."""
+        """Record that these cells are empty, or are not what is `expected`."""
         if not rows.any():
             return
         text = text_of(self._grid.columns[column][rows.argmax()])
@@ -152,6 +162,30 @@ class Cells(Columns):
                 provisional=True,
             )
         return np.where(usable, values, 0.0)
+
+    def amounts(self, column: int, needed: Mask) -> Array:
+        """`numbers`, for weights, counts and shares."""
+        values = self.numbers(column, needed)
+        self.reject_unlike(values < 0, column, "a number of at least 0")
+        return values
+
+    def weights(self, name: str, owners: Indices, units: str) -> Array:
+        """The weight of each case, given each row's case. It may be on one of its rows only."""
+        blank = self.blank(column := self.find([name]))
+        values = self.amounts(column, ~blank | (np.bincount(owners, ~blank) == 0)[owners])
+        weights = np.zeros(owners.max() + 1)
+        weights[owners[~blank][::-1]] = values[~blank][::-1]
+        problem = f"the rows of each of the {units} must have one weight, and this is a second"
+        self.reject(~blank & (values != weights[owners]), column, "a second weight", problem)
+        return weights
+
+    def weighty(self, weights: Array, good: Mask, units: str) -> Mask:
+        """The `good` cases, less those of weight 0, which must not even rule a cost out."""
+        if not (kept := good & (weights > 0)).any():
+            raise ValueError(f"all the {units} have a weight of 0")
+        if count := int(good.sum() - kept.sum()):
+            self.notes.append(f"Left out {count:,} {units} with a weight of 0.")
+        return kept
 
     def compare_units(self, columns: Iterable[int]) -> None:
         """Note it if columns that were read, and will be set against each other, differ in unit."""

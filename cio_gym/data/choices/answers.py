@@ -4,7 +4,7 @@ import numpy as np
 
 from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.data.cells.values import Cells
-from cio_gym.data.choices.layout import Layout
+from cio_gym.data.choices.layout import NONE, Layout
 from cio_gym.data.choices.options import OptionRows
 from cio_gym.data.words import FLAGS, NO_VALUE, code
 
@@ -30,8 +30,11 @@ def chosen_options(cells: Cells, layout: Layout, options: OptionRows, available:
                 "if it is several menus, give case all the columns that tell them apart"
             )
         cells.reject(options.sources[culprits], column, "several choices", problem)
-    if (none := counts == 0).any():
-        problem = f"case {options.cases[none.argmax()]} has no choice"
+    if (none := counts == 0).any() and not layout.none_option:
+        problem = (
+            f"case {options.cases[none.argmax()]} has no choice. If people could choose nothing, "
+            "give --none-option (none_option=True)"
+        )
         cells.reject(options.sources[none[options.owners]], column, "no choice", problem)
     reject_unavailable(cells, options, column, marked & ~available)
     return marked
@@ -57,13 +60,20 @@ def _wide(cells: Cells, layout: Layout, options: OptionRows) -> tuple[int, Mask]
     ):
         columns = [cells.find(names) for names in spellings]
         never = np.zeros(len(cells.rows), bool)
-        flags = [never if cells.blank(column).all() else cells.flags(column) for column in columns]
+        flags = [
+            never if cells.blank(column).all() else _flags(cells, layout, column)
+            for column in columns
+        ]
         return columns[0], np.column_stack(flags).ravel()
     column, codes = cells.find([layout.choice]), layout.alternatives.values()
     meanings = {code(x): kind for xs in (options.labels, codes) for kind, x in enumerate(xs)}
     expected = f"one of the alternatives {', '.join(codes)}"
     if not any(map(str.isdecimal, meanings)) and any(map(str.isdecimal, cells.distinct(column)[1])):
         expected += f". If it is a code, give each its own, as in {options.labels[0]}=1"
+    if layout.none_option:
+        meanings = dict.fromkeys(("", NONE), len(options.labels)) | meanings
+    elif {"", NONE} & (set(map(code, cells.distinct(column)[1])) - meanings.keys()):
+        expected += ". If people could choose nothing, give --none-option (none_option=True)"
     picks = cells.lookup(column, meanings, expected)
     return column, picks[options.sources] == options.kinds
 
@@ -75,9 +85,21 @@ def _long(cells: Cells, layout: Layout, options: OptionRows) -> tuple[int, Mask]
     marked = None
     if (marks < 0).any():
         marked = _by_another_mark(cells, options, column)
-    if marked is None and not _marks_one(options, marks[options.sources] > 0):
+    ticks = marks[options.sources] > 0
+    # Where most people chose nothing, flags mark an option in few cases.
+    sparse = layout.none_option and marks.min() >= 0 and options.count(ticks).max() <= 1
+    if marked is None and not (sparse or _marks_one(options, ticks)):
         marked = _by_name(cells, layout, options, column)
-    return column, cells.flags(column)[options.sources] if marked is None else marked
+    return column, _flags(cells, layout, column)[options.sources] if marked is None else marked
+
+
+def _flags(cells: Cells, layout: Layout, column: int) -> Mask:
+    """Ranks and ratings look just like counts, so those are read only on request."""
+    unread = cells.marks(column) < 0
+    if unread.any() and (cells.values(column)[unread] > 0).all():
+        advice = f". If it holds shares or counts, give --weight {layout.choice} as well"
+        return cells.flags(column, advice)
+    return cells.flags(column)
 
 
 def _marks_one(options: OptionRows, marked: Mask) -> bool:
@@ -124,4 +146,8 @@ def _by_name(cells: Cells, layout: Layout, options: OptionRows, column: int) -> 
     problem = f"case {options.case_at(other)} names a second choice"
     cells.reject(other, column, "several choices", problem)
     marked: Mask = found[fitting[0]]
+    if layout.none_option:
+        unknown = (options.count(marked) == 0)[options.row_owners] & ~np.isnan(places)
+        unknown &= cells.meanings(column, {NONE: 0}) < 0
+        cells.reject_unlike(unknown, column, f"one of its case's options, or {NONE!r}")
     return marked

@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cio_gym._support.arguments import flag
 from cio_gym.data.cells.formulas import needed_for
 from cio_gym.data.reading import listed
 from cio_gym.data.words import key
 
 # `income@air` is the column `income` for the alternative `air`, and zero for the others.
 ONLY_FOR = "@"
+
+# What `none_option` calls the option that it adds.
+NONE = "none"
 
 # In a wide table these may join a feature's name to an alternative's, in either order.
 JOINERS = ("_", ".", "", "-")
@@ -21,6 +25,8 @@ class Layout:
 
     Attributes:
         categorical: The columns to read as text, each with its base level or with empty text.
+        weight: The column of weights. If it is `choice` too, that holds shares or counts.
+        none_option: Whether each menu has an option of nothing, which the table does not list.
         basket: None for menus. For baskets, those of `price`, `budget` and `count` that apply.
         levels: Those of each text feature, base first. An empty base gives every level a weight.
         absent: The alternatives that lack each feature, or the flag of availability.
@@ -37,6 +43,8 @@ class Layout:
     available: str | None
     constants: tuple[str, ...]
     person: str | None
+    weight: str | None
+    none_option: bool
     categorical: dict[str, str]
     missing: tuple[str, ...]
     derive: tuple[str, ...]
@@ -70,6 +78,8 @@ class Layout:
             available=single("available"),
             constants=_names("constants", given.get("constants")),
             person=single("person"),
+            weight=single("weight"),
+            none_option=flag("none_option", given.get("none_option") or False),
             categorical={key(name): base.strip() for name, _, base in bases},
             missing=listed("missing", given.get("missing")),
             derive=listed("derive", given.get("derive")),
@@ -87,12 +97,18 @@ class Layout:
     def names(self) -> tuple[str, ...]:
         """The name of each weight."""
         weights = (weight for feature in self.features for weight in self.weights(feature))
-        return (*weights, *(f"constant{ONLY_FOR}{label}" for label in self.constants))
+        constants = (*self.constants, *[NONE] * self.none_option)
+        return (*weights, *(f"constant{ONLY_FOR}{label}" for label in constants))
 
     @property
     def named(self) -> bool:
         """Whether the options have names."""
         return bool(self.alternative or self.alternatives)
+
+    @property
+    def counted(self) -> bool:
+        """Whether the choices are shares or counts."""
+        return self.weight is not None and key(self.weight) == key(self.choice)
 
     @property
     def budgeted(self) -> bool:
@@ -113,7 +129,7 @@ class Layout:
     def wanted(self, *, answered: bool = True) -> set[str]:
         """The keys of all the columns that may be needed."""
         stems = {*_stems(self.features), self.available, self.choice if answered else None}
-        labels = (self.alternative, *self.case, self.person if answered else None)
+        labels = (self.alternative, *self.case, *(self.person, self.weight) * answered)
         return self._keys(stems) | {key(x) for x in (*labels, *(self.basket or {}).values()) if x}
 
     def numeric(self) -> set[str]:
@@ -131,7 +147,15 @@ class Layout:
         return {key(name) for name in (*given, *wide)}
 
     def _check(self) -> None:
-        if not _names("features and constants", self.names):
+        if self.none_option and (self.counted or NONE in map(key, self.constants)):
+            raise ValueError(
+                f"with shares or counts, list {NONE!r} as an option in the table"
+                if self.counted
+                else f"none_option gives {NONE!r} its constant, so leave it out of constants"
+            )
+        if self.counted and self.basket is not None:
+            raise ValueError("a basket has one weight, so weight cannot be the column of choices")
+        if len(_names("features and constants", self.names)) <= self.none_option:
             raise ValueError("features must name at least one column")
         if key(self.choice) in map(key, self.features):
             raise ValueError(f"{self.choice!r} holds the choices, so it cannot also be a feature")

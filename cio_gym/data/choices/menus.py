@@ -9,6 +9,7 @@ from cio_gym._support.progress import progress
 from cio_gym._support.types import Indices, Mask
 from cio_gym.data.cells.sources import read_cells
 from cio_gym.data.cells.values import Cells
+from cio_gym.data.choices.amounts import one_per_choice, read_amounts, with_none
 from cio_gym.data.choices.answers import chosen_options, label_per_row
 from cio_gym.data.choices.features import FeatureReader
 from cio_gym.data.choices.layout import Layout
@@ -24,12 +25,18 @@ Answers = Callable[[Cells, Layout, OptionRows, Mask, bool], dict[str, Any]]
 
 def read_menus(source: Source, layout: Layout, reading: Reading, *, answered: bool) -> Choices:
     """Unless the menus are `answered`, the table's choices and people are placeholders."""
-    return read_cases(Choices, _choices, "cases", source, layout, reading, answered=answered)
+    menus = read_cases(Choices, _choices, "cases", source, layout, reading, answered=answered)
+    if layout.none_option:
+        return with_none(menus, answered=answered)
+    return menus if menus.amounts is None else one_per_choice(menus)
 
 
 def _choices(
     cells: Cells, layout: Layout, options: OptionRows, available: Mask, answered: bool
 ) -> dict[str, Any]:
+    if answered and layout.counted:
+        amounts = read_amounts(cells, layout, options, available)
+        return {"taken": amounts > 0, "amounts": amounts}
     if answered:
         return {"taken": chosen_options(cells, layout, options, available)}
     first = available.copy()
@@ -64,7 +71,13 @@ def read_cases(
         _reject_empty_menus(cells, layout, options, available)
         groups = _people(cells, layout, options) if answered and layout.person else None
         features = reader.features(available)
-        if (good := cells.sift(options.row_owners, units)).all():
+        weights = None
+        if "amounts" in found:
+            weights = np.bincount(options.owners, found["amounts"]).astype(float)
+        elif answered and layout.weight is not None:
+            weights = cells.weights(layout.weight, options.row_owners, units)
+        good = cells.sift(options.row_owners, units)
+        if (good := good if weights is None else cells.weighty(weights, good, units)).all():
             break
         del features
         cells.keep(good[options.row_owners])
@@ -72,6 +85,7 @@ def read_cases(
         labels=tuple(options.cases),
         sizes=np.bincount(options.owners),
         groups=np.arange(len(good)) if groups is None else groups,
+        weights=weights,
         notes=tuple(cells.notes),
         skipped=dict(cells.skipped),
         layout=reader.layout,

@@ -103,17 +103,10 @@ def _misspelt(cells: Cells, layout: Layout, stem: str, label: str) -> bool:
 
 def _cases(cells: Cells, layout: Layout) -> tuple[Indices, list[str]]:
     """Each row's case, numbered in order of appearance, and the cases' labels."""
-    import pandas as pd
-
     if not layout.case:
         return np.arange(len(cells.rows)), list(map(str, cells.rows.tolist()))
-    (owners, cases), *others = (
-        cells.labels(cells.find([name]), fill_down=not layout.alternatives) for name in layout.case
-    )
-    for codes, labels in others:
-        owners, pairs = pd.factorize(owners * len(labels) + codes)
-        cases = [f"{cases[pair // len(labels)]}/{labels[pair % len(labels)]}" for pair in pairs]
-    return owners, cases
+    columns = (cells.find([name]) for name in layout.case)
+    return cells.joint_labels(columns, fill_down=not layout.alternatives)
 
 
 def _long(cells: Cells, layout: Layout, owners: Indices, cases: list[str]) -> OptionRows:

@@ -17,12 +17,14 @@ class Traits(Reading, total=False):
     categorical: Sequence[str] | Mapping[str, object] | None
     constants: Sequence[object] | None
     person: str | None
+    weight: str | None
 
 
 class Details(Traits, total=False):
     """The arguments of `read_choices` that not every table needs."""
 
     alternatives: Sequence[str] | Mapping[str, object] | None
+    none_option: bool | None
 
 
 class Description(Details, total=False):
@@ -48,6 +50,8 @@ def read_choices(
     encoding: str | None = None,
     decimal: str | None = None,
     categorical: Sequence[str] | Mapping[str, object] | None = None,
+    weight: str | None = None,
+    none_option: bool | None = None,
     **content: Unpack[Content],
 ) -> ChoiceTable:
     """Read choices from a DataFrame, or a text, .xlsx, Parquet or Stata file of up to 512 MiB.
@@ -64,6 +68,10 @@ def read_choices(
         available: The column that is 0 where an option could not be chosen.
         constants: The alternatives that get a constant of their own. Leave one out as the base.
         person: The column that tells who chose, so that people are held out whole.
+        weight: The column of each case's survey weight or count. If it is `choice` too, that
+            holds how often each option was chosen, as a share or a count.
+        none_option: Whether a case with no choice took an option of "none", which every menu
+            then has, with a constant of its own.
         sheet: The sheet of a workbook, if several have these columns.
         encoding: That of a text file, if it is neither Unicode nor cp1252.
         decimal: `"."` or `","`, if the numbers do not show which is their decimal mark.

@@ -13,6 +13,9 @@ from cio_gym.geometry.cut_pool import BLOCK
 from cio_gym.geometry.decision_cuts import denoised
 from cio_gym.problems import Menu
 
+# The row of an option that the file does not list.
+NO_ROW = -1
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Offers(Cases):
@@ -22,6 +25,7 @@ class Offers(Cases):
         options: The features of each. Those of one that is not `available` are zero.
         kinds: Its place in `alternatives`, which is one None if they have no names.
         rows: Its row in the file.
+        amounts: While a table of shares or counts is being read, how often it was chosen.
     """
 
     layout: Layout
@@ -31,6 +35,7 @@ class Offers(Cases):
     taken: Mask
     kinds: Indices
     rows: Indices
+    amounts: Array | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -76,7 +81,8 @@ class Choices(Offers):
         return np.add.reduceat(self.available, self.starts, dtype=np.int64)
 
     def describe(self, case: int) -> str:
-        row = f"row {self.rows[self.chosen[case]]}"
+        own, last = self.rows[self.chosen[case]], self.rows[self.span(case)][-1]
+        row = f"row {last if own == NO_ROW else own}"
         return f"case {self.labels[case]} ({row})" if self.layout.case else row
 
     def rivals(self) -> tuple[Array, Indices]:

@@ -1,6 +1,7 @@
 """Read a large text table with pandas, where that gives what the careful reader would."""
 
 import dataclasses
+import functools
 import io
 import itertools
 from collections.abc import Iterator
@@ -70,11 +71,22 @@ def _parsed(block: bytes, sample: Grid, mark: str, parsed: set[int]) -> Any:
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
+            **_exact_floats(),
         )
     except pd.errors.ParserError as error:
         if "out of memory" in str(error):
             raise MemoryError from error
         return None
+
+
+@functools.cache
+def _exact_floats() -> dict[str, str]:
+    """Unless they are asked, older versions of pandas keep only 17 digits, leading zeros too."""
+    import pandas as pd
+
+    written = ["0.000000000000000085", "0.30000000000000004", "123456.78901234567"]
+    read = pd.read_csv(io.StringIO("\n".join(written)), header=None)[0].tolist()
+    return {} if read == list(map(float, written)) else {"float_precision": "round_trip"}
 
 
 def _plain_columns(sample: Grid, wanted: Wanted, decimal: str | None) -> tuple[str, set[int]]:

@@ -23,18 +23,23 @@ def read_workbook(path: Path, content: bytes, wanted: Wanted, sheet: str | None)
         try:
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             page = _page_with_table(path, book.worksheets, wanted, sheet)
-            merged, unsaved = _merges_and_formulas(page)
+            merged, unsaved = _merges_and_formulas(page, _awaits_calculation(content))
             header = find_header(_records(page), wanted)
             grid = gather(_unmerged(_records(page), merged, header.row), header, None, ragged=True)
         except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
             raise ValueError(f"{path} is not a readable .xlsx workbook: {error}") from None
-    needed = {index for index, name in enumerate(grid.header) if key(name) in wanted.keys}
     for row, column in unsaved:
-        if row > header.row and column - 1 in needed:
+        if row <= header.row or column - 1 not in grid.columns:
+            continue
+        name = grid.header[column - 1]
+        if key(name) in wanted.keys:
             raise ValueError(
-                f"row {row}, column {grid.header[column - 1]!r}: the cell is a formula with no "
-                "saved value. Open the workbook in a spreadsheet program, and save it again"
+                f"row {row}, column {name!r}: the cell is a formula with no saved value. Open the "
+                "workbook in a spreadsheet program, recalculate it, and save it again"
             )
+        # A reader that picks its own columns must not take this for one of zeros.
+        del grid.columns[column - 1]
+        grid.notes.append(f"Column {name!r} was not read: its formulas have no saved values.")
     return grid
 
 
@@ -57,7 +62,14 @@ def _records(page: Any) -> Iterator[NumberedRow]:
     return enumerate(page.iter_rows(values_only=True), 1)
 
 
-def _merges_and_formulas(page: Any) -> tuple[list[Any], list[tuple[int, int]]]:
+def _awaits_calculation(content: bytes) -> bool:
+    """A program that cannot calculate, such as XlsxWriter, asks for that to be done on opening."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        books = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+        return any(re.search(rb"fullCalcOnLoad=.(1|true)", book) for book in books)
+
+
+def _merges_and_formulas(page: Any, uncalculated: bool) -> tuple[list[Any], list[tuple[int, int]]]:
     """The merged ranges, and the formulas that have no value. A streamed sheet tells neither."""
     from openpyxl.utils.cell import coordinate_to_tuple
     from openpyxl.worksheet.cell_range import CellRange
@@ -65,19 +77,27 @@ def _merges_and_formulas(page: Any) -> tuple[list[Any], list[tuple[int, int]]]:
     with page._get_source() as source:  # noqa: SLF001
         xml = source.read()
     merged = re.findall(rb"<(?:\w+:)?mergeCell [^>]*?ref=.([A-Z]+\d+:[A-Z]+\d+)", xml)
-    unsaved = []
+    values = {}
     if re.search(rb"<(?:\w+:)?f[ >/]", xml):
         for _, row in ElementTree.iterparse(io.BytesIO(xml)):
             if row.tag.endswith("}row"):
-                unsaved += [cell.attrib["r"] for cell in row if _is_unsaved(cell)]
+                for cell in row:
+                    if cell.find("{*}f") is not None and "r" in cell.attrib:
+                        values[coordinate_to_tuple(cell.attrib["r"])] = _saved_value(cell)
                 row.clear()
-    return [CellRange(span.decode()) for span in merged], list(map(coordinate_to_tuple, unsaved))
+    # In a workbook that was never calculated, 0 stands in for each value that was not supplied.
+    supplied = {column for (_, column), value in values.items() if value not in ("0", None)}
+    unsaved = [
+        (row, column)
+        for (row, column), value in values.items()
+        if value is None or (uncalculated and column not in supplied)
+    ]
+    return [CellRange(span.decode()) for span in merged], unsaved
 
 
-def _is_unsaved(cell: ElementTree.Element) -> bool:
+def _saved_value(cell: ElementTree.Element) -> str | None:
     # A formula that gave empty text has the type "str".
-    formula = cell.find("{*}f") is not None and "r" in cell.attrib
-    return formula and cell.get("t") != "str" and not cell.findtext("{*}v")
+    return cell.findtext("{*}v") or ("" if cell.get("t") == "str" else None)
 
 
 def _unmerged(

@@ -14,6 +14,7 @@ class LinkColumns(Reading, total=False):
     head: str | None
     link_id: str | None
     length: str | None
+    two_way: bool | None
     categorical: Sequence[str] | Mapping[str, object] | None
 
 
@@ -22,12 +23,13 @@ class TripColumns(Reading, total=False):
 
     tail: str | None
     head: str | None
-    trip: str | None
+    trip: str | Sequence[str] | None
     node: str | None
     link: str | None
     path: str | None
     order: str | None
     person: str | None
+    weight: str | None
     turns: bool | None
 
 
@@ -42,7 +44,7 @@ class RouteLayout:
     """How to read the network again, and new trips on it, as plain values that can be saved.
 
     Attributes:
-        links: The path of the links, if they came from a file.
+        links: The full path of the links, if they came from a file. It is saved as a relative one.
         columns: A `RouteColumns`, with the features that were read.
         levels: Those of each text feature, base first.
         per_link: Whether the fit has a weight for each link, rather than for each feature.

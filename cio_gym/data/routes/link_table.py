@@ -27,6 +27,7 @@ class LinkTable:
 
     Attributes:
         ids: The name of each link, if the table gave any in its `id_column`.
+        opposites: With `two_way`, the link that runs the other way along each, or else itself.
         measure: The name of the `lengths`, by which routes are shortest and overlap.
         features, levels: The columns that were weighed, and the levels of those that are text.
     """
@@ -41,6 +42,7 @@ class LinkTable:
         self.measure, self.lengths = measured or _measure(network)
         parts_of(network).table = self
         self.id_column = "link"
+        self.opposites: Indices | None = None
         self.features: Sequence[str] = network.names
         self.levels: dict[str, Sequence[str]] = {}
 
@@ -52,12 +54,11 @@ class LinkTable:
     @cached_property
     def labels(self) -> list[str]:
         """A different name for each link."""
-        if self.ids is not None:
-            return self.ids
+        nodes, pairs = self.nodes, self.graph.links.tolist()
         seen: Counter[str] = Counter()
         labels = []
-        for tail, head in self.graph.links.tolist():
-            seen[label := f"{self.nodes[tail]}>{self.nodes[head]}"] += 1
+        for label in self.ids or (f"{nodes[tail]}>{nodes[head]}" for tail, head in pairs):
+            seen[label] += 1
             labels.append(label if seen[label] == 1 else f"{label}#{seen[label]}")
         return labels
 

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from cio_gym._support.arguments import flag
 from cio_gym._support.types import Array, Indices
 from cio_gym.data.cells.formulas import definition
 from cio_gym.data.cells.sources import read_cells
@@ -18,7 +19,7 @@ from cio_gym.data.choices.options import OptionRows
 from cio_gym.data.formats.tntp import read_network as read_tntp
 from cio_gym.data.reading import listed, refuse_unknown
 from cio_gym.data.routes.layout import LinkColumns, ends
-from cio_gym.data.routes.link_table import COUNT, LinkTable, as_names, label_of
+from cio_gym.data.routes.link_table import COUNT, MOSTLY, LinkTable, as_names, find_pairs, label_of
 from cio_gym.data.words import key
 from cio_gym.problems import Network
 
@@ -42,6 +43,7 @@ def read_network(
         link_id: The column that names each link, for trips that list links.
         length: The column by which the baseline is shortest and overlap is measured. By default
             it is `"length"`, or else the first feature that is like a length.
+        two_way: Whether each row is a link each way, unless the table lists the way back too.
         skip_bad: Whether to leave out links with a bad cell, and say so in the network's `notes`.
     """
     refuse_unknown(columns, LinkColumns)
@@ -67,6 +69,11 @@ def read_links(
             break
         cells.keep(good)
 
+    opposites = None
+    if flag("two_way", columns.get("two_way") or False):
+        links, rows, opposites = _both_ways(links, cells)
+        matrix, ids = matrix[rows], ids and [ids[row] for row in rows]
+        measured = measured and (measured[0], measured[1][rows])
     names = names if nodes is None else [nodes[number] for number in names]
     zones = [name for name in names if name < first_through_node] if first_through_node else []
     pairs = [(names[tail], names[head]) for tail, head in links.tolist()]
@@ -75,7 +82,19 @@ def read_links(
     table = LinkTable(network, ids, measured)
     table.features, table.levels = features, dict(layout.levels)
     table.id_column = columns.get("link_id") or table.id_column
+    table.opposites = opposites
     return table
+
+
+def _both_ways(links: Indices, cells: Cells) -> tuple[Indices, Indices, Indices]:
+    """The links and then the ways back, with the row of each and its `LinkTable.opposites`."""
+    listed = find_pairs(links, np.zeros(len(links)), links[:, 1], links[:, 0])[1] > 0
+    if count := int((listed & (links[:, 0] != links[:, 1])).sum()):
+        cells.note(f"{count:,} links have their way back in the table, so they got no other.")
+    added, opposites = np.flatnonzero(~listed), np.arange(len(links))
+    rows = np.concatenate([opposites, added])
+    opposites[added] = len(links) + np.arange(len(added))
+    return np.vstack([links, links[added, ::-1]]), rows, np.concatenate([opposites, added])
 
 
 def _cells(source: Any, columns: Mapping[str, Any]) -> tuple[Cells, Sequence[str]]:
@@ -96,7 +115,9 @@ def _cells(source: Any, columns: Mapping[str, Any]) -> tuple[Cells, Sequence[str
     if len(cells.columns) < len(header := list(filter(None, cells.header))):
         cells = read_cells(source, header, reading)
     coded = (entry.partition("=")[0] for entry in listed("categorical", columns.get("categorical")))
-    chosen = {*_numeric(cells, taken), *(cells.find([name]) for name in coded)}
+    asked = {cells.search([name]) for name in wanted}
+    numeric = _complete(cells, _numeric(cells, taken), asked, bool(columns.get("skip_bad")))
+    chosen = {*numeric, *(cells.find([name]) for name in coded)}
     found = [cells.header[column] for column in sorted(chosen)] or [COUNT]
     cells.note(f"The features are {', '.join(found):.300}. To choose others, give --features.")
     return cells, found
@@ -111,6 +132,29 @@ def _numeric(cells: Cells, taken: Sequence[int]) -> list[int]:
             if np.isfinite(values).mean() > 0.5 and values.any():
                 kept.setdefault(values.tobytes(), column)
     return list(kept.values())
+
+
+def _complete(cells: Cells, found: list[int], asked: set[int | None], skip_bad: bool) -> list[int]:
+    """Those `found`, less any with a bad cell that nobody `asked` for, if a length is left.
+
+    With `skip_bad` such a cell closes its link, but not if it is a list, which is no fault: OSMnx
+    writes one for a street that it merged from several.
+    """
+    whole = [column for column in found if np.isfinite(cells.values(column)).all()]
+    if not any((cells.values(column) > 0).mean() >= MOSTLY for column in whole):
+        return found
+    kept = []
+    for column in found:
+        lists = column not in whole and any(x.startswith("[") for x in cells.distinct(column)[1])
+        if column in whole or column in asked or (skip_bad and not lists):
+            kept.append(column)
+            continue
+        bad = ~np.isfinite(cells.values(column))
+        cells.note(
+            f"Column {cells.header[column]!r} was left out of the features, since {bad.sum():,} of "
+            f"its cells are not one number. The first is in row {cells.rows[bad.argmax()]}."
+        )
+    return kept
 
 
 def _links(cells: Cells, names: tuple[str, str]) -> tuple[Indices, list[Any]]:

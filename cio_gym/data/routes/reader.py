@@ -23,6 +23,8 @@ from cio_gym.problems.route.graph import HEAD, TAIL
 # If this share of the trips turn straight back somewhere, a model of turns is worth a try.
 MANY_U_TURNS = 0.05
 
+TWO_WAY = "If links run both ways, give --two-way (two_way=True)"
+
 
 def read_trips(source: Any, network: Network, **columns: Unpack[TripColumns]) -> Trips:
     """Read trips from a DataFrame, from any file that `read_choices` reads, or from lists of nodes.
@@ -31,11 +33,12 @@ def read_trips(source: Any, network: Network, **columns: Unpack[TripColumns]) ->
     per link gives either the link's name or, as the links' own table does, its two nodes.
 
     Args:
-        trip: The column that tells which rows form a trip: `"trip"` by default.
+        trip: The column, or columns, that tell which rows form a trip: `"trip"` by default.
         node, link, path: The column of one of the three forms. By default it has that very name.
             A path lists links if the network was read with a `link_id`, and otherwise nodes.
-        order: A column of numbers or ISO times that sorts a trip's rows, if they are not in order.
+        order: A column of numbers or times that sorts a trip's rows, if they are not in order.
         person: The column that tells who travelled, so that people are held out whole.
+        weight: The column of each trip's survey weight or count.
         turns: Whether a trip starts on its first link and ends on its last, and chooses the turns
             between them. A U-turn is then a feature too.
         skip_bad: Whether to leave out trips with a gap or an unknown node, and say so in `notes`.
@@ -49,7 +52,7 @@ def links_for(
 ) -> LinkTable:
     """The links, read with those of the `RouteColumns` that are meant for them."""
     if isinstance(links, Network):
-        unusable = ("features", "categorical", "link_id", "length", "derive")
+        unusable = ("features", "categorical", "link_id", "length", "derive", "two_way")
         if given := [name for name in unusable if columns.get(name) and levels is None]:
             raise ValueError(f"this network is already read, so {given[0]} cannot apply to it")
         return table_of(links)
@@ -93,7 +96,10 @@ def _trips(source: Any, table: LinkTable, columns: Mapping[str, Any]) -> TripCas
     too_few = "has one link, and so no turn" if turns else "has one node, and so no link"
     steps.reject(short[owners], "too few steps", lambda _: too_few)
     groups = _groups(steps, columns.get("person"))
+    weight = columns.get("weight")
+    weights = None if weight is None else cells.weights(weight, steps.row_owners, "trips")
     good = cells.sift(steps.row_owners, "trips")
+    good = good if weights is None else cells.weighty(weights, good, "trips")
 
     kept = taken & good[owners]
     roads, owners = roads[kept], owners[kept]
@@ -108,6 +114,7 @@ def _trips(source: Any, table: LinkTable, columns: Mapping[str, Any]) -> TripCas
         labels=tuple(steps.trips[trip] for trip in np.flatnonzero(good)),
         sizes=np.bincount(owners, minlength=len(good))[good],
         groups=np.unique(groups[good], return_inverse=True)[1],
+        weights=None if weights is None else weights[good],
         notes=tuple(cells.notes),
         skipped=dict(cells.skipped),
         network=table.network_of(turns),
@@ -149,12 +156,18 @@ def links_taken(steps: Steps, table: LinkTable) -> tuple[Indices, Any]:
     left, resumed = table.graph.links[before, HEAD], table.graph.links[roads, TAIL]
     broken = follows & (before >= 0) & (roads >= 0) & (left != resumed)
     in_zone, names = left == table.graph.arrivals[resumed], table.nodes
+
+    def backwards(step: int) -> bool:
+        """Whether the two links would join, if they could be turned round."""
+        earlier, later = table.graph.links[[before[step], roads[step]]]
+        return steps.are_links and table.opposites is None and bool(np.isin(earlier, later).any())
+
     steps.reject(
         broken & ~in_zone,
         "a gap",
         lambda step: (
             f"has a gap: it arrives at {names[left[step]]!r:.40}, "
-            f"and goes on from {names[resumed[step]]!r:.40}"
+            f"and goes on from {names[resumed[step]]!r:.40}" + f". {TWO_WAY}" * backwards(step)
         ),
     )
     steps.reject(
@@ -170,10 +183,11 @@ def _joining(steps: Steps, table: LinkTable, tails: Indices, heads: Indices) -> 
     roads, choices = table.between(tails, heads)
 
     def gap(step: int) -> str:
+        start, end = names[tails[step]], names[heads[step]]
         against = table.between(heads[step : step + 1], tails[step : step + 1])[1].any()
         return (
-            f"has a gap: no link leads from {names[tails[step]]!r:.40} to "
-            f"{names[heads[step]]!r:.40}{', though one leads the other way' if against else ''}"
+            f"has a gap: no link leads from {start!r:.40} to {end!r:.40}"
+            + f", though one leads the other way. {TWO_WAY}" * bool(against)
         )
 
     steps.reject(known & (roads < 0), "a gap", gap)

@@ -1,19 +1,22 @@
 """Find the nodes or links that each trip lists, in any of the forms that a table may have."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from cio_gym._support.types import Array, Indices, Mask
+from cio_gym._support.types import Indices, Mask
 from cio_gym.data.cells.sources import read_cells
 from cio_gym.data.cells.values import Cells
+from cio_gym.data.reading import listed
 from cio_gym.data.routes.layout import ends
 from cio_gym.data.routes.link_table import LinkTable
 from cio_gym.data.routes.paths import SEPARATORS, split_path
+from cio_gym.data.routes.times import in_order, iso_seconds
 from cio_gym.data.words import key
+from cio_gym.problems.route.graph import HEAD, TAIL
 
 # So many paths are enough to tell what parts their entries.
 SAMPLE = 200
@@ -50,7 +53,7 @@ class Steps:
         return self.row_owners[self.rows]
 
     def reject(self, bad: Mask, reason: str, message: Callable[[int], str]) -> None:
-        """NumberedRow the `bad` steps, with a `message` about the first."""
+        """Record the `bad` steps, with a `message` about the first."""
         if bad.any():
             trip = self.trips[self.owners[first := int(bad.argmax())]]
             self.cells.reject(self.rows[bad], self.column, reason, f"trip {trip} {message(first)}")
@@ -70,7 +73,8 @@ def read_steps(
         "link": [columns["link"]] if "link" in given else ["link", table.id_column],
         "path": [columns.get("path") or "path"],
     }
-    others = [columns.get("trip") or "trip", columns.get("order"), columns.get("person")]
+    keys = listed("trip", columns.get("trip") or "trip")
+    others = [*keys, *_parts(keys), *map(columns.get, ("order", "person", "weight"))]
     wanted = [*chain(*names.values()), *filter(None, others), *ends(columns), *ENDS, *COUNTERS]
     reading: Any = columns
     cells = read_cells(_as_table(source), wanted, reading)
@@ -109,14 +113,51 @@ def _as_table(source: Any) -> Any:
 def _from_rows(
     cells: Cells, table: LinkTable, columns: Mapping[str, Any], places: list[int], are_links: bool
 ) -> Steps:
-    owners, trips = cells.labels(cells.find([columns.get("trip") or "trip"]), fill_down=True)
-    order = columns.get("order")
-    times = np.zeros(len(owners)) if order is None else _times(cells, cells.find([order]))
-    rows = np.lexsort((times, owners))
-    if order is None:
-        _note_disorder(cells, owners, rows)
-    numbers = [_numbers(cells, table, column, are_links)[rows] for column in places]
-    return Steps(cells, trips, owners, rows, np.column_stack(numbers), are_links, places[-1])
+    keys = (cells.find([name]) for name in _trip_names(cells, columns))
+    owners, trips = cells.joint_labels(keys, fill_down=True)
+    if (order := columns.get("order")) is None:
+        _note_disorder(cells, owners, rows := np.argsort(owners, kind="stable"))
+    else:
+        rows = in_order(cells, cells.find([order]), owners)
+    numbers = np.column_stack([_numbers(cells, table, x, are_links)[rows] for x in places])
+    return _oriented(Steps(cells, trips, owners, rows, numbers, are_links, places[-1]), table)
+
+
+def _trip_names(cells: Cells, columns: Mapping[str, Any]) -> tuple[str, ...]:
+    """Commas part the columns that identify a trip, unless one column has that very name."""
+    names = listed("trip", columns.get("trip") or "trip")
+    return names if cells.search(names[:1]) is not None else _parts(names)
+
+
+def _parts(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(part.strip() for name in names for part in name.split(","))
+
+
+def _oriented(steps: Steps, table: LinkTable) -> Steps:
+    """A two-way link has one name, so the trip's other links must tell which way it was taken."""
+    if not steps.are_links or table.opposites is None:
+        return steps
+    ends, opposites = table.graph.links.tolist(), table.opposites.tolist()
+
+    def follow(first: int, rest: list[int]) -> tuple[int, list[int]]:
+        """The number of gaps and the links, if the trip starts so. A repeated link is a wait."""
+        gaps, links = 0, [first]
+        for link in rest:
+            last = links[-1]
+            if min(link, last) >= 0 and last in (link, opposites[link]):
+                link = last
+            elif min(link, last) >= 0 and ends[link][TAIL] != ends[last][HEAD]:
+                link = opposites[link]
+                gaps += ends[link][TAIL] != ends[last][HEAD]
+            links.append(link)
+        return gaps, links
+
+    links = []
+    for trip in np.split(steps.numbers[:, 0], np.flatnonzero(np.diff(steps.owners)) + 1):
+        first, *rest = trip.tolist()
+        starts = (first, opposites[first]) if first >= 0 else (first,)
+        links += min(follow(start, rest) for start in starts)[1]
+    return replace(steps, numbers=np.array(links)[:, None])
 
 
 def _note_disorder(cells: Cells, owners: Indices, rows: Indices) -> None:
@@ -127,31 +168,13 @@ def _note_disorder(cells: Cells, owners: Indices, rows: Indices) -> None:
         codes, labels = cells.distinct(column)
         counts = pd.to_numeric(labels, errors="coerce")
         if np.isnan(counts).all():
-            counts = _seconds(labels)
+            counts = iso_seconds(labels)
         if (falls := (np.diff(counts[codes[rows]]) < 0) & (np.diff(owners[rows]) == 0)).any():
             cells.note(
                 "A trip's rows were taken in file order, though the value falls at "
                 f"{cells.place(rows[falls.argmax() + 1], column)}. To sort them, give "
                 f"--order {cells.header[column]}."
             )
-
-
-def _seconds(labels: list[str]) -> Array:
-    import pandas as pd
-
-    moments = pd.to_datetime(labels, format="ISO8601", utc=True, errors="coerce")
-    seconds: Array = (moments - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
-    return seconds
-
-
-def _times(cells: Cells, column: int) -> Array:
-    """Numbers, or dates and times as ISO 8601 writes them, such as 2024-05-31 08:15:00."""
-    if not cells.is_text(column):
-        return cells.numbers(column)
-    codes, labels = cells.labels(column)
-    seconds: Array = _seconds(labels)[codes]
-    cells.reject_unlike(np.isnan(seconds), column, "a number, or a time like 2024-05-31 08:15:00")
-    return seconds
 
 
 def _from_ends(cells: Cells, table: LinkTable, columns: Mapping[str, Any]) -> Steps:
@@ -189,16 +212,16 @@ def _from_paths(cells: Cells, table: LinkTable, columns: Mapping[str, Any], colu
         f"an unknown {kind}",
         lambda step: f"has {labels[entries[step]]!r:.40}, which is not a {kind}{hint}",
     )
-    return steps
+    return _oriented(steps, table)
 
 
 def _row_names(cells: Cells, columns: Mapping[str, Any], required: bool = True) -> list[str]:
     """Where a row is a trip, it needs no name."""
-    trip = columns.get("trip")
-    column = cells.find([trip]) if trip and required else cells.search([trip or "trip"])
-    if column is None:
+    look_up = cells.find if columns.get("trip") and required else cells.search
+    found = [look_up([name]) for name in _trip_names(cells, columns)]
+    if len(keys := [column for column in found if column is not None]) < len(found):
         return [str(row) for row in cells.rows.tolist()]
-    codes, labels = cells.labels(column)
+    codes, labels = cells.joint_labels(keys, fill_down=False)
     return [labels[code] for code in codes]
 
 

@@ -23,6 +23,7 @@ from cio_gym.offline.inputs.precision import SOLVER_ERROR
 from cio_gym.offline.inputs.rounding import MeantDecision, describe_readings, read_decision
 from cio_gym.problems import Likelihood, Problem
 from cio_gym.problems.base import Sample, options_of, shared_likelihood
+from cio_gym.problems.likelihood import Weighable
 from cio_gym.problems.menu.logit import MenuLogit
 
 Demonstration: TypeAlias = tuple[Problem, ArrayLike]
@@ -44,6 +45,8 @@ class Observed:
         sampled: Whether some demonstration is a trajectory, which implies no cut.
         inside: How many continuous decisions are near no vertex.
         groups: The person behind each demonstration, if that is known.
+        weights: How much each counts, if they differ, as a multiple of `mean_weight`. So no ridge
+            or tolerance hangs on the units in which a survey gave them.
     """
 
     gaps: Array
@@ -55,6 +58,8 @@ class Observed:
     sampled: bool = False
     inside: int = 0
     groups: Indices | None = None
+    weights: Array | None = None
+    mean_weight: float = 1.0
     notes: tuple[str, ...] = ()
 
     @property
@@ -74,7 +79,17 @@ class Observed:
     def likelihood(self) -> Likelihood | None:
         """The problems' own, or else that of menus."""
         own = self.pairs and shared_likelihood((entry.problem for entry in self.shown), self.pairs)
-        return own or (MenuLogit(self.gaps, self.owners, self.count) if self.menus else None)
+        found = own or (MenuLogit(self.gaps, self.owners, self.count) if self.menus else None)
+        if found is None or self.weights is None:
+            return found
+        if not isinstance(found, Weighable):
+            raise ValueError(f"the {found.name} of these problems cannot take weights")
+        return found.weighted(self.weights)
+
+    def weighted(self, weights: Array | None) -> "Observed":
+        if weights is None:
+            return self
+        return replace(self, weights=weights / weights.mean(), mean_weight=float(weights.mean()))
 
     def as_menus(self) -> "Observed":
         """For `"logit"`, if there is no likelihood: problems may be menus without saying so."""
@@ -121,13 +136,14 @@ def observe(demonstrations: Iterable[Demonstration], tolerance: float | None = N
     if not (isinstance(cases := demonstrations, Cases) and len(cases)):
         return _one_by_one(demonstrations, tolerance, None)
     if (rivals := cases.rivals()) is None:
-        return _one_by_one(cases, tolerance, cases.groups)
+        return _one_by_one(cases, tolerance, cases.groups).weighted(cases.weights)
 
     def shown(index: int) -> ShownDecision:
         menu, choice = cases[index]
         return ShownDecision(index, menu, menu.features(choice))
 
-    return Observed(*rivals, _OnDemand(len(cases), shown), menus=True, groups=cases.groups)
+    menus = Observed(*rivals, _OnDemand(len(cases), shown), menus=True, groups=cases.groups)
+    return menus.weighted(cases.weights)
 
 
 def _one_by_one(pairs: Iterable[Any], tolerance: float | None, groups: Indices | None) -> Observed:

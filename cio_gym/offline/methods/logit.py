@@ -12,7 +12,7 @@ from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
 from cio_gym.offline.diagnosis.check import ConsistencyCheck
 from cio_gym.offline.inputs.demonstrations import Observed
 from cio_gym.offline.methods.newton import MAX_STEPS, RIDGE, NotConverged, minimise
-from cio_gym.offline.methods.standard_errors import Errors, by_group, standard_errors
+from cio_gym.offline.methods.standard_errors import Errors, by_group, roots, standard_errors
 from cio_gym.problems.likelihood import Rescaled
 
 # A likelihood that does not exist at this many doublings of a cost exists at no multiple of it.
@@ -49,6 +49,8 @@ class Estimate(NamedTuple):
     null_log_likelihood: float | None = None
     standard_errors: Array | None = None
     robust_standard_errors: Array | None = None
+    covariance: Array | None = None
+    robust_covariance: Array | None = None
 
 
 def logit(
@@ -66,9 +68,13 @@ def logit(
     else:
         errors = search.errors(cost, hessian, names, separable)
         notes = [PARTLY_SEPARABLE] * separable
-    plain, robust = (None if error is None else error / scale for error in errors[:2])
+    # The search took the weights to have a mean of one. The sandwich is the same at any mean.
+    mean, scales = check.observed.mean_weight, np.outer(scale, scale)
+    plain = None if errors.plain is None else errors.plain / scales / mean
+    robust = None if errors.robust is None else errors.robust / scales
     coefficients = np.where(abs(cost) > RESIDUE * abs(cost).max(), cost / scale, 0.0)
-    estimate = Estimate(coefficients, 0.0 - loss, model.null, plain, robust)
+    fits = 0.0 - loss * mean, model.null and model.null * mean
+    estimate = Estimate(coefficients, *fits, roots(plain), roots(robust), plain, robust)
     return coefficients, estimate, [*notes, *model.notes, *errors.notes]
 
 

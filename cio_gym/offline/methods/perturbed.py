@@ -31,7 +31,12 @@ SPREAD, RELATIVE_RATE = 0.2, 0.1
 
 
 def perturbed(
-    shown: Sequence[ShownDecision], walls: Walls, rng: np.random.Generator, *, bounded: bool
+    shown: Sequence[ShownDecision],
+    walls: Walls,
+    rng: np.random.Generator,
+    *,
+    bounded: bool,
+    weights: Array | None = None,
 ) -> Array:
     """AdaGrad within `walls`, averaged over its second half. It steps in balanced coordinates.
 
@@ -41,7 +46,7 @@ def perturbed(
     sample = [shown[index] for index in rng.permutation(len(shown))[:SAMPLE].tolist()]
     noise = _Multiplied(sample, walls) if bounded else _Added(sample, walls, rng)
     cost, squares, total = noise.start, np.zeros(walls.dim), np.zeros(walls.dim)
-    for step, batch in enumerate(counted(_batches(len(shown), rng), "steps")):
+    for step, batch in enumerate(counted(_batches(len(shown), weights, rng), "steps")):
         experts, rivals = np.zeros(walls.dim), np.zeros(walls.dim)
         for index in batch.tolist():
             entry, draw = shown[index], rng.standard_normal(walls.dim)
@@ -56,9 +61,16 @@ def perturbed(
     return walls.nearest(total / noise.scale)
 
 
-def _batches(count: int, rng: np.random.Generator) -> list[Indices]:
-    """Each demonstration once, in a random order, before any is taken again."""
+def _batches(count: int, weights: Array | None, rng: np.random.Generator) -> list[Indices]:
+    """Each demonstration once, in a random order, before any is taken again.
+
+    With `weights`, each comes as often as its share of them says, to within one time.
+    """
     total = solves(count)
+    if weights is not None:
+        marks = (np.arange(total) + rng.random()) / total
+        order = (weights.cumsum() / weights.sum())[:-1].searchsorted(marks)
+        return np.array_split(rng.permutation(order), STEPS)
     order = np.concatenate([rng.permutation(count) for _ in range(-(-total // count))])
     return np.array_split(order[:total], STEPS)
 

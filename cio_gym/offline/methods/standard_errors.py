@@ -24,7 +24,7 @@ FEW_GROUPS = 30
 
 
 class Errors(NamedTuple):
-    """NaN stands for a weight that has no error, and None for all of them."""
+    """Covariances. NaN stands for a weight that has no error, and None for all of them."""
 
     plain: Array | None = None
     robust: Array | None = None
@@ -69,20 +69,24 @@ def standard_errors(
     if (missing := pinned | undetermined).all():
         return Errors(notes=tuple(notes))
 
-    def roots(matrix: Array) -> Array:
-        return np.where(missing, np.nan, np.sqrt(np.abs(np.diag(matrix))))
+    def known(matrix: Array) -> Array:
+        return np.where(missing | missing[:, None], np.nan, (matrix + matrix.T) / 2)
 
     # The scores sum to zero, so it takes one group more than there are weights to span them.
     if len(scores) <= rank:
         notes.append(f"Robust errors need more than {rank} independent people or demonstrations.")
-        return Errors(roots(covariance), None, tuple(notes))
+        return Errors(known(covariance), None, tuple(notes))
     if len(scores) < FEW_GROUPS:
         notes.append(
             f"The robust errors rest on only {len(scores)} independent people or demonstrations, "
             "so they are likely to be too small."
         )
     sandwich = covariance @ (scores.T @ scores) @ covariance
-    return Errors(roots(covariance), roots(sandwich), tuple(notes))
+    return Errors(known(covariance), known(sandwich), tuple(notes))
+
+
+def roots(covariance: Array | None) -> Array | None:
+    return None if covariance is None else np.sqrt(np.abs(np.diag(covariance)))
 
 
 def by_group(scores: Array, groups: Indices | None) -> Array:

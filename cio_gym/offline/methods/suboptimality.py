@@ -30,7 +30,7 @@ def suboptimality(observed: Observed, pool: CutPool, ridge: float) -> Array:
         ]
         cuts, owners = np.vstack([cuts, *found]), np.concatenate([owners, *sources])
         informative = cuts.any(axis=1)
-        loss = _margin_loss(cuts[informative], owners[informative])
+        loss = _margin_loss(cuts[informative], owners[informative], observed.weights)
         cost = minimise(loss, ridge, pool.walls, cost)
     return cost / scale
 
@@ -42,13 +42,13 @@ def _distinct(cuts: Array) -> Array:
     )
 
 
-def _margin_loss(cuts: Array, owners: Indices) -> Loss:
+def _margin_loss(cuts: Array, owners: Indices, counts: Array | None) -> Loss:
     """Huber's hinge, averaged over each demonstration's rivals.
 
     It grows only linearly, so one blunder has a bounded pull. Taking the worst rival instead of
     the average would make zero the best cost once a few decisions are mistakes.
     """
-    weights = 1 / np.bincount(owners)[owners]
+    weights = (1 if counts is None else counts[owners]) / np.bincount(owners)[owners]
 
     def loss(cost: Array) -> Local:
         shortfalls = np.maximum(1 - cuts @ cost, 0)

@@ -126,9 +126,10 @@ def _popularity(train: Baskets, cases: Baskets) -> Array:
     """For each good of the `cases`, how often it was taken in `train` when it was on offer."""
     kinds, seen = cases.names_or_places, train.names_or_places
     bought, offered = (
-        np.bincount(seen, which, kinds.max() + 1) for which in (train.taken, train.available)
+        np.bincount(seen, which * train.counts[train.owners], kinds.max() + 1)
+        for which in (train.taken, train.available)
     )
-    shares: Array = bought / offered.clip(1)
+    shares: Array = bought / np.where(offered > 0, offered, 1)
     return shares[kinds]
 
 

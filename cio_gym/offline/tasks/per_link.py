@@ -52,6 +52,8 @@ def fit_per_link(trips: TripCases, plain: Fit, ridge: float | None, seed: int) -
         log_likelihood=log_likelihood,
         standard_errors=None,
         robust_standard_errors=None,
+        covariance=None,
+        robust_covariance=None,
         _certifier=None,
         _bounds=None,
     )

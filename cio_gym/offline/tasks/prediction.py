@@ -12,7 +12,7 @@ from cio_gym._support.types import Array, Indices
 from cio_gym.data.choices.baskets import Baskets, read_baskets
 from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.menus import read_menus
-from cio_gym.data.choices.table import Choices, Offers
+from cio_gym.data.choices.table import NO_ROW, Choices, Offers
 from cio_gym.data.reading import Content, Reading, Source, refuse_unknown
 from cio_gym.offline.result import Fit, Verdict, decided, layout_of
 from cio_gym.offline.tasks.route_prediction import predict_routes
@@ -73,7 +73,10 @@ def predict(
     if (layout := layout_of(fit)) is None:
         raise ValueError("this fit did not come from a table: use fit.decide(problem)")
     of_menus = isinstance(layout, Layout) and layout.basket is None
-    if flag("probabilities", probabilities) and (fit.coefficients is None or not of_menus):
+    if flag("probabilities", probabilities) and not of_menus:
+        kind = "baskets" if isinstance(layout, Layout) else "routes"
+        raise ValueError(f"only a logit of menus gives probabilities, and this is a fit of {kind}")
+    if probabilities and fit.coefficients is None:
         raise ValueError("only a logit of menus gives probabilities: fit with the method logit")
     if not isinstance(layout, Layout):
         decisions = predict_routes(fit, layout, menus, links, reading)
@@ -81,6 +84,8 @@ def predict(
         raise ValueError("links is for a fit of routes, and this is not one")
     else:
         decisions = _predict_table(fit, menus, layout, reading, probabilities)
+    doubts = (f"Warning: {warning}" for warning in fit.warnings)
+    decisions.attrs["notes"] = (*doubts, *decisions.attrs["notes"])
     if fit.consistent:
         decisions.attrs["notes"] = (
             *decisions.attrs["notes"],
@@ -136,9 +141,12 @@ def _per_good(fit: Fit, baskets: Baskets) -> Columns:
 
 
 def _identity(table: Offers, options: Indices) -> Columns:
+    import pandas as pd
+
+    rows = table.rows[options]
     return {
         "case": np.array(table.labels, object)[table.owners[options]],
-        "row": table.rows[options],
+        "row": pd.arrays.IntegerArray(rows, rows == NO_ROW) if table.layout.none_option else rows,
         "alternative": np.array(table.alternatives, object)[table.kinds[options]],
     }
 

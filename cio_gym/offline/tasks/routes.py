@@ -163,8 +163,10 @@ def _layout(
 ) -> RouteLayout:
     """What `predict` needs: what was said of the links and of the trips' columns."""
     kept = {name: value for name, value in columns.items() if value is not None}
-    for name in ("where", "person"):
+    for name in ("where", "person", "weight"):
         kept.pop(name, None)
     lists = {name: listed(name, kept.get(name)) for name in ("categorical", "derive", "missing")}
+    if not isinstance(kept.get("trip", ""), str):
+        kept["trip"] = listed("trip", kept["trip"])
     path = str(Path(links).resolve()) if isinstance(links, str | os.PathLike) else None
     return RouteLayout(path, kept | lists | {"features": table.features}, table.levels, per_link)

@@ -29,7 +29,10 @@ class Scores(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trial(Generic[Held]):
-    """A `cost` that is tried on some `cases`, beside the plain rule."""
+    """A `cost` that is tried on some `cases`, beside the plain rule.
+
+    Each score is multiplied by its case's weight over the mean one, so their `mean` is weighted.
+    """
 
     cases: Held
     cost: Array
@@ -105,8 +108,12 @@ class Study(ABC, Generic[Held]):
         """The name of that rule."""
 
     def _trial(self, fitted: Fit, train: Held, cases: Held) -> Trial[Held]:
-        scores = self.scores(cases, fitted.cost)
-        return Trial(cases, fitted.cost, scores, self.baseline(train, cases))
+        counts = cases.counts[self.scored(cases)]
+        own, plain = (
+            Scores(*(score * counts / counts.mean() for score in scores))
+            for scores in (self.scores(cases, fitted.cost), self.baseline(train, cases))
+        )
+        return Trial(cases, fitted.cost, own, plain)
 
     def _hidden(self, cases: Held) -> Mask:
         """Which cases to test on: those of a share of the people."""
@@ -117,4 +124,6 @@ class Study(ABC, Generic[Held]):
 
 
 def mean(scores: Array) -> float:
-    return float(scores.mean())
+    """Weights leave rounding error in a perfect score."""
+    share = float(scores.mean())
+    return 1.0 if math.isclose(share, 1, rel_tol=1e-12) else share

@@ -110,8 +110,8 @@ class _MenuStudy(Study[Choices]):
         return _credited(np.concatenate([credit(batch) for batch in batches]))
 
     def baseline(self, train: Choices, cases: Choices) -> Scores:
-        kinds, choices = cases.names_or_places, train.chosen[self.scored(train)]
-        counts = np.bincount(train.names_or_places[choices], minlength=kinds.max() + 1)
+        kinds, votes = cases.names_or_places, train.counts * self.scored(train)
+        counts = np.bincount(train.names_or_places[train.chosen], votes, kinds.max() + 1)
         popularity = np.where(cases.available, counts[kinds], -1)
         best = popularity == np.maximum.reduceat(popularity, cases.starts).repeat(cases.sizes)
         ties = np.add.reduceat(best, cases.starts, dtype=np.int64)
@@ -127,4 +127,4 @@ def _credited(credit: Array) -> Scores:
 
 
 def _chance(menus: Choices) -> float:
-    return mean(1 / menus.offered[menus.offered > 1])
+    return float(np.average(1 / menus.offered, weights=menus.counts * (menus.offered > 1)))
