@@ -2,6 +2,7 @@
 
 from cio_gym.problems.base import Problem
 from cio_gym.problems.batch import Batch
+from cio_gym.problems.convex import CvxpyProblem
 from cio_gym.problems.knapsack import FractionalKnapsack, Knapsack
 from cio_gym.problems.labeling import Labeling
 from cio_gym.problems.likelihood import Likelihood
@@ -15,6 +16,7 @@ from cio_gym.problems.selection import Selection
 __all__ = [
     "MDP",
     "Batch",
+    "CvxpyProblem",
     "FractionalKnapsack",
     "Knapsack",
     "Labeling",

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,13 @@ class Variables:
             notes.append("The variables that the record leaves out were taken as zero.")
         return np.where(absent & ~free, 0.0, values), notes
 
+    def whole(self, record: Any) -> Array:
+        """The decision in a record that must leave nothing out."""
+        values, _ = self.read(record, "free", bool)
+        if (missing := np.isnan(values)).any():
+            raise ValueError(f"the decision has no value for {self.some(missing)}")
+        return values
+
     def some(self, chosen: Mask) -> str:
         return listing([self.names[at] for at in np.flatnonzero(chosen)])
 
@@ -89,7 +97,8 @@ class Variables:
         return errors
 
     def _placed(self, pairs: Iterable[tuple[str, Any]], notes: list[str]) -> Array:
-        values, unknown, seen = np.full(len(self.names), np.nan), {}, {}
+        values, unknown = np.full(len(self.names), np.nan), {}
+        seen: dict[int, str] = {}
         for name, value in pairs:
             if (place := self._place(name)) is None:
                 unknown[name] = value
@@ -112,7 +121,7 @@ class Variables:
     def _place(self, name: str) -> int | None:
         """Libraries spell `x[1,2]` as `x(1_2)` or `x_1,2_` when they write a file."""
         for spelling, places in zip(SPELLINGS, self._places, strict=True):
-            if len(found := places.get(spelling(name), ())) == 1:
+            if len(found := places.get(spelling(name), [])) == 1:
                 return found[0]
         return None
 
@@ -164,9 +173,9 @@ class Variables:
     def _seems_partial(
         self, values: Array, listed: Mask, feasible: Callable[[Array], bool]
     ) -> bool:
-        """A record that lists zeros is partial. One that skips within a family may have lost them.
+        """Zeros, or whole arrays, suggest a partial record. Gaps in a family suggest lost zeros.
 
-        Whether zeros in the gaps give a feasible decision must agree with either reading.
+        Unless the signs agree, with whether zeros in the gaps are feasible, the user must say.
         """
         absent = np.isnan(values)
         has_zero = bool((values[listed] == 0).any())
@@ -174,7 +183,8 @@ class Variables:
         if has_zero and not skips:
             return True
         fits = feasible(np.nan_to_num(values))
-        if has_zero and not fits:
+        has_array = not skips and listed.sum() > len(set(self._families[listed]))
+        if (has_zero or has_array) and not fits:
             return True
         if fits and skips and not has_zero and listed.sum() >= TELLING:
             return False
@@ -289,7 +299,7 @@ def _number(name: str, value: Any) -> float:
 
 
 def _is_amount(value: Any) -> bool:
-    return isinstance(value, int | float | np.number) and bool(abs(value) > 0)
+    return isinstance(value, Real) and abs(float(value)) > 0
 
 
 def listing(names: Sequence[str], most: int = 5) -> str:

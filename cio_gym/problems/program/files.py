@@ -14,11 +14,13 @@ from cio_gym._support.arguments import not_too_large, number
 from cio_gym._support.types import Array
 from cio_gym.problems.base import term_names
 from cio_gym.problems.polytope import Polytope
+from cio_gym.problems.program.loading import load, unescaped
 from cio_gym.problems.program.named import NamedProgram, RowNames
 from cio_gym.problems.program.scaling import variable_units
 from cio_gym.problems.records import listing, matching, name_of
 
-SUFFIXES = (".mps", ".lp", ".mps.gz", ".lp.gz")
+# Pyomo writes an objective's constant as a multiple of this variable, which no solution lists.
+PYOMO_ONE = "ONE_VAR_CONSTANT"
 
 
 def read_model(
@@ -58,10 +60,13 @@ def read_model(
 
 class _ModelFile:
     def __init__(self, path: Path) -> None:
-        self._path, self._lp = path, _loaded(path)
+        self._path, self._lp = path, load(path)
         lp, matrix = self._lp, self._lp.a_matrix_
-        self.names: tuple[str, ...] = tuple(lp.col_names_)
-        self._labels = tuple(lp.row_names_) or tuple(f"R{row}" for row in range(lp.num_row_))
+        self.names: tuple[str, ...] = tuple(map(unescaped, lp.col_names_))
+        self._labels = tuple(map(unescaped, lp.row_names_)) or tuple(
+            f"R{row}" for row in range(lp.num_row_)
+        )
+        self._label_set = set(self._labels)
         entries = np.array(matrix.value_, float), matrix.index_, matrix.start_
         self._rows = sparse.csc_array(entries, (lp.num_row_, lp.num_col_)).tocsr()
         self._objective = np.append(lp.col_cost_, lp.offset_) * int(lp.sense_)
@@ -94,6 +99,8 @@ class _ModelFile:
             )
         low, high, integral = np.array(lp.col_lower_), np.array(lp.col_upper_), kinds == 1
         low[integral], high[integral] = np.ceil(low[integral]), np.floor(high[integral])
+        if (one := self._columns.get(PYOMO_ONE)) is not None:
+            low[one] = high[one] = 1.0
         floors, ceilings = np.array(lp.row_lower_), np.array(lp.row_upper_)
         limits = np.nan_to_num(np.where(np.isfinite(floors), floors, ceilings), posinf=0)
         return Polytope(
@@ -109,7 +116,7 @@ class _ModelFile:
             entry_name=self.names.__getitem__,
         )
 
-    def _part(self, text: str) -> Array:
+    def _part(self, text: str) -> Any:
         kind, colon, pattern = text.partition(":")
         if (place := self._columns.get(text)) is not None and text != "objective":
             return np.eye(1, len(self.names) + 1, place)[0]
@@ -122,12 +129,11 @@ class _ModelFile:
         return np.append(self._found(text, self.names, "variable"), 0.0)
 
     def _row_choice(self, pattern: str) -> Array:
-        """Pyomo wraps a row's name, as `c_u_name_`, and writes a range as `r_l_` and `r_u_`."""
+        """By the names that the model gave its rows, unless `pattern` is one in the file."""
         labels = self._labels
-        if not matching(pattern, labels).any():
-            wrapped = (re.fullmatch(r"(?:c_[elu]|r_l)_(.*)_", label) for label in labels)
-            labels = tuple(name[1] if name else "" for name in wrapped)
-        return self._found(pattern, labels, "constraint", self._labels)
+        if pattern not in labels:
+            labels = tuple(_own_name(label, self._label_set) for label in labels)
+        return self._found(pattern, labels, "constraint", self._labels) * [*map(bool, labels)]
 
     def _found(
         self, pattern: str, names: Sequence[str], kind: str, shown: Sequence[str] = ()
@@ -143,30 +149,11 @@ class _ModelFile:
         return {name: place for place, name in enumerate(self.names)}
 
 
-def _loaded(path: Path) -> Any:
-    import highspy
-
-    if not path.name.lower().endswith(SUFFIXES):
-        raise ValueError(f"{path} must end in .mps or .lp, which says how to read it")
-    if not path.is_file():
-        raise ValueError(f"there is no file {path}")
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    # By default it drops a coefficient below 1e-9. This is the least that it allows.
-    highs.setOptionValue("small_matrix_value", 1e-12)
-    try:
-        failed = highs.readModel(str(path)) == highspy.HighsStatus.kError
-        lp = highs.getLp()
-        named = len(set(lp.col_names_)) == lp.num_col_
-    except UnicodeDecodeError:
-        raise ValueError(f"{path} has names that are not in UTF-8") from None
-    if failed or not lp.num_col_:
-        raise ValueError(
-            f"HiGHS cannot read {path} as a linear or integer program. It may be damaged, or have "
-            "quadratic, indicator or SOS constraints"
-        )
-    if not named:
-        raise ValueError(f"the variables in {path} must have names that differ")
-    if highs.getModel().hessian_.dim_:
-        raise ValueError(f"{path} has a quadratic objective: state it as a CvxpyProblem")
-    return lp
+def _own_name(label: str, labels: set[str]) -> str:
+    """Pyomo wraps a name. It and OR-Tools write a range as two rows, of which one gets none."""
+    if wrapped := re.fullmatch(r"(c_[elu]|r_[lu])_(.*)_", label):
+        return "" if wrapped[1] == "r_u" else wrapped[2]
+    stem, _, side = label.rpartition("_")
+    if side in ("lhs", "rhs") and {f"{stem}_lhs", f"{stem}_rhs"} <= labels:
+        return "" if side == "rhs" else stem
+    return label

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cio_gym._support.arrays import finite_vector
 from cio_gym._support.types import Array, Mask
 from cio_gym.problems.base import FEASIBILITY, Problem, Unlisted
 from cio_gym.problems.polytope import Polytope
@@ -26,10 +25,7 @@ class NamedProgram(LinearProgram):
 
     def decision(self, values: Any) -> Array:
         """The decision in a solved model, or in a dict that has a value for every variable."""
-        read, _ = self._variables().read(values, "free", self.contains)
-        if (missing := np.isnan(read)).any():
-            raise ValueError(f"the decision has no value for {self._variables().some(missing)}")
-        return finite_vector("decision", read, len(self.variables))
+        return self._variables().whole(values)
 
     def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
         """It may also be a solved model, a dict, or a pandas Series with an index of names."""

@@ -1,0 +1,179 @@
+"""CVXPY models, against closed forms and brute force."""
+
+import itertools
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import cio_gym
+from cio_gym.problems import CvxpyProblem
+from cio_gym.problems.base import AmbiguousRecord
+from tests.support import make, play
+
+cp = pytest.importorskip("cvxpy")
+
+
+def market(seed, assets=6):
+    rng = np.random.default_rng(seed)
+    loadings = 0.12 * rng.normal(size=(assets, 3))
+    return loadings @ loadings.T + 0.02 * np.eye(assets), 0.03 * rng.normal(size=(2, assets))
+
+
+def portfolio(seed=0, wealth=1.0, size=1.0, long=True):
+    covariance, signals = market(seed)
+    x = cp.Variable(6, "x", nonneg=long)
+    terms = {"risk": cp.quad_form(x, size * covariance / wealth)}
+    terms |= {"value": -size * signals[0] @ x, "trend": -size * signals[1] @ x}
+    return CvxpyProblem([cp.sum(x) == wealth, x <= 50 * wealth], terms), x
+
+
+def controller(limit=None, steps=5):
+    dynamics, push = np.array([[1, 0.3], [0, 1]]), np.array([0.05, 0.3])
+    x, u = cp.Variable((steps + 1, 2), "x"), cp.Variable(steps, "u")
+    constraints = [x[0] == [1, 0.5]]
+    constraints += [x[t + 1] == dynamics @ x[t] + push * u[t] for t in range(steps)]
+    constraints += [] if limit is None else [x[:, 1] >= -limit, cp.abs(u) <= 2]
+    terms = {"place": cp.sum_squares(x[:, 0]), "speed": cp.sum_squares(x[:, 1])}
+    return CvxpyProblem(constraints, terms | {"effort": cp.sum_squares(u)}), x, u
+
+
+@pytest.mark.parametrize(("wealth", "size"), [(1, 1), (1e9, 1), (1, 1e-8), (1, 1e8), (1e-6, 1)])
+@pytest.mark.parametrize("long", [True, False])
+def test_a_portfolio_meets_its_optimality_conditions_in_any_units(wealth, size, long):
+    for seed, cost in enumerate(np.random.default_rng(0).uniform(0.2, 3, (4, 3))):
+        shares = portfolio(seed, wealth, size, long)[0].solve(cost) / wealth
+        covariance, signals = market(seed)
+        held = np.abs(shares) > 1e-6
+        ones = np.ones((held.sum(), 1))
+        system = np.block([[2 * cost[0] * covariance[np.ix_(held, held)], ones], [ones.T, 0]])
+        *exact, level = np.linalg.solve(system, np.r_[(cost[1:] @ signals)[held], 1])
+        assert shares[held] == pytest.approx(exact, abs=1e-8)
+        assert (2 * cost[0] * covariance @ shares - cost[1:] @ signals + level > -1e-8).all()
+
+
+def test_it_passes_check_problem_quietly(capfd, recwarn):
+    for problem in (portfolio()[0], controller(0.4)[0]):
+        cio_gym.check_problem(problem, trials=4)
+    assert (capfd.readouterr(), len(recwarn)) == (("", ""), 0)
+
+
+def test_the_domain_follows_each_terms_curvature():
+    x = cp.Variable(2)
+    terms = {"spread": cp.norm(x), "utility": cp.sum(cp.log(x)), "first": x[0]}
+    problem = CvxpyProblem(cp.Problem(cp.Maximize(x[1]), [cp.sum(x) <= 2]), terms)
+    assert (problem.names, problem.exact) == (tuple(terms), True)
+    assert problem.domain.tolist() == [[1, 0, 0], [0, -1, 0]]
+    assert problem.solve([0, -1, 0]) == pytest.approx([1, 1], abs=1e-5)
+    assert problem.solve([0, -1, 3]) == pytest.approx(
+        [(4 - 10**0.5) / 3, (2 + 10**0.5) / 3], abs=1e-5
+    )
+    with pytest.raises(ValueError, match=r"'utility' .* concave"):
+        problem.solve([1, 1, 0])
+    with pytest.raises(ValueError, match="'utility' has no finite value"):
+        problem.read_record([0, 1])
+
+
+def test_the_users_model_is_left_alone_and_later_changes_do_not_count(monkeypatch):
+    x, target = cp.Variable(2), cp.Parameter(2, value=np.array([1.0, 2]))
+    x.value = np.array([7.0, 7])
+    problem = CvxpyProblem([x <= 2 * target], [cp.sum_squares(x - target), target @ x])
+    target.value = np.zeros(2)
+    assert problem.solve([1, 1]) == pytest.approx([0.5, 1])
+    monkeypatch.setattr(cp.Problem, "_construct_chain", None)  # It is not compiled again.
+    assert problem.solve([1, -4]) == pytest.approx([2, 4])
+    assert x.value.tolist() == [7, 7]
+
+
+@pytest.mark.slow
+def test_it_pickles_into_another_process_which_imports_cvxpy_only_then():
+    problem = controller(0.4)[0]
+    expected = problem.solve([3, 1, 0.5]).tolist()
+    script = """
+import pickle, sys, cio_gym.problems
+assert "cvxpy" not in sys.modules
+print(pickle.load(sys.stdin.buffer).solve([3, 1, 0.5]).tolist())
+"""
+    answer = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(problem))
+    assert eval(answer) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize(("gap", "curved"), [(0, False), (0.05, False), (0, True), (0.05, True)])
+def test_a_mixed_integer_model_agrees_with_brute_force(gap, curved):
+    if curved:
+        pytest.importorskip("pyscipopt")
+    rng, x = np.random.default_rng(0), cp.Variable((2, 4), "x", boolean=True)
+    sizes, values = rng.uniform(1, 2, (2, 2, 4))
+    load, worth = cp.sum(cp.multiply(sizes, x), axis=1), cp.sum(cp.multiply(values, x))
+    uneven = (cp.square if curved else cp.abs)(load[0] - load[1])
+    problem = CvxpyProblem([load <= 4], {"missed": 8 - worth, "uneven": uneven}, gap=gap)
+    plans = np.array([*filter(problem.contains, itertools.product((0, 1), repeat=8))], float)
+    loads = (plans.reshape(-1, 2, 4) * sizes).sum(axis=2)
+    assert loads.max() <= 4 < len(plans)
+    terms = np.c_[8 - plans @ values.ravel(), abs(loads[:, 0] - loads[:, 1]) ** (1 + curved)]
+    for cost in rng.uniform(0.1, 3, (4, 2)):
+        found = problem.features(problem.solve(1e-9 * cost)) @ cost
+        assert -1e-9 <= found - (terms @ cost).min() <= gap * abs(found) + 1e-9
+    assert problem.exact == (not gap)
+
+
+def test_a_record_may_be_a_dict_a_solved_model_or_a_vector():
+    x, bonus = cp.Variable((2, 2)), cp.Variable(name="bonus")
+    miss = cp.sum_squares(x - np.array([[1, 2], [3, 4]])) + cp.square(bonus - 5)
+    model = cp.Problem(cp.Minimize(miss), [x >= 0])
+    problem = CvxpyProblem(model, [miss])
+    model.solve()
+    best = np.r_[x.value.ravel(), 5]
+    assert problem.solve([1]) == pytest.approx(best, abs=1e-4)
+    for record in (model, {x: x.value, "bonus": [5]}, problem.values(best), best):
+        read, notes = problem.read_record(record)
+        assert (read, notes) == (pytest.approx(best, abs=1e-4), ())
+    assert "constraint 0" in problem.read_record({x: -x.value, bonus: 5})[1][0]
+    with pytest.raises(ValueError, match=r"shape \(2, 2\)"):
+        problem.read_record({x: [1, 2]})
+    with pytest.raises(AmbiguousRecord):
+        problem.read_record({x: x.value})
+    completion, _ = problem.read_record({x: [[0, np.nan], [0, 0]]}, [x])
+    assert completion.solve([1]) == pytest.approx([0, best[1], 0, 0, 0], abs=1e-4)
+
+
+def test_controls_alone_are_completed_by_their_states():
+    (problem, _, u), cost = controller(0.4), [3, 1, 0.5]
+    best = problem.solve(cost)
+    completion, _ = problem.read_record({u: problem.values(best)["u"]})
+    assert completion.solve([1, 1, 1]) == pytest.approx(best, abs=1e-6)
+    assert completion.names == problem.names
+
+
+@pytest.mark.parametrize("noise", [1e-9, 1e-7, 1e-5, 1e-3, 0.3])
+def test_controls_that_break_a_limit_still_follow_the_dynamics(noise):
+    (problem, _, u), cost = controller(0.4), [30, 1, 0.5]
+    pushed = problem.values(problem.solve(cost))["u"] - noise
+    completion, notes = problem.read_record({u: pushed})
+    states = problem.values(completion.solve(cost))["x"]
+    assert states[1:, 1] == pytest.approx(0.5 + 0.3 * pushed.cumsum(), abs=1e-6)
+    assert ("constraint 6" in notes[-1]) == (noise > 1e-6)
+
+
+def test_an_agent_learns_it_in_an_environment():
+    env = make("Custom", make_problem=lambda rng: portfolio(rng)[0], horizon=12, diameter=9)
+    assert play(env, "ogd")[0].regret[6:].sum() < play(env, "random")[0].regret[6:].sum()
+
+
+def test_what_cannot_be_solved_says_why():
+    x = cp.Variable(2, "x")
+    for model, terms, cause in [
+        ([x >= 0], {"both": x}, "'both' must be a CVXPY expression for one"),
+        ([x >= 0], {"wavy": cp.square(x[0]) - cp.square(x[1])}, "'wavy' is neither"),
+        ([cp.norm(x) >= 1], [x[0]], "constraint 0 .* not convex"),
+        ([x >= cp.Parameter(name="p")], [x[0]], "p has no value"),
+        ([True], [x[0]], "list of CVXPY constraints"),
+        ([x >= cp.Variable(name="x")], [x[0]], "share the name"),
+        ([x >= 1, x <= 0], [cp.norm(x)], "infeasible"),
+        ([x >= 1, x <= 0], [x[0]], "infeasible"),
+        ([x <= 0], [x[0]], "unbounded"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            CvxpyProblem(model, terms).solve([1])
