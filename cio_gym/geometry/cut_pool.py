@@ -6,7 +6,7 @@ import numpy as np
 
 from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import unit
-from cio_gym.geometry.decision_cuts import ShownDecision
+from cio_gym.geometry.decision_cuts import SAME_DECISION, ShownDecision
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, PolyhedralCone
 
 # Unit cuts that agree to this many decimals are one cut, found twice.
@@ -23,6 +23,9 @@ class CutPool:
 
     Cuts, and the prior's `walls`, are in balanced coordinates: features divided by `scale`, and
     costs multiplied by it. So whether a cost is consistent does not depend on anyone's units.
+
+    `curved` holds the demonstrations that were found to lie on a curved set. Those have no end of
+    cuts, and the shortest are mostly their solver's error, so they are left out.
     """
 
     def __init__(self, prior: PolyhedralCone, scale: Array) -> None:
@@ -31,6 +34,7 @@ class CutPool:
         self.cuts: Array = np.empty((0, prior.dim))
         self.owners = NO_CUTS
         self.unlisted: list[ShownDecision] = []
+        self.curved: set[int] = set()
         self._generated: set[bytes] = set()
 
     def only(self, owners: Sequence[int]) -> "CutPool":
@@ -89,12 +93,34 @@ class CutPool:
             gaps = entry.gaps(proxies)
             cuts = unit(gaps / self.scale)
             for beaten in np.flatnonzero((cuts * directions).sum(axis=1) < -ON_BOUNDARY):
-                if self._is_new(cuts[beaten]):
+                if self._is_rival(entry, costs[beaten], gaps[beaten]) and self._is_new(
+                    cuts[beaten]
+                ):
                     fresh.append(gaps[beaten].copy())
                     owners.append(entry.owner)
         if fresh:
             self.record(np.array(fresh), np.array(owners))
         return bool(fresh)
+
+    def add_rivals(self, costs: Array) -> None:
+        """Pool the cut of every other decision that is optimal at one of these balanced costs."""
+        fresh, owners = [], []
+        for entry in self.unlisted:
+            for cost, gap in zip(costs, entry.gaps(costs / self.scale), strict=True):
+                apart = np.linalg.norm(gap / self.scale) > ON_BOUNDARY
+                if apart and self._is_rival(entry, cost, gap):
+                    fresh.append(gap)
+                    owners.append(entry.owner)
+        if fresh:
+            self.record(np.array(fresh), np.array(owners))
+
+    def _is_rival(self, entry: ShownDecision, cost: Array, gap: Array) -> bool:
+        size = min(float(np.linalg.norm(entry.features / self.scale)), 1.0)
+        if np.linalg.norm(gap / self.scale) > SAME_DECISION * size:
+            return True
+        if entry.owner not in self.curved and entry.is_curved(cost, self.scale):
+            self.curved.add(entry.owner)
+        return entry.owner not in self.curved
 
     def _is_new(self, cut: Array) -> bool:
         # Adding zero turns -0.0 into 0.0.

@@ -1,5 +1,7 @@
 """The cuts that one decision implies: listed by its problem, or found through its solver."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,6 +9,7 @@ from cio_gym._support.arrays import as_floats
 from cio_gym._support.jit import kernel
 from cio_gym._support.progress import advance
 from cio_gym._support.types import Array
+from cio_gym.geometry.cap import both_ways, unit
 from cio_gym.geometry.domain import DENSE_DIM, within
 from cio_gym.problems import Problem
 
@@ -17,6 +20,14 @@ GAP_ROUNDING = 1e-11
 # A fit must not depend on units, so it judges each feature apart: this close, relative to its own
 # size, it differs by rounding alone.
 SAME_FEATURES = 1e-12
+
+# On a curved set, two answers whose balanced features are this close are one decision. An error of
+# 1e-8 in the objective, as a convex solver leaves, moves an answer about this far.
+SAME_DECISION = 1e-4
+
+# When a balanced cost moves by BEND, an answer on a curved set slides by an amount in this range,
+# as far one way as the other to within UNEVEN. A vertex stays where it is, or else jumps.
+BEND, SLIDES, UNEVEN = 1e-4, (1e-9, 0.05), 0.3
 
 
 class ShownDecision:
@@ -45,6 +56,24 @@ class ShownDecision:
         """
         features = self.features
         return denoised(_optimal_features(self.problem, costs) - features, features)
+
+    def is_curved(self, cost: Array, scale: Array) -> bool:
+        """Whether the answer moves smoothly with a `cost` that is balanced by `scale`."""
+        middle, *sides = self.gaps(np.vstack([cost, nudged(cost, BEND)]) / scale) / scale
+        slide = np.linalg.norm(sides[0] - middle)
+        even = np.linalg.norm(sides[0] + sides[1] - 2 * middle) < UNEVEN * slide
+        return bool(even and SLIDES[0] < slide < SLIDES[1])
+
+
+def nudged(cost: Array, share: float) -> Array:
+    """The unit `cost`, moved by this `share` to either side in a fixed direction of no meaning."""
+    costs: Array = unit(cost) + share * _sideways(len(cost))
+    return costs
+
+
+@lru_cache(maxsize=8)
+def _sideways(dim: int) -> Array:
+    return both_ways(unit(np.random.default_rng(0).normal(size=dim)))
 
 
 def rival_gaps(problem: Problem, costs: Array, features: Array) -> Array:

@@ -1,9 +1,11 @@
 """How `"auto"` picks a method. `benchmarks/offline_auto.py` measures how well that predicts."""
 
+from cio_gym._support.types import Array
+from cio_gym.geometry.decision_cuts import SAME_DECISION
 from cio_gym.offline.diagnosis.budget import MOST_SOLVES
 from cio_gym.offline.diagnosis.check import MOST_PROBED, PROBES, ConsistencyCheck
 from cio_gym.offline.methods.logit import find_start
-from cio_gym.offline.result import Fit
+from cio_gym.offline.verdict import Contest, closeness
 
 # With this many decisions for each feature, data that is consistent is not so by luck.
 AMPLE = 10
@@ -34,12 +36,24 @@ def choose(check: ConsistencyCheck) -> tuple[str, str]:
     return method, _reason(check)
 
 
-def reconsider(check: ConsistencyCheck, fitted: Fit) -> tuple[str, str] | None:
-    """The incenter, if ample data shows no mistake and yet the `fitted` cost takes some for one."""
-    ample = check.observed.count >= AMPLE * check.observed.dim
-    if ample and fitted.consistent and not check.mostly_ties and not check.explains(fitted.cost):
-        return "incenter", f"it explains every one of many decisions, and {fitted.method} does not"
-    return None
+def reconsider(check: ConsistencyCheck, method: str, cost: Array) -> tuple[str, str] | None:
+    """Another method, and the reason for it, if the `cost` of the first shows a need for one."""
+    if check.consistent:
+        ample = check.observed.count >= AMPLE * check.observed.dim or check.pool.curved
+        if ample and not check.explains(cost):
+            return "incenter", f"it explains every decision, and {method} does not"
+        return None
+    # A margin loss shrugs off blunders among optimal decisions. It is no model of constant noise.
+    if method != "suboptimality" or check.is_curved(cost):
+        return None
+    if (closeness(check, cost) >= 1 - SAME_DECISION).mean() >= 1 / 2:
+        return None
+    return "perturbed", "most decisions are a little off, as they would be for a noisy cost"
+
+
+def is_worse(check: ConsistencyCheck, second: Array, first: Array) -> bool:
+    """Whether the `first` cost is evidently the nearer to the expert's decisions."""
+    return Contest(closeness(check, first), closeness(check, second)).won
 
 
 def _reason(check: ConsistencyCheck) -> str:
@@ -47,6 +61,4 @@ def _reason(check: ConsistencyCheck) -> str:
         return "it takes the fewest solves with so many features"
     if not check.consistent:
         return "no cost explains every decision, so the method must tolerate mistakes"
-    if check.mostly_ties:
-        return "the costs that explain every decision leave most of them tied"
     return "many costs explain every decision, and it picks one that predicts well in any units"

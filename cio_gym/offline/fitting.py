@@ -1,7 +1,9 @@
-"""`fit`: check the arguments, run a method, and say what the data leaves open."""
+"""`fit`: check the arguments, run a method, and give the verdict on it."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +14,17 @@ from cio_gym._support.types import Array
 from cio_gym.data.cases import Cases, Table, cases_of
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from cio_gym.offline.auto import choose, reconsider
-from cio_gym.offline.certificates.certifier import Certifier
+from cio_gym.offline import verdict
+from cio_gym.offline.auto import choose, is_worse, reconsider
+from cio_gym.offline.certificates.certifier import Bounds, Certifier
 from cio_gym.offline.diagnosis import consistency
 from cio_gym.offline.diagnosis.check import ConsistencyCheck
 from cio_gym.offline.diagnosis.consistency import InconsistentData
 from cio_gym.offline.inputs.demonstrations import Demonstration, observe
 from cio_gym.offline.methods.incenter import incenter
 from cio_gym.offline.methods.logit import Estimate, logit
-from cio_gym.offline.methods.newton import RIDGE
+from cio_gym.offline.methods.matching import MATCHED, matched
+from cio_gym.offline.methods.newton import RIDGE, Minimum
 from cio_gym.offline.methods.perturbed import perturbed
 from cio_gym.offline.methods.suboptimality import suboptimality
 from cio_gym.offline.result import Fit
@@ -57,7 +61,7 @@ def fit(
         regularization: The weight of the ridge penalty of logit and suboptimality.
         tolerance: How far a decision's entries may be from the exact ones, such as 0.005 for two
             decimals. By default, as far as a solver's printed output can be.
-        names: The name of each feature. A table, or a log of trips, has its own.
+        names: The name of each feature. Tables, trips and problems with named terms have their own.
         seed: Sets the noise of the perturbed method.
     """
     one_of("method", method, METHODS)
@@ -66,23 +70,38 @@ def fit(
         regularization = number("regularization", regularization, above=0)
         if method in (*EXACT, "perturbed"):
             raise ValueError(f"regularization is for logit and suboptimality, not for {method}")
+    # Only a `Study` passes bare cases. It has a plain rule of its own, and cases to hold out.
+    in_study = isinstance(demonstrations, Cases)
     if isinstance(demonstrations, Table):
         demonstrations = cases_of(demonstrations)
     cases = demonstrations if isinstance(demonstrations, Cases) else None
-    observed = observe(demonstrations, tolerance)
+    names = None if names is None else _checked_names(names)
+    observed = observe(demonstrations, tolerance, names)
     if method == "logit" and observed.likelihood is None:
         observed = observed.as_menus()
-    names = _checked_names(cases.names if cases and names is None else names, observed.dim)
+    names = names or (_checked_names(cases.names) if cases else observed.terms)
+    names = names or tuple(f"feature {index}" for index in range(observed.dim))
+    if len(names) != observed.dim:
+        raise ValueError(f"there are {observed.dim} features, but {len(names)} names")
     check = ConsistencyCheck(observed, prior)
     request = _Request(check, cases, names, regularization, seed, prior is not None)
-    if method != "auto":
-        return request.run(method)
-    fitted = request.run(*choose(check))
-    better = reconsider(check, fitted) if regularization is None else None
-    return fitted if better is None else request.run(*better)
+    found = request.auto() if method == "auto" else request.run(method)
+    return request.conclude(found, in_study=in_study)
 
 
-class _Request(NamedTuple):
+class _Found(NamedTuple):
+    """What a method gave."""
+
+    method: str
+    cost: Array
+    notes: list[str]
+    converged: bool = True
+    estimate: Estimate = Estimate()
+    bounds: Bounds | None = None
+
+
+@dataclass(frozen=True)
+class _Request:
     check: ConsistencyCheck
     cases: Cases | None
     names: tuple[str, ...]
@@ -90,70 +109,102 @@ class _Request(NamedTuple):
     seed: int
     has_prior: bool
 
-    def run(self, method: str, reason: str | None = None) -> Fit:
-        check, names = self.check, self.names
-        check.run_for(method)
-        notes = [*check.observed.notes, *([f"Chose {method}: {reason}."] if reason else [])]
-        estimate, bounds, certifier = Estimate(), None, None
-        if check.diagnosis and check.consistent and not (method in TOLERANT and check.doubtful):
-            certifier = Certifier(check.pool, check.diagnosis)
-        if method in TOLERANT:
-            cost, estimate = self._tolerant(method, notes)
-        elif certifier is None:
-            raise self._conflict()
-        elif method == "incenter":
-            cost = _incenter(certifier, notes)
-        else:
-            cost, bounds = certifier.circumcenter
+    def auto(self) -> _Found:
+        check = self.check
+        found = self.run(*choose(check))
+        if self.ridge is not None:
+            return found
+        if other := reconsider(check, found.method, found.cost):
+            second = self.run(*other)
+            return (
+                second
+                if check.consistent or not is_worse(check, second.cost, found.cost)
+                else found
+            )
+        return found if found.method == "logit" else self._matched(found)
 
-        unidentified = check.unidentified
-        notes += check.describe(certified=certifier is not None)
+    def run(self, method: str, reason: str | None = None) -> _Found:
+        self.check.run_for(method)
+        notes = [f"Chose {method}: {reason}."] if reason else []
+        if method in TOLERANT:
+            return self._tolerant(method, notes)
+        if (certifier := self._certifier) is None:
+            raise self._conflict()
+        if method == "incenter":
+            return self._matched(_Found(method, _incenter(certifier, notes), notes))
+        cost, bounds = certifier.circumcenter
+        return self._matched(_Found(method, cost, notes, bounds=bounds))
+
+    def conclude(self, found: _Found, *, in_study: bool) -> Fit:
+        """Every fit passes through here, and gets its warnings and any certificate."""
+        check, observed, names = self.check, self.check.observed, self.names
+        cost = check.walls.nearest(found.cost) if observed.domains else found.cost
+        warnings = verdict.doubts(check, cost, names, converged=found.converged)
+        if not (in_study or observed.sampled):
+            warnings += verdict.beside_a_plain_rule(check, cost, self.cases or observed.pairs)
+        unidentified, notes = check.unidentified, [*observed.notes, *found.notes]
+        if observed.inexact:
+            notes.append(f"There is no certificate, since {observed.inexact}.")
+        notes += check.describe() + consistency.describe_unidentified(unidentified, names)
         return Fit(
-            method=method,
-            cost=check.walls.nearest(cost) if check.observed.domains else cost,
+            method=found.method,
+            cost=cost,
             names=names,
             unidentified=unidentified,
-            notes=(*notes, *consistency.describe_unidentified(unidentified, names)),
-            **estimate._asdict(),
-            _certifier=certifier,
-            _bounds=bounds,
+            notes=tuple(notes),
+            warnings=tuple(warnings),
+            **found.estimate._asdict(),
+            _certifier=None if observed.inexact else self._certifier,
+            _bounds=found.bounds,
             _layout=self.cases.layout if self.cases else None,
+            _terms=observed.terms,
         )
 
-    def _tolerant(self, method: str, notes: list[str]) -> tuple[Array, Estimate]:
+    @cached_property
+    def _certifier(self) -> Certifier | None:
+        found = self.check.finding
+        return Certifier(self.check.pool, found.diagnosis) if found and found.consistent else None
+
+    def _tolerant(self, method: str, notes: list[str]) -> _Found:
         check, ridge, observed, estimate = self.check, self.ridge, self.check.observed, Estimate()
         remarks: Sequence[str] = ()
         if method == "logit":
-            weights, estimate, remarks = logit(check, ridge, self.names)
+            least, estimate, remarks = logit(check, ridge, self.names)
         elif method == "suboptimality":
-            weights = suboptimality(observed, check.pool, ridge or RIDGE)
+            least = suboptimality(observed, check.pool, ridge or RIDGE)
         else:
-            rng = np.random.default_rng(self.seed)
-            weights = perturbed(
-                observed.shown,
-                check.walls,
-                rng,
-                bounded=bool(observed.domains),
-                weights=observed.weights,
+            rng, bounded = np.random.default_rng(self.seed), bool(observed.domains)
+            mean = perturbed(
+                observed.shown, check.walls, rng, bounded=bounded, weights=observed.weights
             )
+            least = Minimum(mean, converged=True)
             remarks = ["The perturbed method ignores regularization."] * (ridge is not None)
+        weights = least.cost
         if not (weights.any() if method == "perturbed" else _has_signal(weights, check)):
             notes.append(ARBITRARY)
             weights = check.any_cost()
-        notes.extend(remarks)
-        return unit(weights), estimate
+        return _Found(method, unit(weights), [*notes, *remarks], least.converged, estimate)
+
+    def _matched(self, found: _Found) -> _Found:
+        check = self.check
+        if not check.is_curved(found.cost):
+            return found
+        cost = matched(check.observed.sample, check.walls, check.scale, found.cost)
+        return found._replace(cost=cost, notes=[*found.notes, MATCHED], bounds=None)
 
     def _conflict(self) -> InconsistentData:
-        assert self.check.diagnosis is not None
-        witness = consistency.witness(self.check.pool, self.check.diagnosis)
+        found = self.check.finding
+        assert found is not None
+        witness = consistency.witness(self.check.pool, found.diagnosis)
         if self.cases:
             culprits = "the choices in " + "; ".join(map(self.cases.describe, witness))
         else:
             culprits = f"demonstrations {list(witness)}"
         given = ", given the prior" * self.has_prior
+        ties = f": {self.check.why_tied(self.names)}" if found.diagnosis.prefers else ""
         tolerant = "'logit' or " * (self.check.observed.likelihood is not None) + "'suboptimality'"
         return InconsistentData(
-            f"the data is inconsistent: no cost explains {culprits} together{given}. "
+            f"the data is inconsistent: no cost explains {culprits} together{given}{ties}. "
             f"Use the method {tolerant} to tolerate mistakes",
             witness,
         )
@@ -163,14 +214,10 @@ def _has_signal(weights: Array, check: ConsistencyCheck) -> bool:
     return bool(np.linalg.norm(weights * check.scale) > NO_SIGNAL)
 
 
-def _checked_names(names: Iterable[str] | None, dim: int) -> tuple[str, ...]:
-    if names is None:
-        return tuple(f"feature {index}" for index in range(dim))
+def _checked_names(names: Iterable[str]) -> tuple[str, ...]:
     listed = list(names) if isinstance(names, Iterable) else []
     if isinstance(names, str) or not (listed and all(isinstance(name, str) for name in listed)):
         raise ValueError(f"names must be a list of strings, not {names!r:.80}")
-    if len(listed) != dim:
-        raise ValueError(f"there are {dim} features, but {len(listed)} names")
     if repeated := [name for name, count in Counter(listed).items() if count > 1]:
         raise ValueError(f"names must differ, but {repeated[0]!r} is given twice")
     return tuple(map(str, listed))

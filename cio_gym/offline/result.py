@@ -15,8 +15,11 @@ from cio_gym.data.routes.layout import RouteLayout
 from cio_gym.geometry.domain import within
 from cio_gym.offline.certificates.certifier import CUT_SHORT, Bounds, Certifier, worst_regret
 from cio_gym.offline.estimates import estimates
+from cio_gym.offline.inputs.terms import in_order
 from cio_gym.offline.storage import read_fit, write_fit
 from cio_gym.problems import Problem
+from cio_gym.problems.base import is_exact
+from cio_gym.problems.forwarding import lined_up
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +30,7 @@ class Verdict(NamedTuple):
     """A decision, and the most that it can lose at any consistent cost of length one.
 
     `regret_bound` is in the units of the problem's features. `optimal` is True if the data proves
-    that nothing is lost.
+    that nothing is lost. If the problem's solver is not exact, the bound is infinite.
     """
 
     decision: Array
@@ -74,6 +77,7 @@ class Fit:
     _certifier: Certifier | None = field(repr=False)
     _bounds: Bounds | None = field(repr=False)
     _layout: Layout | RouteLayout | None = field(repr=False)
+    _terms: tuple[str, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         # The certificate is about this very vector, so nobody may edit it.
@@ -130,6 +134,7 @@ class Fit:
 
     def decide(self, problem: Problem) -> Array:
         """The decision that is optimal for `cost`, or for the nearest in the problem's domain."""
+        problem = self._in_order(problem)
         if (dim := getattr(problem, "dim", len(self.cost))) != len(self.cost):
             raise ValueError(f"the problem has {dim} features, but the fit has {len(self.cost)}")
         return problem.solve(within(problem.domain, self.cost.copy()))
@@ -137,7 +142,10 @@ class Fit:
     @progress("certifying")
     def certify(self, problem: Problem) -> Verdict:
         """Decide one problem, and bound the regret of that decision over the knowledge set."""
-        certifier, decision = self._certified(), self.decide(problem)
+        certifier, problem = self._certified(), self._in_order(problem)
+        decision = self.decide(problem)
+        if not is_exact(problem):
+            return Verdict(decision, math.inf, False)
         bound = certifier.regret(problem, decision, self.cost, self.angle_bounds[1])
         return Verdict(decision, bound, bound == 0)
 
@@ -149,7 +157,14 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, for `load`. If that fails, an earlier file is left as it was."""
-        write_fit(path, self, self._certifier, self._layout)
+        write_fit(path, self, self._certifier, self._layout, self._terms)
+
+    def _in_order(self, problem: Problem) -> Problem:
+        return (
+            in_order(problem, self._terms, "the problem")
+            if self._terms
+            else lined_up(problem, self.names)
+        )
 
     def _certified(self) -> Certifier:
         if self._certifier is None:

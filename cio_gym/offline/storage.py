@@ -18,6 +18,7 @@ from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.certificates.certifier import Certifier
 from cio_gym.offline.diagnosis.consistency import diagnose
+from cio_gym.offline.diagnosis.ties import ignored_features
 from cio_gym.offline.inputs.demonstrations import Observed
 
 if TYPE_CHECKING:
@@ -25,16 +26,21 @@ if TYPE_CHECKING:
 
 KIND, FORMAT = "cio-gym fit", 1
 
-# A file may lack these keys, the null log-likelihood and the warnings, as older ones do.
+# A file may lack these keys, the null log-likelihood, warnings and terms, as older ones do.
 ERRORS = ("standard_errors", "robust_standard_errors")
 COVARIANCES = ("covariance", "robust_covariance")
 
 # Only the cuts nearest to the cost are kept. Leaving one out can loosen a bound, never break it.
 SAVED_CUTS = 5000
 
+WITHDRAWN = (
+    "This fit was saved with a certificate that ignores a feature, and so only ties the decisions. "
+    "It has been withdrawn, and the weights may be wrong too: fit again."
+)
+
 
 def write_fit(
-    path: str | os.PathLike[str], fit: "Fit", certifier: Certifier | None, layout: Any
+    path: str | os.PathLike[str], fit: "Fit", certifier: Certifier | None, layout: Any, terms: Any
 ) -> None:
     record = {
         "kind": KIND,
@@ -49,6 +55,7 @@ def write_fit(
         "unidentified": fit.unidentified.tolist(),
         "notes": fit.notes,
         "warnings": fit.warnings,
+        "terms": terms,
         "columns": layout and dataclasses.asdict(_portable(layout, path)),
         "cuts": certifier and _nearest_cuts(certifier, fit.cost).tolist(),
     }
@@ -94,6 +101,9 @@ def _restore(record: dict[str, Any], folder: Path) -> dict[str, Any]:
         cuts = _rows("cuts", record["cuts"], dim)
         pool = Observed(cuts, np.arange(len(cuts))).pool(PolyhedralCone.whole_space(dim))
         certifier = Certifier(pool, diagnose(pool))
+        # A file with no verdict may hold a certificate that rests on ties alone.
+        if "warnings" not in record and ignored_features(pool, certifier.diagnosis).any():
+            certifier, record = None, record | {"warnings": [WITHDRAWN]}
     lower, upper = (number("an angle", bound, at_least=0) for bound in record["angle_bounds"])
     return {
         "method": str(record["method"]),
@@ -109,6 +119,7 @@ def _restore(record: dict[str, Any], folder: Path) -> dict[str, Any]:
         **{key: record.get(key) and _square(key, record[key], dim) for key in COVARIANCES},
         "_certifier": certifier,
         "_bounds": (lower, upper),
+        "_terms": record.get("terms") and tuple(record["terms"]),
         "_layout": record["columns"] and _layout(record["columns"], folder),
     }
 

@@ -101,7 +101,10 @@ class Rescaled(Likelihood):
 
 def semidefinite(matrix: Array, variances: Array) -> tuple[Array, float]:
     """`matrix` with no negative curvature, and its least one in units of the `variances`."""
-    sizes = np.sqrt(np.where(variances > 0, variances, 1.0))
-    values, vectors = np.linalg.eigh(matrix / np.outer(sizes, sizes))
+    sizes = np.sqrt(np.where(variances > np.finfo(float).tiny, variances, 1.0))
+    scaled = matrix / np.outer(sizes, sizes)
+    # Beside a variance that all but underflowed, rounding error would pass for vast curvature.
+    limits = np.sqrt(np.abs(np.outer(np.diag(scaled), np.diag(scaled))))
+    values, vectors = np.linalg.eigh(scaled.clip(-limits, limits))
     root = vectors * np.sqrt(values.clip(0)) * sizes[:, None]
-    return root @ root.T, float(values[0])
+    return root @ root.T, float(np.linalg.eigvalsh(scaled)[0])

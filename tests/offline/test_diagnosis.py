@@ -139,4 +139,5 @@ def test_an_option_that_nobody_takes_does_not_certify_noisy_choices():
     noisy = [(menu, np.eye(4)[rng.integers(3)]) for menu in menus]
     result = fit(noisy, "auto")
     assert (result.method, result.consistent, result.regret_bound) == ("logit", False, 1)
-    assert "may mean nothing" in " ".join(fit(noisy).notes)
+    with pytest.raises(InconsistentData, match="no weight to feature 0, feature 1, and so merely"):
+        fit(noisy)

@@ -103,7 +103,8 @@ class Certifier:
             upper = min(upper, self._upper(cost, [centre]))
         elif hull := narrow(self.knowledge, furthest):
             upper = min(upper, _angle_to_rays(cost, hull.rays))
-        return lower, max(lower, upper)
+        # On a curved set the shortest cuts are left out, so the true set may be a single ray.
+        return 0.0 if self.pool.curved else lower, max(lower, upper)
 
     def regret(self, problem: Problem, decision: Array, cost: Array, aperture: float) -> float:
         """The most that `decision` loses at a consistent unit cost, or a bound on that.

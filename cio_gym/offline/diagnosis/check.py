@@ -1,5 +1,6 @@
 """What every method starts from: the costs allowed, and whether any of them explains the data."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +14,11 @@ from cio_gym.offline.diagnosis.budget import MOST_SOLVES, solves
 from cio_gym.offline.diagnosis.consistency import (
     Diagnosis,
     consistent_cost,
-    count_tied,
     diagnose,
+    listing,
     unidentified,
 )
+from cio_gym.offline.diagnosis.ties import Finding, Tried, examine, try_on
 from cio_gym.offline.inputs.demonstrations import Observed
 
 # Real people conflict within a few decisions. So the solvers of a sample are asked first, then
@@ -30,22 +32,25 @@ MOST_PROBED = 100
 # A check and a certificate take about this many solves for each demonstration and feature.
 PROBES = 8
 
+# Some decisions of a curved problem may be at its corners, but hardly this many in a row.
+CURVES_SOUGHT = 10
+
 
 class ConsistencyCheck:
     """The demonstrations under a prior. Until `run_for` is called, nothing is known of them.
 
     Attributes:
         walls: The costs in the prior that every problem can be solved for.
-        diagnosis: What the consistency check found, if it was made.
-        tied: How many demonstrations of consistent data are known to be optimal only by a tie.
+        finding: What the consistency check found, if it was made.
         conflicting: Whether the check stopped early, at a sample that no plausible cost explains.
     """
 
     def __init__(self, observed: Observed, prior: object) -> None:
         self.observed, self._prior = observed, _checked_prior(prior, observed.dim)
         self.walls: Walls = intersection([self._prior.normals, *observed.domains])
-        self.diagnosis: Diagnosis | None = None
-        self.tied, self.conflicting = 0, False
+        self.finding: Finding | None = None
+        self.conflicting = False
+        self._tried: dict[bytes, Tried] = {}
         if not self.walls.any():
             within = " that the problems can be solved for" * bool(observed.domains)
             raise ValueError(f"of the costs{within}, the prior holds only the zero vector")
@@ -60,6 +65,10 @@ class ConsistencyCheck:
         return self.observed.pool(self.cone)
 
     @property
+    def diagnosis(self) -> Diagnosis | None:
+        return None if self.finding is None else self.finding.diagnosis
+
+    @property
     def scale(self) -> Array:
         """What each feature is divided by, to balance it."""
         return self.observed.rough_scale if self.diagnosis is None else self.observed.scale
@@ -67,17 +76,7 @@ class ConsistencyCheck:
     @property
     def consistent(self) -> bool:
         """Whether some cost is known to explain every demonstration."""
-        return self.diagnosis is not None and self.diagnosis.consistent
-
-    @property
-    def mostly_ties(self) -> bool:
-        """A weight on an option that nobody takes explains any data, by tying all the others."""
-        return 2 * self.tied > self.observed.count
-
-    @property
-    def doubtful(self) -> bool:
-        """Whether the data is consistent only by mostly ties, which ignore a feature."""
-        return self.mostly_ties and self.diagnosis is not None and self.diagnosis.ignores_a_feature
+        return self.finding is not None and self.finding.consistent
 
     @property
     def unidentified(self) -> Array:
@@ -109,36 +108,70 @@ class ConsistencyCheck:
         margins = self.pool.cuts @ balanced
         return bool(margins.min(initial=0) >= -ON_BOUNDARY * np.linalg.norm(balanced))
 
+    def tried(self, cost: Array) -> Tried:
+        """`cost` on a sample of the demonstrations."""
+        if (key := cost.tobytes()) not in self._tried:
+            self._tried[key] = try_on(self.observed.sample, cost, self.scale)
+        return self._tried[key]
+
+    def is_curved(self, cost: Array) -> bool:
+        """Whether the solvers' answers move smoothly with the cost, as on a strictly convex set."""
+        balanced, few = cost * self.scale, self.observed.unlisted[:CURVES_SOUGHT]
+        return any(entry.is_curved(balanced, self.scale) for entry in few)
+
     def any_cost(self) -> Array:
         """Some unit cost that is allowed."""
         prior_alone = CutPool(self.cone, self.scale)
         return consistent_cost(prior_alone, diagnose(prior_alone))
 
-    def describe(self, *, certified: bool) -> list[str]:
+    def describe(self) -> list[str]:
         """The notes on a check that was skipped, or that found ties."""
         if self.observed.sampled:
             return ["Trajectories are samples of a decision, so they give no certificate."]
         if self.conflicting:
             return ["No plausible cost explains a sample of the data, so the rest was not checked."]
-        if self.diagnosis is None:
+        if self.finding is None:
             return [
                 "The consistency check, the search for unidentified weights and the certificate "
                 "were skipped: they would take longer than the fit."
             ]
-        ties = f"{self.tied:,} of {self.observed.count:,} decisions"
-        notes = [f"{ties} can be optimal only by a tie with another."] if self.tied else []
-        if self.tied and self.observed.inside:
+        if not (self.finding.consistent and self.finding.tied):
+            return []
+        notes = [f"{self._tied} can be optimal only by a tie with another."]
+        if self.observed.inside:
             notes.append(
                 "A decision that is near no vertex is taken to show indifference. If it was "
                 "rounded, or its solver stopped early, the certificate is false: widen tolerance."
             )
-        if self.doubtful:
-            notes.append(
-                "The only costs that explain them ignore a feature that varies. That is more often "
-                "a sign of mistakes than of indifference, so "
-                + ("the certificate may mean nothing." if certified else "nothing is certified.")
-            )
         return notes
+
+    def warnings(self, names: Sequence[str]) -> list[str]:
+        """What a reader must know of ties, whether they were believed or not."""
+        found = self.finding
+        if found is None or not found.tied or self.observed.inexact:
+            return []
+        if found.consistent:
+            return [
+                f"The certificate takes the expert to have been truly indifferent in {self._tied}. "
+                "If those were near ties and the expert erred, it is false."
+            ]
+        if not found.diagnosis.prefers:
+            return []  # They are the ties of a constant feature, which has a note of its own.
+        return [
+            f"There is no certificate, since {self.why_tied(names)}. That happens when an expert "
+            "errs, and always avoids something. The size of the weight on that means little."
+        ]
+
+    def why_tied(self, names: Sequence[str]) -> str:
+        assert self.finding is not None
+        ignored = self.finding.ignored
+        how = f"give no weight to {listing(names, ignored)}, and so " if ignored.any() else ""
+        return f"the only costs that make every decision optimal {how}merely tie {self._tied}"
+
+    @property
+    def _tied(self) -> str:
+        assert self.finding is not None
+        return f"{self.finding.tied:,} of {self.observed.count:,} decisions"
 
     def _check(self, *, stop_early: bool, optional: bool = False) -> None:
         """Ask the solvers of growing samples, and then of every demonstration.
@@ -162,8 +195,8 @@ class ConsistencyCheck:
                 return
             size *= GROWTH
             if costly and (size > affordable or 2 * size >= len(pool.unlisted)):
-                tied = 2 * count_tied(sample, found) > len(sample.unlisted)
-                self.conflicting = not found.consistent or (tied and found.ignores_a_feature)
+                asked = self.observed.count - len(pool.unlisted) + len(sample.unlisted)
+                self.conflicting = not examine(sample, found, asked).consistent
                 if self.conflicting or optional:
                     return
         self._conclude(diagnose(pool))
@@ -177,13 +210,11 @@ class ConsistencyCheck:
         sample.record(observed.gaps[::stride], observed.owners[::stride])
         found = diagnose(sample)
         if not (len(found.span) or len(found.blind)):
-            self.diagnosis = found
-        return self.diagnosis is not None
+            self.finding = Finding(found)
+        return self.finding is not None
 
     def _conclude(self, diagnosis: Diagnosis) -> None:
-        self.diagnosis = diagnosis
-        if diagnosis.consistent:
-            self.tied = count_tied(self.pool, diagnosis)
+        self.finding = examine(self.pool, diagnosis, self.observed.count)
 
 
 def _checked_prior(prior: object, dim: int) -> PolyhedralCone:

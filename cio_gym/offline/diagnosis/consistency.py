@@ -20,7 +20,7 @@ NAMES_LISTED = 12
 
 
 class InconsistentData(ValueError):
-    """No cost makes every demonstrated decision optimal.
+    """No cost makes every demonstrated decision optimal, other than by tying it with its rivals.
 
     `witness` holds the positions of a few demonstrations that conflict, given the prior. Without
     any one of them, the rest do not.
@@ -51,22 +51,6 @@ class Diagnosis:
     def prefers(self) -> bool:
         """Whether some consistent cost prefers any decision to any other."""
         return not _within(self.span, self.blind)
-
-    @property
-    def consistent(self) -> bool:
-        """Whether a cost explains the data other than by ignoring a feature that varies.
-
-        A weight on a constant feature alone ties every decision, and so would explain anything.
-        Ties all round are believed only if each feature that varies can have a part in them.
-        """
-        return self.prefers or bool(len(self.span) and not self.ignores_a_feature)
-
-    @property
-    def ignores_a_feature(self) -> bool:
-        """Whether some feature varies, and yet has no weight in any consistent cost."""
-        weighed = np.linalg.norm(self.span, axis=0) > NEGLIGIBLE
-        constant = np.linalg.norm(self.blind, axis=0) >= 1 - ON_BOUNDARY
-        return not (weighed | constant).all()
 
 
 def diagnose(pool: CutPool, working: Indices = NO_CUTS) -> Diagnosis:
@@ -102,12 +86,6 @@ def witness(pool: CutPool, diagnosis: Diagnosis) -> list[int]:
         if conflict(rest := [other for other in kept if other != owner]):
             kept = rest
     return kept
-
-
-def count_tied(pool: CutPool, diagnosis: Diagnosis) -> int:
-    """How many demonstrations are known to tie with another decision at every consistent cost."""
-    level = np.linalg.norm(pool.cuts @ diagnosis.span.T, axis=1) <= NEGLIGIBLE
-    return len(np.unique(pool.owners[level]))
 
 
 def consistent_cost(pool: CutPool, diagnosis: Diagnosis) -> Array:

@@ -21,8 +21,10 @@ from cio_gym.geometry.domain import distinct_domains
 from cio_gym.offline.inputs.menus import unlike_a_menu
 from cio_gym.offline.inputs.precision import SOLVER_ERROR
 from cio_gym.offline.inputs.rounding import MeantDecision, describe_readings, read_decision
+from cio_gym.offline.inputs.terms import RENAMED, in_order
 from cio_gym.problems import Likelihood, Problem
-from cio_gym.problems.base import Sample, options_of, shared_likelihood
+from cio_gym.problems.base import Sample, is_exact, names_of, options_of, shared_likelihood
+from cio_gym.problems.forwarding import lined_up
 from cio_gym.problems.likelihood import Weighable
 from cio_gym.problems.menu.logit import MenuLogit
 
@@ -30,6 +32,15 @@ Demonstration: TypeAlias = tuple[Problem, ArrayLike]
 
 # The size of each feature only has to be right to a few orders of magnitude.
 SIZING_SAMPLE = 20
+
+# A fitted cost is tried on at most this many demonstrations, which shows any gross fault.
+TRIED = 200
+
+
+class Improvement(tuple[Problem, Array]):
+    """A demonstration by an expert who only improved on another decision, and so is not optimal."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +58,8 @@ class Observed:
         groups: The person behind each demonstration, if that is known.
         weights: How much each counts, if they differ, as a multiple of `mean_weight`. So no ridge
             or tolerance hangs on the units in which a survey gave them.
+        terms: The features' names, if the problems have them.
+        inexact: Why the decisions, or the solvers' answers, are known not to be optimal.
     """
 
     gaps: Array
@@ -61,6 +74,8 @@ class Observed:
     weights: Array | None = None
     mean_weight: float = 1.0
     notes: tuple[str, ...] = ()
+    terms: tuple[str, ...] | None = None
+    inexact: str | None = None
 
     @property
     def count(self) -> int:
@@ -69,6 +84,12 @@ class Observed:
     @property
     def dim(self) -> int:
         return int(self.gaps.shape[1])
+
+    @cached_property
+    def sample(self) -> list[ShownDecision]:
+        """Some demonstrations at random, since a log's order often has a period."""
+        order = np.random.default_rng(0).choice(self.count, min(self.count, TRIED), replace=False)
+        return [self.shown[index] for index in order.tolist()]
 
     @cached_property
     def domains(self) -> list[Any]:
@@ -128,13 +149,16 @@ class Observed:
         return _powers_of_two(reduce(np.maximum, (np.abs(entry.features) for entry in self.shown)))
 
 
-def observe(demonstrations: Iterable[Demonstration], tolerance: float | None = None) -> Observed:
+def observe(
+    demonstrations: Iterable[Demonstration], tolerance: float | None = None, order: Any = None
+) -> Observed:
+    """Named terms are put in the first problem's order, or in `order` if it has just those."""
     if tolerance is not None:
         tolerance = number("tolerance", tolerance, at_least=0, below=0.5)
     if isinstance(demonstrations, str) or hasattr(demonstrations, "columns"):
         raise ValueError("fit takes (problem, decision) pairs; use fit_table for a table")
     if not (isinstance(cases := demonstrations, Cases) and len(cases)):
-        return _one_by_one(demonstrations, tolerance, None)
+        return _one_by_one(demonstrations, tolerance, None, order)
     if (rivals := cases.rivals()) is None:
         return _one_by_one(cases, tolerance, cases.groups).weighted(cases.weights)
 
@@ -146,12 +170,20 @@ def observe(demonstrations: Iterable[Demonstration], tolerance: float | None = N
     return menus.weighted(cases.weights)
 
 
-def _one_by_one(pairs: Iterable[Any], tolerance: float | None, groups: Indices | None) -> Observed:
+def _one_by_one(
+    pairs: Iterable[Any], tolerance: float | None, groups: Indices | None, order: Any = None
+) -> Observed:
     """Of a decision it keeps only the entries that are not zero, since a route's are very many."""
     shown: list[ShownDecision] = []
     unlisted, listed, packed, doubts, menus = [], {}, [], [], 0
+    terms, inexact, renamed = None, None, False
     for index, pair in enumerate(counted(pairs, "demonstrations")):
-        problem, meant = _read(index, pair, tolerance)
+        problem = _problem_of(index, pair)
+        terms = terms or names_of(lined_up(problem, order))
+        problem = in_order(problem, terms, f"demonstration {index}")
+        renamed |= names_of(problem) not in (None, terms)
+        inexact = inexact or _why_inexact(pair)
+        meant = _read(index, problem, pair[1], tolerance)
         decision = meant.steps if isinstance(meant, Sample) else meant.decision
         places = np.flatnonzero(decision != 0)
         packed.append((decision.shape, places, decision.take(places)))
@@ -179,6 +211,7 @@ def _one_by_one(pairs: Iterable[Any], tolerance: float | None, groups: Indices |
         return shown[index].problem, decision
 
     moves, unclear, inside = np.reshape(doubts, (-1, 3)).T
+    notes = describe_readings(moves[moves > 0].tolist(), int(unclear.sum()), count)
     return Observed(
         *_stacked(listed, len(shown[0].features)),
         shown,
@@ -188,20 +221,34 @@ def _one_by_one(pairs: Iterable[Any], tolerance: float | None, groups: Indices |
         sampled=len(doubts) < count,
         inside=int(inside.sum()),
         groups=groups,
-        notes=describe_readings(moves[moves > 0].tolist(), int(unclear.sum()), count),
+        notes=(*notes, RENAMED) if renamed else notes,
+        terms=terms,
+        inexact=inexact,
     )
 
 
-def _read(index: int, pair: Any, tolerance: float | None) -> tuple[Problem, MeantDecision | Sample]:
+def _problem_of(index: int, pair: Any) -> Problem:
     if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], Problem)):
         raise ValueError(
             f"demonstration {index} must be a (Problem, decision) pair, not {pair!r:.80}"
         )
-    problem, name = pair[0], f"the decision of demonstration {index}"
+    return pair[0]
+
+
+def _why_inexact(pair: Any) -> str | None:
+    if isinstance(pair, Improvement):
+        return "the expert only improved on another decision"
+    return None if is_exact(pair[0]) else "a solver may miss the optimum"
+
+
+def _read(
+    index: int, problem: Problem, shown: Any, tolerance: float | None
+) -> MeantDecision | Sample:
+    name = f"the decision of demonstration {index}"
     error = SOLVER_ERROR if tolerance is None else tolerance
-    if isinstance(given := problem.read_demonstration(pair[1], name, error), Sample):
-        return problem, given
-    return problem, read_decision(problem, given, name, tolerance)
+    if isinstance(given := problem.read_demonstration(shown, name, error), Sample):
+        return given
+    return read_decision(problem, given, name, tolerance)
 
 
 def _entry(index: int, problem: Problem, row: Array, before: list[ShownDecision]) -> ShownDecision:

@@ -11,7 +11,7 @@ from cio_gym.geometry.cap import unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
 from cio_gym.offline.diagnosis.check import ConsistencyCheck
 from cio_gym.offline.inputs.demonstrations import Observed
-from cio_gym.offline.methods.newton import MAX_STEPS, RIDGE, NotConverged, minimise
+from cio_gym.offline.methods.newton import RIDGE, Minimum, minimise, newton
 from cio_gym.offline.methods.standard_errors import Errors, by_group, roots, standard_errors
 from cio_gym.problems.likelihood import Rescaled
 
@@ -55,13 +55,15 @@ class Estimate(NamedTuple):
 
 def logit(
     check: ConsistencyCheck, ridge: float | None, names: Sequence[str]
-) -> tuple[Array, Estimate, list[str]]:
+) -> tuple[Minimum, Estimate, list[str]]:
     """The coefficients, all that goes with them, and notes."""
     search, scale = _Search(check), check.scale
-    cost, separable = search.unpenalised() if ridge is None else (search.maximise(ridge), False)
-    model, errors = search.model, Errors()
+    peak, separable = search.unpenalised() if ridge is None else (search.maximise(ridge), False)
+    (cost, converged), model, errors = peak, search.model, Errors()
     loss, _, hessian = model.loss(cost)
-    if ridge is not None:
+    if not converged:
+        notes = []
+    elif ridge is not None:
         notes = [RIDGED]
     elif separable and _wholly_separable(check):
         notes = [SEPARABLE]
@@ -75,7 +77,7 @@ def logit(
     coefficients = np.where(abs(cost) > RESIDUE * abs(cost).max(), cost / scale, 0.0)
     fits = 0.0 - loss * mean, model.null and model.null * mean
     estimate = Estimate(coefficients, *fits, roots(plain), roots(robust), plain, robust)
-    return coefficients, estimate, [*notes, *model.notes, *errors.notes]
+    return Minimum(coefficients, converged), estimate, [*notes, *model.notes, *errors.notes]
 
 
 def find_start(observed: Observed) -> Array:
@@ -109,21 +111,18 @@ class _Search:
         self.model = Rescaled(check.observed.likelihood, 1 / check.scale)
         self._walls = unit(check.cone.normals / check.scale)
 
-    def maximise(self, ridge: float, start: Array | None = None, steps: int = MAX_STEPS) -> Array:
+    def maximise(self, ridge: float, start: Array | None = None) -> Minimum:
         start = self._allowed_start() if start is None else start
-        return minimise(self.model.loss, ridge, self._walls, start, steps)
+        return minimise(self.model.loss, ridge, self._walls, start)
 
-    def unpenalised(self) -> tuple[Array, bool]:
+    def unpenalised(self) -> tuple[Minimum, bool]:
         """The maximum, and whether it took a ridge because the data is separable."""
         if (diagnosis := self._check.diagnosis) is not None:
             return self.maximise(RIDGE * diagnosis.prefers), diagnosis.prefers
         ridged = self.maximise(RIDGE)
-        try:
-            peak = self.maximise(0.0, ridged, FINISHING_STEPS)
-        except NotConverged:
-            return ridged, True
-        moved = np.linalg.norm(peak - ridged) / (1 + np.linalg.norm(ridged))
-        return (ridged, True) if moved > FINISHING_MOVE else (peak, False)
+        peak = newton(self.model.loss, 0.0, self._walls, ridged.cost, FINISHING_STEPS)
+        moved = np.linalg.norm(peak.cost - ridged.cost) / (1 + np.linalg.norm(ridged.cost))
+        return (peak, False) if peak.converged and moved <= FINISHING_MOVE else (ridged, True)
 
     def errors(self, peak: Array, hessian: Array, names: Sequence[str], separable: bool) -> Errors:
         if isinstance(scores := self.model.scores(peak), str):
@@ -132,7 +131,7 @@ class _Search:
         scores = by_group(scores, self._check.observed.groups)
         unbounded = walls[:0] if found is None else np.vstack([found.blind, found.span])
         if separable and found is None:
-            looser = self.model.loss(self.maximise(RIDGE / LOOSENING, peak)).hessian
+            looser = self.model.loss(self.maximise(RIDGE / LOOSENING, peak).cost).hessian
         return standard_errors(
             peak, hessian, scores, walls=walls, unbounded=unbounded, looser=looser, names=names
         )

@@ -14,7 +14,8 @@ from cio_gym._support.progress import counted
 from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.decision_cuts import ShownDecision, denoised
-from cio_gym.geometry.domain import Walls
+from cio_gym.geometry.domain import Walls, within
+from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.diagnosis.budget import solves
 
 STEPS = 1000
@@ -41,17 +42,22 @@ def perturbed(
     """AdaGrad within `walls`, averaged over its second half. It steps in balanced coordinates.
 
     If the problems are `bounded` by a domain, the noise multiplies each weight, and stays within
-    the walls too. Otherwise it is added.
+    the walls too. Otherwise it is added, as it also is if the walls favour no sign for some weight,
+    which could then never leave zero.
     """
     sample = [shown[index] for index in rng.permutation(len(shown))[:SAMPLE].tolist()]
-    noise = _Multiplied(sample, walls) if bounded else _Added(sample, walls, rng)
+    sizes = reduce(np.maximum, (np.abs(entry.features) for entry in sample))
+    signed = bounded and (np.abs(unit(walls.centre * sizes)) > ON_BOUNDARY)[sizes > 0].all()
+    noise = _Multiplied(sample, walls, _filled(sizes)) if signed else _Added(sample, walls, rng)
     cost, squares, total = noise.start, np.zeros(walls.dim), np.zeros(walls.dim)
     for step, batch in enumerate(counted(_batches(len(shown), weights, rng), "steps")):
         experts, rivals = np.zeros(walls.dim), np.zeros(walls.dim)
         for index in batch.tolist():
             entry, draw = shown[index], rng.standard_normal(walls.dim)
             experts += entry.features
-            rivals += entry.problem.features(entry.problem.solve(noise.perturb(cost, draw)))
+            noisy = noise.perturb(cost, draw)
+            noisy = within(entry.problem.domain, noisy) if bounded and not signed else noisy
+            rivals += entry.problem.features(entry.problem.solve(noisy))
         experts, rivals = experts / noise.scale, rivals / noise.scale
         gradient = denoised(noise.gradient(cost, experts, rivals), experts)
         squares += gradient**2
@@ -98,9 +104,8 @@ class _Added:
 class _Multiplied:
     """Noise in proportion to each weight. It keeps signs, and so seldom leaves a domain."""
 
-    def __init__(self, sample: Sequence[ShownDecision], walls: Walls) -> None:
+    def __init__(self, sample: Sequence[ShownDecision], walls: Walls, sizes: Array) -> None:
         signs = np.sign(walls.centre)
-        sizes = _filled(reduce(np.maximum, (np.abs(entry.features) for entry in sample)))
 
         def distance(scale: Array) -> float:
             cost = walls.nearest_nonzero(signs / scale)[None]

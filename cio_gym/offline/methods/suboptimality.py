@@ -6,14 +6,14 @@ from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import both_ways, unit
 from cio_gym.geometry.cut_pool import SAME_CUT_DECIMALS, CutPool
 from cio_gym.offline.inputs.demonstrations import Observed
-from cio_gym.offline.methods.newton import Loss, minimise
+from cio_gym.offline.methods.newton import Loss, Minimum, minimise
 from cio_gym.problems.likelihood import Local
 
 # How far from the unit estimate the solvers are probed for rivals, coarse to fine.
 PROBE_RADII = (1.0, 0.3, 0.1, 0.03)
 
 
-def suboptimality(observed: Observed, pool: CutPool, ridge: float) -> Array:
+def suboptimality(observed: Observed, pool: CutPool, ridge: float) -> Minimum:
     """The cost that best keeps each expert's decision a margin ahead of its rivals.
 
     The rivals are a problem's listed cuts, or else what its solver gives around the estimate.
@@ -31,8 +31,8 @@ def suboptimality(observed: Observed, pool: CutPool, ridge: float) -> Array:
         cuts, owners = np.vstack([cuts, *found]), np.concatenate([owners, *sources])
         informative = cuts.any(axis=1)
         loss = _margin_loss(cuts[informative], owners[informative], observed.weights)
-        cost = minimise(loss, ridge, pool.walls, cost)
-    return cost / scale
+        cost, converged = minimise(loss, ridge, pool.walls, cost)
+    return Minimum(cost / scale, converged)
 
 
 def _distinct(cuts: Array) -> Array:

@@ -13,11 +13,19 @@ from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.reader import Traits
 from cio_gym.data.reading import Source, refuse_unknown
 from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.decision_cuts import ShownDecision
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
+from cio_gym.offline.diagnosis.ties import chance_returned
 from cio_gym.offline.result import Fit
-from cio_gym.offline.tasks.study import Scores, Study, mean
+from cio_gym.offline.tasks.study import Scores, Study, Trial, mean, sizes_of
+from cio_gym.offline.verdict import MORE_KNOWLEDGE
 
 CHEAPEST, COMMONEST = "the cheapest goods first", "the commonest goods first"
+
+NO_CONSTANT = (
+    "No feature gives a value to buying as such, so the other weights may be wrong. Add a "
+    'constant: --derive "one = 1", with one among the --features.'
+)
 
 
 class Baseline(NamedTuple):
@@ -33,7 +41,7 @@ class BasketFit:
     """A fit to every basket of a table, and how well the method does.
 
     Attributes:
-        explained: The share of baskets that are optimal for `fit.cost`, ties included.
+        explained: The share of baskets whose features `fit.cost` gives, with ties broken at random.
         held_out: The number of baskets that were kept from a second fit, to test it.
         held_out_accuracy: The share of those that it predicts exactly. None if there are none.
         held_out_overlap: The goods in both the predicted and the real basket, as a share of those
@@ -89,7 +97,7 @@ def fit_baskets(
     baskets = read_baskets(table, layout, traits, answered=True)
     study = _BasketStudy(method, prior, positive, negative, regularization, holdout, seed)
     outcome, read = study.run(baskets), BasketTable(baskets.labels, baskets.notes, baskets)
-    fitted = outcome.fit, read, mean(outcome.fitted.scores.optimal)
+    fitted = outcome.fit, read, mean(outcome.fitted.scores.explained)
     if (unseen := outcome.unseen) is None:
         return BasketFit(*fitted)
     own, plain = ((mean(x.exact), mean(x.overlap)) for x in (unseen.scores, unseen.baseline))
@@ -98,12 +106,14 @@ def fit_baskets(
 
 class _BasketStudy(Study[Baskets]):
     def scores(self, cases: Baskets, cost: Array) -> Scores:
-        scores = np.empty((3, len(cases)))
+        scores, scale = np.empty((3, len(cases))), sizes_of(cases.options)
         for case, (problem, basket) in enumerate(counted(cases, "baskets")):
             predicted = problem.solve(cost.copy())
             own, best = problem.features(basket), problem.features(predicted)
             noise = ON_BOUNDARY * ((np.abs(own) + np.abs(best)) @ np.abs(cost))
-            scores[:, case] = (own - best) @ cost <= noise, *_match(predicted, basket)
+            optimal = (own - best) @ cost <= noise
+            explained = optimal and chance_returned(ShownDecision(case, problem, own), cost, scale)
+            scores[:, case] = explained, *_match(predicted, basket)
         return Scores(*scores)
 
     def baseline(self, train: Baskets, cases: Baskets) -> Scores:
@@ -114,6 +124,36 @@ class _BasketStudy(Study[Baskets]):
 
     def rule(self, cases: Baskets) -> str:
         return CHEAPEST if cases.layout.budgeted and not cases.layout.named else COMMONEST
+
+    def advice(self, cases: Baskets) -> str:
+        if _lacks_a_constant(cases):
+            return NO_CONSTANT
+        if cases.layout.named and not (cases.layout.constants or cases.layout.levels):
+            return "People may favour some goods as such: give those a weight with --constants."
+        return "People may differ too much for one cost. " + MORE_KNOWLEDGE
+
+    def doubts(self, whole: Fit, seen: Trial[Baskets], unseen: Trial[Baskets] | None) -> list[str]:
+        """Another feature may stand in for the constant, and predict well with a wrong weight."""
+        if found := super().doubts(whole, seen, unseen):
+            return found
+        suspect = (
+            not whole.consistent and _lacks_a_constant(seen.cases) and _mostly_full(seen.cases)
+        )
+        return [f"Most baskets use up their budget. {NO_CONSTANT}"] * suspect
+
+
+def _lacks_a_constant(baskets: Baskets) -> bool:
+    """Whether there is a budget, and no cost gives every good the same value."""
+    goods = baskets.options[baskets.available] / sizes_of(baskets.options)
+    nearest = goods @ np.linalg.lstsq(goods, np.ones(len(goods)))[0]
+    return baskets.layout.budgeted and not np.allclose(nearest, 1)
+
+
+def _mostly_full(baskets: Baskets) -> bool:
+    """Whether most baskets have no room for any good that was left."""
+    room = baskets.limits - np.bincount(baskets.owners, baskets.prices * baskets.taken)
+    fitting = baskets.available & ~baskets.taken & (baskets.prices <= room[baskets.owners])
+    return 2 * len(np.unique(baskets.owners[fitting])) < len(baskets)
 
 
 def _match(predicted: Array, real: Array) -> tuple[bool, float]:

@@ -10,7 +10,9 @@ from cio_gym._support.types import Array
 from cio_gym.data.routes.trips import TripCases
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.fitting import fit
+from cio_gym.offline.methods.newton import Minimum
 from cio_gym.offline.result import Fit
+from cio_gym.offline.verdict import NOT_CONVERGED
 from cio_gym.problems.route.network import parts_of
 from cio_gym.problems.route.walk_sums import Walks, moments
 
@@ -28,6 +30,7 @@ def fit_per_link(trips: TripCases, plain: Fit, ridge: float | None, seed: int) -
     """A fit to `trips.by_link()`, from a `plain` fit to their features by the same method."""
     unit_name, names = "turn" if trips.turns else "link", trips.by_link().names
     coefficients = log_likelihood = None
+    converged = NOT_CONVERGED not in plain.warnings
     if plain.coefficients is None:
         costs = trips.network.features @ plain.cost
         costs = np.maximum(costs, LEAST_SHARE * np.abs(costs).mean())
@@ -36,7 +39,9 @@ def fit_per_link(trips: TripCases, plain: Fit, ridge: float | None, seed: int) -
         how = "starts from"
     else:
         ridge = RIDGE if ridge is None else ridge
-        costs, log_likelihood = _logit(trips, trips.network.features @ plain.coefficients, ridge)
+        centre = trips.network.features @ plain.coefficients
+        (costs, settled), log_likelihood = _logit(trips, centre, ridge)
+        converged &= settled
         coefficients, how = costs, f"has a ridge penalty of {ridge:g} on its distance from"
     note = (
         f"Each {unit_name} has its own cost, which {how} what its features give. Such a fit has no "
@@ -48,6 +53,7 @@ def fit_per_link(trips: TripCases, plain: Fit, ridge: float | None, seed: int) -
         names=names,
         unidentified=np.empty((0, len(names))),
         notes=(note,),
+        warnings=() if converged else (NOT_CONVERGED,),
         coefficients=coefficients,
         log_likelihood=log_likelihood,
         standard_errors=None,
@@ -59,7 +65,7 @@ def fit_per_link(trips: TripCases, plain: Fit, ridge: float | None, seed: int) -
     )
 
 
-def _logit(trips: TripCases, centre: Array, ridge: float) -> tuple[Array, float]:
+def _logit(trips: TripCases, centre: Array, ridge: float) -> tuple[Minimum, float]:
     """The recursive logit's link costs, by L-BFGS from `centre`, and their log-likelihood."""
     graph, (origins, destinations) = parts_of(trips.network).graph, trips.ends.T
     tails, heads = graph.links.T.copy()
@@ -93,4 +99,4 @@ def _logit(trips: TripCases, centre: Array, ridge: float) -> tuple[Array, float]
     )
     costs = result.x * stretch
     penalty = ridge / 2 * ((costs - centre) ** 2).sum()
-    return costs, float((penalty - result.fun) * trips.counts.mean())
+    return Minimum(costs, bool(result.success)), float((penalty - result.fun) * trips.counts.mean())

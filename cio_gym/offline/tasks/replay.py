@@ -14,6 +14,7 @@ from cio_gym._support.types import Array, Observation
 from cio_gym.agent import Agent
 from cio_gym.envs.core.base import referee_and_state
 from cio_gym.envs.core.referee import FEEDBACK, Referee, State
+from cio_gym.offline.inputs.demonstrations import Improvement
 from cio_gym.problems import Problem
 from cio_gym.problems.forwarding import checked
 
@@ -34,8 +35,8 @@ class _Round(NamedTuple):
 class Demonstrations(Sequence[tuple[Problem, Array]]):
     """`(problem, expert_decision)` pairs that remember their observations, for `warm_start`."""
 
-    def __init__(self, rounds: Sequence[_Round]) -> None:
-        self._rounds = rounds
+    def __init__(self, rounds: Sequence[_Round], optimal: bool = True) -> None:
+        self._rounds, self._optimal = rounds, optimal
 
     def __len__(self) -> int:
         return len(self._rounds)
@@ -46,9 +47,10 @@ class Demonstrations(Sequence[tuple[Problem, Array]]):
     def __getitem__(self, index: slice) -> "Demonstrations": ...
     def __getitem__(self, index: int | slice) -> "tuple[Problem, Array] | Demonstrations":
         if isinstance(index, slice):
-            return Demonstrations(self._rounds[index])
+            return Demonstrations(self._rounds[index], self._optimal)
         problem, _, after, *_ = self._rounds[index]
-        return problem, read_only(after["expert_action"])
+        pair = problem, read_only(after["expert_action"])
+        return pair if self._optimal else Improvement(pair)
 
 
 def collect(
@@ -56,7 +58,8 @@ def collect(
 ) -> Demonstrations:
     """Reset `env` with `seed`, and watch its expert for `rounds`: by default, a whole episode.
 
-    The proxies played meanwhile are random, which only an adaptive Nature notices.
+    The proxies played meanwhile are random, which only an adaptive Nature notices. With
+    `feedback="better"` the expert only improves on them, so a fit gives no certificate.
     """
     env = env.unwrapped
     if (task := getattr(env, "task", None)) is None:
@@ -83,7 +86,7 @@ def collect(
             )
         played.append(_Round(problem, before, after, referee, state))
         before = after
-    return Demonstrations(played)
+    return Demonstrations(played, optimal=task.feedback == "best")
 
 
 def warm_start(agent: Agent, demonstrations: Demonstrations) -> None:

@@ -17,10 +17,12 @@ from cio_gym.data.routes.link_table import COUNT, LinkTable
 from cio_gym.data.routes.reader import links_for, trips_on
 from cio_gym.data.routes.trips import TripCases, Trips
 from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.decision_cuts import ShownDecision
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
+from cio_gym.offline.diagnosis.ties import chance_returned
 from cio_gym.offline.result import Fit
 from cio_gym.offline.tasks.per_link import fit_per_link
-from cio_gym.offline.tasks.study import Outcome, Scores, Study, mean
+from cio_gym.offline.tasks.study import Outcome, Scores, Study, mean, sizes_of
 from cio_gym.problems.route.network import parts_of
 
 
@@ -32,7 +34,7 @@ class RouteFit:
 
     Attributes:
         trips: The trips, on the network whose features `fit.cost` weighs.
-        explained: The share of them that are optimal for `fit.cost`, ties included.
+        explained: The share of them whose features `fit.cost` gives, with ties broken at random.
         overlap: Their mean overlap.
         held_out: The number of trips that were kept from a fit, to test it.
         held_out_accuracy, held_out_overlap: The share of those that it predicts exactly, and their
@@ -123,6 +125,12 @@ class _RouteStudy(Study[TripCases]):
     def rule(self, cases: TripCases) -> str:
         return "fewest links" if cases.table.measure == COUNT else f"least {cases.table.measure}"
 
+    def advice(self, cases: TripCases) -> str:
+        turns = "" if cases.turns else ", or count turns with --turns"
+        return (
+            f"The features may say little of a link: give each its own cost with --per-link{turns}."
+        )
+
 
 class _PerLinkStudy(_RouteStudy):
     def learn(self, cases: TripCases) -> Fit:
@@ -136,22 +144,28 @@ class _PerLinkStudy(_RouteStudy):
     def scores(self, cases: TripCases, cost: Array) -> Scores:
         return _scores(cases.by_link(), cost)
 
+    def advice(self, cases: TripCases) -> str:
+        return "A cost for each link needs many trips. With few, more regularization may help."
+
 
 def _scores(trips: TripCases, cost: Array) -> Scores:
     costs = parts_of(trips.network).features.costs(cost)
-    scores = np.empty((3, len(trips)))
+    scores, scale = np.empty((3, len(trips))), sizes_of(trips.network.features)
     for trip, (route, observed) in enumerate(counted(trips, "trips")):
         predicted = route.solve(cost)
         apart = (observed != predicted).nonzero()[0]
         extra = (observed[apart] - predicted[apart]) * costs[apart]
-        optimal = extra.sum() <= ON_BOUNDARY * np.abs(extra).sum()
-        scores[:, trip] = optimal, not len(apart), trips.overlap(trip, predicted)
+        explained = 0.0
+        if extra.sum() <= ON_BOUNDARY * np.abs(extra).sum():
+            shown = ShownDecision(trip, route, route.features(observed))
+            explained = chance_returned(shown, cost, scale)
+        scores[:, trip] = explained, not len(apart), trips.overlap(trip, predicted)
     return Scores(*scores)
 
 
 def _means(fitted: Scores, tested: Scores | None) -> dict[str, Any]:
     return {
-        "explained": mean(fitted.optimal),
+        "explained": mean(fitted.explained),
         "overlap": mean(fitted.overlap),
         "held_out_accuracy": mean(tested.exact) if tested else None,
         "held_out_overlap": mean(tested.overlap) if tested else None,

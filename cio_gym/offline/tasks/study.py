@@ -4,10 +4,11 @@ import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Generic, NamedTuple, Self
+from dataclasses import dataclass, replace
+from typing import Any, Generic, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from cio_gym._support.arguments import integer, number
 from cio_gym._support.types import Array, Mask
@@ -17,12 +18,16 @@ from cio_gym.offline.diagnosis.consistency import InconsistentData
 from cio_gym.offline.fitting import fit
 from cio_gym.offline.inputs.signs import with_signs
 from cio_gym.offline.result import Fit
+from cio_gym.offline.verdict import Contest, against
 
 
 class Scores(NamedTuple):
-    """For each case: whether it is optimal, whether it is the very prediction, and the overlap."""
+    """For each case: how far it is explained, whether it is the very prediction, and the overlap.
 
-    optimal: Array
+    A case is explained as often as the solver gives its features, with ties broken at random.
+    """
+
+    explained: Array
     exact: Array
     overlap: Array
 
@@ -79,7 +84,9 @@ class Study(ABC, Generic[Held]):
             with contextlib.suppress(InconsistentData):
                 refit = second.refine(train, second.learn(train))
                 unseen = self._trial(refit, train, cases.take(np.flatnonzero(hidden)))
-        return Outcome(whole, plain, self.rule(cases), self._trial(whole, cases, cases), unseen)
+        seen = self._trial(whole, cases, cases)
+        judged = replace(whole, warnings=(*whole.warnings, *self.doubts(whole, seen, unseen)))
+        return Outcome(judged, judged if plain is whole else plain, self.rule(cases), seen, unseen)
 
     def learn(self, cases: Held) -> Fit:
         prior = with_signs(self.prior, cases.names, self.positive, self.negative)
@@ -107,6 +114,18 @@ class Study(ABC, Generic[Held]):
     def rule(self, cases: Held) -> str:
         """The name of that rule."""
 
+    @abstractmethod
+    def advice(self, cases: Held) -> str:
+        """What is most likely to help a fit that does not beat the rule, as a sentence."""
+
+    def doubts(self, whole: Fit, seen: Trial[Held], unseen: Trial[Held] | None) -> list[str]:
+        """The verdict's third question: whether the fit beats the rule."""
+        fitted, tests = Contest(seen.scores.overlap, seen.baseline.overlap, len(seen.cost)), {}
+        if unseen is not None:
+            tests["accuracy"] = Contest(unseen.scores.exact, unseen.baseline.exact)
+            tests["overlap"] = Contest(unseen.scores.overlap, unseen.baseline.overlap)
+        return against(self.rule(seen.cases), self.advice(seen.cases), fitted, **tests)
+
     def _trial(self, fitted: Fit, train: Held, cases: Held) -> Trial[Held]:
         counts = cases.counts[self.scored(cases)]
         own, plain = (
@@ -121,6 +140,12 @@ class Study(ABC, Generic[Held]):
         total = int(cases.groups.max()) + 1
         people = np.random.default_rng(integer("seed", self.seed, 0)).permutation(total)
         return np.isin(cases.groups, people[: min(math.ceil(holdout * total), total - 1)])
+
+
+def sizes_of(rows: Any) -> Array:
+    """The largest size in each column of dense or sparse `rows`, or 1 if it holds only zeros."""
+    sizes = sparse.coo_array(abs(rows).max(axis=0).reshape(1, -1)).toarray().ravel()
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 def mean(scores: Array) -> float:

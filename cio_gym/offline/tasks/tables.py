@@ -17,6 +17,7 @@ from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.result import Fit
 from cio_gym.offline.tasks.study import Scores, Study, mean
+from cio_gym.offline.verdict import MORE_KNOWLEDGE
 
 # Cases are scored this many at a time, so that no second copy of a large table is made.
 BATCH = 20_000
@@ -27,7 +28,8 @@ class TableFit:
     """A fit to every case of a table, and how well the method does.
 
     Attributes:
-        explained: The share of choices that are optimal for `fit.cost`, ties included.
+        explained: The share of choices that `fit.cost` gives, with ties broken at random. Options
+            with the same features count as one.
         held_out: The number of cases that were kept from a second fit, to test it.
         held_out_accuracy: The share of those that it predicts, a tie among k options counting
             1/k. None if there are none.
@@ -80,7 +82,7 @@ def fit_table(
     return TableFit(
         fit=outcome.fit,
         table=table,
-        explained=mean(fitted.scores.optimal),
+        explained=mean(fitted.scores.explained),
         held_out=len(unseen.scores.exact) if unseen else 0,
         held_out_accuracy=mean(unseen.scores.exact) if unseen else None,
         chance=_chance(menus),
@@ -99,15 +101,16 @@ class _MenuStudy(Study[Choices]):
         def credit(batch: Indices) -> Array:
             gaps, owners = cases.take(batch).rivals()
             margins, noise = gaps @ cost, ON_BOUNDARY * (np.abs(gaps) @ np.abs(cost))
-            cheaper, tied = (
+            cheaper, tied, twins = (
                 np.bincount(owners[options], minlength=len(batch))
-                for options in (margins < -noise, margins <= noise)
+                for options in (margins < -noise, margins <= noise, ~gaps.any(axis=1))
             )
-            return np.where(cheaper, 0.0, 1 / (1 + tied))
+            return np.where(cheaper, 0.0, np.array([1 + twins, np.ones(len(batch))]) / (1 + tied))
 
         scored = np.flatnonzero(self.scored(cases))
         batches = np.array_split(scored, len(scored) // BATCH + 1)
-        return _credited(np.concatenate([credit(batch) for batch in batches]))
+        explained, exact = np.hstack([credit(batch) for batch in batches])
+        return Scores(explained, exact, exact)
 
     def baseline(self, train: Choices, cases: Choices) -> Scores:
         kinds, votes = cases.names_or_places, train.counts * self.scored(train)
@@ -115,15 +118,15 @@ class _MenuStudy(Study[Choices]):
         popularity = np.where(cases.available, counts[kinds], -1)
         best = popularity == np.maximum.reduceat(popularity, cases.starts).repeat(cases.sizes)
         ties = np.add.reduceat(best, cases.starts, dtype=np.int64)
-        return _credited((best[cases.chosen] / ties)[self.scored(cases)])
+        credit = (best[cases.chosen] / ties)[self.scored(cases)]
+        return Scores(credit, credit, credit)
 
     def rule(self, cases: Choices) -> str:
-        return f"the commonest {'choice' if cases.layout.named else 'place'}"
+        return "the commonest choice"
 
-
-def _credited(credit: Array) -> Scores:
-    """A choice's credit is 0 if another option beats it, and else one over the number that tie."""
-    return Scores(np.sign(credit), credit, credit)
+    def advice(self, cases: Choices) -> str:
+        favoured = "People may favour some options as such: give them a weight with --constants."
+        return MORE_KNOWLEDGE if cases.layout.constants else favoured
 
 
 def _chance(menus: Choices) -> float:

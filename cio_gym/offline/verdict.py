@@ -1,0 +1,130 @@
+"""The three questions that every fit must answer. Each "no" is a sentence in its `warnings`.
+
+1. Did it converge?
+2. Does the cost explain the decisions, or only tie them?
+3. Does it beat a plain rule, by more than fitting and luck account for?
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cio_gym._support.types import Array
+from cio_gym.geometry.decision_cuts import SAME_DECISION
+from cio_gym.geometry.polyhedral import ON_BOUNDARY
+from cio_gym.offline.diagnosis.check import ConsistencyCheck
+from cio_gym.offline.diagnosis.ties import chance_returned
+from cio_gym.problems import Problem
+
+# A lead is evident if it is this many of its standard errors.
+EVIDENT = 1.0
+
+# With this many decisions for each weight, a fit that misses none needs no lead over a plain rule.
+FLAWLESS = 5
+
+NOT_CONVERGED = (
+    "The fit did not converge, so its weights may be far from the best ones, and they have no "
+    "standard errors. Fewer features, regularization or another method may help."
+)
+MORE_KNOWLEDGE = "More decisions, known signs, or a feature that is missing may help."
+
+
+class Contest(NamedTuple):
+    """A fit against a plain rule: the score of each on some decisions, of which 1 is the best.
+
+    `free` is how many of those decisions fitting alone can win: none if they are unseen, and
+    otherwise about one for each weight.
+    """
+
+    own: Array
+    plain: Array
+    free: float = 0.0
+
+    @property
+    def wins(self) -> int:
+        return int((self.own > self.plain + SAME_DECISION).sum())
+
+    @property
+    def losses(self) -> int:
+        return int((self.own < self.plain - SAME_DECISION).sum())
+
+    @property
+    def flawless(self) -> bool:
+        return bool(self.own.mean() >= 1 - SAME_DECISION / len(self.own))
+
+    @property
+    def won(self) -> bool:
+        """Whether the fit can be expected to do as well on new decisions, by a paired test."""
+        if self.free and self.flawless and len(self.own) >= FLAWLESS * self.free:
+            return True
+        leads = self.own - self.plain
+        leads = leads[np.abs(leads) > SAME_DECISION]
+        earned = leads.sum() - self.free * np.abs(leads).sum() / max(len(leads), 1)
+        return bool(earned > EVIDENT * np.linalg.norm(leads))
+
+
+def doubts(
+    check: ConsistencyCheck, cost: Array, names: Sequence[str], *, converged: bool
+) -> list[str]:
+    """The answers to the first two questions."""
+    found = [NOT_CONVERGED] * (not converged) + check.warnings(names)
+    if check.observed.sampled:
+        return found
+    sample = check.observed.sample
+    optimal = itertools.compress(sample, check.tried(cost).optimal)
+    tied = sum(chance_returned(entry, cost, check.scale) < 1 for entry in optimal)
+    if 2 * tied > len(sample):
+        found.append(
+            f"The cost leaves {tied / len(sample):.0%} of the decisions tied with others, so it "
+            "does not say what to choose. A feature that tells them apart, or another method, may "
+            "help."
+        )
+    return found
+
+
+def closeness(check: ConsistencyCheck, cost: Array) -> Array:
+    """For a sample of decisions: 1 if `cost` gives the expert's features, and less the further off.
+
+    Another option of a menu is simply wrong.
+    """
+    distances = check.tried(cost).distances
+    return 1.0 * (distances <= SAME_DECISION) if check.observed.menus else 1 - distances
+
+
+def beside_a_plain_rule(
+    check: ConsistencyCheck, cost: Array, pairs: Sequence[tuple[Problem, Array]]
+) -> list[str]:
+    """The third question, if no decision was held out: a second fit would double the solves."""
+    observed = check.observed
+    if observed.menus:
+        places = [int(pairs[entry.owner][1].argmax()) for entry in observed.sample]
+        commonest = Counter(places).most_common(1)[0][0]
+        rule, plain = "the commonest choice", 1.0 * np.equal(places, commonest)
+    else:
+        signs = np.where(check.walls.centre < 0, -1.0, 1.0)
+        rule, plain = "equal weights", closeness(check, check.walls.nearest_nonzero(signs))
+    contest = Contest(closeness(check, cost), plain, observed.dim * len(plain) / observed.count)
+    return against(rule, MORE_KNOWLEDGE, contest)
+
+
+def against(rule: str, advice: str, seen: Contest, **unseen: Contest) -> list[str]:
+    """The third question. `unseen` has the held-out scores by each measure, the finest last."""
+    for measure, contest in unseen.items():
+        own, plain = contest.own.mean(), contest.plain.mean()
+        if own < plain - ON_BOUNDARY:
+            return [
+                f"On decisions that it has not seen, the fit predicts worse than {rule}: its "
+                f"{measure} is {own:.1%} against {plain:.1%}. {advice}"
+            ]
+    tested = [*unseen.values()][-1] if unseen else seen
+    level = bool(unseen) and not (tested.flawless or tested.own.sum() > tested.plain.sum())
+    if not level and (tested.won or seen.won):
+        return []
+    return [
+        f"The fit is not shown to predict better than {rule}: of {len(tested.own):,} decisions "
+        f"that it {'has not seen' if unseen else 'was fitted to'}, it does better on "
+        f"{tested.wins:,} and worse on {tested.losses:,}. {advice}"
+    ]
