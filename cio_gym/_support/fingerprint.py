@@ -8,10 +8,11 @@ import ast
 import contextlib
 import hashlib
 import json
+import os
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib.util import cache_from_source
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -55,7 +56,7 @@ def code_files(*things: Any) -> set[Path]:
     files = set()
     for thing in things:
         if isinstance(thing, ModuleType) and (path := _file_of(thing.__name__, thing)):
-            files |= _imported(path, thing.__name__.count(".") + (path.name == "__init__.py"))
+            files |= _imported(path, thing.__name__)
         for base in getattr(thing, "__mro__", ()):
             if path := _file_of(base.__module__, sys.modules.get(base.__module__)):
                 files.add(path)
@@ -76,8 +77,9 @@ def _file_of(name: str, module: ModuleType | None) -> Path | None:
     return Path(file).resolve() if file and Path(file).is_file() else None
 
 
-def _imported(start: Path, depth: int) -> set[Path]:
-    """`start`, which is `depth` packages deep, and the local files that it imports, however far."""
+def _imported(start: Path, module: str) -> set[Path]:
+    """`start`, which is the file of `module`, and the local files that it imports, however far."""
+    depth = module.count(".") + (start.name == "__init__.py")
     root = start.parents[min(depth, len(start.parents) - 1)]
     own = start.relative_to(root).parts[0]
     folders = [folder for folder in (root, *map(Path, search_path())) if not _installed(folder)]
@@ -89,12 +91,13 @@ def _imported(start: Path, depth: int) -> set[Path]:
             return root if package == own else None
         return next((folder for folder in folders if any(_module_files(folder, name))), None)
 
-    found, pending = {start}, [start]
+    found = {start, *_files_run(root, module)}
+    pending = list(found)
     while pending:
         path = pending.pop()
         for level, name in _imports(path.read_bytes()):
             folder = path.joinpath(*[".."] * level) if level else home(name)
-            fresh = set(_module_files(folder.resolve(), name)) - found if folder else set()
+            fresh = _files_run(folder.resolve(), name) - found if folder else set()
             found |= fresh
             pending += fresh
     return found
@@ -104,6 +107,17 @@ def _installed(folder: Path) -> bool:
     """What lies in such a folder is other people's packages."""
     standard = Path(sysconfig.get_path("stdlib")).resolve()
     return folder.name in ("site-packages", "dist-packages") or folder.is_relative_to(standard)
+
+
+def _files_run(folder: Path, name: str) -> set[Path]:
+    """Importing a module runs the packages around it too.
+
+    Ours only lists the built-in agents, and one's key must not depend on all the others.
+    """
+    parts = name.split(".")
+    first = len(parts) if parts[0] == "cio_agents" else 1
+    names = (".".join(parts[:count]) for count in range(first, len(parts) + 1))
+    return {path for each in names for path in _module_files(folder, each)}
 
 
 def _module_files(folder: Path, name: str) -> Iterator[Path]:
@@ -122,7 +136,16 @@ def _imports(source: bytes) -> list[tuple[int, str]]:
             elif isinstance(node, ast.ImportFrom):
                 members = (f"{node.module or ''}.{alias.name}" for alias in node.names)
                 names += [(node.level, name) for name in (node.module or "", *members)]
+            elif isinstance(node, ast.Call) and (name := _literal_import(node)):
+                names.append((len(name) - len(name.lstrip(".")), name.lstrip(".")))
     return names
+
+
+def _literal_import(call: ast.Call) -> str | None:
+    called = getattr(call.func, "attr", None) or getattr(call.func, "id", None)
+    given = [*call.args, *(word.value for word in call.keywords if word.arg == "name")]
+    name = getattr(given[0], "value", None) if given else None
+    return name if called in ("import_module", "__import__") and isinstance(name, str) else None
 
 
 def _drop_stale_bytecode(path: Path) -> None:
@@ -133,23 +156,55 @@ def _drop_stale_bytecode(path: Path) -> None:
             bytecode.unlink()
 
 
-def loaded_digest(function: Any) -> str:
-    """Covers a function's code, and every function and constant that it can reach by name."""
-    return digest(_described(function, (), set()))
+class _Opaque(Exception):
+    """What numba compiles for a value is not in that value's code."""
 
 
-def _described(value: Any, names: tuple[str, ...], seen: set[Any]) -> Any:
+def loaded_digest(function: Any) -> str | None:
+    """Covers a function's code, and every function and constant that it can reach by name.
+
+    It is None if that reaches an extension of numba, such as an `@overload` or a `@jitclass`.
+    """
+    try:
+        return digest(_described(function, (), set(), _overloaded()))
+    except _Opaque:
+        return None
+
+
+def _overloaded() -> set[str]:
+    """The names of the functions and attributes that someone else has taught numba to compile."""
+    import numba
+    from numba.core.typing.templates import builtin_registry as registry
+
+    its_own = os.path.dirname(numba.__file__) + os.sep
+    taught = [(getattr(template, "_attr", ""), template) for template in registry.attributes]
+    for function, kind in registry.globals:
+        name = getattr(function, "__name__", "")
+        taught += [(name, template) for template in getattr(kind, "templates", ())]
+    return {
+        name
+        for name, template in taught
+        if (code := getattr(getattr(template, "_overload_func", None), "__code__", None))
+        and not code.co_filename.startswith(its_own)
+    }
+
+
+def _described(value: Any, names: tuple[str, ...], seen: set[Any], hidden: set[str]) -> Any:
     """`value` as JSON. Of a module or a class, only the attributes in `names` count."""
+    described = partial(_described, seen=seen, hidden=hidden)
+    extends = type(value).__module__.startswith(("numba.experimental", "numba.core.extending"))
+    if extends or (callable(value) and getattr(value, "__name__", None) in hidden):
+        raise _Opaque
     if isinstance(value, np.ndarray):
         return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     if isinstance(value, tuple | list):
-        return [getattr(value, "_fields", ()), *(_described(part, names, seen) for part in value)]
+        return [getattr(value, "_fields", ()), *(described(part, names) for part in value)]
     if isinstance(value, CodeType):
-        constants = _described(value.co_consts, names, seen)
+        constants = described(value.co_consts, names)
         return [value.co_code.hex(), value.co_names, value.co_varnames, constants]
     if hasattr(value, "targetoptions") and hasattr(value, "__wrapped__"):  # Numba compiles it.
         options = value.targetoptions, getattr(value, "locals", None)
-        return [repr(options), _described(value.__wrapped__, names, seen)]
+        return [repr(options), described(value.__wrapped__, names)]
     if not isinstance(value, FunctionType | ModuleType | type):
         # NumPy's own functions show their address, which changes with every process.
         return getattr(value, "__name__", None) or repr(value)
@@ -160,12 +215,13 @@ def _described(value: Any, names: tuple[str, ...], seen: set[Any]) -> Any:
         return label
     seen.add(visit)
     if isinstance(value, FunctionType):
-        names = _names_in(value.__code__)
+        if not hidden.isdisjoint(names := _names_in(value.__code__)):
+            raise _Opaque
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         reached = [value.__code__, value.__defaults__, cells, *map(value.__globals__.get, names)]
     else:
         reached = [getattr(value, name, None) for name in (*names, "_fields", "_field_defaults")]
-    return [label, _described(reached, names, seen)]
+    return [label, described(reached, names)]
 
 
 def _names_in(code: CodeType) -> tuple[str, ...]:

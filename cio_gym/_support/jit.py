@@ -13,13 +13,14 @@ from cio_gym._support.fingerprint import digest, loaded_digest
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The fingerprint that each kernel had when this process first compiled or loaded it.
-_first_used: dict[Any, str] = {}
+_first_used: dict[Any, str | None] = {}
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, cache it on disk, and keep its annotations for mypy.
 
     It is compiled again when it changes, or any kernel or constant that it uses, from any file.
+    One that uses an `@overload` or a `@jitclass` is compiled anew by each process.
     """
     return _compiled(function, forceinline=True)
 
@@ -64,7 +65,9 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def save_overload(self, signature: Any, result: Any) -> None:
         # Once a constant is rebound, as in a notebook, new code may link to a kernel with the old.
-        if all(loaded_digest(used) == first for used, first in _first_used.items()):
+        steady = all(loaded_digest(used) == first for used, first in _first_used.items())
+        # Nothing is stored without a fingerprint, so nothing can be loaded without one.
+        if steady and loaded_digest(self._compiled) is not None:
             super().save_overload(signature, result)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

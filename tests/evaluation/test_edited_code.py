@@ -11,7 +11,9 @@ import pytest
 
 import cio_gym
 from cio_gym._support.fingerprint import loaded_digest
+from cio_gym.evaluation.agents.pickling import pickled
 from cio_gym.evaluation.bench.suites import load_suite
+from cio_gym.problems.base import row_costs
 from tests.support import cio
 
 LUNCH = """
@@ -109,6 +111,52 @@ def test_a_case_has_a_new_key_after_any_edit_to_its_code(lunch, env, args):
         keys.append(key())
     assert keys[0] == keys[1]
     assert len(set(keys)) == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*Overriding environment")
+@pytest.mark.parametrize(
+    ("edited", "source"),
+    [
+        ("shop/factory.py", "register('Lunch-v0', 'shop.factory:make')"),
+        ("shop/__init__.py", "import shop.tools; register('Lunch-v0', Lunch)"),
+        ("shop/factory.py", "import_module('shop.factory'); register('Lunch-v0', Lunch)"),
+        ("rounds", "register('Lunch-v0', Lunch, kwargs={'horizon': len(text('rounds').split())})"),
+    ],
+)
+def test_a_key_follows_factories_packages_and_registered_arguments(lunch, edited, source):
+    def key():
+        for name in ("listing", "shop", "shop.tools", "shop.factory"):
+            sys.modules.pop(name, None)
+        return load_suite("suite.toml").cases[0].key
+
+    (lunch / "shop").mkdir()
+    files = {
+        "listing.py": "from gymnasium import register\nfrom importlib import import_module\n"
+        "from pathlib import Path\nfrom lunch import Lunch\n"
+        f"text = lambda name: Path(name).read_text()\n{source}",
+        "shop/__init__.py": "SCALE = 1+1",
+        "shop/tools.py": "",
+        "shop/factory.py": "from lunch import Lunch\ndef make(): return Lunch(scale=1+1)",
+        "rounds": "1+1",
+    }
+    for name, text in files.items():
+        (lunch / name).write_text(text)
+    write_suite("listing:Lunch-v0")
+    before = key()
+    assert key() == before
+    edit(lunch / edited, "1+1", "1 1" if edited == "rounds" else "1+2")
+    assert key() != before
+
+
+def test_the_order_of_a_set_is_no_part_of_a_key():
+    """The fault: a script with a set of texts had a new key in every process."""
+
+    def key(*members):
+        tags = set(members)
+        return pickled(lambda: len(tags))[1]
+
+    assert list({0, 8}) != list({8, 0})
+    assert key(0, 8) == key(8, 0) != key(0, 16)
 
 
 def test_an_edited_environment_runs_again_and_is_anchored_anew(lunch):
@@ -223,6 +271,44 @@ def test_a_kernels_fingerprint_covers_all_that_it_reaches_and_nothing_else(old):
 
     edited = SOURCE.replace('"numpy"', '"python"') if old == "numpy" else SOURCE.replace(old, "7")
     assert (fingerprint(edited) == fingerprint(SOURCE)) == (old == "1009")
+
+
+def test_numbas_own_overloads_do_not_keep_a_kernel_off_the_disk():
+    import numba.experimental.jitclass.overloads  # noqa: F401
+
+    assert loaded_digest(row_costs) is not None
+
+
+EXTENSIONS = """
+import numba, numpy as np
+from numba.extending import intrinsic, overload, overload_method
+
+def stub(x): ...
+overload(stub)(lambda x: lambda x: x * 1.5)
+overload_method(numba.types.Float, "grown")(lambda x: lambda x: x * 1.5)
+
+@numba.experimental.jitclass([("size", numba.float64)])
+class Box:
+    def __init__(self, size):
+        self.size = size * 1.5
+
+@intrinsic
+def raw(typing, x):
+    return x(x), lambda context, builder, *_: context.get_constant(x, 1.5)
+"""
+
+
+@pytest.mark.slow
+def test_no_machine_code_outlives_an_edit_to_an_extension_of_numba(lab):
+    uses = ["other.stub(x)", "x.grown()", "other.Box(x).size", "other.raw(x)"]
+    (lab / "other.py").write_text(EXTENSIONS)
+    (lab / "uses.py").write_text(
+        "import other\nfrom cio_gym.toolkit import kernel\n"
+        + "".join(f"@kernel\ndef use(x): return {use}\nprint(use(1.0))\n" for use in uses)
+    )
+    assert python("-B", "uses.py").split() == ["1.5"] * 4
+    edit(lab / "other.py", "1.5", "2.5")
+    assert python("-B", "uses.py").split() == ["2.5"] * 4
 
 
 @pytest.mark.slow

@@ -30,6 +30,14 @@ class _Tracer(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(part)
 
 
+class _Steady(cloudpickle.Pickler):  # type: ignore[misc]
+    """Writes a set in order, for a digest. The order of its texts differs in every process."""
+
+    def persistent_id(self, part: Any) -> Any:
+        is_set = type(part) in (set, frozenset)
+        return (type(part).__name__, sorted(part, key=repr)) if is_set else None
+
+
 def pickled(value: Any) -> tuple[bytes, str]:
     """`value` for the workers, and its digest. Code that they could not import goes with it."""
     hidden: list[ModuleType] = []
@@ -40,12 +48,13 @@ def pickled(value: Any) -> tuple[bytes, str]:
         for module in hidden:
             cloudpickle.register_pickle_by_value(module)
         data = bytes(cloudpickle.dumps(value))
+        _Steady(steady := io.BytesIO()).dump(value)
     except Exception as error:
         raise ValueError(f"cannot send {value!r:.200} to a worker: {error}") from error
     finally:
         for module in hidden:
             cloudpickle.unregister_pickle_by_value(module)
-    return data, object_digest(value, data, *modules)
+    return data, object_digest(value, steady.getvalue(), *modules)
 
 
 def _importable(module: ModuleType) -> bool:

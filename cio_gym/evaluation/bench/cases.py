@@ -4,10 +4,10 @@ import dataclasses
 import sys
 import warnings
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
-from gymnasium.envs.registration import load_env_creator
+from gymnasium.envs.registration import EnvSpec, load_env_creator
 
 from cio_gym._support.fingerprint import code_files, digest, files_digest
 from cio_gym.envs.registry import ENTRY_POINTS
@@ -16,8 +16,8 @@ from cio_gym.evaluation.agents.pickling import object_digest, pickled
 from cio_gym.evaluation.bench.draws import Ranges, drawn
 from cio_gym.evaluation.playing.environments import make_env, nature
 
-# A registration, pickled, and its digest.
-Registration = tuple[bytes, str]
+# A registration, pickled if the workers could not find it by its id, and its digest.
+Registration = tuple[bytes | None, str]
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Case:
         limit: Whether no agent can expect less regret on it than `posterior-mean`.
         draw: The ranges of the arguments that each seed draws.
         ranked: "overall"; "apart", in its own track alone; or "never".
-        registration: Carries an environment that the workers could not find by its id.
+        registration: That of an environment which is not built in.
     """
 
     name: str
@@ -64,15 +64,28 @@ class Case:
         return fields
 
 
-def registration_of(env_id: str) -> Registration | None:
-    """None for a built-in id, and for `module:id`, which a worker imports for itself."""
-    if env_id in ENTRY_POINTS or ":" in env_id:
+def registration_of(env_id: str, env: gym.Env[Any, Any]) -> Registration | None:
+    """None for a built-in id."""
+    if env_id in ENTRY_POINTS:
         return None
-    spec = gym.spec(env_id)
-    entry = spec.entry_point
-    creator: Any = load_env_creator(entry) if isinstance(entry, str) else entry
-    data, code = pickled(dataclasses.replace(spec, entry_point=creator))
-    return data, digest([code, object_digest(creator)])
+    spec, makers = _registered(env)
+    code = [object_digest(maker) for maker in makers]
+    if ":" not in env_id:
+        data, values = pickled(spec)
+        return data, digest([values, code])
+    # A worker imports `module:id` for itself, so its registration need not pickle.
+    try:
+        return None, pickled(spec)[1]
+    except ValueError:
+        return None, repr(spec.kwargs)
+
+
+def _registered(env: gym.Env[Any, Any]) -> tuple[EnvSpec, list[Any]]:
+    """Its registration with the entry point loaded, and the classes and functions that make it."""
+    spec = gym.spec(cast(EnvSpec, env.unwrapped.spec).id)
+    entries = [spec.entry_point, *(wrapper.entry_point for wrapper in spec.additional_wrappers)]
+    makers: list[Any] = [load_env_creator(at) if isinstance(at, str) else at for at in entries]
+    return dataclasses.replace(spec, entry_point=makers[0]), [*makers, type(nature(env))]
 
 
 def case_key(
@@ -84,10 +97,10 @@ def case_key(
 ) -> str:
     parts: list[Any] = [env_id, settings_digest(arguments), files_digest(nature(env)._files)]  # noqa: SLF001
     parts += [draw] if draw else []
-    if env_id not in ENTRY_POINTS:
-        kind, module = type(nature(env)), sys.modules.get(env_id.rpartition(":")[0])
-        files = code_files(module, kind, sys.modules.get(kind.__module__))
-        parts.append(registration[1] if registration else files_digest(files))
+    if registration is not None:
+        parts.append(registration[1])
+        if module := sys.modules.get(env_id.rpartition(":")[0]):
+            parts += [files_digest(code_files(module)), *map(object_digest, _registered(env)[1])]
         # The registration's own arguments may name files too.
         parts.append(settings_digest({"texts": texts(env.spec and env.spec.kwargs)}))
     return digest(parts + revisions(env))

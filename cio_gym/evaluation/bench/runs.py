@@ -93,7 +93,7 @@ def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
 
     case, seed = job.case, seed_agent(job.seed)
     try:
-        if case.registration is not None:
+        if case.registration and case.registration[0]:
             gym.registry[case.env] = pickle.loads(case.registration[0])
         env = case.make(job.seed)
         if case_key(case.env, case.arguments, case.draw, case.registration, env) != case.key:

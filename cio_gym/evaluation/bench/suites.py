@@ -137,7 +137,7 @@ def _case(entry: dict[str, Any], seeds: range, ranked: dict[str, str], folder: P
     ends = [{name: pair[end] for name, pair in draw.items()} for end in range(2 if draw else 1)]
     envs = [make_env(env_id, arguments | end) for end in ends]
     env, track = envs[0], checked_name("track", entry.get("track", "main"))
-    registration = registration_of(env_id)
+    registration = registration_of(env_id, env)
     return Case(
         name=checked_name("name", entry.get("name", nature(env).name)),
         env=env_id,
