@@ -22,6 +22,7 @@ NO_CERTIFICATE = (
     "There is no certificate, which is normal for real people: it takes one cost that explains "
     "every decision. Judge the fit by how well it predicts."
 )
+WHICH_ERRORS = " Robust ones suit survey weights and shares. For counts, give --errors plain."
 
 
 def report(
@@ -51,7 +52,8 @@ def report(
         print_json(_summary(result, cases, estimates) | ({"consistent": None} if plain else {}))
     else:
         title = [""] * bool(fit.warnings) + _title(fit, cases, units, per_link=plain is not None)
-        _print([*title, *_weights(plain or fit, estimates), "", *scores, *_likelihood(fit), ""])
+        weights = _weights(plain or fit, estimates, weighted=cases.weights is not None)
+        _print([*title, *weights, "", *scores, *_likelihood(fit), ""])
         # The certificate may take a while, and may add a note.
         _print([*([] if plain else _certificate(fit)), *fit.notes])
     if showing["save"] is not None:
@@ -119,8 +121,8 @@ def _title(fit: "Fit", cases: "Cases", units: str, *, per_link: bool) -> list[st
     ]
 
 
-def _weights(fit: "Fit", estimates: "pd.DataFrame") -> list[str]:
-    from cio_gym.offline.estimates import UNKNOWN
+def _weights(fit: "Fit", estimates: "pd.DataFrame", *, weighted: bool) -> list[str]:
+    from cio_gym.offline.estimates import MAY_BE_ZERO, UNKNOWN
 
     unit, errors = estimates.attrs["in_units_of"], estimates.attrs["errors"]
     weights = estimates.weight.where(estimates.note != UNKNOWN)
@@ -139,10 +141,10 @@ def _weights(fit: "Fit", estimates: "pd.DataFrame") -> list[str]:
     meaning = "A positive weight is a cost, which people avoid, and a negative one is a benefit."
     if unit is not None:
         meaning = f"Each weight is the amount of {unit} that counts as much as one of its feature."
-    if unit is not None and estimates.note[unit]:
-        remark = f"The weight of {unit} may be 0, so it cannot serve as a unit."
+    if unit is not None and (estimates.note[unit] in (UNKNOWN, MAY_BE_ZERO)):
+        remark = f"The weight of {unit} is not known to differ from 0, so it is no use as a unit."
     elif errors:
-        remark = f"The intervals use the {errors} standard errors."
+        remark = f"The intervals use the {errors} standard errors.{WHICH_ERRORS * weighted}"
     else:
         remark = "This fit gives no intervals, and only the ratios of its weights mean anything."
     return [meaning, "", *rows, "", remark]

@@ -9,6 +9,7 @@ import numpy as np
 from cio_gym._support.arguments import one_of
 from cio_gym._support.types import Array
 from cio_gym.data.words import key
+from cio_gym.geometry import cap
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +21,7 @@ ERRORS = ("robust", "plain")
 # A 95% interval reaches this many standard errors each way.
 REACH = NormalDist().inv_cdf(0.975)
 
-UNKNOWN, AT_LIMIT, MAY_BE_ZERO = "the data cannot tell", "held at its limit", "may be 0"
+UNKNOWN, AT_LIMIT, MAY_BE_ZERO = "the data cannot tell", "held at a limit", "may be 0"
 
 
 def estimates(fit: "Fit", in_units_of: str | None, errors: str) -> "pd.DataFrame":
@@ -30,31 +31,31 @@ def estimates(fit: "Fit", in_units_of: str | None, errors: str) -> "pd.DataFrame
     robust = errors == "robust" and fit.robust_standard_errors is not None
     spread = fit.robust_standard_errors if robust else fit.standard_errors
     covariance = fit.robust_covariance if robust else fit.covariance
-    weights = fit.cost if fit.coefficients is None else fit.coefficients
-    notes = np.full(len(weights), "", object)
+    unknown = np.isin(fit.names, fit.undetermined) | fit.unidentified.any(axis=0)
+    # An unknown weight may be huge, and should not set the scale of the others.
+    weights = cap.unit(fit.cost * ~unknown) if fit.coefficients is None else fit.coefficients
+    weights, notes = np.where(unknown, np.nan, weights), np.full(len(weights), "", object)
     if spread is not None:
-        # A known sign holds a weight at zero. Any other without an error could as well be larger.
-        notes[np.isnan(spread)] = np.where(weights == 0, AT_LIMIT, UNKNOWN)[np.isnan(spread)]
-    notes[fit.unidentified.any(axis=0)] = UNKNOWN
-    weights = np.where(notes == UNKNOWN, np.nan, weights)
+        notes[np.isnan(spread)] = AT_LIMIT
+    notes[unknown] = UNKNOWN
 
     bounds = weights + REACH * np.outer([-1, 1], np.nan if spread is None else spread)
     notes[(bounds[0] < 0) & (bounds[1] > 0)] = MAY_BE_ZERO
-    unit = None if in_units_of is None else place_of(in_units_of, fit.names)
-    if unit is not None:
-        weights, bounds = _ratios(weights, covariance, unit)
+    base = None if in_units_of is None else _place_of(in_units_of, fit.names)
+    if base is not None:
+        weights, bounds = _ratios(weights, covariance, base)
         notes[np.isnan(weights) | np.isinf(bounds[1])] = UNKNOWN
     table = pd.DataFrame(
         {"weight": weights, "low": bounds[0], "high": bounds[1], "note": notes},
         index=pd.Index(fit.names, name="feature"),
     )
-    measured = (spread if unit is None else covariance) is not None
+    measured = (spread if base is None else covariance) is not None
     table.attrs["errors"] = ERRORS[not robust] if measured else None
-    table.attrs["in_units_of"] = None if unit is None else fit.names[unit]
+    table.attrs["in_units_of"] = None if base is None else fit.names[base]
     return table
 
 
-def place_of(name: str, names: tuple[str, ...]) -> int:
+def _place_of(name: str, names: tuple[str, ...]) -> int:
     """As with columns, case and spacing do not matter."""
     found = [index for index, other in enumerate(names) if key(other) == key(name)]
     if name not in names and len(found) != 1:

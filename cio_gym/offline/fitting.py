@@ -146,6 +146,7 @@ class _Request:
         if observed.inexact:
             notes.append(f"There is no certificate, since {observed.inexact}.")
         notes += check.describe() + consistency.describe_unidentified(unidentified, names)
+        undetermined = check.undetermined(names, found.estimate.undetermined)
         return Fit(
             method=found.method,
             cost=cost,
@@ -153,7 +154,7 @@ class _Request:
             unidentified=unidentified,
             notes=tuple(notes),
             warnings=tuple(warnings),
-            **found.estimate._asdict(),
+            **found.estimate._replace(undetermined=undetermined)._asdict(),
             _certifier=None if observed.inexact else self._certifier,
             _bounds=found.bounds,
             _layout=self.cases.layout if self.cases else None,

@@ -47,6 +47,8 @@ class Fit:
         cost: A unit vector, to be minimised.
         names: The name of each feature.
         unidentified: Unit directions, by row, along which the data says nothing.
+        undetermined: The names of the weights whose size the data cannot tell, such as that of
+            something which nobody ever takes.
         notes: What a reader of the result should know, as sentences.
         warnings: Why the fit may be wrong, as sentences. Read them first.
         coefficients: For logit, the cost before it was scaled to length one. Otherwise None.
@@ -65,6 +67,7 @@ class Fit:
     cost: Array
     names: tuple[str, ...]
     unidentified: Array = field(repr=False)
+    undetermined: tuple[str, ...] = field(default=(), repr=False)
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     coefficients: Array | None = field(repr=False)

@@ -53,6 +53,7 @@ def write_fit(
         "null_log_likelihood": fit.null_log_likelihood,
         **{key: _with_nulls(getattr(fit, key)) for key in (*ERRORS, *COVARIANCES)},
         "unidentified": fit.unidentified.tolist(),
+        "undetermined": fit.undetermined,
         "notes": fit.notes,
         "warnings": fit.warnings,
         "terms": terms,
@@ -110,6 +111,7 @@ def _restore(record: dict[str, Any], folder: Path) -> dict[str, Any]:
         "cost": cost,
         "names": tuple(record["cost"]),
         "unidentified": _rows("unidentified", record["unidentified"], dim),
+        "undetermined": tuple(record.get("undetermined", _without_errors(record))),
         "notes": tuple(record["notes"]),
         "warnings": tuple(record.get("warnings", ())),
         "coefficients": coefficients and finite_vector("coefficients", coefficients, dim),
@@ -122,6 +124,12 @@ def _restore(record: dict[str, Any], folder: Path) -> dict[str, Any]:
         "_terms": record.get("terms") and tuple(record["terms"]),
         "_layout": record["columns"] and _layout(record["columns"], folder),
     }
+
+
+def _without_errors(record: dict[str, Any]) -> list[str]:
+    """An older file does not say which of these weights are undetermined, so all may be."""
+    errors = record.get("standard_errors") or ()
+    return [name for name, error in zip(record["cost"], errors, strict=False) if error is None]
 
 
 def _portable(layout: Layout | RouteLayout, path: str | os.PathLike[str]) -> Layout | RouteLayout:

@@ -64,7 +64,7 @@ def test_a_logit_reports_its_errors_its_baselines_and_what_was_skipped(cio):
     assert sum(option["probability"] for option in options) == pytest.approx(3)
 
 
-def test_the_result_reads_from_warnings_to_weights_to_predictions(cio, monkeypatch):
+def test_the_result_reads_from_warnings_to_weights_to_predictions(cio):
     table = survey(cost=(0, 0)).assign(income=1)
     table.assign(chosen=(table["mode"] == 0) ^ (table.case % 9 == 0)).to_csv("s.csv", index=False)
     text = cio(f"{SURVEY},income --alternative mode")
@@ -76,6 +76,7 @@ def test_the_result_reads_from_warnings_to_weights_to_predictions(cio, monkeypat
         "the commonest",
         "normal",
     ]
+    assert text.startswith("Warning: On decisions that it has not seen, the fit predicts worse")
     body = text[text.index("Fitted 200 choices") :]
     assert sorted(parts, key=body.index) == parts
     assert re.search(r"income +\? +the data cannot tell", text)

@@ -178,13 +178,21 @@ def test_a_ratios_interval_covers_the_truth_when_its_denominator_is_uncertain():
     assert 20 < np.isinf(found.high).sum() == (found.note == "the data cannot tell").sum() < 80
 
 
+@pytest.mark.parametrize("method", ["suboptimality", "perturbed"])
+def test_without_a_likelihood_too_what_nobody_takes_has_no_number(method, tmp_path):
+    table = survey(cases=60).assign(shunned=lambda x: (x.index < 9) * (1 - x.chosen))
+    columns = LONG | {"features": ["time", "fare", "shunned"]}
+    fit_table(table, **columns, method=method, holdout=0).fit.save(tmp_path / "fit.json")
+    assert load(tmp_path / "fit.json").estimates().weight.isna().tolist() == [False, False, True]
+
+
 def test_a_weight_that_the_data_cannot_tell_is_no_number():
     table = survey().assign(
         income=lambda x: x.case, shunned=lambda x: (x.index < 9) * (1 - x.chosen)
     )
     columns = LONG | {"features": ["time", "fare", "income", "shunned"]}
     fit = fit_table(table, **columns, negative=["fare"], holdout=0).fit
-    assert fit.estimates().note.tolist() == ["", "held at its limit", *["the data cannot tell"] * 2]
+    assert fit.estimates().note.tolist() == ["", "held at a limit", *["the data cannot tell"] * 2]
     assert fit.estimates().weight.isna().tolist() == [False, False, True, True]
     assert fit.estimates("income").weight.isna().all()
     assert fit.estimates("fare").weight.isna().all()

@@ -12,6 +12,7 @@ from cio_gym.geometry.domain import Walls, intersection
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.diagnosis.budget import MOST_SOLVES, solves
 from cio_gym.offline.diagnosis.consistency import (
+    NEGLIGIBLE,
     Diagnosis,
     consistent_cost,
     diagnose,
@@ -161,6 +162,18 @@ class ConsistencyCheck:
             f"There is no certificate, since {self.why_tied(names)}. That happens when an expert "
             "errs, and always avoids something. The size of the weight on that means little."
         ]
+
+    def undetermined(self, names: Sequence[str], also: Sequence[str]) -> tuple[str, ...]:
+        """The weights that are unidentified, that can grow without end, or that are `also` so.
+
+        Where the only consistent costs tie the decisions, they weigh what is always avoided.
+        """
+        unknown, found = self.unidentified.any(axis=0), self.finding
+        if found is not None and found.ignored.any():
+            unknown = unknown | (np.linalg.norm(found.diagnosis.span, axis=0) > NEGLIGIBLE)
+        return tuple(
+            name for name, lost in zip(names, unknown, strict=True) if lost or name in also
+        )
 
     def why_tied(self, names: Sequence[str]) -> str:
         assert self.finding is not None

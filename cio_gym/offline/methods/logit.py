@@ -51,6 +51,7 @@ class Estimate(NamedTuple):
     robust_standard_errors: Array | None = None
     covariance: Array | None = None
     robust_covariance: Array | None = None
+    undetermined: tuple[str, ...] = ()
 
 
 def logit(
@@ -76,7 +77,9 @@ def logit(
     robust = None if errors.robust is None else errors.robust / scales
     coefficients = np.where(abs(cost) > RESIDUE * abs(cost).max(), cost / scale, 0.0)
     fits = 0.0 - loss * mean, model.null and model.null * mean
-    estimate = Estimate(coefficients, *fits, roots(plain), roots(robust), plain, robust)
+    estimate = Estimate(
+        coefficients, *fits, roots(plain), roots(robust), plain, robust, errors.undetermined
+    )
     return Minimum(coefficients, converged), estimate, [*notes, *model.notes, *errors.notes]
 
 

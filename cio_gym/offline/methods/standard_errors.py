@@ -1,5 +1,6 @@
 """The standard errors of a maximum-likelihood cost, for the weights that have one."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ class Errors(NamedTuple):
     plain: Array | None = None
     robust: Array | None = None
     notes: tuple[str, ...] = ()
+    undetermined: tuple[str, ...] = ()
 
 
 def standard_errors(
@@ -66,8 +68,9 @@ def standard_errors(
             f"There is no standard error for {listing(names, undetermined)}: the likelihood has "
             "no single maximum there."
         )
+    unknown = tuple(itertools.compress(names, undetermined))
     if (missing := pinned | undetermined).all():
-        return Errors(notes=tuple(notes))
+        return Errors(None, None, tuple(notes), unknown)
 
     def known(matrix: Array) -> Array:
         return np.where(missing | missing[:, None], np.nan, (matrix + matrix.T) / 2)
@@ -75,14 +78,14 @@ def standard_errors(
     # The scores sum to zero, so it takes one group more than there are weights to span them.
     if len(scores) <= rank:
         notes.append(f"Robust errors need more than {rank} independent people or demonstrations.")
-        return Errors(known(covariance), None, tuple(notes))
+        return Errors(known(covariance), None, tuple(notes), unknown)
     if len(scores) < FEW_GROUPS:
         notes.append(
             f"The robust errors rest on only {len(scores)} independent people or demonstrations, "
             "so they are likely to be too small."
         )
     sandwich = covariance @ (scores.T @ scores) @ covariance
-    return Errors(known(covariance), known(sandwich), tuple(notes))
+    return Errors(known(covariance), known(sandwich), tuple(notes), unknown)
 
 
 def roots(covariance: Array | None) -> Array | None:

@@ -52,6 +52,7 @@ def fit_per_link(trips: TripCases, plain: Fit, ridge: float | None, seed: int) -
         cost=unit(costs),
         names=names,
         unidentified=np.empty((0, len(names))),
+        undetermined=(),
         notes=(note,),
         warnings=() if converged else (NOT_CONVERGED,),
         coefficients=coefficients,
