@@ -17,6 +17,7 @@ nav:
       - docs/custom-problems.md
       - docs/new-kinds.md
   - Learn from records:
+      - docs/models.md
       - docs/offline.md
       - docs/choice-tables.md
       - docs/routes.md

@@ -25,3 +25,12 @@ def pytest_configure(config):
 
         settings.register_profile("thorough", max_examples=3000)
         settings.load_profile("thorough")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests of every id are slow on a roster, whose every step calls HiGHS."""
+    for item in items:
+        heavy = "[Roster" in item.name and item.path.name != "test_planning.py"
+        if heavy or (item.path.name == "test_cone_center.py" and "[Portfolio" in item.name):
+            item.add_marker(pytest.mark.slow)

@@ -25,6 +25,7 @@ NOTES = {
     "uses": "uses: gaps from its own decision alone, or all the cuts that the expert's implies",
     "to_limit": "to limit: regret over posterior-mean's, where no agent can expect less",
     "agent_us": "agent µs: time in a round, without the environment's",
+    "solves_per_round": "solves per round: the agent's calls to the solver, averaged over cases",
     "heavy_tails": "heavy tails: cases where one seed dominates the mean, so intervals may mislead",
 }
 
@@ -55,7 +56,7 @@ def _print_ranking(title: str, frame: Any) -> None:
     frame, ranked = frame.drop(columns=LEFT_OUT, errors="ignore"), frame["rank"].notna()
     print_table(title, frame[ranked].drop(columns="cases"))
     if not ranked.all():
-        rest = frame[~ranked].drop(columns=["agent_us", "heavy_tails"])
+        rest = frame[~ranked].drop(columns=["agent_us", "heavy_tails", "solves_per_round"])
         print_table("Not ranked, with figures for their own cases only", rest)
 
 

@@ -15,6 +15,8 @@ ENTRY_POINTS = {
     "cio/MultipleChoice-v0": "multiple_choice:MultipleChoiceEnv",
     "cio/TopK-v0": "top_k:TopKEnv",
     "cio/KernelTopK-v0": "kernel_top_k:KernelTopKEnv",
+    "cio/Roster-v0": "roster:RosterEnv",
+    "cio/Portfolio-v0": "portfolio:PortfolioEnv",
     "cio/AdaptiveAdversary-v0": "adaptive_adversary:AdaptiveAdversaryEnv",
     "cio/Custom-v0": "custom:CustomEnv",
     "cio/ChoiceLog-v0": "choice_log:ChoiceLogEnv",

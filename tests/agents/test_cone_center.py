@@ -27,7 +27,8 @@ def test_the_centroid_matches_rejection_sampling(seed):
     assert angle(centroid.mean, draws[(draws @ cuts.T >= 0).all(axis=1)].mean(axis=0)) < 0.05
 
 
-@pytest.mark.parametrize("name", [name for name in STOCHASTIC if name != "KernelTopK"])
+# These episodes would take most of a minute on a roster.
+@pytest.mark.parametrize("name", [n for n in STOCHASTIC if n not in ("KernelTopK", "Roster")])
 def test_it_beats_corectron_and_notices_noise_only_where_there_is_some(name):
     for noise in ({}, {"mistake_rate": 0.05}, {"cost_noise": 0.1}):
         env = small(name, horizon=400, **noise)

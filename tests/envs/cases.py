@@ -27,6 +27,7 @@ def baskets():
 
 
 REQUIRED = {
+    "Roster": {"staff": 3, "days": 3},
     "Custom": {"make_problem": "tests.envs.cases:make_problem"},
     "ChoiceLog": {"table": choice_table(), "case": "id", "choice": "pick", "features": list("abc")},
     "DecisionLog": {"demonstrations": "tests.envs.cases:baskets"},

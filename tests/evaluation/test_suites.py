@@ -18,13 +18,17 @@ def test_the_first_leaderboard_is_as_release_0_1_had_it(monkeypatch):
     assert (suite.score, len(suite.lineup["greedy-trap"])) == ("relative", 13)
 
 
+# These came after it, and its cases are fixed.
+LATER = {"cio/Roster-v0", "cio/Portfolio-v0"}
+
+
 def test_the_second_covers_every_synthetic_environment_and_agent():
     suite = load_suite("leaderboard-v2")
     ranked = dict.fromkeys(("optimal", "adversaries", "imperfect", "weak", "units"), "overall")
     ranked |= {"nonlinear": "apart", "stress": "never"}
     assert {case.track: case.ranked for case in suite.cases} == ranked
     unused = ENTRY_POINTS.keys() - {case.env for case in suite.cases}
-    assert unused == {"cio/Custom-v0", "cio/ChoiceLog-v0", "cio/DecisionLog-v0"}
+    assert unused == {"cio/Custom-v0", "cio/ChoiceLog-v0", "cio/DecisionLog-v0"} | LATER
     entered = {spec.name for specs in suite.lineup.values() for spec in specs}
     assert entered == installed_agents().keys()
     for case in suite.cases:

@@ -49,6 +49,7 @@ def options_of(variant):
         return st.just({})
     optional = OPTIONS | (LINEAR_OPTIONS if name != "KernelTopK" else {})
     optional |= {"temperature": st.just(0.5)} if name in MENUS else {}
+    optional |= {"misjudgment": st.just(0.3)} if name in ("Roster", "Portfolio") else {}
     bursts = st.sampled_from([{}, {"burst_length": 2, "burst_rate": 0.2}])
     return st.builds(dict.__or__, st.fixed_dictionaries({}, optional=optional), bursts)
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import cio_gym
 from cio_gym.envs.core.decisions import Decision
+from cio_gym.envs.domain import solve_nearest
 from cio_gym.geometry import unit
 from tests.envs.cases import VARIANTS, rollout, small
 from tests.searches.settings import ADVERSARY_OPTIONS, generator, options_of, proxies, search, seeds
@@ -85,7 +86,7 @@ def test_fault_padded_actions_with_one_decision_get_one_regret_and_feedback(vari
     twin.reset(seed=seed)
     for proxy in proxies(rng, ROUNDS, task.dim):
         problem = task.problem(observation)
-        decision = problem.solve(proxy)
+        decision = solve_nearest(problem, proxy)
         # Sums over blocks of features are often the same for every decision, as on a labeling.
         ends = np.sort(rng.integers(task.dim + 1, size=(20, 2)))
         blocks = (ends[:, :1] <= np.arange(task.dim)) & (np.arange(task.dim) < ends[:, 1:])
@@ -93,7 +94,7 @@ def test_fault_padded_actions_with_one_decision_get_one_regret_and_feedback(vari
         others = [*(spread(proxy[None], rng)[0] for _ in range(5)), *padded, proxy]
         # An entry below 1e-100 of the largest counts as zero.
         others = (np.where(abs(x) < 1e-90 * abs(x).max(), 0, x) for x in others)
-        other = next(x for x in others if np.array_equal(problem.solve(x), decision))
+        other = next(x for x in others if np.array_equal(solve_nearest(problem, x), decision))
         played = env.step(proxy)
         assert_close([twin.step(other)], [played])
         observation = played[0]

@@ -23,7 +23,7 @@ from cio_gym.envs.core.units import (
 )
 from cio_gym.envs.domain import solve_nearest
 from cio_gym.envs.expert.costs import Changes, CostErrors
-from cio_gym.envs.expert.decisions import Expert
+from cio_gym.envs.expert.decisions import Expert, Misjudgment
 from cio_gym.envs.expert.noise import Streams
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
@@ -93,6 +93,8 @@ class StochasticEnv(InverseEnv):
     _feature_arrays: tuple[str, ...] = ()
     # A class that defines `_show` or `_advance` clears this. Calling them takes a share of a step.
     _shows_its_draws = True
+    # How the expert errs on single entries of a problem, in a class that offers that.
+    _misjudgment: Misjudgment | None = None
 
     def __init__(
         self,
@@ -143,7 +145,15 @@ class StochasticEnv(InverseEnv):
             context=context,
             **shared,
         )
-        expert = Expert(self.task, self._units, errors, changes, self._random_decision, **choices)
+        expert = Expert(
+            self.task,
+            self._units,
+            errors,
+            changes,
+            self._random_decision,
+            self._misjudgment,
+            **choices,
+        )
         self._referee.expert = None if expert.perfect else expert
         numbers = sum(space.low.size for space in arrays.values())
         self._block_size = max(1, min(BLOCK_ROUNDS, BLOCK_NUMBERS // numbers))

@@ -19,10 +19,34 @@ from cio_gym.geometry.cap import unit
 from cio_gym.problems import Problem
 from cio_gym.problems.base import ROUNDING
 from cio_gym.problems.batch import menus_of
+from cio_gym.problems.forwarding import Forwarding
 from cio_gym.task import Task
 
 # An expert who only improves on a decision tries these shares of its own cost in a blend, in turn.
 BLENDS = (0.25, 0.5, 0.75)
+
+
+class Misjudgment:
+    """A planner who is off on `count` numbers of each problem, and solves what it thinks it sees.
+
+    The problems have a method `misjudged(errors)`, which gives that other problem.
+    """
+
+    def __init__(self, size: float, count: int) -> None:
+        self.size, self._count = number("misjudgment", size, at_least=0, at_most=1e6), count
+
+    def decide(self, problem: Any, cost: Array, noise: Noise) -> Array:
+        """The decision for a `cost` in standard units."""
+        errors = self.size * noise.normal(streams.MISJUDGMENTS, self._count)
+        if cost.ndim == 1:
+            return _as_seen(problem, cost, errors)
+        return np.array([*map(_as_seen, map(problem.problem, range(len(cost))), cost, errors)])
+
+
+def _as_seen(problem: Any, cost: Array, errors: Array) -> Array:
+    while isinstance(problem, Forwarding):
+        problem = problem.inner
+    return solve_nearest(problem.misjudged(errors), cost)
 
 
 class Expert:
@@ -39,11 +63,13 @@ class Expert:
         errors: CostErrors,
         changes: Changes,
         blunder: RandomDecision,
+        misjudgment: Misjudgment | None = None,
         mistake_rate: float = 0.0,
         temperature: float = 0.0,
     ) -> None:
         self._units, self._errors, self._changes = units, errors, changes
         self._blunder = blunder
+        self._misjudgment = misjudgment if misjudgment and misjudgment.size else None
         self._menus, self._improves = task.menus, task.feedback == "better"
         self._mistake_rate = number("mistake_rate", mistake_rate, at_least=0, at_most=1)
         self._temperature = number("temperature", temperature, at_least=0, at_most=1e100)
@@ -52,7 +78,7 @@ class Expert:
                 "temperature needs a menu of options, as in cio/MultipleChoice-v0: "
                 "for other problems, use cost_noise"
             )
-        errs = self._mistake_rate or self._temperature or self._improves
+        errs = self._mistake_rate or self._temperature or self._improves or self._misjudgment
         self.perfect = errors.exact and changes.steady and not errs
 
     def decide(
@@ -65,6 +91,9 @@ class Expert:
         decision = optimum
         if not self._errors.exact:
             cost = self._errors.acted_on(cost * self._units, noise) / self._units
+        if self._misjudgment:
+            decision = self._misjudgment.decide(problem, cost * self._units, noise)
+        elif not self._errors.exact:
             decision = solve_nearest(problem, cost)
         if self._menus and self._improves:
             savings = self._savings(problem, cost, attempt, noise)

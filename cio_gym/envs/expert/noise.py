@@ -16,6 +16,7 @@ _NOISE_STREAM = 0x0015E
 # A stream's number is part of what a seed produces: add new ones at the end.
 LAPSES, BLUNDERS, ERRORS, STEPS = range(4)
 WHIMS, BURSTS, SWITCHES, NEW_COSTS, PEOPLE, TURNS, GUESSES = range(4, 11)
+MISJUDGMENTS = 11
 
 RandomDecision = Callable[[Problem, np.random.Generator], Array]
 Draw = Callable[[np.random.Generator], Array]

@@ -20,6 +20,9 @@ COLUMNS += ["uses", "agent_seconds", "drawn"]
 # A suite that holds logs has these columns too.
 LOG_COLUMNS = ["misses", "overlap"]
 
+# It comes last, so that the columns of earlier releases keep their places.
+SOLVES = "solves_per_round"
+
 
 @dataclass(frozen=True, eq=False)
 class Cell:
@@ -27,7 +30,8 @@ class Cell:
 
     `curves` has a row per seed, with the loss so far at each of `rounds`. The loss is the regret
     or, on a log, the number of misses. `match` and `overlap` are means over rounds and seeds.
-    `agent_seconds` is NaN for a run of format 1.
+    `agent_seconds` is NaN for a run of format 1. `solves` is the agent's solver calls per round,
+    over the seeds that counted them.
     """
 
     status: str
@@ -38,6 +42,7 @@ class Cell:
     match: float = np.nan
     overlap: float = np.nan
     agent_seconds: Array = field(default_factory=lambda: np.zeros(0))
+    solves: float = np.nan
 
     @property
     def loss(self) -> Array:
@@ -54,7 +59,7 @@ class Results:
         self.cells: dict[str, dict[str, Cell]] = {case["name"]: {} for case in self.cases}
         self.agents: list[dict[str, Any]] = []
         self.versions: dict[str, set[str]] = {}
-        columns = COLUMNS + LOG_COLUMNS * bool(self.logs)
+        columns = COLUMNS + LOG_COLUMNS * bool(self.logs) + [SOLVES]
         rows: dict[str, list[dict[str, Any]]] = {name: [] for name in self.cells}
         for agent in self.manifest["agents"]:
             cells, before = {}, sum(map(len, rows.values()))
@@ -108,4 +113,6 @@ def _cell(records: list[Record], seeds: int) -> Cell:
     curves, seconds = (np.array([run[key] for run in records]) for key in ("curve", "seconds"))
     match, overlap = np.mean([(run["match"], run.get("overlap", np.nan)) for run in records], 0)
     own = np.array([run.get("agent_seconds", np.nan) for run in records])
-    return Cell("ok", "", np.array(records[0]["rounds"]), curves, seconds, match, overlap, own)
+    solves = float(np.mean([run[SOLVES] for run in records if SOLVES in run] or np.nan))
+    rounds = np.array(records[0]["rounds"])
+    return Cell("ok", "", rounds, curves, seconds, match, overlap, own, solves)

@@ -28,6 +28,7 @@ from cio_gym.evaluation.playing.environments import task_for
 from cio_gym.evaluation.playing.episode import timed_episode
 from cio_gym.evaluation.playing.errors import explain
 from cio_gym.evaluation.playing.seeds import agent_seed, seed_agent
+from cio_gym.evaluation.playing.solves import TALLY, counting_solves
 
 FORMAT = 2
 
@@ -100,14 +101,14 @@ def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
             return job.record("missing", "the case's files changed after the bench began")
         if job.anchor:
             return job.record("ok", anchor=measure_anchor(case))
-        task = task_for(job.spec, env)
-        start = clock()
-        try:
-            agent = factory(task, seed=seed, **job.spec.parameters)
-        except UnsupportedTask as reason:
-            return job.record("unsupported", str(reason))
-        building = clock() - start
-        episode = timed_episode(env, agent, job.seed, clock)
+        with counting_solves(task_for(job.spec, env)) as task:
+            start = clock()
+            try:
+                agent = factory(task, seed=seed, **job.spec.parameters)
+            except UnsupportedTask as reason:
+                return job.record("unsupported", str(reason))
+            building = clock() - start
+            episode = timed_episode(env, agent, job.seed, clock)
     except BaseException as error:
         return job.record("failed", explain(error), traceback=traceback.format_exc())
     total = (1 - episode.match if case.log else episode.regret).cumsum()
@@ -121,6 +122,7 @@ def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
         match=float(episode.match.mean()),
         seconds=episode.seconds,
         agent_seconds=building + episode.agent_seconds,
+        solves_per_round=TALLY.calls / len(total),
         rounds=rounds.tolist(),
         curve=total[rounds - 1].tolist(),
     )

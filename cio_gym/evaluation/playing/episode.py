@@ -10,6 +10,7 @@ import numpy as np
 
 from cio_gym._support.types import Array
 from cio_gym.agent import Agent
+from cio_gym.evaluation.playing.solves import TALLY
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +60,16 @@ def timed_episode(
     match: list[float] = []
     overlap: list[float] = []
     start, agent_seconds = clock(), 0.0
+    solves = TALLY.calls
     observation, _ = env.reset(seed=seed)
+    TALLY.calls = solves  # Here and after a step: the environment's solves are not the agent's.
     terminated = truncated = False
     while not (terminated or truncated):
         asked = clock()
         action = agent.act(observation)
-        acted = clock()
+        acted, solves = clock(), TALLY.calls
         next_observation, reward, terminated, truncated, info = env.step(action)
-        stepped = clock()
+        TALLY.calls, stepped = solves, clock()
         agent.update(observation, action, float(reward), next_observation)
         agent_seconds += (acted - asked) + (clock() - stepped)
         observation = next_observation

@@ -6,7 +6,7 @@ from typing import Any
 
 from cio_gym._support.arguments import one_of
 from cio_gym._support.table_formats import heading, markdown_rows, markdown_text, shown
-from cio_gym.evaluation.bench.results import Results
+from cio_gym.evaluation.bench.results import SOLVES, Results
 from cio_gym.evaluation.reporting.statistics import Statistics
 
 Columns = dict[str, list[str]]
@@ -66,6 +66,7 @@ def _standings(rows: list[Any], tracks: dict[str, list[Any]]) -> str:
         by_track.append((f"{name} (rank)", [cells[row["agent"]] for row in rows]))
     rest = _plain(rows, "to_limit", "match", "overlap", "heavy_tails")
     rest["agent µs per round"] = [shown(row["agent_us"]) for row in rows]
+    rest |= _plain(rows, SOLVES)
     return _table([*columns.items(), *by_track, *rest.items()])
 
 
@@ -75,7 +76,7 @@ def _partial(rows: list[Any]) -> str:
     paired = [_within(row, "to_leader", "leader_low", "leader_high") for row in rows]
     columns |= {"to leader, on those": paired} if any(paired) else _plain(rows, "partial_score")
     columns["agent µs per round"] = [shown(row["agent_us"]) for row in rows]
-    return _table([*columns.items(), *_plain(rows, "to_limit", "gaps").items()])
+    return _table([*columns.items(), *_plain(rows, SOLVES, "to_limit", "gaps").items()])
 
 
 def _means(rows: list[Any], agents: list[str], uses: dict[str, str]) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cio_gym._support.types import Array
 from cio_gym.evaluation.bench.manifest import agent_on
-from cio_gym.evaluation.bench.results import Cell, Results
+from cio_gym.evaluation.bench.results import SOLVES, Cell, Results
 from cio_gym.evaluation.reporting.intervals import (
     NEGLIGIBLE,
     compare,
@@ -77,7 +77,9 @@ class Statistics:
         figures = ["mean", "low", "high", "median", "worst", "late_growth", "us_per_round"]
         figures += ["agent_us", "ratio", *["score"] * self.anchored]
         figures += ["match", "overlap"] * self.logs + ["to_limit"] * bool(self._to_limit)
-        return self._table(rows, "case track rank agent uses status", *figures, "warning reason")
+        return self._table(
+            rows, "case track rank agent uses status", *figures, "warning reason", SOLVES
+        )
 
     def standings(self, cases: list[str] | None = None) -> pd.DataFrame:
         """Only an agent that finished every case has a rank and a score."""
@@ -88,7 +90,7 @@ class Statistics:
         columns += ["seed_low seed_high to_leader leader_low leader_high"] * self.anchored
         columns += ["match overlap"] * self.logs
         columns += ["to_limit"] * any(case in self._to_limit for case in cases)
-        table = self._table(rows, *columns, "agent_us heavy_tails cases partial_score gaps")
+        table = self._table(rows, *columns, "agent_us heavy_tails cases partial_score gaps", SOLVES)
         order = {"score": True, "cases": False, "partial_score": True}
         return table.sort_values(list(order), ascending=list(order.values()), ignore_index=True)
 
@@ -156,6 +158,7 @@ class Statistics:
         logs = self._logs(name, list(done))
         row["partial_score" if gaps else "score"] = np.exp(logs.mean(axis=0))[0]
         row["agent_us"] = _geometric_mean([_micros(c, c.agent_seconds) for c in done.values()])
+        row[SOLVES] = np.mean([cell.solves for cell in done.values()])
         row["heavy_tails"] = sum(heavy_tail(cell.loss) for cell in done.values()) or None
         if not gaps:
             row |= self.score.intervals(logs, self._fewest_seeds(cases))
@@ -214,6 +217,7 @@ class Statistics:
             "late_growth": late_growth(cell),
             "us_per_round": _micros(cell, cell.seconds),
             "agent_us": _micros(cell, cell.agent_seconds),
+            SOLVES: cell.solves,
             "ratio": math.exp(scores[agent][0] - min(logs[0] for logs in scores.values())),
             "score": math.exp(scores[agent][0]),
             "match": cell.match,
