@@ -93,7 +93,7 @@ class AdaptiveAdversaryEnv(InverseEnv):
         return unit(np.abs(cost) if self._pointed else cost)
 
     def _adapt(self, proxy: Array) -> None:
-        cost = self._state.cost
+        cost = self._referee_state.cost
         if self._strategy == "tight":
             delta = tight_cut(proxy, cost)
         elif self._strategy == "random":
@@ -109,15 +109,15 @@ class AdaptiveAdversaryEnv(InverseEnv):
         self._delta = delta if delta.dot(cost) >= 0 else -delta
         if self._learns:
             self._belief.learn(self._delta)
-        self._state.problem = Menu(_HALVES * self._delta)
+        self._referee_state.problem = Menu(_HALVES * self._delta)
 
     def _next_edge(self) -> Array:
         edge = np.zeros(self.task.dim)
         if self._pointed:
-            first = self._state.rounds % (self.task.dim // 2) * 2
+            first = self._referee_state.rounds % (self.task.dim // 2) * 2
             edge[first : first + 2] = math.sqrt(0.5), -math.sqrt(0.5)
         else:
-            edge[self._state.rounds % self.task.dim] = 1.0
+            edge[self._referee_state.rounds % self.task.dim] = 1.0
         return edge
 
     def _next_arrays(self) -> Observation:

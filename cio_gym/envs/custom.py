@@ -21,7 +21,7 @@ from cio_gym.geometry.cap import unit
 from cio_gym.geometry.domain import distinct_domains, intersection
 from cio_gym.problems import Problem
 from cio_gym.problems.base import ROUNDING, is_exact, names_of
-from cio_gym.problems.forwarding import lined_up
+from cio_gym.problems.forwarding import is_menu_by_descent, lined_up
 from cio_gym.problems.program.pulp_model import SharedVariables
 
 MakeProblem = Callable[[np.random.Generator], Problem]
@@ -42,8 +42,9 @@ class CustomEnv(StochasticEnv):
 
     The function must draw from `rng` alone, since an agent rebuilds a round from its seed. All of
     its problems must have costs of one length and decisions of one length. The true cost is a
-    random unit vector in the prior, unless `draw_cost` is given. Named terms may come in any order:
-    a cost follows that of `env.unwrapped.task.problem(observation).names`, in every round.
+    random unit vector in the prior, unless `draw_cost` is given. A model's dict of terms may come
+    in any order: a cost follows that of `env.unwrapped.task.problem(observation).names`, in every
+    round. The features of a class of your own go by position, whatever its `names`.
 
     If the problems have a `domain`, the prior is cut down to it, and a proxy from outside is
     projected onto it. Where it changes by round, the true cost must lie in every round's.
@@ -140,6 +141,12 @@ class CustomEnv(StochasticEnv):
     def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
         return {"instance": rng.integers(2**SEED_BITS, size=(count, 2)) / 2**SEED_BITS}
 
+    def _random_decision(self, problem: Problem, rng: np.random.Generator) -> Array:
+        # What a seed gives is fixed, and here such a problem has always erred as any other does.
+        if is_menu_by_descent(problem):
+            return self._random_optimum(problem, rng)
+        return super()._random_decision(problem, rng)
+
     def _observe(self, decision: Array, expert: Array, gap: Array) -> Observation:
         if np.linalg.norm(gap) > self.task.diameter * (1 + ROUNDING):
             message = f"a feature gap is longer than diameter, {self.task.diameter:g}: give a bound"
@@ -193,7 +200,11 @@ class _Builder:
 
     def __call__(self, observation: Observation) -> Problem:
         seed = [round(float(half) * 2**SEED_BITS) for half in observation["instance"]]
-        return lined_up(self._aligned(self._drawn(seed)), self._names)
+        problem = lined_up(self._aligned(self._drawn(seed)), self._names)
+        if self._names is not None and names_of(problem) not in (None, self._names):
+            message = "the problems' names differ between rounds, so their features go by position"
+            warnings.warn(message, stacklevel=1)
+        return problem
 
     def _drawn(self, seed: list[int]) -> Problem:
         problem = self._function(np.random.default_rng(seed))

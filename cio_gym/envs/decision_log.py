@@ -90,7 +90,10 @@ class DecisionLogEnv(LogEnv):
 
     def step(self, action: ArrayLike | Decision) -> tuple[Observation, float, bool, bool, Info]:
         observation, reward, terminated, truncated, info = super().step(action)
-        case, decision = int(self._order[self._state.rounds - 1]), observation["agent_action"]
+        case, decision = (
+            int(self._order[self._referee_state.rounds - 1]),
+            observation["agent_action"],
+        )
         if not info.get("infeasible"):
             info["overlap"] = (
                 _overlap(decision, observation["expert_action"])

@@ -55,6 +55,6 @@ class GreedyTrapEnv(InverseEnv):
         return np.array([math.cos(self._aperture), math.sin(self._aperture), 0.0])
 
     def _next_arrays(self) -> Observation:
-        tilt = (self._state.rounds + 1) * math.tan(self._aperture) / (2 * self.task.horizon)
+        tilt = (self._referee_state.rounds + 1) * math.tan(self._aperture) / (2 * self.task.horizon)
         length = math.hypot(1, tilt)
         return {"options": np.array([[-tilt / length, 1 / length, 0], [0, 0, 0]])}

@@ -77,7 +77,7 @@ class KernelTopKEnv(TopKEnv):
             "weights": weights / norm[..., None, None],
         }
 
-    def _show(self, state: State, drawn: Observation) -> Observation:
+    def _shown_arrays(self, state: State, drawn: Observation) -> Observation:
         context = drawn["context"]
         likeness = _kernel(state.hidden["centres"], context)
         utilities = (likeness[..., None] * state.hidden["weights"]).sum(axis=-2)

@@ -90,7 +90,7 @@ class QueueSchedulingEnv(StochasticEnv):
         waiting = np.maximum(hidden["queues"] - state.problem.solve(hidden["cost"]), 0)
         hidden["queues"] = np.minimum(waiting + drawn["arrivals"], self._capacity)
 
-    def _show(self, state: State, drawn: Observation) -> Observation:
+    def _shown_arrays(self, state: State, drawn: Observation) -> Observation:
         return {"queues": state.hidden["queues"].copy()}
 
 

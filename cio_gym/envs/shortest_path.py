@@ -97,8 +97,10 @@ class ShortestPathEnv(StochasticEnv):
             build=self._map.build,
             **options,
         )
-        if self._history is not None and isinstance(self._map, Grid):
-            self._history.segments = np.stack(np.divmod(self.links, self._map.size)[::-1], axis=2)
+        if self._rendered_rounds is not None and isinstance(self._map, Grid):
+            self._rendered_rounds.segments = np.stack(
+                np.divmod(self.links, self._map.size)[::-1], axis=2
+            )
 
     @property
     def links(self) -> Indices:

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
@@ -57,7 +58,10 @@ class Problem(ABC):
     """The length of a cost and of a feature vector."""
 
     names: tuple[str, ...] | None = None
-    """The name of each feature, or term of the objective, if they have names."""
+    """The name of each feature, or term of the objective, if they have names.
+
+    Keep them in one order. Fits and environments reorder only a model built from a dict of terms.
+    """
 
     exact: bool = True
     """False if `solve` may miss the optimum, as a heuristic or a solver with a gap does."""
@@ -109,7 +113,7 @@ class Problem(ABC):
     def decision_for(self, choices: Array) -> Array:
         """The decision for a discrete action of `DirectDecisions`, given as Gymnasium flattens it.
 
-        By default they are the same.
+        By default they are the same. A `Discrete` action is always an option of a menu.
         """
         return choices
 
@@ -190,9 +194,15 @@ class Sample(NamedTuple):
     features: Array
 
 
+class TermNames(tuple[str, ...]):
+    """Names that are surely those of the terms, since a model was built from a dict of them."""
+
+
 def names_of(problem: Problem) -> tuple[str, ...] | None:
     """The terms' names. A subclass may have `names` that mean something else, such as its goods."""
     names: Any = getattr(problem, "names", None)
+    if isinstance(names, TermNames):
+        return names
     if isinstance(names, str) or not isinstance(names, Collection) or isinstance(names, Set):
         return None
     if not all(isinstance(name, str) for name in names):
@@ -204,7 +214,7 @@ def names_of(problem: Problem) -> tuple[str, ...] | None:
 def term_names(terms: object) -> tuple[str, ...] | None:
     """The names of a model's terms, if they come as a dict whose keys are text."""
     named = isinstance(terms, Mapping) and all(isinstance(name, str) for name in terms)
-    return tuple(map(str, cast(Iterable[str], terms))) if named else None
+    return TermNames(map(str, cast(Iterable[str], terms))) if named else None
 
 
 def is_exact(problem: Problem) -> bool:
@@ -213,12 +223,29 @@ def is_exact(problem: Problem) -> bool:
     return exact is not False and exact is not np.False_
 
 
+def _outgrew_its_likelihood(kind: type[Problem]) -> bool:
+    """Whether it inherits a built-in problem's, but has another `contains` or `features`."""
+    owner: Any = next(base for base in kind.__mro__ if "likelihood_of" in vars(base))
+    built_in = owner.__module__.startswith("cio_gym.")
+    return built_in and (kind.contains, kind.features) != (owner.contains, owner.features)
+
+
 def shared_likelihood(
     problems: Iterable[Problem], demonstrations: Sequence[tuple[Any, Array]]
 ) -> Likelihood | None:
     """That of the `demonstrations`, if all their `problems` have the same `likelihood_of`."""
-    kinds = {inspect.getattr_static(kind, "likelihood_of") for kind in set(map(type, problems))}
-    return demonstrations[0][0].likelihood_of(demonstrations) if len(kinds) == 1 else None
+    kinds = set(map(type, problems))
+    if len({inspect.getattr_static(kind, "likelihood_of") for kind in kinds}) != 1:
+        return None
+    likelihood: Likelihood | None = demonstrations[0][0].likelihood_of(demonstrations)
+    for kind in kinds:
+        if likelihood is not None and _outgrew_its_likelihood(kind):
+            warnings.warn(
+                f"{kind.__name__} has a contains or features of its own, which the likelihood "
+                "that it inherits may ignore: for a logit that follows them, define likelihood_of",
+                stacklevel=2,
+            )
+    return likelihood
 
 
 def any_option(available: Array, rng: np.random.Generator) -> Array:
@@ -233,6 +260,11 @@ def options_of(problem: Problem, count: int) -> tuple[Array, Array]:
     """`list_options` of a problem whose decisions are known to be one-hot, listed or not."""
     if (listed := problem.list_options()) is not None:
         return np.asarray(listed[0], float), np.asarray(listed[1], float)
+    return tried_options(problem, count)
+
+
+def tried_options(problem: Problem, count: int) -> tuple[Array, Array]:
+    """The same, found through `contains` and `features`."""
     choices = np.eye(count)
     available = np.array([problem.contains(choice) for choice in choices], float)
     rows = np.array([problem.features(choice) for choice in choices[available > 0]], float)

@@ -15,6 +15,7 @@ from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.problems.base import (
     Problem,
+    TermNames,
     Unlisted,
     as_decision,
     is_exact,
@@ -108,11 +109,23 @@ def padded(problem: Problem, dim: int, size: int, width: int) -> Problem:
 
 
 def lined_up(problem: Problem, names: tuple[str, ...] | None) -> Problem:
-    """`problem` with its terms in the order of `names`, if it has just those in another order."""
+    """`problem` with its terms in the order of `names`, if it has just those in another order.
+
+    A user's own `names` may mean something else, such as its options, so they move nothing.
+    """
     own = None if names is None else names_of(problem)
-    if names is None or own is None or own == names or set(own) != set(names):
+    if names is None or not isinstance(own, TermNames) or own == names or set(own) != set(names):
         return problem
     return _Reordered(problem, np.array([own.index(name) for name in names]), names)
+
+
+def is_menu_by_descent(problem: Problem) -> bool:
+    """Whether it stands for a subclass of Menu that says nothing of its options or its mistakes."""
+    while isinstance(problem, Forwarding):
+        problem = problem.inner
+    kind = type(problem)
+    silent = kind.list_options is Menu.list_options and kind.draw_decision is Menu.draw_decision
+    return silent and kind is not Menu
 
 
 def checked(problem: Problem, dim: int, size: int, whose: str) -> Problem:
@@ -158,7 +171,7 @@ class _Rescaled(Forwarding):
 class _Reordered(Forwarding):
     def __init__(self, inner: Problem, order: Indices, names: tuple[str, ...]) -> None:
         super().__init__(inner, len(order))
-        self._order, self.names = order, names
+        self._order, self.names = order, TermNames(names)
 
     @property
     def domain(self) -> Any:

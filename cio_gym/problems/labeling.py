@@ -40,8 +40,8 @@ class Labeling(Problem):
             return False
         return bool((flat.reshape(-1, self._labels).sum(axis=1) == 1).all())
 
-    def allowed_choices(self) -> Array:
-        return np.ones(self._size)
+    def allowed_choices(self) -> Array | None:
+        return np.ones(self._size) if type(self).contains is Labeling.contains else None
 
     @classmethod
     def batch_form(cls, *arguments: Any) -> type[Batch] | None:

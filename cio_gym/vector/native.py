@@ -55,7 +55,7 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
         self, env: gym.Env[Any, Any], count: int, mode: AutoresetMode, threads: int
     ) -> None:
         self._env = nature = cast(StochasticEnv, env.unwrapped)
-        self._rules = rules = nature._rules  # noqa: SLF001
+        self._rules = rules = nature._batch_rules  # noqa: SLF001
         _refuse_too_many(nature, rules.block_size, count)
         self.num_envs, self.task, self.spec = count, nature.task, env.spec
         self.autoreset_mode, self.metadata = mode, nature.metadata | {"autoreset_mode": mode}

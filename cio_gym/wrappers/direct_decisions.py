@@ -140,7 +140,7 @@ class _Rules:
             penalty = number("infeasible_penalty", penalty, at_least=0)
         self.penalty, self._readable = penalty, shows_rounds(env, task)
         self.latest: Any = None
-        self.seals = _of_each_row(env, "_seal")
+        self.seals = _of_each_row(env, "_referee_seal")
         self._space = space = decision_space(task)
         self.action_space: spaces.Space[Any] = copy.deepcopy(space)
         if isinstance(space, spaces.Box):

@@ -91,7 +91,7 @@ def test_a_mixture_is_people_who_take_turns_by_their_shares_around_the_true_cost
     assert np.sort(counts) / 600 == pytest.approx([0.3, 0.7], abs=0.05)
     assert (np.linalg.solve(-circle.options[chosen].T, env.unwrapped.true_cost) > 0).all()
 
-    leanings = env.unwrapped._state.noise.memory["people"]
+    leanings = env.unwrapped._referee_state.noise.memory["people"]
     np.testing.assert_allclose([0.7, 0.3] @ leanings, 0, atol=1e-15)
     people = env.unwrapped.true_cost + leanings
     assert [circle.solve(cost).argmax() for cost in people] == chosen[np.argsort(-counts)].tolist()

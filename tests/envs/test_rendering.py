@@ -29,7 +29,7 @@ def test_text_shows_both_decisions_and_the_regret():
 def test_the_drawn_cone_is_the_knowledge_set_of_theorem_2():
     env = make("GreedyTrap", horizon=700, render_mode="ansi")
     episode, _ = play(env, "ellipsoidal-cones")
-    record = env.unwrapped._history
+    record = env.unwrapped._rendered_rounds
     rays = np.column_stack([np.ones(len(record.knowledge)), record.knowledge]) @ record.frame.T
     corners = set(map(tuple, (rays / rays[:, :1]).round(6) + 0.0))
     assert corners == {(1, 0.5, -0.5), (1, 0.5, 0.5), (1, 1, 0)}
@@ -42,6 +42,6 @@ def test_the_drawn_cone_is_the_knowledge_set_of_theorem_2():
 def test_the_drawn_cone_holds_the_true_cost(name, feedback):
     env = make(name, dim=3, feedback=feedback, render_mode="ansi")
     rollout(env, actions(env, 20))
-    record = env.unwrapped._history
+    record = env.unwrapped._rendered_rounds
     (cost,) = record.in_view(env.unwrapped.true_cost[None])
     assert Path(record.knowledge).contains_point(cost)

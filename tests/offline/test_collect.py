@@ -26,11 +26,11 @@ class Late(GreedyTrapEnv):
     adaptive = True
 
     def _next_arrays(self):
-        return {"options": np.array([[1 / (1 + self._state.rounds), 0, 0], [0, 0, 0]])}
+        return {"options": np.array([[1 / (1 + self._referee_state.rounds), 0, 0], [0, 0, 0]])}
 
     def _adapt(self, proxy):
-        options = np.array([[1 / (2 + self._state.rounds), 0, 0], [0, 0, 0]])
-        self._state.problem = self.task.problem({"options": options})
+        options = np.array([[1 / (2 + self._referee_state.rounds), 0, 0], [0, 0, 0]])
+        self._referee_state.problem = self.task.problem({"options": options})
 
 
 @pytest.mark.parametrize(

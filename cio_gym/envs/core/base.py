@@ -121,12 +121,14 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         )
         self._fixed_cost = None if true_cost is None else self._checked_cost(true_cost)
         self.name = type(self).__name__.removesuffix("Env")
-        self._history = None if render_mode is None else History(self.name, horizon, feedback)
+        self._rendered_rounds = (
+            None if render_mode is None else History(self.name, horizon, feedback)
+        )
         # An agent holds the task, so the rules go by a copy.
         self._own_task = copy.copy(self.task)
         self._referee = Referee(self._own_task, rewards_regret)
-        self._seal = self._referee.seal
-        self._state = State(np.zeros(prior.dim), rounds=-1)
+        self._referee_seal = self._referee.seal
+        self._referee_state = State(np.zeros(prior.dim), rounds=-1)
 
     @abstractmethod
     def _draw_cost(self, rng: np.random.Generator) -> Array:
@@ -134,7 +136,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
 
     @abstractmethod
     def _next_arrays(self) -> Observation:
-        """New arrays for the observation that follows `self._state.rounds` rounds."""
+        """New arrays for the observation that follows `self._referee_state.rounds` rounds."""
 
     def _adapt(self, proxy: Array) -> None:
         """An adaptive Nature chooses the round's problem here, in view of the proxy."""
@@ -142,9 +144,9 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
     @property
     def true_cost(self) -> Array:
         """The hidden cost. It is for whoever evaluates, never for an agent."""
-        if self._state.rounds < 0:
+        if self._referee_state.rounds < 0:
             raise NoRoundToPlay("there is no true cost yet: call reset() first")
-        return self._state.cost.copy()
+        return self._referee_state.cost.copy()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -152,18 +154,18 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         """Start an episode. `options={"true_cost": c}` sets its cost, but not its instances."""
         chosen = self._chosen_cost(options or {})
         super().reset(seed=seed)
-        state = self._state = State(np.zeros(self.task.dim))
+        state = self._referee_state = State(np.zeros(self.task.dim))
         drawn = self._draw_cost(self.np_random)
         state.cost = drawn if chosen is None else chosen
         info = self._info(0.0, 0.0)
-        if self._history is not None:
-            self._history.begin(self.task.prior, state.cost if "regret" in info else None)
+        if self._rendered_rounds is not None:
+            self._rendered_rounds.begin(self.task.prior, state.cost if "regret" in info else None)
         blank = np.zeros(self._decision_size)
         return self._observe(blank, blank.copy(), np.zeros(self.task.dim)), info
 
     def step(self, action: ArrayLike | Decision) -> tuple[Observation, float, bool, bool, Info]:
         """Play one round. An action that raises leaves the episode as it was."""
-        state, horizon = self._state, self._own_task.horizon
+        state, horizon = self._referee_state, self._own_task.horizon
         if not 0 <= state.rounds < horizon:
             why = "has not begun" if state.rounds < 0 else f"ended at its horizon, {state.rounds}"
             raise NoRoundToPlay(f"the episode {why}: call reset() before step()")
@@ -175,23 +177,25 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         if fined is not None:
             info = {name: float(value) for name, value in info.items()} | {"infeasible": 1.0}
             reward, state.regret = float(reward), float(state.regret)
-        if self._history is not None:
+        if self._rendered_rounds is not None:
             proxy = None if isinstance(proxy, Decision) else proxy
-            self._history.add(state.problem, proxy, (decision, shown), gap, state.cost, info)
+            self._rendered_rounds.add(
+                state.problem, proxy, (decision, shown), gap, state.cost, info
+            )
         return self._observe(decision, shown, gap), reward, False, state.rounds == horizon, info
 
     def render(self) -> Any:
         """The last decisions and the regret so far, and for `dim=3` the knowledge cone."""
-        if self._history is None:
+        if self._rendered_rounds is None:
             gym.logger.warn("render() needs a mode: gym.make(..., render_mode='rgb_array')")
             return None
-        if self._state.rounds < 0:
+        if self._referee_state.rounds < 0:
             raise NoRoundToPlay("there is nothing to render yet: call reset() first")
         if self.render_mode == "ansi":
-            return self._history.text()
+            return self._rendered_rounds.text()
         from cio_gym.envs.rendering.drawing import draw
 
-        return draw(self._history)
+        return draw(self._rendered_rounds)
 
     @property
     def _limit_known(self) -> bool:
@@ -199,17 +203,19 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         return False
 
     def _info(self, regret: float, match: float) -> Info:
-        return {"regret": regret, "cumulative_regret": self._state.regret, "match": match}
+        return {"regret": regret, "cumulative_regret": self._referee_state.regret, "match": match}
 
     def _observe(self, decision: Array, expert: Array, gap: Array) -> Observation:
         observation = self._next_arrays()
         if self._unchecked is None:
-            self._state.problem = self._own_task.problem(observation)
+            self._referee_state.problem = self._own_task.problem(observation)
         else:  # A user's problem may keep its arrays, so it must not get the agent's.
             problem = self._own_task.problem(
                 {name: array.copy() for name, array in observation.items()}
             )
-            self._state.problem = checked(problem, len(gap), len(decision), self._unchecked)
+            self._referee_state.problem = checked(problem, len(gap), len(decision), self._unchecked)
+            if self._own_task.menus and not self._referee_state.rounds:
+                _refuse_unless_options(self._referee_state.problem, len(decision))
         observation["agent_action"] = decision
         observation["expert_action"] = expert
         observation["feature_gap"] = gap
@@ -226,9 +232,20 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         return checked_cost(name, given, self.task.prior)
 
 
+def _refuse_unless_options(problem: Problem, count: int) -> None:
+    """Masks, experts and agents all take a `Discrete` action for the one-hot decision."""
+    for action in range(count):
+        choice = np.eye(1, count, action)[0]
+        if not np.array_equal(problem.decision_for(choice.copy()), choice):
+            raise ValueError(
+                f"a Discrete space is for menus, but decision_for turns action {action} into "
+                f"another decision than its one-hot one: give MultiDiscrete([{count}]) instead"
+            )
+
+
 def referee_and_state(env: Any) -> tuple[Referee, State]:
     """An environment's own, for a batch or a replay to go by."""
-    return env._referee, env._state  # noqa: SLF001
+    return env._referee, env._referee_state  # noqa: SLF001
 
 
 def checked_cost(name: str, given: ArrayLike, prior: PolyhedralCone) -> Array:

@@ -20,6 +20,7 @@ from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.decisions import Decision, longest_cost, unrounded
 from cio_gym.envs.domain import outside, solve_nearest
 from cio_gym.envs.expert.decisions import Expert
+from cio_gym.geometry.cap import both_ways
 from cio_gym.problems.base import ROUNDING, is_exact, is_ordinary, rescale
 from cio_gym.task import Task
 
@@ -110,7 +111,11 @@ class Referee:
         match = distance == 0
         if fined is not None and fined.any():
             gap[fined], match = 0.0, match & ~fined
-            distance, regret = np.where(fined, fine, distance), np.where(fined, fine, regret)
+            distance = np.where(fined, fine, distance)
+            # The diameter may be an estimate. The agent sees the distance, so that tells no more.
+            if not self._sealed(action):
+                fine = np.maximum(fine, _worst_regret(problem, cost, optimum))
+            regret = np.where(fined, fine, regret)
         else:
             fined = None
         state.rounds, state.regret = state.rounds + playing, state.regret + regret
@@ -145,11 +150,14 @@ class Referee:
 
     def _fine(self, action: Decision, cost: Array) -> Any:
         fine = number("a decision's penalty", action.penalty)
-        if type(action.seal) is int and action.seal == self.seal:
+        if self._sealed(action):
             return fine
         length = np.linalg.norm(cost, axis=-1)
         length = np.where(length > self._longest * (1 + ROUNDING), length, self._longest)
         return np.maximum(fine, self._task.diameter * length)
+
+    def _sealed(self, action: Any) -> bool:
+        return type(action.seal) is int and action.seal == self.seal
 
     @cached_property
     def _longest(self) -> float:
@@ -166,6 +174,15 @@ class Referee:
                 "problem: give a prior that lies inside every round's"
             )
         return solve_nearest(state.problem, state.cost)
+
+
+def _worst_regret(problem: Any, cost: Array, optimum: Array) -> Any:
+    """That of the worst decision which the solver finds."""
+    # A domain may hold nothing like the opposite cost, so each feature's extremes are tried too.
+    axes = () if problem.domain is None else both_ways(np.eye(cost.shape[-1]))
+    aims = [-cost, *(axis + np.zeros_like(cost) for axis in axes)]
+    features = np.array([problem.features(solve_nearest(problem, aim)) for aim in aims])
+    return np.vecdot(features - problem.features(optimum), cost).max(axis=0)
 
 
 def _against_the_best_known(problem: Any, regret: Any) -> Any:

@@ -91,7 +91,7 @@ class StochasticEnv(InverseEnv):
     _draws_stack = False
     # The arrays whose last axes, side by side, run over the features. They are shown in `units`.
     _feature_arrays: tuple[str, ...] = ()
-    # A class that defines `_show` or `_advance` clears this. Calling them takes a share of a step.
+    # A class that defines `_shown_arrays` or `_advance` clears this, since calling them is slow.
     _shows_its_draws = True
     # How the expert errs on single entries of a problem, in a class that offers that.
     _misjudgment: Misjudgment | None = None
@@ -174,8 +174,14 @@ class StochasticEnv(InverseEnv):
         return declared and self._referee.expert is None
 
     @property
-    def _rules(self) -> Rules:
-        methods = self._chosen_cost, self._started, self._next_block, self._advance, self._show
+    def _batch_rules(self) -> Rules:
+        methods = (
+            self._chosen_cost,
+            self._started,
+            self._next_block,
+            self._advance,
+            self._shown_arrays,
+        )
         stack = bool(vars(type(self)).get("_draws_stack"))
         return Rules(self._referee, *methods, self._block_size, stack, self._outside)
 
@@ -193,7 +199,7 @@ class StochasticEnv(InverseEnv):
         block = self.draw_rounds(rng, self._block_size)
         return _checked(block, self._arrays, self._block_size) if self._outside else block
 
-    def _show(self, state: State, drawn: Observation) -> Observation:
+    def _shown_arrays(self, state: State, drawn: Observation) -> Observation:
         """A round's arrays, from what it drew. A class that is not `_linear` also sets its cost."""
         return drawn
 
@@ -203,22 +209,23 @@ class StochasticEnv(InverseEnv):
     def _random_decision(self, problem: Any, rng: np.random.Generator) -> Array:
         """An expert's mistake: the problem's own kind, or else a random cost's optimum."""
         drawn: Array | None = problem.draw_decision(rng)
-        if drawn is None:
-            return solve_nearest(problem, rng.standard_normal(self.task.dim) / self._units)
-        return drawn
+        return self._random_optimum(problem, rng) if drawn is None else drawn
+
+    def _random_optimum(self, problem: Any, rng: np.random.Generator) -> Array:
+        return solve_nearest(problem, rng.standard_normal(self.task.dim) / self._units)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
         result = super().reset(seed=seed, options=options)
-        self._state.hidden["cost"] = self._state.cost
+        self._referee_state.hidden["cost"] = self._referee_state.cost
         if self._referee.expert is not None:
-            self._state.noise = Streams(self.np_random)
+            self._referee_state.noise = Streams(self.np_random)
         return result
 
     def _draw_cost(self, rng: np.random.Generator) -> Array:
-        self._state.hidden = self._started(rng)
-        return self._state.hidden["cost"]
+        self._referee_state.hidden = self._started(rng)
+        return self._referee_state.hidden["cost"]
 
     def _standard_cost(self, rng: np.random.Generator) -> Array:
         return self._draw_start(rng)["cost"]
@@ -243,7 +250,7 @@ class StochasticEnv(InverseEnv):
         return checked_cost(name, standard, self._prior)
 
     def _next_arrays(self) -> Observation:
-        state = self._state
+        state = self._referee_state
         row = state.rounds % self._block_size
         if row == 0:
             state.ahead = self._next_block(self.np_random, state.hidden)
@@ -254,7 +261,7 @@ class StochasticEnv(InverseEnv):
             return drawn
         if state.rounds:
             self._advance(state, drawn)
-        return self._show(state, drawn)
+        return self._shown_arrays(state, drawn)
 
 
 def _checked(block: Observation, arrays: dict[str, spaces.Box], count: int) -> Observation:

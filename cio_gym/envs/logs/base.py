@@ -36,7 +36,7 @@ class LogEnv(InverseEnv):
     @property
     def _case(self) -> int:
         # The observation after the last case is never played, and shows the first again.
-        return int(self._order[self._state.rounds % self._count])
+        return int(self._order[self._referee_state.rounds % self._count])
 
     def _chosen_cost(self, options: dict[str, Any]) -> Array | None:
         if options.get("true_cost") is not None:
@@ -52,7 +52,7 @@ class LogEnv(InverseEnv):
         """The decision that was made in `_case`."""
 
     def _observe(self, decision: Array, expert: Array, gap: Array) -> Observation:
-        self._state.recorded = self._recorded()
+        self._referee_state.recorded = self._recorded()
         return super()._observe(decision, expert, gap)
 
     def _info(self, regret: float, match: float) -> Info:

@@ -23,7 +23,14 @@ from cio_gym.offline.inputs.precision import SOLVER_ERROR
 from cio_gym.offline.inputs.rounding import MeantDecision, describe_readings, read_decision
 from cio_gym.offline.inputs.terms import RENAMED, in_order
 from cio_gym.problems import Likelihood, Problem
-from cio_gym.problems.base import Sample, is_exact, names_of, options_of, shared_likelihood
+from cio_gym.problems.base import (
+    Sample,
+    TermNames,
+    is_exact,
+    names_of,
+    options_of,
+    shared_likelihood,
+)
 from cio_gym.problems.forwarding import lined_up
 from cio_gym.problems.likelihood import Weighable
 from cio_gym.problems.menu.logit import MenuLogit
@@ -222,7 +229,8 @@ def _one_by_one(
         inside=int(inside.sum()),
         groups=groups,
         notes=(*notes, RENAMED) if renamed else notes,
-        terms=terms,
+        # A class's own `names` that change by round are not those of its features.
+        terms=None if renamed and not isinstance(terms, TermNames) else terms,
         inexact=inexact,
     )
 
@@ -262,10 +270,6 @@ def _entry(index: int, problem: Problem, row: Array, before: list[ShownDecision]
 
 def _rivals(menu: Problem, choice: Array, features: Array) -> Array:
     options, available = options_of(menu, len(choice))
-    # A subclass may have changed `features`, and inherited a list of options that ignores that.
-    if (choice @ options != features).any():
-        options = np.zeros((len(choice), len(features)))
-        options[available > 0] = [menu.features(row) for row in np.eye(len(choice))[available > 0]]
     return denoised(options[available > choice] - features, features)
 
 

@@ -2,9 +2,11 @@
 
 import copy
 import dataclasses
+import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple, cast, overload
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 
@@ -22,14 +24,43 @@ from cio_gym.problems.forwarding import checked
 _PROXY_STREAM = 0xC011EC7
 
 
+class _Responder:
+    """The referee of an expert who responds to the agent.
+
+    It refers to its environment, which plain pickle may not find, or which may not pickle at all.
+    A fit needs neither, so it is packed apart, and unpacked only for a replay.
+    """
+
+    def __init__(self, held: Referee | bytes | None) -> None:
+        self._held = held
+
+    def __reduce__(self) -> tuple[type, tuple[bytes | None]]:
+        if not isinstance(self._held, Referee):
+            return _Responder, (self._held,)
+        try:
+            return _Responder, (cloudpickle.dumps(self._held),)
+        except Exception:
+            return _Responder, (None,)
+
+    def referee(self) -> Referee | None:
+        if self._held is None:
+            warnings.warn(
+                "the environment could not be pickled with these demonstrations, so its expert "
+                "shows what it showed, and does not improve on this agent's decisions",
+                stacklevel=3,
+            )
+        elif isinstance(self._held, bytes):
+            self._held = cast(Referee, cloudpickle.loads(self._held))
+        return self._held
+
+
 class _Round(NamedTuple):
-    """`referee` and `state` play it again, for any action."""
+    """If the expert has a `response`, that plays the round again from its State, for any action."""
 
     problem: Problem
     before: Observation
     after: Observation
-    referee: Referee
-    state: State
+    response: tuple[_Responder, State] | None
 
 
 class Demonstrations(Sequence[tuple[Problem, Array]]):
@@ -73,18 +104,12 @@ def collect(
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[_PROXY_STREAM]))
     before, _ = env.reset(seed=seed)
     # An expert who improves on a decision must be asked again. Any other shows what it showed.
-    responds, referee, played = task.feedback == "better" and not task.adaptive, Referee(task), []
+    responds, played = task.feedback == "better" and not task.adaptive, []
+    responder = _Responder(referee_and_state(env)[0]) if responds else None
     for _ in range(rounds):
-        if responds:
-            referee, state = referee_and_state(env)
-            state = _detached(state)
+        response = responder and (responder, _detached(referee_and_state(env)[1]))
         after = env.step(rng.normal(size=task.dim))[0]
-        problem, shown = task.played(before, after), after["expert_action"]
-        if not responds:
-            state = State(
-                np.zeros(task.dim), checked(problem, task.dim, len(shown), "a log"), shown
-            )
-        played.append(_Round(problem, before, after, referee, state))
+        played.append(_Round(task.played(before, after), before, after, response))
         before = after
     return Demonstrations(played, optimal=task.feedback == "best")
 
@@ -99,13 +124,19 @@ def warm_start(agent: Agent, demonstrations: Demonstrations) -> None:
         )
     feedback: Observation = {}
     shapes = {name: space.shape for name, space in agent.task.observation_space.items()}
-    for _, before, after, referee, state in demonstrations._rounds:  # noqa: SLF001
+    recorded, dim = Referee(agent.task), agent.task.dim
+    for problem, before, after, response in demonstrations._rounds:  # noqa: SLF001
         if (seen := {name: array.shape for name, array in before.items()}) != shapes:
             raise ValueError(f"the agent's task has observations {shapes}, but these are {seen}")
         feedback = feedback or {name: np.zeros_like(before[name]) for name in FEEDBACK}
         observation = _copied(before | feedback)
         action = agent.act(observation)
-        played = referee.play(_detached(state), referee.checked(action))
+        if response and (referee := response[0].referee()):
+            state = _detached(response[1])
+        else:
+            referee, shown = recorded, after["expert_action"]
+            state = State(np.zeros(dim), checked(problem, dim, len(shown), "a log"), shown)
+        played = referee.play(state, referee.checked(action))
         feedback = dict(zip(FEEDBACK, played, strict=False))
         reward = 0.0 - float(np.linalg.norm(feedback["feature_gap"]))
         agent.update(observation, action, reward, _copied(after | feedback))

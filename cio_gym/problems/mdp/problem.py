@@ -183,8 +183,8 @@ class MDP(Problem):
         """The occupancy of a policy, given as a one-hot action for each state."""
         return self.occupancy(choices.reshape(len(self._start), -1).argmax(axis=1))
 
-    def allowed_choices(self) -> Array:
-        return np.ones(len(self._features))
+    def allowed_choices(self) -> Array | None:
+        return np.ones(len(self._features)) if type(self).contains is MDP.contains else None
 
     @classmethod
     def batch_form(cls, *arguments: Any) -> type[Batch] | None:

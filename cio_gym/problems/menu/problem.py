@@ -17,6 +17,7 @@ from cio_gym.problems.base import (
     is_binary,
     is_ordinary,
     rescale,
+    tried_options,
 )
 from cio_gym.problems.batch import Batch, binary_rows, varying
 
@@ -63,11 +64,17 @@ class Menu(Problem):
 
     def cuts(self, decision: ArrayLike) -> Array:
         choice = vector("decision", decision, len(self._options))
-        cuts: Array = self._options[self._available > choice] - choice.dot(self._options)
+        options, available = self._options, self._available
+        if type(self) is not Menu:
+            options, available = Menu.list_options(self)
+        cuts: Array = options[available > choice] - choice.dot(options)
         return cuts
 
     def list_options(self) -> tuple[Array, Array]:
-        return self.options, self.available
+        kind = type(self)
+        if kind.contains is not Menu.contains or kind.features is not Menu.features:
+            return tried_options(self, len(self._options))
+        return read_only(self._options), read_only(self._available)
 
     @classmethod
     def batch_form(cls, *arguments: Any) -> type[Batch] | None:
