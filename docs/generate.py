@@ -43,7 +43,7 @@ def greedy_trap(path):
         env = gym.make("cio/GreedyTrap-v0", horizon=100, render_mode="rgb_array")
         agent = cio_gym.make_agent(name, env.unwrapped.task)
         regret = cio_gym.run_episode(env, agent, seed=0).regret.cumsum()
-        record = env.unwrapped._history  # noqa: SLF001
+        record = env.unwrapped._rendered_rounds  # noqa: SLF001
         draw_knowledge(axes, record)
         for line in axes.lines[:2]:
             line.set(color=colour, linewidth=1.5)

@@ -107,7 +107,7 @@ def collect(
     responds, played = task.feedback == "better" and not task.adaptive, []
     responder = _Responder(referee_and_state(env)[0]) if responds else None
     for _ in range(rounds):
-        response = responder and (responder, _detached(referee_and_state(env)[1]))
+        response = (responder, _detached(referee_and_state(env)[1])) if responder else None
         after = env.step(rng.normal(size=task.dim))[0]
         played.append(_Round(task.played(before, after), before, after, response))
         before = after

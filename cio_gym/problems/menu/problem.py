@@ -74,7 +74,7 @@ class Menu(Problem):
         kind = type(self)
         if kind.contains is not Menu.contains or kind.features is not Menu.features:
             return tried_options(self, len(self._options))
-        return read_only(self._options), read_only(self._available)
+        return self.options, self.available
 
     @classmethod
     def batch_form(cls, *arguments: Any) -> type[Batch] | None:
