@@ -16,6 +16,9 @@ nav:
       - agents/README.md
       - docs/custom-problems.md
       - docs/new-kinds.md
+  - Learn from a planner:
+      - docs/learner-tutorial.md
+      - docs/learner.md
   - Learn from records:
       - docs/models.md
       - docs/offline.md

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from cio_gym.evaluation.playing.checks import check_agent, check_problem
     from cio_gym.evaluation.playing.episode import run_episode
     from cio_gym.evaluation.reporting.report import report, standings
+    from cio_gym.learning.learner import Learner
     from cio_gym.task import Task
     from cio_gym.vector import make_vec
     from cio_gym.wrappers import DirectDecisions
@@ -25,6 +26,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Agent",
     "DirectDecisions",
+    "Learner",
     "Task",
     "TorchPolicy",
     "UnsupportedTask",
@@ -41,6 +43,7 @@ __all__ = [
 _HOMES = {
     "Agent": "agent",
     "DirectDecisions": "wrappers",
+    "Learner": "learning.learner",
     "Task": "task",
     "TorchPolicy": "evaluation.agents.policies.torch_policy",
     "UnsupportedTask": "agent",

@@ -1,6 +1,10 @@
 """Write `environments.md` from the environments' docstrings, and draw the README's picture."""
 
+import contextlib
 import inspect
+import re
+import shutil
+import tempfile
 from pathlib import Path
 
 import gymnasium as gym
@@ -63,7 +67,16 @@ def greedy_trap(path):
     figure.savefig(path)
 
 
+def roster() -> None:
+    """The learner's tutorial draws its own picture."""
+    page = (DOCS / "learner-tutorial.md").read_text("utf-8")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec("\n".join(re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)), {})
+        shutil.copy("roster.png", DOCS / "images")
+
+
 if __name__ == "__main__":
     (DOCS / "environments.md").write_text(environments_page(), "utf-8")
     with style():
         greedy_trap(DOCS / "images/greedy-trap.png")
+        roster()

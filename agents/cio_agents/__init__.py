@@ -7,6 +7,7 @@ from cio_agents.ewu import EWU
 from cio_agents.ftl import FollowTheLeader
 from cio_agents.greedy_circumcenter import GreedyCircumcenter
 from cio_agents.kernel_corectron import KernelCoRectron
+from cio_agents.learner import LearnerAgent
 from cio_agents.metagrad import MetaGrad
 from cio_agents.ogd import OGD
 from cio_agents.online_logit import OnlineLogit
@@ -29,6 +30,7 @@ __all__ = [
     "FollowTheLeader",
     "GreedyCircumcenter",
     "KernelCoRectron",
+    "LearnerAgent",
     "MetaGrad",
     "OnlineLogit",
     "Perceptron",

@@ -140,6 +140,10 @@ class Problem(ABC):
         """
         return given
 
+    def label_decision(self, decision: Array) -> dict[Any, Any]:
+        """A decision's values by variable name, or by position if its entries have no names."""
+        return dict(enumerate(decision.tolist()))
+
     def read_record(
         self, record: Any, unlisted: Unlisted = None
     ) -> "tuple[Array | Problem, tuple[str, ...]]":

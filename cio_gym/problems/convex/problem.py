@@ -108,6 +108,9 @@ class CvxpyProblem(Problem):
         parts = self._model.split(vector("decision", decision, len(self.variables)))
         return {v.name(): part for v, part in zip(self._model.variables, parts, strict=True)}
 
+    def label_decision(self, decision: Array) -> dict[Any, Any]:
+        return self.values(decision)
+
     def decision(self, values: Any) -> Array:
         """The decision in a solved model, or in a dict from variables or their names to arrays."""
         return self._model.entries.whole(self._shaped(values))

@@ -27,6 +27,9 @@ class NamedProgram(LinearProgram):
         """The decision in a solved model, or in a dict that has a value for every variable."""
         return self._variables().whole(values)
 
+    def label_decision(self, decision: Array) -> dict[Any, Any]:
+        return dict(zip(self.variables, decision.tolist(), strict=True))
+
     def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
         """It may also be a solved model, a dict, or a pandas Series with an index of names."""
         solved = hasattr(given, "constraints") or hasattr(given, "component_data_objects")

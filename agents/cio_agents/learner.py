@@ -1,0 +1,63 @@
+"""`cio_gym.Learner` on the bench."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cio_gym import Agent, Learner, Task, UnsupportedTask
+from cio_gym.problems import Problem
+from cio_gym.toolkit import Array, Observation, limit_dim
+
+# Each estimate takes Newton steps over every remembered rival.
+MOST_DIM = 200
+
+
+class LearnerAgent(Agent):
+    """The learner for planners' own models, with no weight known; it has no bound on its regret.
+
+    It spends at most `solves` solver calls on a round, and never assumes an optimal expert. Of the
+    prior it uses the signs, and it does not use `task.sample_costs`.
+    """
+
+    uses = "cuts"
+
+    def __init__(self, task: Task, seed: int | None = None, solves: int = 20) -> None:
+        super().__init__(task, seed)
+        limit_dim(task, MOST_DIM)
+        if task.dim < 2:
+            raise UnsupportedTask("learner needs two or more features")
+        walls = task.prior.normals[np.count_nonzero(task.prior.normals, axis=1) == 1]
+        bounds = {
+            f"feature {index}": (0 if (wall > 0).any() else None, 0 if (wall < 0).any() else None)
+            for index, wall in enumerate(walls.T)
+        }
+        seed = int(self.rng.integers(2**63))
+        self._learner = Learner(bounds, bounds=bounds, solves=solves, seed=seed)
+
+    def act(self, observation: Observation) -> Array:
+        return self.task.prior.project(self._learner.cost)
+
+    def update(
+        self, observation: Observation, action: Array, reward: float, next_observation: Observation
+    ) -> None:
+        problem = _ByPosition(self.task.played(observation, next_observation))
+        self._learner.observe(problem, next_observation["expert_action"])
+
+
+class _ByPosition(Problem):
+    """An environment's features keep their order, so whatever names they have are left out."""
+
+    def __init__(self, inner: Problem) -> None:
+        self._inner = inner
+
+    @property
+    def domain(self) -> Array | None:
+        return self._inner.domain
+
+    def solve(self, cost: ArrayLike) -> Array:
+        return self._inner.solve(cost)
+
+    def features(self, decision: ArrayLike) -> Array:
+        return self._inner.features(decision)
+
+    def contains(self, decision: ArrayLike) -> bool:
+        return self._inner.contains(decision)

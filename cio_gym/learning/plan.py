@@ -1,0 +1,47 @@
+"""A recommended decision."""
+
+from typing import TYPE_CHECKING, Any
+
+from cio_gym._support.types import Array
+from cio_gym.learning.models import Model
+from cio_gym.problems import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Plan:
+    """What `Learner.recommend` returns. It keeps the weights that it was made with.
+
+    Attributes:
+        decision: The solver's vector.
+        values: The same by variable name, or by position if the model has no names.
+        terms: How much of each term it incurs, by name.
+    """
+
+    def __init__(self, names: tuple[str, ...], problem: Problem, cost: Array) -> None:
+        self._model, self._names, self._cost = Model(names, problem), names, cost
+        self.decision = self._model.solve(cost)
+        self.values = problem.label_decision(self.decision.copy())
+        self._amounts = self._model.terms_of(self.decision)
+        self.terms = dict(zip(self._names, self._amounts.tolist(), strict=True))
+
+    def __repr__(self) -> str:
+        return f"Plan({', '.join(f'{name}={amount:.6g}' for name, amount in self.terms.items())})"
+
+    def compare(self, decision: Any, *, unlisted: Any = None) -> "pd.DataFrame":
+        """This plan beside another `decision` for its problem, given as for `Learner.observe`.
+
+        There is a row for each term. `difference` is the planner's amount less the plan's, and
+        `cost` is that times the weight. So its sum is how much more the planner's decision costs,
+        in the units of the known weight.
+        """
+        import pandas as pd
+
+        read, _ = self._model.problem.read_record(decision, unlisted)
+        read = self._model.solve(self._cost, read) if isinstance(read, Problem) else read
+        theirs = self._model.terms_of(read)
+        difference = theirs - self._amounts
+        columns = {"plan": self._amounts, "planner": theirs, "difference": difference}
+        columns |= {"weight": self._cost, "cost": difference * self._cost + 0.0}
+        return pd.DataFrame(columns, pd.Index(self._names, name="term"))
