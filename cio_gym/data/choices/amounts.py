@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cio_gym._support.arguments import not_too_large
 from cio_gym._support.types import Array, Mask
 from cio_gym.data.cells.values import Cells
 from cio_gym.data.choices.answers import reject_unavailable
@@ -12,6 +11,9 @@ from cio_gym.data.choices.layout import NONE, Layout
 from cio_gym.data.choices.options import OptionRows, columns_for
 from cio_gym.data.choices.table import NO_ROW, Choices
 from cio_gym.data.words import code
+
+# Each chosen option gets a copy of its menu. This many numbers take a few gigabytes to fit.
+MOST_NUMBERS = 100_000_000
 
 
 def read_amounts(cells: Cells, layout: Layout, options: OptionRows, available: Mask) -> Array:
@@ -32,8 +34,11 @@ def one_per_choice(menus: Choices) -> Choices:
     assert menus.amounts is not None
     chosen = np.flatnonzero(menus.amounts)
     cases = menus.owners[chosen]
-    options, dim = int(menus.sizes[cases].sum()), len(menus.names)
-    not_too_large(options * dim, options=options, features=dim)
+    if (numbers := int(menus.sizes[cases].sum()) * len(menus.names)) > MOST_NUMBERS:
+        raise ValueError(
+            f"these shares or counts need {numbers:,} numbers, a menu for each option that was "
+            f"chosen, and the limit is {MOST_NUMBERS:,}: use fewer cases, options or features"
+        )
     note = (
         f"{menus.layout.choice!r} says how often each option was chosen, so {len(menus):,} cases "
         f"were read as {len(cases):,} weighted choices."

@@ -168,7 +168,7 @@ class ConsistencyCheck:
 
         Where the only consistent costs tie the decisions, they weigh what is always avoided.
         """
-        unknown, found = self.unidentified.any(axis=0), self.finding
+        unknown, found = np.count_nonzero(self.unidentified, axis=0) > 0, self.finding
         if found is not None and found.ignored.any():
             unknown = unknown | (np.linalg.norm(found.diagnosis.span, axis=0) > NEGLIGIBLE)
         return tuple(
