@@ -220,7 +220,6 @@ def tours():
     tried = [
         first_order(*step) for step in [*steps, (0.3, "exponentiated"), (1.0, "exponentiated")]
     ]
-    print(np.round(tried, 3).tolist())
     missed["InvOpt, with the best of six steps on the test"] = np.min(tried, axis=0)
     frozen = fixed(learner.cost, past)
     missed["the learner"] = frozen, company.missed(example["plan_day_by_day"](company, learner))

@@ -58,7 +58,7 @@ def _extremes(
         sizes = np.sign(cost) * units / np.abs(cost).sum()
         program |= {"A_eq": [np.r_[sizes, np.zeros(days)]], "b_eq": [1]}
     low, high = terms.low.copy(), terms.high.copy()
-    for term in np.flatnonzero(terms.unknown):
+    for term in np.flatnonzero(terms.unknown).tolist():
         for side, limits in ((1, low), (-1, high)):
             answer = linprog(side * np.eye(1, dim + days, term)[0], **program)
             if answer.status == INFEASIBLE and not allowed:
