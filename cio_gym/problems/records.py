@@ -66,8 +66,8 @@ class Variables:
         if free.any() and (free | settled).all():
             raise ValueError("the record gives no variable a value")
         if free.any():
-            rest = "" if (free == absent).all() else ", and the others were taken as zero"
-            notes.append(f"Of the variables left out, {self._kinds(free)} are solved for{rest}.")
+            rest = "" if (free == absent).all() else ", with the rest taken as zero"
+            notes.append(f"The record is completed by solving for {self._kinds(free)}{rest}.")
         elif absent.any():
             notes.append("The variables that the record leaves out were taken as zero.")
         return np.where(absent & ~free, 0.0, values), notes
@@ -189,7 +189,7 @@ class Variables:
         if fits and skips and not has_zero and listed.sum() >= TELLING:
             return False
         lacking = absent & ~np.isin(self._families, self._families[listed])
-        example = sorted({f"{family}*" for family in self._families[lacking]})[:6] or ["slack*"]
+        example = sorted(set(map(_pattern, self._families[lacking].tolist())))[:6] or ["slack*"]
         raise AmbiguousRecord(
             f"the record leaves out {self.some(absent)}, which may be zero or unknown. Pass "
             'unlisted="zero" if it lists every nonzero variable, unlisted="free" if the rest must '
@@ -204,7 +204,7 @@ class Variables:
     def _kinds(self, chosen: Mask) -> str:
         counts = Counter(self._families[chosen].tolist())
         first = dict(zip(self._families[chosen], np.flatnonzero(chosen), strict=True))
-        return listing([f"{f}*" if n > 1 else self.names[first[f]] for f, n in counts.items()])
+        return listing([_pattern(f) if n > 1 else self.names[first[f]] for f, n in counts.items()])
 
 
 def _plain(name: str) -> str:
@@ -222,6 +222,10 @@ def _family(name: str) -> str:
     """What `x[1,2]`, `x_anna_monday` or `x7` has in common with its like."""
     found = re.match(r"[^\[(]+[\[(]|[^\W\d_]+_?", name)
     return found[0] if found else name
+
+
+def _pattern(family: str) -> str:
+    return family + {"[": "*]", "(": "*)"}.get(family[-1:], "*")
 
 
 def matching(pattern: str, names: Sequence[str]) -> Mask:

@@ -9,6 +9,7 @@ import sys
 from importlib.util import find_spec
 
 import numpy as np
+import pulp
 import pytest
 
 import cio_gym
@@ -118,3 +119,13 @@ def test_names_that_highs_would_misread_are_kept(tmp_path, encoding):
     assert problem.variables == names
     assert problem.features([1, 2, 3, 4]).tolist() == [19, 3]
     assert problem.contains([-50, 50, 0, 0])
+
+
+@pytest.mark.parametrize("writer", ["writeMPS", "writeLP"])
+def test_a_file_of_pulps_that_maximises_is_read_so(tmp_path, writer):
+    model = pulp.LpProblem("most", pulp.LpMaximize)
+    x, y = (model.add_variable(name, 0, 4) for name in "xy")
+    model += 2 * x + y
+    model += x + y <= 5
+    getattr(model, writer)(str(path := tmp_path / f"most.{writer[5:].lower()}"))
+    assert read_model(path, ["objective"]).solve([1]).tolist() == [4, 1]

@@ -330,3 +330,28 @@ def test_custom_lines_terms_up_by_name():
             assert observation["feature_gap"] == pytest.approx((mine - theirs)[order])
             assert mine[order] @ proxy <= theirs[order] @ proxy + 1e-9
             assert problem.features(mine) == pytest.approx(mine[order])
+
+
+@pytest.mark.parametrize("scale", [0.01, 1, 1e3, 1e6])
+def test_any_record_of_a_random_program_is_feasible_or_has_its_breach_named(scale):
+    for rng in map(np.random.default_rng, range(20)):
+        model, whole = pulp.LpProblem("random"), rng.random(6) < 0.4
+        units, kinds = np.where(whole, 1, scale), np.where(whole, "Integer", "Continuous").tolist()
+        x = [model.add_variable(f"x{n}", 0, 5 * units[n], kinds[n]) for n in range(6)]
+        inside, wild = (
+            np.where(whole, rng.integers(5, size=(2, 6)), rng.uniform(0, 5, (2, 6))) * units
+        )
+        rows = rng.normal(size=(4, 6)) / units
+        model += pulp.lpDot(rows[0].tolist(), x) == rows[0] @ inside
+        for row in rows[1:]:
+            model += pulp.lpDot(row.tolist(), x) <= row @ inside + rng.random()
+        problem = PulpProblem(model, [pulp.lpDot((rng.random(6) / units).tolist(), x)])
+        rounded = problem.solve([1]).round(5 if scale < 1 else 2)
+        for values, kept in itertools.product((rounded, wild), (3, 6)):
+            read, notes = problem.read_record(dict(zip(x[:kept], values, strict=False)), "free")
+            decision = read.solve([1]) if kept < 6 else read
+            assert decision[:kept] / units[:kept] == pytest.approx(
+                values[:kept] / units[:kept], abs=0.01
+            )
+            assert problem.contains(decision) != any("misses" in note for note in notes)
+            assert problem.contains(decision) or values is wild

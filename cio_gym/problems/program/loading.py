@@ -35,7 +35,8 @@ def load(path: Path) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         (copy := Path(folder, f"model{kind}")).write_text(text, "utf-8")
         failed = highs.readModel(str(copy)) == highspy.HighsStatus.kError
-    highs.ensureColwise()
+    if text.startswith("*SENSE:Max"):  # PuLP says so only in this comment.
+        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
     lp = highs.getLp()
     if failed or not lp.num_col_:
         raise ValueError(

@@ -124,16 +124,17 @@ class NamedProgram(LinearProgram):
         start = point.clip(polytope.low, polytope.high)
         reach = np.r_[polytope.high - start, start - polytope.low].clip(0, np.tile(errors, 2))
         moving = np.flatnonzero(errors)
+        units = polytope.units[moving]
         try:
             answer = self._least(
                 fixed(polytope, np.where(free, np.nan, start)),
-                polytope.rows[:, moving] * errors[moving],
-                reach.reshape(2, -1)[:, moving].ravel() / np.tile(errors[moving], 2),
+                polytope.rows[:, moving] * units,
+                reach.reshape(2, -1)[:, moving].ravel() / np.tile(units, 2),
             )
         except (NoOptimum, TimeoutError):
             return None
         meant, (up, down) = answer[: len(point)], answer[len(point) :].reshape(2, -1)
-        meant[moving] += (up - down) * errors[moving]
+        meant[moving] += (up - down) * units
         return meant.clip(polytope.low, polytope.high)
 
     def _least(self, polytope: Polytope, steps: Any, most: Array | float) -> Array:
