@@ -73,7 +73,7 @@ class _ModelFile:
         if not (np.isfinite(self._rows.data).all() and np.isfinite(self._objective).all()):
             raise ValueError(f"the coefficients in {path} must be finite")
 
-    def term(self, term: Any) -> Array:
+    def term(self, term: Any) -> Any:
         """Its coefficient for each variable, and last its constant."""
         total = np.zeros(len(self.names) + 1)
         if isinstance(term, str):

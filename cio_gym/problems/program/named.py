@@ -17,6 +17,9 @@ from cio_gym.problems.records import SOLVER_ERROR, Variables
 # The least violation is sought to within this share, since to prove it can take very long.
 VIOLATION_GAP = 0.01
 
+# To move a value off its bound counts this many times as much, since a zero may save a fixed cost.
+OFF_A_BOUND = 32
+
 
 class NamedProgram(LinearProgram):
     """A decision has one value for each name in `variables`."""
@@ -124,7 +127,9 @@ class NamedProgram(LinearProgram):
         start = point.clip(polytope.low, polytope.high)
         reach = np.r_[polytope.high - start, start - polytope.low].clip(0, np.tile(errors, 2))
         moving = np.flatnonzero(errors)
-        units = polytope.units[moving]
+        # Steps as small as the errors, or as large as the amounts, are past HiGHS's tolerances.
+        units = np.sqrt(errors * polytope.sizes(start))[moving]
+        units[((start == polytope.low) | (start == polytope.high))[moving]] /= OFF_A_BOUND
         try:
             answer = self._least(
                 fixed(polytope, np.where(free, np.nan, start)),
