@@ -1,11 +1,10 @@
 """How `"auto"` picks a method. `benchmarks/offline_auto.py` measures how well that predicts."""
 
 from cio_gym._support.types import Array
-from cio_gym.geometry.decision_cuts import SAME_DECISION
 from cio_gym.offline.diagnosis.budget import MOST_SOLVES
 from cio_gym.offline.diagnosis.check import MOST_PROBED, PROBES, ConsistencyCheck
 from cio_gym.offline.methods.logit import find_start
-from cio_gym.offline.verdict import Contest, closeness
+from cio_gym.offline.verdict import Contest, Judge
 
 # With this many decisions for each feature, data that is consistent is not so by luck.
 AMPLE = 10
@@ -36,7 +35,9 @@ def choose(check: ConsistencyCheck) -> tuple[str, str]:
     return method, _reason(check)
 
 
-def reconsider(check: ConsistencyCheck, method: str, cost: Array) -> tuple[str, str] | None:
+def reconsider(
+    check: ConsistencyCheck, judge: Judge, method: str, cost: Array
+) -> tuple[str, str] | None:
     """Another method, and the reason for it, if the `cost` of the first shows a need for one."""
     if check.consistent:
         ample = check.observed.count >= AMPLE * check.observed.dim or check.pool.curved
@@ -46,14 +47,14 @@ def reconsider(check: ConsistencyCheck, method: str, cost: Array) -> tuple[str, 
     # A margin loss shrugs off blunders among optimal decisions. It is no model of constant noise.
     if method != "suboptimality" or check.is_curved(cost):
         return None
-    if (closeness(check, cost) >= 1 - SAME_DECISION).mean() >= 1 / 2:
+    if judge.trial(cost).explained.mean() >= 1 / 2:
         return None
     return "perturbed", "most decisions are a little off, as they would be for a noisy cost"
 
 
-def is_worse(check: ConsistencyCheck, second: Array, first: Array) -> bool:
+def is_worse(judge: Judge, second: Array, first: Array) -> bool:
     """Whether the `first` cost is evidently the nearer to the expert's decisions."""
-    return Contest(closeness(check, first), closeness(check, second)).won
+    return Contest(judge.trial(first).nearness, judge.trial(second).nearness).won
 
 
 def _reason(check: ConsistencyCheck) -> str:

@@ -14,7 +14,6 @@ from cio_gym._support.types import Array
 from cio_gym.data.cases import Cases, Table, cases_of
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from cio_gym.offline import verdict
 from cio_gym.offline.auto import choose, is_worse, reconsider
 from cio_gym.offline.certificates.certifier import Bounds, Certifier
 from cio_gym.offline.diagnosis import consistency
@@ -28,6 +27,7 @@ from cio_gym.offline.methods.newton import RIDGE, Minimum
 from cio_gym.offline.methods.perturbed import perturbed
 from cio_gym.offline.methods.suboptimality import suboptimality
 from cio_gym.offline.result import Fit
+from cio_gym.offline.verdict import Judge
 
 EXACT, TOLERANT = ("circumcenter", "incenter"), ("logit", "suboptimality", "perturbed")
 METHODS = (*EXACT, *TOLERANT, "auto")
@@ -114,13 +114,10 @@ class _Request:
         found = self.run(*choose(check))
         if self.ridge is not None:
             return found
-        if other := reconsider(check, found.method, found.cost):
+        if other := reconsider(check, self._judge, found.method, found.cost):
             second = self.run(*other)
-            return (
-                second
-                if check.consistent or not is_worse(check, second.cost, found.cost)
-                else found
-            )
+            worse = not check.consistent and is_worse(self._judge, second.cost, found.cost)
+            return found if worse else second
         return found if found.method == "logit" else self._matched(found)
 
     def run(self, method: str, reason: str | None = None) -> _Found:
@@ -139,9 +136,9 @@ class _Request:
         """Every fit passes through here, and gets its warnings and any certificate."""
         check, observed, names = self.check, self.check.observed, self.names
         cost = check.walls.nearest(found.cost) if observed.domains else found.cost
-        warnings = verdict.doubts(check, cost, names, converged=found.converged)
-        if not (in_study or observed.sampled):
-            warnings += verdict.beside_a_plain_rule(check, cost, self.cases or observed.pairs)
+        warnings = self._judge.warnings(
+            cost, names, converged=found.converged, with_rule=not in_study
+        )
         unidentified, notes = check.unidentified, [*observed.notes, *found.notes]
         if observed.inexact:
             notes.append(f"There is no certificate, since {observed.inexact}.")
@@ -160,6 +157,10 @@ class _Request:
             _layout=self.cases.layout if self.cases else None,
             _terms=observed.terms,
         )
+
+    @cached_property
+    def _judge(self) -> Judge:
+        return Judge(self.check, self.check.observed.pairs or self.cases or ())
 
     @cached_property
     def _certifier(self) -> Certifier | None:
@@ -190,7 +191,8 @@ class _Request:
         check = self.check
         if not check.is_curved(found.cost):
             return found
-        cost = matched(check.observed.sample, check.walls, check.scale, found.cost)
+        pairs = [check.observed.pairs[entry.owner] for entry in check.observed.sample]
+        cost = matched(pairs, check.walls, check.scale, found.cost, exact=check.consistent)
         return found._replace(cost=cost, notes=[*found.notes, MATCHED], bounds=None)
 
     def _conflict(self) -> InconsistentData:

@@ -5,7 +5,6 @@
 3. Does it beat a plain rule, by more than fitting and luck account for?
 """
 
-import itertools
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,9 +13,10 @@ import numpy as np
 
 from cio_gym._support.types import Array
 from cio_gym.geometry.decision_cuts import SAME_DECISION
+from cio_gym.geometry.domain import within
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.diagnosis.check import ConsistencyCheck
-from cio_gym.offline.diagnosis.ties import chance_returned
+from cio_gym.offline.diagnosis.trial import Tried, try_cost
 from cio_gym.problems import Problem
 
 # A lead is evident if it is this many of its standard errors.
@@ -66,48 +66,53 @@ class Contest(NamedTuple):
         return bool(earned > EVIDENT * np.linalg.norm(leads))
 
 
-def doubts(
-    check: ConsistencyCheck, cost: Array, names: Sequence[str], *, converged: bool
-) -> list[str]:
-    """The answers to the first two questions."""
-    found = [NOT_CONVERGED] * (not converged) + check.warnings(names)
-    if check.observed.sampled:
-        return found
-    sample = check.observed.sample
-    optimal = itertools.compress(sample, check.tried(cost).optimal)
-    tied = sum(chance_returned(entry, cost, check.scale) < 1 for entry in optimal)
-    if 2 * tied > len(sample):
-        found.append(
-            f"The cost leaves {tied / len(sample):.0%} of the decisions tied with others, so it "
-            "does not say what to choose. A feature that tells them apart, or another method, may "
-            "help."
-        )
-    return found
+class Judge:
+    """Tries costs on a sample of the `(problem, decision)` pairs that a `check` was made of."""
 
+    def __init__(self, check: ConsistencyCheck, pairs: Sequence[tuple[Problem, Array]]) -> None:
+        self._check, self._pairs = check, pairs
+        self._trials: dict[bytes, Tried] = {}
 
-def closeness(check: ConsistencyCheck, cost: Array) -> Array:
-    """For a sample of decisions: 1 if `cost` gives the expert's features, and less the further off.
+    def trial(self, cost: Array) -> Tried:
+        if (key := cost.tobytes()) not in self._trials:
+            rows, same = [], SAME_DECISION if self._check.is_curved(cost) else ON_BOUNDARY
+            for entry in self._check.observed.sample:
+                problem, shown = self._pairs[entry.owner]
+                predicted = np.asarray(problem.solve(within(problem.domain, cost.copy())), float)
+                rows.append(try_cost(problem, shown, predicted, cost, self._check.scale, same))
+            self._trials[key] = Tried(*np.transpose(rows))
+        return self._trials[key]
 
-    Another option of a menu is simply wrong.
-    """
-    distances = check.tried(cost).distances
-    return 1.0 * (distances <= SAME_DECISION) if check.observed.menus else 1 - distances
+    def warnings(
+        self, cost: Array, names: Sequence[str], *, converged: bool, with_rule: bool
+    ) -> list[str]:
+        """The three answers, or unless it is `with_rule` the first two."""
+        found = [NOT_CONVERGED] * (not converged) + self._check.warnings(names)
+        if self._check.observed.sampled:
+            return found  # A trajectory is no decision, so none can be compared with it.
+        trial = self.trial(cost)
+        if (tied := (trial.optimal > trial.explained).mean()) > 1 / 2:
+            found.append(
+                f"The cost leaves {tied:.0%} of the decisions tied with others, so it does not say "
+                "what to choose. A feature that tells them apart, or another method, may help."
+            )
+        return found + self._beside_a_rule(trial) if with_rule else found
 
-
-def beside_a_plain_rule(
-    check: ConsistencyCheck, cost: Array, pairs: Sequence[tuple[Problem, Array]]
-) -> list[str]:
-    """The third question, if no decision was held out: a second fit would double the solves."""
-    observed = check.observed
-    if observed.menus:
-        places = [int(pairs[entry.owner][1].argmax()) for entry in observed.sample]
-        commonest = Counter(places).most_common(1)[0][0]
-        rule, plain = "the commonest choice", 1.0 * np.equal(places, commonest)
-    else:
-        signs = np.where(check.walls.centre < 0, -1.0, 1.0)
-        rule, plain = "equal weights", closeness(check, check.walls.nearest_nonzero(signs))
-    contest = Contest(closeness(check, cost), plain, observed.dim * len(plain) / observed.count)
-    return against(rule, MORE_KNOWLEDGE, contest)
+    def _beside_a_rule(self, own: Tried) -> list[str]:
+        """No decision is held out, since a second fit would double the solves."""
+        observed, walls = self._check.observed, self._check.walls
+        free = observed.dim * len(observed.sample) / observed.count
+        if observed.menus:
+            places = [int(self._pairs[entry.owner][1].argmax()) for entry in observed.sample]
+            hits = 1.0 * np.equal(places, Counter(places).most_common(1)[0][0])
+            return against("the commonest choice", MORE_KNOWLEDGE, Contest(own.overlap, hits, free))
+        plain = self.trial(walls.nearest_nonzero(np.where(walls.centre < 0, -1.0, 1.0)))
+        # Features can be near though the decisions share nothing, as when one is to do nothing.
+        if own.overlap.mean() < plain.overlap.mean():
+            contest = Contest(own.overlap, plain.overlap, free)
+        else:
+            contest = Contest(own.nearness, plain.nearness, free)
+        return against("equal weights", MORE_KNOWLEDGE, contest)
 
 
 def against(rule: str, advice: str, seen: Contest, **unseen: Contest) -> list[str]:

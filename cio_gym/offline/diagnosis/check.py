@@ -19,7 +19,7 @@ from cio_gym.offline.diagnosis.consistency import (
     listing,
     unidentified,
 )
-from cio_gym.offline.diagnosis.ties import Finding, Tried, examine, try_on
+from cio_gym.offline.diagnosis.ties import Finding, examine
 from cio_gym.offline.inputs.demonstrations import Observed
 
 # Real people conflict within a few decisions. So the solvers of a sample are asked first, then
@@ -51,7 +51,6 @@ class ConsistencyCheck:
         self.walls: Walls = intersection([self._prior.normals, *observed.domains])
         self.finding: Finding | None = None
         self.conflicting = False
-        self._tried: dict[bytes, Tried] = {}
         if not self.walls.any():
             within = " that the problems can be solved for" * bool(observed.domains)
             raise ValueError(f"of the costs{within}, the prior holds only the zero vector")
@@ -109,12 +108,6 @@ class ConsistencyCheck:
         margins = self.pool.cuts @ balanced
         return bool(margins.min(initial=0) >= -ON_BOUNDARY * np.linalg.norm(balanced))
 
-    def tried(self, cost: Array) -> Tried:
-        """`cost` on a sample of the demonstrations."""
-        if (key := cost.tobytes()) not in self._tried:
-            self._tried[key] = try_on(self.observed.sample, cost, self.scale)
-        return self._tried[key]
-
     def is_curved(self, cost: Array) -> bool:
         """Whether the solvers' answers move smoothly with the cost, as on a strictly convex set."""
         balanced, few = cost * self.scale, self.observed.unlisted[:CURVES_SOUGHT]
@@ -158,9 +151,10 @@ class ConsistencyCheck:
             ]
         if not found.diagnosis.prefers:
             return []  # They are the ties of a constant feature, which has a note of its own.
+        avoided = " If something is always avoided, the size of its weight means little."
         return [
-            f"There is no certificate, since {self.why_tied(names)}. That happens when an expert "
-            "errs, and always avoids something. The size of the weight on that means little."
+            f"There is no certificate, since {self.why_tied(names)}. That is a sign of mistakes, "
+            f"and not of indifference.{avoided * bool(found.ignored.any())}"
         ]
 
     def undetermined(self, names: Sequence[str], also: Sequence[str]) -> tuple[str, ...]:

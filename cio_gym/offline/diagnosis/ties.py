@@ -5,15 +5,13 @@ rivals. So wherever an expert errs and such a thing exists, the knowledge set is
 holds nothing except ties. Only data that passes `examine` may be certified.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cio_gym._support.types import Array, Indices, Mask
-from cio_gym.geometry.cap import unit
 from cio_gym.geometry.cut_pool import CutPool
-from cio_gym.geometry.decision_cuts import SAME_DECISION, ShownDecision, nudged
+from cio_gym.geometry.decision_cuts import nudged
 from cio_gym.geometry.polyhedral import FLAT, ON_BOUNDARY, relative_interior
 from cio_gym.offline.diagnosis.consistency import NEGLIGIBLE, Diagnosis, consistent_cost, diagnose
 
@@ -22,6 +20,9 @@ TIE_BREAK = 1e-6
 
 # A cost that ties by accident is moved off that tie. Few need it more than once for each feature.
 MOST_MOVES = 100
+
+# A round ratio has a smallest term of at most this, and its other terms are this near whole ones.
+ROUNDEST, WHOLE = 20, 1e-5
 
 
 class Finding(NamedTuple):
@@ -40,9 +41,10 @@ class Finding(NamedTuple):
 
 
 def examine(pool: CutPool, diagnosis: Diagnosis, count: int) -> Finding:
-    """Ties pass for indifference only if they leave each feature a say, and are the exception.
+    """Ties are believed only if they look like indifference, and not like mistakes.
 
-    It can take as many of the `count` decisions as there are features just to show a tie.
+    They must leave each feature a say, be at round rates of exchange, and be the exception among
+    the `count` decisions. It can take as many decisions as there are features just to show one.
     """
     for _ in range(MOST_MOVES):
         if not len(diagnosis.span):
@@ -53,34 +55,11 @@ def examine(pool: CutPool, diagnosis: Diagnosis, count: int) -> Finding:
         if not len(accidents):
             tied = len(np.unique(pool.owners[level]))
             ignored = ignored_features(pool, diagnosis) & bool(tied)
-            explained = not ignored.any() and tied <= max(count / 2, len(cost))
-            return Finding(diagnosis, explained, tied, ignored)
+            few = tied <= max(count / 2, len(cost))
+            believed = few and not ignored.any() and _are_round(pool.cuts[level], pool.scale)
+            return Finding(diagnosis, believed, tied, ignored)
         diagnosis = diagnose(pool, np.concatenate([diagnosis.working, accidents]))
     return Finding(diagnosis)
-
-
-class Tried(NamedTuple):
-    """For each decision: how far the solver's balanced features are, and whether it is optimal."""
-
-    distances: Array
-    optimal: Mask
-
-
-def try_on(shown: Sequence[ShownDecision], cost: Array, scale: Array) -> Tried:
-    direction, found = unit(cost * scale), np.empty((2, len(shown)))
-    for index, entry in enumerate(shown):
-        gap = entry.gaps(cost[None])[0] / scale
-        found[:, index] = np.linalg.norm(gap), unit(gap) @ direction
-    return Tried(found[0], found[1] >= -ON_BOUNDARY)
-
-
-def chance_returned(entry: ShownDecision, cost: Array, scale: Array) -> float:
-    """How often the solver gives the expert's features, when ties are broken one way and the other.
-
-    `scale` holds the rough size of each feature.
-    """
-    gaps = entry.gaps(nudged(cost * scale, TIE_BREAK) / scale)
-    return float((np.linalg.norm(gaps / scale, axis=1) <= SAME_DECISION).mean())
 
 
 def _ties(pool: CutPool, diagnosis: Diagnosis) -> tuple[Mask, Indices]:
@@ -90,6 +69,16 @@ def _ties(pool: CutPool, diagnosis: Diagnosis) -> tuple[Mask, Indices]:
     touched = ~level & (pool.cuts @ diagnosis.point <= FLAT * slopes)
     touched[diagnosis.working] = False
     return level, np.flatnonzero(touched)[: 2 * len(diagnosis.point)]
+
+
+def _are_round(cuts: Array, scale: Array) -> bool:
+    """Whether each is in a ratio of whole numbers, such as 3 to 2. No other is exact by chance."""
+    sizes = np.where(np.abs(cuts) > ON_BOUNDARY, np.abs(cuts) * scale, np.nan)
+    ratios = np.nan_to_num(sizes / np.nanmin(sizes, axis=1, keepdims=True))
+    whole = np.zeros(len(cuts), bool)
+    for least in range(1, ROUNDEST + 1):
+        whole |= (np.abs(least * ratios - np.round(least * ratios)) <= WHOLE).all(axis=1)
+    return bool(whole.all())
 
 
 def ignored_features(pool: CutPool, diagnosis: Diagnosis) -> Mask:

@@ -11,9 +11,9 @@ from cio_gym.geometry.cap import unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
 from cio_gym.offline.diagnosis.check import ConsistencyCheck
 from cio_gym.offline.inputs.demonstrations import Observed
-from cio_gym.offline.methods.newton import RIDGE, Minimum, minimise, newton
+from cio_gym.offline.methods.newton import RIDGE, Loss, Minimum, minimise, newton
 from cio_gym.offline.methods.standard_errors import Errors, by_group, roots, standard_errors
-from cio_gym.problems.likelihood import Rescaled
+from cio_gym.problems.likelihood import Local, Rescaled
 
 # A likelihood that does not exist at this many doublings of a cost exists at no multiple of it.
 MOST_DOUBLINGS = 40
@@ -121,7 +121,8 @@ class _Search:
     def unpenalised(self) -> tuple[Minimum, bool]:
         """The maximum, and whether it took a ridge because the data is separable."""
         if (diagnosis := self._check.diagnosis) is not None:
-            return self.maximise(RIDGE * diagnosis.prefers), diagnosis.prefers
+            loss = self._held_along(diagnosis.span) if diagnosis.prefers else self.model.loss
+            return minimise(loss, 0.0, self._walls, self._allowed_start()), diagnosis.prefers
         ridged = self.maximise(RIDGE)
         peak = newton(self.model.loss, 0.0, self._walls, ridged.cost, FINISHING_STEPS)
         moved = np.linalg.norm(peak.cost - ridged.cost) / (1 + np.linalg.norm(ridged.cost))
@@ -138,6 +139,17 @@ class _Search:
         return standard_errors(
             peak, hessian, scores, walls=walls, unbounded=unbounded, looser=looser, names=names
         )
+
+    def _held_along(self, span: Array) -> Loss:
+        """The loss, with a ridge in just the directions that need one. Elsewhere it would bias."""
+        ridge = RIDGE * span.T @ span
+
+        def loss(cost: Array) -> Local:
+            value, gradient, hessian = self.model.loss(cost)
+            pull = ridge @ cost
+            return Local(value + float(pull @ cost) / 2, gradient + pull, hessian + ridge)
+
+        return loss
 
     def _allowed_start(self) -> Array:
         """The model's own start, or one well inside the walls if that is outside."""

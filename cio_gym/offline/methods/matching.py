@@ -1,18 +1,18 @@
-"""Least squares on the features themselves, for problems whose answers move smoothly with the cost.
+"""Least squares on the decisions, for problems whose answers move smoothly with the cost.
 
 On such a problem, as on a strictly convex one, a decision is optimal for one cost alone. Cuts only
 close in on it, but Gauss and Newton's method reaches it to rounding.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import unit
-from cio_gym.geometry.decision_cuts import ShownDecision
 from cio_gym.geometry.domain import Walls
+from cio_gym.problems import Problem
 
 # Slopes are taken over this change in a balanced cost, which is above a convex solver's error.
 DIFFERENCE = 1e-5
@@ -21,13 +21,25 @@ DIFFERENCE = 1e-5
 SETTLED, MAX_STEPS = 1e-6, 30
 
 MATCHED = (
-    "The solver's answers move smoothly with the cost, so the cost was then moved to where their "
-    "features are nearest to the expert's."
+    "The solver's answers move smoothly with the cost, so the cost was then moved to where they "
+    "are nearest to the expert's."
 )
 
 
-def matched(shown: Sequence[ShownDecision], walls: Walls, scale: Array, start: Array) -> Array:
-    """The unit cost within `walls`, near `start`, whose decisions best match those `shown`."""
+def matched(
+    pairs: Sequence[tuple[Problem, Array]], walls: Walls, scale: Array, start: Array, *, exact: bool
+) -> Array:
+    """The unit cost within `walls`, near `start`, whose decisions are nearest to those shown.
+
+    `exact` decisions are compared by their features, in which alone an optimum must be unique.
+    """
+
+    def stacked(decisions: Iterable[Array]) -> Array:
+        both = zip(pairs, decisions, strict=True)
+        return np.concatenate([p.features(x) / scale if exact else x for (p, _), x in both])
+
+    target = stacked(shown for _, shown in pairs)
+    size = np.abs(target).max() or 1.0
     centre = unit(start * scale)
 
     # SciPy takes differences in proportion to each variable, so the variables start at one.
@@ -35,10 +47,10 @@ def matched(shown: Sequence[ShownDecision], walls: Walls, scale: Array, start: A
         return walls.nearest_nonzero((centre + (point - 1)) / scale)
 
     def misses(point: Array) -> Array:
-        costs = cost(point)[None]
-        gaps = np.vstack([entry.gaps(costs) for entry in shown]) / scale
+        weights = cost(point)
+        gaps = stacked(problem.solve(weights.copy()) for problem, _ in pairs) - target
         # The cost's length changes no decision, so the last entry holds it still.
-        return np.append(gaps, centre @ (point - 1))
+        return np.append(gaps / size, centre @ (point - 1))
 
     found = least_squares(
         misses,

@@ -13,9 +13,7 @@ from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.reader import Traits
 from cio_gym.data.reading import Source, refuse_unknown
 from cio_gym.geometry import PolyhedralCone
-from cio_gym.geometry.decision_cuts import ShownDecision
-from cio_gym.geometry.polyhedral import ON_BOUNDARY
-from cio_gym.offline.diagnosis.ties import chance_returned
+from cio_gym.offline.diagnosis.trial import try_cost
 from cio_gym.offline.result import Fit
 from cio_gym.offline.tasks.study import Scores, Study, Trial, mean, sizes_of
 from cio_gym.offline.verdict import MORE_KNOWLEDGE
@@ -109,10 +107,7 @@ class _BasketStudy(Study[Baskets]):
         scores, scale = np.empty((3, len(cases))), sizes_of(cases.options)
         for case, (problem, basket) in enumerate(counted(cases, "baskets")):
             predicted = problem.solve(cost.copy())
-            own, best = problem.features(basket), problem.features(predicted)
-            noise = ON_BOUNDARY * ((np.abs(own) + np.abs(best)) @ np.abs(cost))
-            optimal = (own - best) @ cost <= noise
-            explained = optimal and chance_returned(ShownDecision(case, problem, own), cost, scale)
+            explained = try_cost(problem, basket, predicted, cost, scale).explained
             scores[:, case] = explained, *_match(predicted, basket)
         return Scores(*scores)
 

@@ -17,13 +17,10 @@ from cio_gym.data.routes.link_table import COUNT, LinkTable
 from cio_gym.data.routes.reader import links_for, trips_on
 from cio_gym.data.routes.trips import TripCases, Trips
 from cio_gym.geometry import PolyhedralCone
-from cio_gym.geometry.decision_cuts import ShownDecision
-from cio_gym.geometry.polyhedral import ON_BOUNDARY
-from cio_gym.offline.diagnosis.ties import chance_returned
+from cio_gym.offline.diagnosis.trial import try_cost
 from cio_gym.offline.result import Fit
 from cio_gym.offline.tasks.per_link import fit_per_link
 from cio_gym.offline.tasks.study import Outcome, Scores, Study, mean, sizes_of
-from cio_gym.problems.route.network import parts_of
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -149,17 +146,11 @@ class _PerLinkStudy(_RouteStudy):
 
 
 def _scores(trips: TripCases, cost: Array) -> Scores:
-    costs = parts_of(trips.network).features.costs(cost)
     scores, scale = np.empty((3, len(trips))), sizes_of(trips.network.features)
     for trip, (route, observed) in enumerate(counted(trips, "trips")):
         predicted = route.solve(cost)
-        apart = (observed != predicted).nonzero()[0]
-        extra = (observed[apart] - predicted[apart]) * costs[apart]
-        explained = 0.0
-        if extra.sum() <= ON_BOUNDARY * np.abs(extra).sum():
-            shown = ShownDecision(trip, route, route.features(observed))
-            explained = chance_returned(shown, cost, scale)
-        scores[:, trip] = explained, not len(apart), trips.overlap(trip, predicted)
+        explained = try_cost(route, observed, predicted, cost, scale).explained
+        scores[:, trip] = explained, (observed == predicted).all(), trips.overlap(trip, predicted)
     return Scores(*scores)
 
 

@@ -23,6 +23,8 @@ OBJECTIVE_GRID = 2.0**-38
 # A linear program with fewer coefficients ends too soon to need presolving or interrupting.
 SMALL = 20_000
 
+PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
+
 EXACT = {
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 0.0,
@@ -117,6 +119,13 @@ class Highs:
             # The simplex method's clock runs on from one solve to the next.
             highs.setOptionValue("time_limit", highs.getRunTime() + self._time_limit)
             highs.run()
+            if highs.getModelStatus() == HighsModelStatus.kUnknown:
+                # The dual simplex method perturbs the costs, and near a tie may fail to undo that.
+                usual = highs.getOptionValue(PERTURBATION)[1]
+                highs.setOptionValue(PERTURBATION, 0.0)
+                highs.clearSolver()
+                highs.run()
+                highs.setOptionValue(PERTURBATION, usual)
             status = highs.getModelStatus()
             if status == HighsModelStatus.kOptimal:
                 return np.array(highs.getSolution().col_value)
