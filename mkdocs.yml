@@ -38,6 +38,7 @@ nav:
       - docs/paper.md
       - docs/performance.md
   - docs/architecture.md
+  - CHANGELOG.md
 
 validation:
   omitted_files: warn

@@ -96,7 +96,7 @@ def ranges():
         true, low, high = (
             np.concatenate([t[key] for t in tables]) for key in ("true", "low", "high")
         )
-        closed = (low * high > 0) & np.isfinite(high)
+        closed = (np.sign(low) == np.sign(high)) & np.isfinite(low - high)
         factors = np.exp(np.abs(np.log(high[closed] / low[closed])))
         held = (low <= true) & (true <= high)
         shares = (f"{share.mean():.0%}" for share in (held, closed, held[closed]))

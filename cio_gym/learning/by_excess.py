@@ -27,8 +27,9 @@ PER_INCURRED = 3.0
 PRIOR_DAYS = 0.5
 
 # This many days are taken to be wasteful by a term's whole spread. It keeps `u` finite, and
-# leaves an exact planner's weights a margin from every rival.
-FLOOR_DAYS = 0.2
+# leaves the weights a margin from every rival. It goes from the first to the second with the share
+# of days that are not optimal, since for an exact planner a single day must outweigh it.
+FLOOR_DAYS = 0.02, 0.2
 
 # How hard a bound pushes. It only has to keep the weights inside.
 BOUND_DAYS = 0.05
@@ -76,12 +77,13 @@ class _Loss:
         self._pool, self._trust, spreads = pool, trust(pool, last), pool.spreads
         signed, free = terms.signs != 0, terms.unknown & (terms.signs == 0)
         days = self._trust.sum()
-        counts = np.minimum(days, PER_INCURRED * self._trust @ pool.incurred(terms.signs))
+        counts = np.minimum(days, PER_INCURRED * self._trust @ pool.incurred * signed)
         counts = counts * _shapes(pool, last, terms.signs, self._trust)
-        self._gaps = pool.gaps / np.where(signed & terms.unknown & (counts == 0), MARGIN, 1.0)
+        self._gaps = pool.gaps / np.where(signed & (counts == 0), MARGIN, 1.0)
 
         # A term that is never incurred is left to the prior.
-        self._floors = spreads * ((counts > 0) | free | ~terms.unknown | (not counts.any()))
+        floor = np.interp((pool.excess(last) > 0).mean(), (0, 1), FLOOR_DAYS)
+        self._floors = floor * spreads * ((counts > 0) | free | (not counts.any()))
 
         # The prior is a few days on which each term costs the planner as much as any other.
         typical = 1 / spreads
@@ -90,7 +92,8 @@ class _Loss:
             typical = np.where(free, floors, np.abs(terms.start).clip(floors / 1000))
         ratios = np.abs(last) / typical
         shown = signed & (counts > 0) if counts.any() else signed
-        shown = terms.known != 0 if terms.start is not None and terms.known.any() else shown
+        if terms.start is not None and (shown & ~terms.unknown).any():
+            shown = shown & ~terms.unknown
         level = np.exp(np.log(ratios[shown]).mean()) if shown.any() else np.sqrt((ratios**2).mean())
         self._slope = PRIOR_DAYS * terms.signs / (level * typical)
         self._pull = PRIOR_DAYS * free / (level * typical) ** 2
@@ -114,7 +117,7 @@ class _Loss:
         if heights.min() <= 0:
             return np.inf
         prior = self._slope @ point + self._pull @ (point - self._centre) ** 2 / 2
-        floor = FLOOR_DAYS * np.linalg.norm(point * self._floors)
+        floor = np.linalg.norm(point * self._floors)
         excess = self._trust @ self._softened(point)[0]
         return float(excess - self._counts @ np.log(heights) + prior + floor)
 
@@ -127,10 +130,10 @@ class _Loss:
         )
         length = np.linalg.norm(point * self._floors)
         outward = point * self._floors**2 / length
-        gradient = -self._trust @ means - self._counts @ scaled + FLOOR_DAYS * outward
+        gradient = -self._trust @ means - self._counts @ scaled + outward
         gradient += self._slope + self._pull * (point - self._centre)
         hessian = curvature / SOFTNESS + scaled.T * self._counts @ scaled + np.diag(self._pull)
-        hessian += FLOOR_DAYS * (np.diag(self._floors**2) - np.outer(outward, outward)) / length
+        hessian += (np.diag(self._floors**2) - np.outer(outward, outward)) / length
         return gradient, hessian
 
     def _softened(self, point: Array) -> tuple[Array, Array]:

@@ -11,6 +11,10 @@ from cio_gym._support.types import Array
 # Terms that differ by this share of their size differ by a solver's rounding.
 SAME = 1e-9
 
+# A term is not incurred if the planner never pays more than this share of its spread. Such amounts
+# are what rounding a record leaves to its slacks.
+CRUMB = 0.005
+
 
 class Tangent(NamedTuple):
     """How far the optimum is from the planner's decision, for weights near `weights`.
@@ -54,10 +58,11 @@ class Pool:
         gaps: Each rival's terms less the planner's, by row.
         starts, owners: Each day's first row, and each row's day.
         spreads: How much each term differs between a day's rivals. It is never zero.
+        incurred: For each day and term, whether the planner paid more of it than some rival does.
     """
 
     def __init__(self, days: Sequence[Day], cost: Array) -> None:
-        counts = np.array([len(day.rivals) for day in days])
+        signs, counts = np.sign(cost), np.array([len(day.rivals) for day in days])
         self.starts, self.owners = counts.cumsum() - counts, np.arange(len(days)).repeat(counts)
         self.planned = np.array(
             [
@@ -70,6 +75,10 @@ class Pool:
         means = np.add.reduceat(rivals, self.starts) / counts[:, None]
         # A term that no rival moved falls back on what else shows its size.
         self.spreads = sizes_of(_denoised(rivals, means[self.owners]), self.gaps, self.planned)
+        paid = -np.minimum(np.minimum.reduceat(self.gaps * signs, self.starts), 0.0)
+        crumbs = paid.max(axis=0) < CRUMB * self.spreads
+        self.gaps += (paid * signs * crumbs)[self.owners]
+        self.incurred = (paid > 0) & ~crumbs
 
     def excess(self, cost: Array) -> Array:
         """How much more each day's decision costs than its best rival, or zero."""
@@ -89,11 +98,6 @@ class Pool:
     def stake(self, cost: Array) -> float:
         """About how much a day's cost turns on the weights."""
         return float(np.median(np.abs(cost * self.spreads)[cost != 0]) * np.sqrt(len(cost)))
-
-    def incurred(self, signs: Array) -> Array:
-        """For each day and term, 1 if the planner paid more of it than some rival does."""
-        days: Array = 1.0 * (np.minimum.reduceat(self.gaps * signs, self.starts) < 0)
-        return days
 
 
 def sizes_of(*tables: Array) -> Array:

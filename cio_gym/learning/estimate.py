@@ -6,6 +6,7 @@ from cio_gym._support.types import Array
 from cio_gym.learning.by_distance import Nearest, fit_by_distance
 from cio_gym.learning.by_excess import fit_by_excess, trust
 from cio_gym.learning.days import Pool
+from cio_gym.learning.probing import AVOIDED
 from cio_gym.learning.storage import Memory
 
 # A tangent cannot see a jump, as in a mixed-integer problem. So its weights are dropped if the
@@ -19,9 +20,31 @@ def refit(memory: Memory) -> Array:
     if memory.scaled is None:
         memory.scaled = memory.cost / pool.stake(memory.cost)
     memory.scaled = fit_by_excess(terms, pool, memory.scaled)
+    if any(len(day.planned) > 1 for day in memory.days):
+        memory.scaled, pool = _completed_otherwise(memory, memory.scaled)
     nearest = nearest_fit(memory, pool)
     memory.cost = terms.in_units(memory.scaled) if nearest is None else nearest.cost
     return pool.spreads
+
+
+def _completed_otherwise(memory: Memory, scaled: Array) -> tuple[Array, Pool]:
+    """The same fit, or one from other completions of the partial records if it is far better.
+
+    Weights choose the completions that confirm them, however wrong both are. So each time, one term
+    is given a start at which the planner avoided it as far as the record allows.
+    """
+    terms, pool = memory.terms, Pool(memory.days, scaled)
+    term = memory.rng.integers(len(scaled))
+    other = scaled * np.where(np.arange(len(scaled)) == term, AVOIDED, 1.0)
+    other = fit_by_excess(terms, Pool(memory.days, other), scaled)
+    others = Pool(memory.days, other)
+    better = _waste(others, other) < _waste(pool, scaled) / 2
+    return (other, others) if better else (scaled, pool)
+
+
+def _waste(pool: Pool, cost: Array) -> float:
+    """The planner's mean excess, in a unit that does not depend on the scale of `cost`."""
+    return float(np.average(pool.excess(cost), weights=trust(pool, cost)) / pool.stake(cost))
 
 
 def nearest_fit(memory: Memory, pool: Pool) -> Nearest | None:
@@ -30,9 +53,5 @@ def nearest_fit(memory: Memory, pool: Pool) -> Nearest | None:
     if memory.scaled is None or 2 * len(tangents) < len(memory.days):
         return None
     nearest = fit_by_distance(memory.terms, tangents, pool.spreads)
-    other = memory.terms.in_units(memory.scaled)
-    ours, theirs = (
-        np.average(pool.excess(cost), weights=trust(pool, other)) / pool.stake(cost)
-        for cost in (nearest.cost, other)
-    )
-    return nearest if ours <= WORSE * theirs + TRIFLE else None
+    worse = _waste(pool, nearest.cost) > WORSE * _waste(pool, memory.scaled) + TRIFLE
+    return None if worse else nearest

@@ -33,6 +33,8 @@ TOGETHER = 50
 # The weights are estimated again once the solves since the last time are this share of all.
 NEWS = 0.05
 
+MOST_UNCLEAR = 0.25
+
 
 class Learner:
     """Learns the weights of a model's terms from a planner's decisions, and recommends with them.
@@ -171,10 +173,12 @@ class Learner:
         for number, (model, record) in enumerate(block, memory.seen):
             try:
                 probers.append(Prober(memory, number, model, record, unlisted))
-            except AmbiguousRecord as error:
-                raise AmbiguousRecord(f"day {number}: {error}") from None
             except (ValueError, TimeoutError) as error:
                 skipped[number] = error
+        # One such day is a bad day. If they are many, the records need `unlisted`.
+        unclear = [number for number, why in skipped.items() if isinstance(why, AmbiguousRecord)]
+        if len(unclear) > MOST_UNCLEAR * len(block):
+            raise AmbiguousRecord(f"day {unclear[0]}: {skipped[unclear[0]]}")
         self._learn(probers)
         memory.seen = end
         return skipped | {each.day.number: each.failure for each in probers if not each.usable}

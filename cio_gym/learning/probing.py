@@ -24,6 +24,9 @@ STEP, SMOOTH = 1e-3, (1e-6, 3e-2)
 # A tangent is not measured again at weights this close to its own.
 SETTLED = 1e-7
 
+# A partial record is also completed with each weight in turn this many times as large.
+AVOIDED = 1e4
+
 # Two completions of a record that agree this well differ by the solver's own error.
 SAME_COMPLETION = 1e-6
 
@@ -104,6 +107,10 @@ class Prober:
             self._decisions += [decision] * self._smooth
 
     def _complete(self, completion: Problem, cost: Array) -> None:
+        terms, turn = self._terms, self._completions
+        if turn < min(len(cost), self._solves // 4):
+            avoided = np.arange(len(cost)) == (turn + self.day.number) % len(cost)
+            cost = terms.in_units(cost * np.where(avoided, AVOIDED, 1.0))
         self._completions, self.left = self._completions + 1, self.left - 1
         completed, last = self._model.solve(cost, completion), self._planned
         if last is None or np.abs(completed - last).max() > SAME_COMPLETION * np.abs(last).max():

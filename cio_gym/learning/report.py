@@ -15,33 +15,37 @@ TRIFLE = 0.05
 
 
 def weights(memory: Memory) -> pd.DataFrame:
-    terms, cost, days = memory.terms, memory.cost, memory.days
-    low, high, spared = terms.low, terms.high, np.zeros(len(cost), bool)
-    if days:
-        pool = Pool(days, cost)
+    terms, cost = memory.terms, memory.cost
+    # With no unit, no weight can be more than their total.
+    most = np.inf if terms.known.any() else np.abs(cost).sum()
+    limits = np.array([terms.low, terms.high]).clip(-most, most)
+    (low, high), spared = limits, np.zeros(len(cost), bool)
+    if memory.days:
+        pool = Pool(memory.days, cost)
         kept = trust(pool, cost) == 1
-        spared = (pool.incurred(terms.signs)[kept].sum(axis=0) == 0) & pool.gaps.any(axis=0)
-        nearest = nearest_fit(memory, pool)
-        if nearest is not None and len(days) > 2:
-            low, high = ranges.by_distance(terms, nearest, len(days))
-        else:
-            low, high = ranges.by_excess(terms, pool, cost, 1.0 * kept)
-    notes = []
-    for term, sign in enumerate(terms.signs):
-        shown = [low[term] > terms.low[term], high[term] < terms.high[term]]
-        least, most = shown[::-1] if sign < 0 else shown
-        if not terms.unknown[term]:
-            notes.append("known")
-        elif sign and spared[term]:
-            notes.append("never traded off, so only a least size is known")
-        elif not (least or most):
-            notes.append("the decisions do not show it")
-        else:
-            notes.append(
-                "" if np.isfinite([low[term], high[term]]).all() else "limited on one side only"
-            )
+        spared = (pool.incurred[kept].sum(axis=0) == 0) & pool.gaps.any(axis=0) & (terms.signs != 0)
+        low, high = np.clip(_ranges(memory, pool, 1.0 * kept), *limits)
+    causes = {
+        "known, but never traded off, so the others may be too large": ~terms.unknown & spared,
+        "known": ~terms.unknown,
+        "never traded off, so only a least size is known": spared,
+        "the decisions do not show it": (low == limits[0]) & (high == limits[1]),
+        "limited on one side only": np.isinf(low) | np.isinf(high),
+    }
+    notes = np.select([*causes.values()], [*causes], "").tolist()
     columns = {"weight": cost, "low": low, "high": high, "note": notes}
     return pd.DataFrame(columns, pd.Index(terms.names, name="term"))
+
+
+def _ranges(memory: Memory, pool: Pool, kept: Array) -> Array:
+    """Those by distance, but for a weight that small steps hardly show, as on a whole variable."""
+    nearest = nearest_fit(memory, pool) if len(kept) > 2 else None
+    if nearest is None:
+        return np.array(ranges.by_excess(memory.terms, pool, memory.cost, kept))
+    found = np.array(ranges.by_distance(memory.terms, nearest, len(kept)))
+    if (unseen := nearest.errors * pool.spreads > pool.stake(memory.cost)).any():
+        return np.where(unseen, ranges.by_excess(memory.terms, pool, memory.cost, kept), found)
+    return found
 
 
 def days(memory: Memory) -> pd.DataFrame:

@@ -76,12 +76,13 @@ def read_memory(path: str | os.PathLike[str]) -> Memory:
         ) from None
     if not isinstance(record, dict) or record.get("kind") != KIND:
         raise ValueError(f"{path} is not a saved learner: write one with Learner.save")
-    if record.get("format") != FORMAT:
+    if record.get("format", FORMAT) != FORMAT:
         raise ValueError(
             f"{path} has format {record.get('format')!r}, but this cio-gym reads format {FORMAT}: "
             "upgrade cio-gym"
         )
     try:
+        integer("format", record["format"], 1)
         memory = _restore(record)
         if record.pop("checksum") != _checksum(record):
             raise ValueError("its numbers were changed after it was saved")

@@ -56,7 +56,8 @@ class Terms:
         """
         if self.known.any():
             scale = np.abs(cost[~self.unknown]).sum() / np.abs(self.known).sum()
-            return (cost / scale).clip(self.low, self.high)
+            inside: Array = (cost / scale).clip(self.low, self.high)
+            return inside
         cost = cost.clip(self.low, self.high)
         total = 1.0 if self.start is None else np.abs(self.start).sum()
         scaled: Array = cost * (total / np.abs(cost).sum())

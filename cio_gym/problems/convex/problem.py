@@ -54,7 +54,7 @@ class CvxpyProblem(Problem):
         options: Mapping[str, Any] | None = None,
     ) -> None:
         if find_spec("cvxpy") is None:
-            raise ImportError("CvxpyProblem needs CVXPY: pip install 'cio-gym[cvxpy]'")
+            raise ImportError("CvxpyProblem needs CVXPY: pip install cvxpy")
         self._settings = Settings(
             number("gap", gap, at_least=0, below=1),
             number("time_limit", time_limit, above=0),
