@@ -77,7 +77,7 @@ class _Loss:
         self._pool, self._trust, spreads = pool, trust(pool, last), pool.spreads
         signed, free = terms.signs != 0, terms.unknown & (terms.signs == 0)
         days = self._trust.sum()
-        counts = np.minimum(days, PER_INCURRED * self._trust @ pool.incurred * signed)
+        counts = np.minimum(days, PER_INCURRED * self._trust @ (pool.paid > 0) * signed)
         counts = counts * _shapes(pool, last, terms.signs, self._trust)
         self._gaps = pool.gaps / np.where(signed & (counts == 0), MARGIN, 1.0)
 
@@ -147,12 +147,16 @@ class _Loss:
 
 
 def _shapes(pool: Pool, cost: Array, signs: Array, trust: Array) -> Array:
-    """How many slips a day's waste of each term seems to be the sum of: a gamma's shape."""
-    waste = pool.waste(cost) * signs
-    mean = np.average(waste, axis=0, weights=trust)
-    variance = np.average((waste - mean) ** 2, axis=0, weights=trust)
+    """How many slips a day's waste of each term seems to be the sum of: a gamma's shape.
+
+    That is its mean over the size of one slip. The size is judged by all that the planner pays of
+    the term, since judging it by the waste under `cost` would let a low weight confirm itself.
+    """
+    waste = np.average(pool.waste(cost) * signs, axis=0, weights=trust)
+    mean = np.average(pool.paid, axis=0, weights=trust)
+    variance = np.average((pool.paid - mean) ** 2, axis=0, weights=trust)
     variance += (mean**2 + variance) / trust.sum()  # A few days may agree by luck.
-    shapes: Array = np.maximum(mean, 0) ** 2 / np.where(variance > 0, variance, 1.0)
+    shapes: Array = waste * mean / np.where(variance > 0, variance, 1.0)
     return shapes.clip(1)
 
 

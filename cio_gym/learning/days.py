@@ -58,7 +58,7 @@ class Pool:
         gaps: Each rival's terms less the planner's, by row.
         starts, owners: Each day's first row, and each row's day.
         spreads: How much each term differs between a day's rivals. It is never zero.
-        incurred: For each day and term, whether the planner paid more of it than some rival does.
+        paid: For each day and term, how much more of it the planner paid than any rival needs to.
     """
 
     def __init__(self, days: Sequence[Day], cost: Array) -> None:
@@ -78,7 +78,7 @@ class Pool:
         paid = -np.minimum(np.minimum.reduceat(self.gaps * signs, self.starts), 0.0)
         crumbs = paid.max(axis=0) < CRUMB * self.spreads
         self.gaps += (paid * signs * crumbs)[self.owners]
-        self.incurred = (paid > 0) & ~crumbs
+        self.paid: Array = paid * ~crumbs
 
     def excess(self, cost: Array) -> Array:
         """How much more each day's decision costs than its best rival, or zero."""

@@ -89,7 +89,7 @@ class Learner:
 
     @property
     def weights(self) -> "pd.DataFrame":
-        """For each term its `weight`, a 90% range from `low` to `high`, and a `note`."""
+        """For each term its `weight`, a range that should hold it 90% of the time, and a `note`."""
         from cio_gym.learning import report
 
         return report.weights(self._memory)

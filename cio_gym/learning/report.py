@@ -23,7 +23,7 @@ def weights(memory: Memory) -> pd.DataFrame:
     if memory.days:
         pool = Pool(memory.days, cost)
         kept = trust(pool, cost) == 1
-        spared = (pool.incurred[kept].sum(axis=0) == 0) & pool.gaps.any(axis=0) & (terms.signs != 0)
+        spared = (pool.paid[kept].sum(axis=0) == 0) & pool.gaps.any(axis=0) & (terms.signs != 0)
         low, high = np.clip(_ranges(memory, pool, 1.0 * kept), *limits)
     causes = {
         "known, but never traded off, so the others may be too large": ~terms.unknown & spared,

@@ -5,6 +5,7 @@ import runpy
 import warnings
 
 import numpy as np
+import pulp
 import pytest
 
 from cio_gym import Learner
@@ -236,6 +237,53 @@ def test_a_partial_record_is_completed_again_as_the_weights_change():
     halves = [(p, {k: x for k, x in y.items() if int(k[2:]) < 12}) for p, y in diets(25)]
     learner = dieter(solves=24, start=TRUE * [1, 20, 0.05, 1, 10]).fit(halves, unlisted="free")
     assert excess(learner, new_diets(), DIET_WEIGHTS) < 0.003
+
+
+def depots(seed):
+    """Open some of four depots for five shops. No planner leaves a shop unserved."""
+    rng, model = np.random.default_rng(seed), pulp.LpProblem("depots")
+    opened = [model.add_variable(f"open_{at}", cat="Binary") for at in range(4)]
+    lost = [model.add_variable(f"lost_{shop}", 0, 9) for shop in range(5)]
+    sent = {key: model.add_variable("x_{}_{}".format(*key), 0) for key in np.ndindex(4, 5)}
+    for shop in range(5):
+        model += pulp.lpSum(sent[at, shop] for at in range(4)) + lost[shop] == rng.uniform(1, 2)
+    for (at, _), amount in sent.items():
+        model += amount <= 2 * opened[at]
+    distance = pulp.lpDot(rng.uniform(1, 30, 20).tolist(), [*sent.values()])
+    return PulpProblem(
+        model, {"km": distance, "open": pulp.lpSum(opened), "lost": pulp.lpSum(lost)}
+    )
+
+
+DEPOT_WEIGHTS = {"km": 1.0, "open": 15.0, "lost": 500.0}
+
+
+@pytest.mark.parametrize(
+    ("kept", "known", "unlisted"),
+    [("open", "km", "free"), (("open", "x"), "km", ["lost_*"]), ("", "lost", None)],
+    ids=["a completion must not confirm itself", "rounded", "the penalty is the known weight"],
+)
+def test_a_penalty_that_is_never_paid_stays_high_enough(kept, known, unlisted):
+    history = []
+    for problem in map(depots, range(10)):
+        values = problem.label_decision(problem.solve([*DEPOT_WEIGHTS.values()]))
+        digits = 2 if unlisted == ["lost_*"] else 15
+        history.append(
+            (problem, {k: round(x, digits) for k, x in values.items() if k.startswith(kept)})
+        )
+    learner = Learner(DEPOT_WEIGHTS, known={known: DEPOT_WEIGHTS[known]}, seed=0)
+    learner.fit(history, unlisted=unlisted)
+    assert excess(learner, map(depots, range(50, 60)), DEPOT_WEIGHTS) < 0.01
+    assert "never traded off" in learner.weights.note["lost"]
+
+
+def test_one_unclear_record_is_a_bad_day_but_many_need_an_answer():
+    history = diets(8)
+    unclear = [(problem, {}) for problem, _ in history]
+    with pytest.warns(UserWarning, match="day 8"):
+        assert len(dieter().fit([*history, unclear[0]]).days) == 8
+    with pytest.raises(ValueError, match="day 8: .*unlisted"):
+        dieter().fit([*history, *unclear])
 
 
 class Broken(Heuristic):
