@@ -230,7 +230,7 @@ def test_records_of_shifts_alone_teach_as_whole_ones_do():
             records, unlisted=unlisted
         )
         assert excess(learner, new, ROSTER_WEIGHTS) < 0.005
-        assert learner.days.note.str.contains("solved for").all()
+        assert learner.days.note.str.contains("solving for").all()
 
 
 def test_a_partial_record_is_completed_again_as_the_weights_change():
@@ -282,7 +282,7 @@ def test_one_unclear_record_is_a_bad_day_but_many_need_an_answer():
     unclear = [(problem, {}) for problem, _ in history]
     with pytest.warns(UserWarning, match="day 8"):
         assert len(dieter().fit([*history, unclear[0]]).days) == 8
-    with pytest.raises(ValueError, match="day 8: .*unlisted"):
+    with pytest.raises(ValueError, match=r"day 8: .*unlisted"):
         dieter().fit([*history, *unclear])
 
 
