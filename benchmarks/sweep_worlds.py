@@ -185,9 +185,10 @@ class World:
         count = len(items.rows)
         if self.oddity == "never":
             odd = items.avoidable
+        elif self.oddity == "rare" and self.family == "route":
+            odd = LINKS[:, 1] == 0  # The two ways into one corner, so a trip to it must take one.
         elif self.oddity == "rare":
-            # One problem in ten has it, on one item. A town has it on one link.
-            odd = np.arange(count) == self.rng.integers(count * (1 if count > 100 else 10))
+            odd = np.arange(count) == self.rng.integers(10 * count)  # In one problem of ten.
         elif self.oddity == "constant":
             odd = np.full(count, self.family in ("menu", "mdp", "linear", "integer"))
         else:

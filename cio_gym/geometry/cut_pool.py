@@ -15,6 +15,9 @@ SAME_CUT_DECIMALS = 11
 # Millions of cuts are scaled this many at a time, so that no second copy of them all is made.
 BLOCK = 10_000
 
+# The size of a decision is judged on this many, since any one may be next to nothing.
+SIZED_BY = 10
+
 NO_CUTS: Indices = np.empty(0, np.int64)
 
 
@@ -24,8 +27,8 @@ class CutPool:
     Cuts, and the prior's `walls`, are in balanced coordinates: features divided by `scale`, and
     costs multiplied by it. So whether a cost is consistent does not depend on anyone's units.
 
-    `curved` holds the demonstrations that were found to lie on a curved set. Those have no end of
-    cuts, and the shortest are mostly their solver's error, so they are left out.
+    `curved` is set once a demonstration is found to lie on a curved set. Such a set has no end of
+    cuts, and the shortest are mostly the solver's error, so from then on they are left out.
     """
 
     def __init__(self, prior: PolyhedralCone, scale: Array) -> None:
@@ -34,7 +37,7 @@ class CutPool:
         self.cuts: Array = np.empty((0, prior.dim))
         self.owners = NO_CUTS
         self.unlisted: list[ShownDecision] = []
-        self.curved: set[int] = set()
+        self.curved = False
         self._generated: set[bytes] = set()
 
     def only(self, owners: Sequence[int]) -> "CutPool":
@@ -115,12 +118,14 @@ class CutPool:
             self.record(np.array(fresh), np.array(owners))
 
     def _is_rival(self, entry: ShownDecision, cost: Array, gap: Array) -> bool:
-        size = min(float(np.linalg.norm(entry.features / self.scale)), 1.0)
-        if np.linalg.norm(gap / self.scale) > SAME_DECISION * size:
+        if (length := np.linalg.norm(gap / self.scale)) > SAME_DECISION:
             return True
-        if entry.owner not in self.curved and entry.is_curved(cost, self.scale):
-            self.curved.add(entry.owner)
-        return entry.owner not in self.curved
+        # Extreme probes set the scale, and the decisions that were shown can be far smaller.
+        sizes = (np.linalg.norm(each.features / self.scale) for each in self.unlisted[:SIZED_BY])
+        if length > SAME_DECISION * max(map(float, sizes)):
+            return True
+        self.curved = self.curved or entry.is_curved(cost, self.scale)
+        return not self.curved
 
     def _is_new(self, cut: Array) -> bool:
         # Adding zero turns -0.0 into 0.0.

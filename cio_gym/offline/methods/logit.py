@@ -26,6 +26,9 @@ FINISHING_STEPS, FINISHING_MOVE = 8, 0.5
 # A weight that only the ridge keeps finite shows itself when the ridge is this many times weaker.
 LOOSENING = 100
 
+# Separable coefficients are doubled until the loss, or what a doubling gains, is this slight.
+SLIGHT_LOSS, SLIGHT_GAIN = 0.5, 0.01
+
 # A weight that its known sign holds at zero comes out below this share of the largest, either way.
 RESIDUE = 1e-13
 
@@ -61,12 +64,14 @@ def logit(
     search, scale = _Search(check), check.scale
     peak, separable = search.unpenalised() if ridge is None else (search.maximise(ridge), False)
     (cost, converged), model, errors = peak, search.model, Errors()
+    if wholly := separable and _wholly_separable(check):
+        cost = search.lengthened(cost)
     loss, _, hessian = model.loss(cost)
     if not converged:
         notes = []
     elif ridge is not None:
         notes = [RIDGED]
-    elif separable and _wholly_separable(check):
+    elif wholly:
         notes = [SEPARABLE]
     else:
         errors = search.errors(cost, hessian, names, separable)
@@ -139,6 +144,18 @@ class _Search:
         return standard_errors(
             peak, hessian, scores, walls=walls, unbounded=unbounded, looser=looser, names=names
         )
+
+    def lengthened(self, cost: Array) -> Array:
+        """A ridge can hold `cost` so short that it fits worse than a model with fewer features."""
+        loss = self.model.loss(cost).value
+        for _ in range(MOST_DOUBLINGS):
+            if (
+                loss <= SLIGHT_LOSS
+                or not (longer := self.model.loss(2 * cost).value) < loss - SLIGHT_GAIN
+            ):
+                break
+            cost, loss = 2 * cost, longer
+        return cost
 
     def _held_along(self, span: Array) -> Loss:
         """The loss, with a ridge in just the directions that need one. Elsewhere it would bias."""
