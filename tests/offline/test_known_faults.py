@@ -135,16 +135,19 @@ def test_auto_on_human_rosters_plans_far_better_than_the_planner():
 
 @pytest.mark.slow
 def test_auto_on_careless_diets_is_near_the_best_method():
-    rng, cost, days = np.random.default_rng(0), np.array([1, 0.4, 2, 0.7]), []
-    for _ in range(60):
-        foods, needs = rng.uniform(0, 2, (12, 5)), (-rng.uniform(0, 1, (4, 12)), -np.full(4, 3.0))
-        planned = pulp_problem(foods, needs, high=3).solve([*cost, 2])
-        days.append((pulp_problem(foods[:, :4], needs, high=3), planned))
-    new, prior = [problem for problem, _ in days[30:]], PolyhedralCone.orthant(4)
-    auto, *others = (
-        excess(fit(days[:30], method, prior), new, cost)
-        for method in ("auto", "perturbed", "suboptimality")
-    )
+    """On average: on any one sample, either method may come out ahead."""
+    cost, prior, excesses = np.array([1, 0.4, 2, 0.7]), PolyhedralCone.orthant(4), []
+    for seed in range(4):
+        rng, days = np.random.default_rng(seed), []
+        for _ in range(60):
+            foods, needs = rng.uniform(0, 2, (12, 5)), (-rng.uniform(0, 1, (4, 12)), [-3] * 4)
+            planned = pulp_problem(foods, needs, high=3).solve([*cost, 2 + seed % 2])
+            days.append((pulp_problem(foods[:, :4], needs, high=3), planned))
+        fits = (fit(days[:30], method, prior) for method in ("auto", "perturbed", "suboptimality"))
+        excesses.append(
+            [excess(each, [problem for problem, _ in days[30:]], cost) for each in fits]
+        )
+    auto, *others = np.mean(excesses, axis=0)
     assert auto <= min(others) + 0.003
 
 

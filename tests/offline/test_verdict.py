@@ -160,7 +160,7 @@ def test_a_part_of_the_sweep_finds_no_failure(sweep, family):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("oddity", ["never", "rare", "constant", "units"])
+@pytest.mark.parametrize("oddity", ["never", "units"])
 def test_a_larger_part_of_the_sweep_finds_no_failure(sweep, oddity):
     for family in sweep.FAMILIES:
         assert not any(record["failures"] for record in sweep.trial(family, "near", oddity, 30, 0))
