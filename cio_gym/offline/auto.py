@@ -41,7 +41,8 @@ def reconsider(
     """Another method, and the reason for it, if the `cost` of the first shows a need for one."""
     if check.consistent:
         ample = check.observed.count >= AMPLE * check.observed.dim or check.pool.curved
-        if ample and not check.explains(cost):
+        # A cost that rests on ties is only as sure as they are.
+        if ample and not (check.finding and check.finding.tied) and not check.explains(cost):
             return "incenter", f"it explains every decision, and {method} does not"
         return None
     # A margin loss shrugs off blunders among optimal decisions. It is no model of constant noise.

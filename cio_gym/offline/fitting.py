@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -143,7 +144,9 @@ class _Request:
         if observed.inexact:
             notes.append(f"There is no certificate, since {observed.inexact}.")
         notes += check.describe() + consistency.describe_unidentified(unidentified, names)
-        undetermined = check.undetermined(names, found.estimate.undetermined)
+        undetermined = check.undetermined(
+            names, [*found.estimate.undetermined, *compress(names, self._judge.avoided)]
+        )
         return Fit(
             method=found.method,
             cost=cost,

@@ -7,15 +7,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from cio_gym._support.types import Array
+from cio_gym._support.types import Array, Mask
 from cio_gym.geometry.decision_cuts import SAME_DECISION
 from cio_gym.geometry.domain import within
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.diagnosis.check import ConsistencyCheck
+from cio_gym.offline.diagnosis.consistency import listing
 from cio_gym.offline.diagnosis.trial import Tried, try_cost
 from cio_gym.problems import Problem
 
@@ -83,6 +85,21 @@ class Judge:
             self._trials[key] = Tried(*np.transpose(rows))
         return self._trials[key]
 
+    @cached_property
+    def avoided(self) -> Mask:
+        """In consistent data, the features that the expert never trades for another.
+
+        A weight on one alone makes every decision optimal, and ties most of them.
+        """
+        check, avoided = self._check, np.zeros(self._check.observed.dim, bool)
+        if check.consistent and len(cuts := check.pool.cuts):
+            signs = 1.0 * (cuts.max(axis=0) > ON_BOUNDARY) - (cuts.min(axis=0) < -ON_BOUNDARY)
+            for feature in np.flatnonzero(signs):
+                alone = signs * (np.arange(len(signs)) == feature)
+                if check.walls.holds(alone) and (trial := self.trial(alone)).optimal.all():
+                    avoided[feature] = trial.tied > 1 / 2
+        return avoided
+
     def warnings(
         self, cost: Array, names: Sequence[str], *, converged: bool, with_rule: bool
     ) -> list[str]:
@@ -91,10 +108,16 @@ class Judge:
         if self._check.observed.sampled:
             return found  # A trajectory is no decision, so none can be compared with it.
         trial = self.trial(cost)
-        if (tied := (trial.optimal > trial.explained).mean()) > 1 / 2:
+        if self.avoided.any():
             found.append(
-                f"The cost leaves {tied:.0%} of the decisions tied with others, so it does not say "
-                "what to choose. A feature that tells them apart, or another method, may help."
+                f"No decision trades off {listing(names, self.avoided)}, so the data gives such a "
+                "weight only a limit on one side. It may count for far more than the fit says."
+            )
+        if trial.tied > 1 / 2:
+            found.append(
+                f"The cost leaves {trial.tied:.0%} of the decisions tied with others, so it does "
+                "not say what to choose. A feature that tells them apart, or another method, may "
+                "help."
             )
         return found + self._beside_a_rule(trial) if with_rule else found
 

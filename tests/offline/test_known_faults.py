@@ -47,7 +47,7 @@ def test_stairs_that_nobody_takes_leave_length_its_weight_and_no_certificate():
     assert result.fit.coefficients[0] == pytest.approx(0.0158, abs=1e-4)
     assert (result.fit.consistent, result.fit.regret_bound) == (False, 1)
     assert result.explained < 0.7
-    assert "no weight to length" in result.fit.warnings[0]
+    assert "No decision trades off stairs" in result.fit.warnings[0]
     with pytest.raises(InconsistentData, match="no weight to length"):
         fit_routes(*files, method="incenter")
 

@@ -86,6 +86,25 @@ def test_a_base_level_that_nobody_takes_does_not_make_the_others_equal():
         fit(pairs)
 
 
+def test_ties_that_nearly_always_go_one_way_are_mistakes():
+    clear = from_cuts(np.random.default_rng(0).uniform(0.1, 1, (60, 2)))
+    assert fit(clear + from_cuts([[3, -2]] * 14 + [[-3, 2]] * 11)).consistent
+    with pytest.raises(InconsistentData):
+        fit(clear + from_cuts([[3, -2]] * 23 + [[-3, 2]] * 2))
+
+
+@pytest.mark.parametrize("method", ["auto", "circumcenter", "incenter", "logit", "perturbed"])
+@pytest.mark.parametrize("hide", [list, opaque])
+def test_a_penalty_that_an_exact_expert_never_pays_is_marked(method, hide):
+    rng, pairs = np.random.default_rng(0), []
+    for _ in range(25):
+        menu = Menu(np.c_[rng.random((4, 2)), [0, 0, 0, rng.random() < 0.5]])
+        pairs.append((menu, menu.solve([1, 2, 50])))
+    result = fit(hide(pairs), method, names=["fare", "time", "stairs"])
+    assert result.undetermined == ("stairs",)
+    assert "No decision trades off stairs" in result.warnings[0]
+
+
 def test_one_pair_chosen_both_ways_is_a_tie_only_at_a_round_rate():
     clear = from_cuts(np.random.default_rng(0).uniform(0.1, 1, (10, 2)))
     assert "truly indifferent in 2 of 12" in fit(clear + from_cuts([[3, -2], [-3, 2]])).warnings[0]
@@ -164,3 +183,12 @@ def test_a_part_of_the_sweep_finds_no_failure(sweep, family):
 def test_a_larger_part_of_the_sweep_finds_no_failure(sweep, oddity):
     for family in sweep.FAMILIES:
         assert not any(record["failures"] for record in sweep.trial(family, "near", oddity, 30, 0))
+
+
+@pytest.mark.parametrize(("largest", "warned"), [(5, False), (5000, True)])
+def test_one_case_that_outweighs_the_rest_gets_a_warning(largest, warned):
+    rng, rows = np.random.default_rng(0), np.arange(200)
+    table = pd.DataFrame({"case": rows // 2, "pick": rows % 2, "fare": rng.random(200)})
+    table["share"] = np.where(table.case == 0, largest, 1)
+    result = fit_table(table, case="case", choice="pick", features=["fare"], weight="share")
+    assert any("carry most of the weight" in line for line in result.fit.warnings) == warned

@@ -151,11 +151,14 @@ class ConsistencyCheck:
             ]
         if not found.diagnosis.prefers:
             return []  # They are the ties of a constant feature, which has a note of its own.
-        avoided = " If something is always avoided, the size of its weight means little."
-        return [
-            f"There is no certificate, since {self.why_tied(names)}. That is a sign of mistakes, "
-            f"and not of indifference.{avoided * bool(found.ignored.any())}"
-        ]
+        if found.ignored.any():
+            avoided = np.linalg.norm(found.diagnosis.span, axis=0) > NEGLIGIBLE
+            return [
+                f"No decision trades off {listing(names, avoided)}, so the size of such a weight "
+                "means little. Alone it would make every decision optimal, but only by ties. Some "
+                "decisions are mistakes by the other features, so there is no certificate."
+            ]
+        return [f"There is no certificate, since {self.why_tied(names)}. That points to mistakes."]
 
     def undetermined(self, names: Sequence[str], also: Sequence[str]) -> tuple[str, ...]:
         """The weights that are unidentified, that can grow without end, or that are `also` so.

@@ -24,6 +24,9 @@ MOST_MOVES = 100
 # A round ratio has a smallest term of at most this, and its other terms are this near whole ones.
 ROUNDEST, WHOLE = 20, 1e-5
 
+# Ties are no indifference if they fall to one side by this many standard deviations.
+LOPSIDED = 3.0
+
 
 class Finding(NamedTuple):
     """What a consistency check found.
@@ -43,8 +46,8 @@ class Finding(NamedTuple):
 def examine(pool: CutPool, diagnosis: Diagnosis, count: int) -> Finding:
     """Ties are believed only if they look like indifference, and not like mistakes.
 
-    They must leave each feature a say, be at round rates of exchange, and be the exception among
-    the `count` decisions. It can take as many decisions as there are features just to show one.
+    They must leave each feature a say, be at round rates of exchange, go either way, and be the
+    exception among the `count` decisions. It can take as many as there are features to show one.
     """
     for _ in range(MOST_MOVES):
         if not len(diagnosis.span):
@@ -57,6 +60,7 @@ def examine(pool: CutPool, diagnosis: Diagnosis, count: int) -> Finding:
             ignored = ignored_features(pool, diagnosis) & bool(tied)
             few = tied <= max(count / 2, len(cost))
             believed = few and not ignored.any() and _are_round(pool.cuts[level], pool.scale)
+            believed = believed and _are_even(pool.cuts[level])
             return Finding(diagnosis, believed, tied, ignored)
         diagnosis = diagnose(pool, np.concatenate([diagnosis.working, accidents]))
     return Finding(diagnosis)
@@ -79,6 +83,14 @@ def _are_round(cuts: Array, scale: Array) -> bool:
     for least in range(1, ROUNDEST + 1):
         whole |= (np.abs(least * ratios - np.round(least * ratios)) <= WHOLE).all(axis=1)
     return bool(whole.all())
+
+
+def _are_even(cuts: Array) -> bool:
+    """Whether no trade is made one way far more often than the other way."""
+    sides = np.sign(cuts[np.arange(len(cuts)), (np.abs(cuts) > ON_BOUNDARY).argmax(axis=1)])
+    trades = np.unique((cuts * sides[:, None]).round(6) + 0.0, axis=0, return_inverse=True)[1]
+    leads, counts = np.bincount(trades.ravel(), sides), np.bincount(trades.ravel())
+    return bool((np.abs(leads) <= LOPSIDED * np.sqrt(counts)).all())
 
 
 def ignored_features(pool: CutPool, diagnosis: Diagnosis) -> Mask:

@@ -27,6 +27,11 @@ class Tried(NamedTuple):
     nearness: Array
     overlap: Array
 
+    @property
+    def tied(self) -> float:
+        """The share of the decisions that are optimal only by a tie."""
+        return float(np.mean(self.optimal > self.explained))
+
 
 def try_cost(
     problem: Problem,

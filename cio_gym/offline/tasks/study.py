@@ -85,7 +85,8 @@ class Study(ABC, Generic[Held]):
                 refit = second.refine(train, second.learn(train))
                 unseen = self._trial(refit, train, cases.take(np.flatnonzero(hidden)))
         seen = self._trial(whole, cases, cases)
-        judged = replace(whole, warnings=(*whole.warnings, *self.doubts(whole, seen, unseen)))
+        doubts = *_uneven(cases.counts), *self.doubts(whole, seen, unseen)
+        judged = replace(whole, warnings=(*whole.warnings, *doubts))
         return Outcome(judged, judged if plain is whole else plain, self.rule(cases), seen, unseen)
 
     def learn(self, cases: Held) -> Fit:
@@ -140,6 +141,17 @@ class Study(ABC, Generic[Held]):
         total = int(cases.groups.max()) + 1
         people = np.random.default_rng(integer("seed", self.seed, 0)).permutation(total)
         return np.isin(cases.groups, people[: min(math.ceil(holdout * total), total - 1)])
+
+
+def _uneven(weights: Array) -> list[str]:
+    """A warning if the cases are worth under a tenth of their number, by Kish's formula."""
+    worth = weights.sum() ** 2 / (weights @ weights)
+    if 10 * worth >= len(weights):
+        return []
+    return [
+        f"A few cases carry most of the weight, so the {len(weights):,} say about as much as "
+        f"{worth:,.0f} would. The fit and its intervals may be far off: trim the largest weights."
+    ]
 
 
 def sizes_of(rows: Any) -> Array:
