@@ -27,6 +27,7 @@ from tests.learning import planning  # noqa: E402
 from tests.learning.planning import LOT_WEIGHTS, PLANNERS, ROSTER_WEIGHTS, excess, noisy  # noqa: E402
 
 HISTORIES = range(5)
+LOT_SECONDS = 5.0  # A few of the weights that are tried make lot sizing very hard.
 FREE = dict.fromkeys("bcde", (None, None))
 CONVEX = {
     "portfolio": (planning.Portfolio, planning.PORTFOLIO_WEIGHTS, FREE),
@@ -135,13 +136,14 @@ def lots():
     models = [planning.lot_sizing(seed) for seed in range(12)]
     planned = [PulpProblem(*model, gap=0.01).solve(true) for model in models]
     start = time.process_time()
-    days = [Watched(*model, gap=0.01) for model in models]
+    days = [Watched(*model, LOT_SECONDS, gap=0.01) for model in models]
     learner = Learner(LOT_WEIGHTS, known={"stock": 1}, seed=0).fit(zip(days, planned, strict=True))
     ours, start = time.process_time() - start, time.process_time()
     for problem, cost in tried:
         polytope, highs = problem.as_polytope(), highspy.Highs()
         highs.silent()
         highs.setOptionValue("mip_rel_gap", 0.01)
+        highs.setOptionValue("time_limit", LOT_SECONDS)
         rows, columns = polytope.rows, np.arange(len(polytope.low), dtype=np.int32)
         highs.addVars(len(columns), polytope.low, polytope.high)
         highs.changeColsIntegrality(len(columns), columns, polytope.integral.astype(np.uint8))

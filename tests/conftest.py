@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -27,10 +28,21 @@ def pytest_configure(config):
         settings.load_profile("thorough")
 
 
+# Tests whose ids match these start processes, or solve many programs. A roster's step calls HiGHS.
+SLOW = re.compile(
+    r"""
+    evaluation/test_(bench|edited_code|logs_and_limits|report|solver_calls|draws_and_anchors).py
+    | test_its_python_runs\[(?!README) | test_borlange_gives
+    | (?<!test_planning.py)::.*\[Roster | test_cone_center.py.*\[Portfolio
+    | test_every_agent.py.*\[learner | test_the_search_finds_no_menus.*cone-center
+    | test_a_batch_and_a_replay_agree
+    """,
+    re.VERBOSE,
+)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The tests of every id are slow on a roster, whose every step calls HiGHS."""
     for item in items:
-        heavy = "[Roster" in item.name and item.path.name != "test_planning.py"
-        if heavy or (item.path.name == "test_cone_center.py" and "[Portfolio" in item.name):
+        if SLOW.search(item.nodeid):
             item.add_marker(pytest.mark.slow)

@@ -38,9 +38,8 @@ class Whispering(PairwiseChoiceEnv):
     """Late in the episode, its options are off by a billionth of the cost."""
 
     def _next_arrays(self):
-        return {
-            "options": super()._next_arrays()["options"] + 1e-9 * self._cost * (self._round > 99)
-        }
+        whisper = 1e-9 * self.true_cost * (self._referee_state.rounds > 99)
+        return {"options": super()._next_arrays()["options"] + whisper}
 
 
 @pytest.mark.parametrize(

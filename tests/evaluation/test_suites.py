@@ -30,7 +30,7 @@ def test_the_second_covers_every_synthetic_environment_and_agent():
     unused = ENTRY_POINTS.keys() - {case.env for case in suite.cases}
     assert unused == {"cio/Custom-v0", "cio/ChoiceLog-v0", "cio/DecisionLog-v0"} | LATER
     entered = {spec.name for specs in suite.lineup.values() for spec in specs}
-    assert entered == installed_agents().keys()
+    assert entered == installed_agents().keys() - {"learner"}  # It came after this suite.
     for case in suite.cases:
         assert case.limit or "posterior-mean" not in {spec.name for spec in suite.lineup[case.name]}
 

@@ -62,6 +62,6 @@ def read_only(*_, **__):
 
 tempfile.TemporaryFile = read_only  # Numba's test of a folder, which root would pass anywhere.
 from cio_gym.problems import Menu, menu
-print(Menu([[1.0], [0.0]]).solve([1]), menu._cheapest.stats.cache_path)
+print(Menu([[1.0], [0.0]]).solve([1]), menu.problem._cheapest.stats.cache_path)
 """
     assert run(script) == "[0. 1.] None\n"
