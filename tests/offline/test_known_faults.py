@@ -11,8 +11,8 @@ import pytest
 from cio_gym.geometry import PolyhedralCone, angle
 from cio_gym.offline import InconsistentData, fit, fit_baskets, fit_routes, fit_table, load, predict
 from cio_gym.problems import PulpProblem
-from tests.offline import planning
-from tests.offline.planning import PORTFOLIO_WEIGHTS, ROSTER_WEIGHTS, LongOnly, Portfolio
+from tests.learning import planning
+from tests.learning.planning import PORTFOLIO_WEIGHTS, ROSTER_WEIGHTS, LongOnly, Portfolio
 from tests.offline.printed import pulp_problem
 from tests.offline.samples import Opaque
 
@@ -27,8 +27,8 @@ def ballots():
 
 
 def rosters(planner):
-    problems = [PulpProblem(*planning.roster(seed)) for seed in range(30)]
-    return [(each, planning.planned_roster(seed, planner)) for seed, each in enumerate(problems)]
+    whim = planning.PLANNERS[planner]
+    return [planning.planned(planning.roster, ROSTER_WEIGHTS, seed, whim) for seed in range(30)]
 
 
 def portfolios(kind, seed):
