@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from scipy import stats
 
 from cio_gym.offline import fit_baskets, fit_routes, fit_table, load
@@ -11,6 +10,11 @@ from tests.offline.towns import COST, drive, town
 from tests.support import make
 
 LONG = {"case": "case", "choice": "chosen", "features": ["time", "fare"], "alternative": "mode"}
+
+
+@pytest.fixture
+def sm():
+    return pytest.importorskip("statsmodels.api")
 
 
 def survey(seed=0, cases=200, options=2, cost=(1.0, 0.8)):
@@ -42,7 +46,7 @@ def pairs(table):
     return first.chosen, second[["time", "fare"]] - first[["time", "fare"]], first["count"]
 
 
-def test_a_weighted_logit_and_both_its_covariances_are_those_of_statsmodels():
+def test_a_weighted_logit_and_both_its_covariances_are_those_of_statsmodels(sm):
     chosen, gaps, weights = pairs(table := survey().assign(count=lambda x: x["count"] * 37.5))
     ours = fit_table(table, **LONG, weight="count", holdout=0).fit
     counted = sm.GLM(chosen, gaps, sm.families.Binomial(), freq_weights=weights).fit(tol=1e-13)
@@ -106,7 +110,7 @@ def test_counts_of_baskets_are_repeated_baskets():
 
 
 @pytest.mark.parametrize("wide", [False, True])
-def test_counts_as_the_choice_are_a_binomial_regression(wide):
+def test_counts_as_the_choice_are_a_binomial_regression(wide, sm):
     table = survey(cases=40).assign(sold=np.random.default_rng(0).integers(1, 9, 80) - [0, 1] * 40)
     theirs = sm.GLM(table.sold.to_numpy().reshape(-1, 2), pairs(table)[1], sm.families.Binomial())
     columns = LONG | {"choice": "sold", "weight": "sold"}
@@ -155,7 +159,7 @@ def test_a_bad_weight_is_named(cells, cause):
         fit_table(table, **LONG, weight="count")
 
 
-def test_the_ends_of_a_ratios_interval_are_where_statsmodels_just_rejects_it(tmp_path):
+def test_the_ends_of_a_ratios_interval_are_where_statsmodels_just_rejects_it(tmp_path, sm):
     chosen, gaps, _ = pairs(table := survey())
     fit_table(table, **LONG, holdout=0).fit.save(tmp_path / "fit.json")
     for errors, kind in ("plain", "nonrobust"), ("robust", "HC0"):
