@@ -1,7 +1,8 @@
 """Checks on scalar arguments. Each returns the value, or raises an error that names it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from numbers import Integral, Real
 
 import numpy as np
@@ -61,3 +62,12 @@ def one_of(name: str, value: object, choices: Sequence[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
     raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+@contextmanager
+def naming(what: str) -> Iterator[None]:
+    """A ValueError inside this says `what` it is about."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{what}: {error}") from None

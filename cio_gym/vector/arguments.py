@@ -1,26 +1,17 @@
 """Checks on what a vector environment is given. They come before any row moves."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from cio_gym._support.arguments import integer
+from cio_gym._support.arguments import integer, naming
 from cio_gym._support.arrays import as_floats, finite_vector
 from cio_gym._support.types import Array, Mask
 from cio_gym.envs.core.base import NoRoundToPlay
 from cio_gym.envs.core.referee import reduce_proxies
 
 Seeds = int | Sequence[int | None] | None
-
-
-@contextmanager
-def naming(row: int) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"row {row}: {error}") from None
 
 
 def seed_list(seed: Seeds, count: int) -> list[int | None]:
@@ -80,7 +71,7 @@ def proxy_rows(actions: Any, dim: int, idle: Mask) -> Array:
     proxies = np.zeros((len(idle), dim))
     for row, action in enumerate(actions):
         if not idle[row]:
-            with naming(row):
+            with naming(f"row {row}"):
                 proxies[row] = finite_vector("action", action, dim)
     reduce_proxies(proxies)
     return proxies

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
+from cio_gym._support.arguments import naming
 from cio_gym._support.types import Array, Mask
 from cio_gym.envs.core.base import InverseEnv, NoRoundToPlay, referee_and_state
 from cio_gym.envs.core.decisions import Decisions
@@ -66,6 +67,6 @@ class SerialVectorEnv(SyncVectorEnv):
         for row, (nature, decision) in enumerate(zip(self._natures, actions, strict=True)):
             if not idle[row]:
                 referee, state = referee_and_state(nature)
-                with arguments.naming(row):
+                with naming(f"row {row}"):
                     referee.judge(state, decision)
         return actions

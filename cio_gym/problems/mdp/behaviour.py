@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cio_gym._support.arguments import naming
 from cio_gym._support.arrays import as_floats, finite_array
 from cio_gym._support.types import Array
 from cio_gym.problems.base import ROUNDING, ExactDecision, Sample
@@ -22,10 +23,8 @@ def read_behaviour(
     if array.shape == (states * actions,) and (actions > 1 or array.any()):
         return array
     if _is_policy(mdp, array, np.asarray(given).dtype.kind, error):
-        try:
+        with naming(name):
             return _read_policy(occupancy, array, error)
-        except ValueError as cause:
-            raise ValueError(f"{name}: {cause}") from None
     if array.shape == (states, actions) and 0 < array.sum() < 2 and (array % 1).any():
         return array.ravel()
     if array.shape[1:] == (2,) and not (array % 1).any():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cio_gym._support.arguments import naming
 from cio_gym._support.types import Array, Mask
 from cio_gym.problems.base import FEASIBILITY, Problem, Unlisted
 from cio_gym.problems.polytope import Polytope
@@ -41,10 +42,8 @@ class NamedProgram(LinearProgram):
             named = all(isinstance(key, str) for key in given.to_dict())
         if not named:
             return given
-        try:
+        with naming(name):
             return self.decision(given)
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
 
     def read_record(
         self, record: Any, unlisted: Unlisted = None
