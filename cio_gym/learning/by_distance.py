@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from cio_gym._support.types import Array
-from cio_gym.learning.days import Tangent
+from cio_gym.learning.days import Tangent, typical_stake
 from cio_gym.learning.terms import Terms
 
 # A step may change a weight by this factor at most, since a tangent holds only nearby.
@@ -47,7 +47,7 @@ def fit_by_distance(terms: Terms, tangents: Sequence[Tangent], spreads: Array) -
         )
         weights = weights[kept] / ratios[:, :1]
         forms = forms[kept] * ratios[:, None] * ratios[..., None]
-    floors = np.median(np.abs(centre * spreads)[centre != 0]) / spreads
+    floors = typical_stake(centre, spreads) / spreads
     sizes = np.maximum(np.abs(centre), np.where(terms.signs, floors * 1e-6, floors))
 
     ways = centre - weights

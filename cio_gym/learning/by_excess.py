@@ -14,7 +14,7 @@ then only the first part counts.
 import numpy as np
 
 from cio_gym._support.types import Array
-from cio_gym.learning.days import Pool
+from cio_gym.learning.days import Pool, typical_stake
 from cio_gym.learning.terms import Terms
 
 # The least of the rivals is softened by this much, in units of the planner's error for one term.
@@ -88,7 +88,7 @@ class _Loss:
         # The prior is a few days on which each term costs the planner as much as any other.
         typical = 1 / spreads
         if terms.start is not None:
-            floors = np.median(np.abs(terms.start * spreads)[terms.start != 0]) / spreads
+            floors = typical_stake(terms.start, spreads) / spreads
             typical = np.where(free, floors, np.abs(terms.start).clip(floors / 1000))
         ratios = np.abs(last) / typical
         shown = signed & (counts > 0) if counts.any() else signed

@@ -97,7 +97,12 @@ class Pool:
 
     def stake(self, cost: Array) -> float:
         """About how much a day's cost turns on the weights."""
-        return float(np.median(np.abs(cost * self.spreads)[cost != 0]) * np.sqrt(len(cost)))
+        return float(typical_stake(cost, self.spreads) * np.sqrt(len(cost)))
+
+
+def typical_stake(cost: Array, spreads: Array) -> float:
+    """How much the median term with a weight moves a day's cost."""
+    return float(np.median(np.abs(cost * spreads)[cost != 0]))
 
 
 def sizes_of(*tables: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from cio_gym._support.types import Array
-from cio_gym.learning.days import Day, Tangent, with_row
+from cio_gym.learning.days import Day, Tangent, typical_stake, with_row
 from cio_gym.learning.models import Model
 from cio_gym.learning.storage import Memory
 from cio_gym.problems import Problem
@@ -71,7 +71,7 @@ class Prober:
     def work(self, cost: Array, spreads: Array, rng: np.random.Generator) -> None:
         """Take the next step: one probe around `cost`, or a tangent there."""
         # A weight at zero has no size of its own to be moved by.
-        floors = np.median(np.abs(cost * spreads)[cost != 0]) / spreads
+        floors = typical_stake(cost, spreads) / spreads
         try:
             if self._wants_tangent():
                 self._measure(cost, np.maximum(np.abs(cost), floors / 100), rng)
