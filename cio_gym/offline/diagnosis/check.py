@@ -12,10 +12,10 @@ from cio_gym.geometry.domain import Walls, intersection
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.diagnosis.budget import MOST_SOLVES, solves
 from cio_gym.offline.diagnosis.consistency import (
-    NEGLIGIBLE,
     Diagnosis,
     consistent_cost,
     diagnose,
+    involved,
     listing,
     unidentified,
 )
@@ -152,7 +152,7 @@ class ConsistencyCheck:
         if not found.diagnosis.prefers:
             return []  # They are the ties of a constant feature, which has a note of its own.
         if found.ignored.any():
-            avoided = np.linalg.norm(found.diagnosis.span, axis=0) > NEGLIGIBLE
+            avoided = involved(found.diagnosis.span)
             return [
                 f"No decision trades off {listing(names, avoided)}, so the size of such a weight "
                 "means little. Alone it would make every decision optimal, but only by ties. Some "
@@ -167,7 +167,7 @@ class ConsistencyCheck:
         """
         unknown, found = np.count_nonzero(self.unidentified, axis=0) > 0, self.finding
         if found is not None and found.ignored.any():
-            unknown = unknown | (np.linalg.norm(found.diagnosis.span, axis=0) > NEGLIGIBLE)
+            unknown = unknown | involved(found.diagnosis.span)
         return tuple(
             name for name, lost in zip(names, unknown, strict=True) if lost or name in also
         )

@@ -133,6 +133,11 @@ def describe_unidentified(directions: Array, names: Sequence[str]) -> list[str]:
     ]
 
 
+def involved(directions: Array) -> Mask:
+    """The features that have a part in any of these unit rows."""
+    return np.array(np.linalg.norm(directions, axis=0) > NEGLIGIBLE, bool)
+
+
 def listing(names: Sequence[str], chosen: Mask) -> str:
     """The `chosen` names, or the first few and a count of the rest."""
     shown = [names[index] for index in np.flatnonzero(chosen).tolist()]

@@ -13,7 +13,13 @@ from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.geometry.cut_pool import CutPool
 from cio_gym.geometry.decision_cuts import nudged
 from cio_gym.geometry.polyhedral import FLAT, ON_BOUNDARY, relative_interior
-from cio_gym.offline.diagnosis.consistency import NEGLIGIBLE, Diagnosis, consistent_cost, diagnose
+from cio_gym.offline.diagnosis.consistency import (
+    NEGLIGIBLE,
+    Diagnosis,
+    consistent_cost,
+    diagnose,
+    involved,
+)
 
 # This share of a balanced cost breaks its ties. Solvers see it, and it overturns little else.
 TIE_BREAK = 1e-6
@@ -95,10 +101,7 @@ def _are_even(cuts: Array) -> bool:
 
 def ignored_features(pool: CutPool, diagnosis: Diagnosis) -> Mask:
     """Those that vary and that the prior lets count, yet which no consistent cost weighs."""
-    weighed, allowed = (
-        np.linalg.norm(span, axis=0) > NEGLIGIBLE
-        for span in (diagnosis.span, relative_interior(pool.walls)[0])
-    )
+    weighed, allowed = involved(diagnosis.span), involved(relative_interior(pool.walls)[0])
     varies = np.linalg.norm(diagnosis.blind, axis=0) < 1 - ON_BOUNDARY
     ignored: Mask = varies & allowed & ~weighed
     return ignored

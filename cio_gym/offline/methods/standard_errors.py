@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cio_gym._support.types import Array, Indices, Mask
+from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
-from cio_gym.offline.diagnosis.consistency import NEGLIGIBLE, listing
+from cio_gym.offline.diagnosis.consistency import involved, listing
 
 # With each weight's curvature scaled to one, a direction this flat is rounding error.
 FLAT_CURVATURE = 1e-11
@@ -52,10 +52,10 @@ def standard_errors(
     resting = walls[walls @ cost <= ON_WALL * np.linalg.norm(cost)]
     free = split_space(np.vstack([resting, unbounded]), ON_BOUNDARY)[1]
     covariance, flat = _inverse(hessian, free)
-    undetermined, rank = _involved(unbounded) | _involved(flat), len(free) - len(flat)
+    undetermined, rank = involved(unbounded) | involved(flat), len(free) - len(flat)
     if looser is not None:
         undetermined |= np.diag(_inverse(looser, free)[0]) > SWELLING * np.diag(covariance)
-    pinned = _involved(resting) & ~undetermined
+    pinned = involved(resting) & ~undetermined
 
     notes = []
     if pinned.any():
@@ -109,7 +109,3 @@ def _inverse(hessian: Array, free: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(hessian / sizes / sizes[:, None])
     vectors, kept = free.T @ (vectors / sizes[:, None]), values > FLAT_CURVATURE
     return vectors[:, kept] / values[kept] @ vectors[:, kept].T, unit(vectors[:, ~kept].T)
-
-
-def _involved(directions: Array) -> Mask:
-    return np.array(np.linalg.norm(directions, axis=0) > NEGLIGIBLE, bool)
