@@ -1,8 +1,10 @@
 """Write a file whole or not at all."""
 
+import json
 import os
 import uuid
 from pathlib import Path
+from typing import Any
 
 
 def write_atomically(
@@ -26,3 +28,9 @@ def write_atomically(
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def write_json(path: str | os.PathLike[str], record: dict[str, Any]) -> None:
+    """Atomically, with a line for each key."""
+    lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items())
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")

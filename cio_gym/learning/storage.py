@@ -11,7 +11,7 @@ import numpy as np
 
 from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_array, finite_vector
-from cio_gym._support.files import write_atomically
+from cio_gym._support.files import write_json
 from cio_gym._support.types import Array
 from cio_gym.learning.days import Day, Tangent
 from cio_gym.learning.terms import Terms
@@ -63,8 +63,7 @@ def write_memory(path: str | os.PathLike[str], memory: Memory) -> None:
         ],
     }
     record["checksum"] = _checksum(record)
-    lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items())
-    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    write_json(path, record)
 
 
 def read_memory(path: str | os.PathLike[str]) -> Memory:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cio_gym._support.arguments import number
 from cio_gym._support.arrays import finite_array, finite_vector, vector
-from cio_gym._support.files import write_atomically
+from cio_gym._support.files import write_json
 from cio_gym._support.types import Array
 from cio_gym.data.choices.layout import Layout
 from cio_gym.data.routes.layout import RouteLayout
@@ -60,8 +60,7 @@ def write_fit(
         "columns": layout and dataclasses.asdict(_portable(layout, path)),
         "cuts": certifier and _nearest_cuts(certifier, fit.cost).tolist(),
     }
-    lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items())
-    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    write_json(path, record)
 
 
 def read_fit(path: str | os.PathLike[str]) -> dict[str, Any]:
