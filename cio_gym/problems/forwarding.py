@@ -119,11 +119,16 @@ def lined_up(problem: Problem, names: tuple[str, ...] | None) -> Problem:
     return _Reordered(problem, np.array([own.index(name) for name in names]), names)
 
 
-def is_menu_by_descent(problem: Problem) -> bool:
-    """Whether it stands for a subclass of Menu that says nothing of its options or its mistakes."""
+def innermost(problem: Problem) -> Problem:
+    """The problem that this one stands for, however far down."""
     while isinstance(problem, Forwarding):
         problem = problem.inner
-    kind = type(problem)
+    return problem
+
+
+def is_menu_by_descent(problem: Problem) -> bool:
+    """Whether it stands for a subclass of Menu that says nothing of its options or its mistakes."""
+    kind = type(innermost(problem))
     silent = kind.list_options is Menu.list_options and kind.draw_decision is Menu.draw_decision
     return silent and kind is not Menu
 

@@ -27,8 +27,13 @@ MOST_DECIMALS = 6
 # It takes this many values without a zero among them to show that zeros were left out.
 TELLING = 8
 
-# PuLP adds a variable of this name to a model with no objective, and Pyomo the other to its files.
-FILLERS = ("__dummy", "ONE_VAR_CONSTANT")
+# PuLP adds a variable of this name when it solves a model with no objective.
+PULP_DUMMY = "__dummy"
+
+# Pyomo writes an objective's constant as a multiple of this variable, which no solution lists.
+PYOMO_ONE = "ONE_VAR_CONSTANT"
+
+FILLERS = PULP_DUMMY, PYOMO_ONE
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from cio_gym.geometry.cap import unit
 from cio_gym.problems import Problem
 from cio_gym.problems.base import ROUNDING
 from cio_gym.problems.batch import menus_of
-from cio_gym.problems.forwarding import Forwarding
+from cio_gym.problems.forwarding import innermost
 from cio_gym.task import Task
 
 # An expert who only improves on a decision tries these shares of its own cost in a blend, in turn.
@@ -44,9 +44,8 @@ class Misjudgment:
 
 
 def _as_seen(problem: Any, cost: Array, errors: Array) -> Array:
-    while isinstance(problem, Forwarding):
-        problem = problem.inner
-    return solve_nearest(problem.misjudged(errors), cost)
+    own: Any = innermost(problem)
+    return solve_nearest(own.misjudged(errors), cost)
 
 
 class Expert:

@@ -17,10 +17,7 @@ from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.loading import load, unescaped
 from cio_gym.problems.program.named import NamedProgram, RowNames
 from cio_gym.problems.program.scaling import variable_units
-from cio_gym.problems.records import listing, matching, name_of
-
-# Pyomo writes an objective's constant as a multiple of this variable, which no solution lists.
-PYOMO_ONE = "ONE_VAR_CONSTANT"
+from cio_gym.problems.records import PYOMO_ONE, listing, matching, name_of
 
 
 def read_model(

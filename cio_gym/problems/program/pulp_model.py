@@ -17,9 +17,7 @@ from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.linear import LinearProgram
 from cio_gym.problems.program.named import NamedProgram, RowNames
 from cio_gym.problems.program.scaling import variable_units
-
-# PuLP adds a variable of this name when it solves a model with no objective.
-DUMMY = "__dummy"
+from cio_gym.problems.records import PULP_DUMMY
 
 # HiGHS and other solvers take a limit of this size for none, and models are written so.
 INFINITE = 1e20
@@ -95,7 +93,7 @@ class PulpProblem(NamedProgram):
         import pulp
 
         if isinstance(values, pulp.LpProblem):
-            given = {v.name: v.varValue for v in values.variables() if v.name != DUMMY}
+            given = {v.name: v.varValue for v in values.variables() if v.name != PULP_DUMMY}
             if all(value is None for value in given.values()):
                 raise ValueError("the model has no values: solve it first")
             # A solver gives no value to a variable that is in no constraint and has no cost.
@@ -106,7 +104,7 @@ class PulpProblem(NamedProgram):
             named |= {name: value for name, value in given.items() if value is not None}
         elif isinstance(values, Mapping) or hasattr(values, "to_dict"):
             named = {str(key).translate(pulp.LpVariable.trans): x for key, x in values.items()}
-            if unknown := sorted(named.keys() - {*self.variables, DUMMY}):
+            if unknown := sorted(named.keys() - {*self.variables, PULP_DUMMY}):
                 raise ValueError(f"the model has no variable named {', '.join(unknown):.200}")
         else:
             raise ValueError(f"expected a solved model or a dict of values, not {values!r:.80}")
@@ -210,7 +208,7 @@ def _columns(model: Any, rows: Sequence[Any], chosen: Iterable[Any] | None) -> l
         raise ValueError("variables must be a list of the model's variables")
     used = [variable for row in rows for variable, _ in row.items()]
     named: dict[str, Any] = {}
-    for variable in (*given, *used, *(v for v in model.variables() if v.name != DUMMY)):
+    for variable in (*given, *used, *(v for v in model.variables() if v.name != PULP_DUMMY)):
         if hash(named.setdefault(variable.name, variable)) != hash(variable):
             raise ValueError(f"two different variables share the name {variable.name!r}")
     if not named:
