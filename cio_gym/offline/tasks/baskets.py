@@ -139,9 +139,11 @@ class _BasketStudy(Study[Baskets]):
 
 def _lacks_a_constant(baskets: Baskets) -> bool:
     """Whether there is a budget, and no cost gives every good the same value."""
+    if not baskets.layout.budgeted:
+        return False
     goods = baskets.options[baskets.available] / sizes_of(baskets.options)
     nearest = goods @ np.linalg.lstsq(goods, np.ones(len(goods)))[0]
-    return baskets.layout.budgeted and not np.allclose(nearest, 1)
+    return not np.allclose(nearest, 1)
 
 
 def _mostly_full(baskets: Baskets) -> bool:
