@@ -4,9 +4,11 @@ import math
 from abc import abstractmethod
 from typing import Literal
 
+import numpy as np
+
 from cio_gym import Agent, Task
 from cio_gym.geometry import EllipsoidalCone
-from cio_gym.toolkit import Array, Observation, flag, number
+from cio_gym.toolkit import Array, Observation, TieBreaker, flag, number
 
 Period = Literal["low-regret", "cone-update", "subspace-update"]
 
@@ -38,9 +40,11 @@ class ConeAgent(Agent):
         self._deep_cuts = flag("deep_cuts", deep_cuts)
         self.period: Period | None = None
         self.regret_bound = 0.0
+        self._break_ties = TieBreaker(task)
 
     def act(self, observation: Observation) -> Array:
-        return self.task.prior.cap.axis.copy() if self.cone is None else self.cone.axis
+        axis = np.eye(1, self.task.dim)[0] if self.cone is None else self.cone.axis
+        return self._break_ties(axis, observation)
 
     def update(
         self, observation: Observation, action: Array, reward: float, next_observation: Observation

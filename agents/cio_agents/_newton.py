@@ -13,6 +13,10 @@ ETA = 1 / (5 * COST_DIAMETER)
 # The search for a projection onto the ball converges quadratically; this is to rounding.
 BALL_TOLERANCE = 1e-9
 
+# A projection that leaves this share of a cost has reached zero. The rest is rounding error, which
+# has no direction worth playing.
+LEFTOVER = 1e-12
+
 
 class NewtonLearner(GapLearner):
     """Scales gaps to a diameter of one, and then by `gain`."""
@@ -46,7 +50,8 @@ class NewtonStep:
             return cost
         root = np.linalg.cholesky(self._inverse)
         weights = conic_fit(self._normals @ root, -np.linalg.solve(root, cost))
-        return cost + self._inverse @ (weights @ self._normals)
+        point: Array = cost + self._inverse @ (weights @ self._normals)
+        return point if np.abs(point).max() > LEFTOVER * np.abs(cost).max() else np.zeros_like(cost)
 
     def _onto_ball(self, cost: Array) -> Array:
         """The projection is `(I + mu A^-1)^-1 cost`; Newton's method finds `mu` from below."""

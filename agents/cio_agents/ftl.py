@@ -4,23 +4,37 @@ import math
 from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from cio_gym import Agent, Task
 from cio_gym.geometry import PolyhedralCone, unit
 from cio_gym.problems import Problem
-from cio_gym.toolkit import Array, Observation, integer, limit_dim, number, rival_gaps, shows_best
+from cio_gym.toolkit import (
+    Array,
+    Observation,
+    TieBreaker,
+    integer,
+    limit_dim,
+    number,
+    rival_gaps,
+    shows_best,
+)
 
 # Newton steps are taken while one promises to lower the loss by more than this.
 WORTH_A_STEP = 0.01
 MOST_STEPS = 20
 
-# A cut that the model doubts less than this is forgotten.
-CERTAIN = 1e-9
+# A cut is forgotten once its margin passes this, since the model then doubts it by less than 1e-9.
+CERTAIN = math.log(1e9)
 
 # How many past rounds are kept, and how many of them can be solved again in one round.
 WINDOW, MOST_REVISITS = 200, 32
 
 SAMPLES = 2000
+
+# Cuts are summed in blocks of this many numbers, which stay in the processor's cache.
+BLOCK = 2**16
 
 # The barrier that keeps the estimate in the prior stays finite, since a prior may have no interior.
 NEAR_WALL = 1e-5
@@ -64,6 +78,7 @@ class FollowTheLeader(Agent):
         self._revisits = integer("revisits", revisits, 0)
         self._spread = number("spread", spread, above=0)
         self._rounds: deque[tuple[Problem, Array]] = deque(maxlen=WINDOW)
+        self._break_ties = TieBreaker(task)
 
         # The regression's weights are a cost in these sizes.
         self._sizes, leaning = np.ones(task.dim), np.zeros(task.dim)
@@ -73,12 +88,12 @@ class FollowTheLeader(Agent):
             self._sizes[self._sizes == 0] = self._sizes.max()
             leaning = unit(costs / self._sizes).mean(axis=0)
         self._prior = PolyhedralCone(task.prior.normals * self._sizes)
-        self._cuts = leaning[None]
+        self._walls, self._cuts = self._prior.normals, _Cuts(leaning)
         self._weights: Array = np.zeros(task.dim)
         self._refit()
 
     def act(self, observation: Observation) -> Array:
-        return self._action.copy()
+        return self._break_ties(self._action, observation)
 
     def update(
         self, observation: Observation, action: Array, reward: float, next_observation: Observation
@@ -105,14 +120,16 @@ class FollowTheLeader(Agent):
 
     def _learn(self, gaps: Array) -> float:
         """Returns about how many standard errors the estimate moved."""
-        cuts = unit(gaps[gaps.any(axis=1)] * self._sizes)
-        doubts = _doubt(cuts @ self._weights)
-        self._fresh.append(cuts[doubts > CERTAIN])
-        self._pull += self._root @ (doubts @ cuts)
-        if (promise := self._pull @ self._pull) <= WORTH_A_STEP:
+        cuts = gaps * self._sizes
+        lengths = np.sqrt(np.vecdot(cuts, cuts))
+        real = lengths > 0
+        cuts = cuts[real] / lengths[real, None]
+        margins = cuts.dot(self._weights)
+        self._fresh.append(cuts[margins < CERTAIN])
+        self._pull += self._root.dot(_doubt(margins).dot(cuts))
+        if (promise := self._pull.dot(self._pull)) <= WORTH_A_STEP:
             return 0.0
-        kept = self._cuts[_doubt(self._cuts @ self._weights) > CERTAIN]
-        self._cuts = np.vstack([kept, *self._fresh])
+        self._cuts.replace(self._cuts.margins >= CERTAIN, np.concatenate(self._fresh))
         self._refit()
         return math.sqrt(promise)
 
@@ -120,26 +137,90 @@ class FollowTheLeader(Agent):
         """`_root.T @ _root` is the inverse Hessian, and `_pull` the whitened gradient since."""
         self._fresh: list[Array] = []
         self._pull = np.zeros(self.task.dim)
+        margins = self._cuts.margins_at(self._weights)
+        loss = self._loss(self._weights, margins)
         for _ in range(MOST_STEPS):
-            doubts, walls = _doubt(self._cuts @ self._weights), self._prior.normals
-            _, pushes, stiffness = self._barrier * _log_barrier(walls @ self._weights)
-            gradient = self._ridge * self._weights - doubts @ self._cuts - pushes @ walls
-            hessian = (self._cuts.T * (doubts * (1 - doubts))) @ self._cuts
-            hessian += (walls.T * stiffness) @ walls + self._ridge * np.eye(self.task.dim)
-            self._root = np.linalg.inv(np.linalg.cholesky(hessian))
-            step = -self._root.T @ (self._root @ gradient)
-            promise, before = -gradient @ step, self._loss(self._weights)
-            while self._loss(self._weights + step) > before + gradient @ step / 4 and step.any():
+            gradient, hessian = self._derivatives(margins)
+            self._root = _inverse_root(hessian)
+            step = -self._root.dot(gradient).dot(self._root)
+            promise, before = -gradient.dot(step), loss
+            while True:
+                margins = self._cuts.margins_at(self._weights + step)
+                loss = self._loss(self._weights + step, margins)
+                if not (loss > before + gradient.dot(step) / 4 and step.any()):
+                    break
                 step /= 2
             self._weights = self._weights + step
             if promise < math.sqrt(WORTH_A_STEP):
                 break
         self._action = self._prior.project(self._weights) * self._sizes
 
-    def _loss(self, weights: Array) -> float:
-        misfit = np.logaddexp(0, -(self._cuts @ weights)).sum()
-        misfit += self._barrier * _log_barrier(self._prior.normals @ weights)[0].sum()
-        return float(misfit + self._ridge / 2 * weights @ weights)
+    def _loss(self, weights: Array, margins: Array) -> float:
+        # This is `logaddexp(0, -margins)`, which NumPy computes several times more slowly.
+        misfit = (np.log1p(np.exp(-np.abs(margins))) - np.minimum(margins, 0)).sum()
+        if len(self._walls):
+            misfit += self._barrier * _log_barrier(self._walls.dot(weights))[0].sum()
+        return float(misfit + self._ridge / 2 * weights.dot(weights))
+
+    def _derivatives(self, margins: Array) -> tuple[Array, Array]:
+        """The loss's gradient and Hessian at the estimate, whose `margins` these are."""
+        pull, hessian = self._cuts.moments(_doubt(margins))
+        gradient = self._ridge * self._weights - pull
+        hessian.flat[:: len(hessian) + 1] += self._ridge
+        if len(walls := self._walls):
+            _, pushes, stiffness = self._barrier * _log_barrier(walls.dot(self._weights))
+            gradient -= pushes.dot(walls)
+            hessian += (walls.T * stiffness).dot(walls)
+        return gradient, hessian
+
+
+class _Cuts:
+    """The unit cuts that are kept, as columns of a table that has room to grow.
+
+    Attributes:
+        margins: Each cut's product with the weights that `margins_at` was last given.
+    """
+
+    def __init__(self, first: Array) -> None:
+        self._table, self._count = first[:, None].copy(), 1
+        self.margins = np.zeros(1)
+
+    def margins_at(self, weights: Array) -> Array:
+        self.margins = weights @ self._table[:, : self._count]
+        return self.margins
+
+    def replace(self, forgotten: NDArray[np.bool_], fresh: Array) -> None:
+        """Drop the cuts marked `forgotten`, and add the rows of `fresh`. Their order is lost."""
+        kept = self._count - np.count_nonzero(forgotten)
+        if kept < self._count:
+            holes, last = forgotten[:kept].nonzero()[0], kept + (~forgotten[kept:]).nonzero()[0]
+            self._table[:, holes] = self._table[:, last]
+        self._count = kept + len(fresh)
+        if self._count > self._table.shape[1]:
+            self._table = np.hstack([self._table, np.zeros((len(self._table), self._count))])
+        self._table[:, kept : self._count] = fresh.T
+
+    def moments(self, doubts: Array) -> tuple[Array, Array]:
+        """The sums of `doubt * cut` and of `doubt * (1 - doubt) * outer(cut, cut)`."""
+        dim, spreads = len(self._table), np.sqrt(doubts * (1 - doubts))
+        first, second, cuts = np.zeros(dim), np.zeros((dim, dim)), self._table[:, : self._count]
+        width = max(BLOCK // dim, dim)
+        for start in range(0, self._count, width):
+            block = slice(start, start + width)
+            first += cuts[:, block] @ doubts[block]
+            # A matrix times its own transpose takes half the work of any other product.
+            weighted = cuts[:, block] * spreads[block]
+            second += weighted.dot(weighted.T)
+        return first, second
+
+
+def _inverse_root(hessian: Array) -> Array:
+    """The inverse of its Cholesky factor."""
+    factor, failed = dpotrf(hessian, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("ftl's Hessian is singular to rounding: raise regularization")
+    root: Array = dtrtri(factor, lower=True)[0]
+    return root
 
 
 def _doubt(margins: Array) -> Array:

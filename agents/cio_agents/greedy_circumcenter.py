@@ -5,7 +5,7 @@ import numpy as np
 from cio_gym import Agent, Task, UnsupportedTask
 from cio_gym.geometry import KnowledgeSet
 from cio_gym.problems import Menu
-from cio_gym.toolkit import Array, Observation, shows_best
+from cio_gym.toolkit import Array, Observation, TieBreaker, shows_best
 
 MAX_DIM = 10
 
@@ -31,9 +31,10 @@ class GreedyCircumcenter(Agent):
             )
         self.cap = task.prior.cap
         self._knowledge: KnowledgeSet | None = KnowledgeSet(task.prior)
+        self._break_ties = TieBreaker(task)
 
     def act(self, observation: Observation) -> Array:
-        return self.cap.axis.copy()
+        return self._break_ties(self.cap.axis, observation)
 
     def update(
         self, observation: Observation, action: Array, reward: float, next_observation: Observation

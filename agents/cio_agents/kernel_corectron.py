@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.blas import dtpsv
 
 from cio_gym import Agent, Task, UnsupportedTask
-from cio_gym.toolkit import Array, Observation, number
+from cio_gym.toolkit import Array, Observation, TieBreaker, number
 
 # Memory and the time of a round grow as the square of the mistakes: 1.6 GB if all of these are.
 MOST_ROUNDS = 20_000
@@ -43,16 +43,17 @@ class KernelCoRectron(Agent):
         self._context = task.context or _no_context
         self._ridge = number("regularization", regularization, above=0)
         self._bandwidth = number("bandwidth", bandwidth, above=0)
+        self._break_ties = TieBreaker(task)
         self._contexts = self._gaps = np.empty((0, 0))
         # The rows of G + lambda I's Cholesky factor L, end to end; L^-1 1; and a.
         self._factor, self._half_solved, self._weights = np.empty(0), np.empty(0), np.empty(0)
 
     def act(self, observation: Observation) -> Array:
         if not len(self._weights):
-            return np.zeros(self.task.dim)
+            return self._break_ties(np.zeros(self.task.dim), observation)
         context = self._context(observation)
         costs = (self._weights * self._similarities(context)).dot(self._gaps)
-        return np.outer(costs, context).ravel()
+        return self._break_ties(np.outer(costs, context).ravel(), observation)
 
     def update(
         self, observation: Observation, action: Array, reward: float, next_observation: Observation

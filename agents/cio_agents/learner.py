@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from cio_gym import Agent, Learner, Task, UnsupportedTask
 from cio_gym.problems import Problem
-from cio_gym.toolkit import Array, Observation, limit_dim
+from cio_gym.toolkit import Array, Observation, TieBreaker, limit_dim
 
 # Each estimate takes Newton steps over every remembered rival.
 MOST_DIM = 200
@@ -32,9 +32,10 @@ class LearnerAgent(Agent):
         }
         seed = int(self.rng.integers(2**63))
         self._learner = Learner(bounds, bounds=bounds, solves=solves, seed=seed)
+        self._break_ties = TieBreaker(task)
 
     def act(self, observation: Observation) -> Array:
-        return self.task.prior.project(self._learner.cost)
+        return self._break_ties(self.task.prior.project(self._learner.cost), observation)
 
     def update(
         self, observation: Observation, action: Array, reward: float, next_observation: Observation

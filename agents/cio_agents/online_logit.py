@@ -3,7 +3,7 @@
 import numpy as np
 
 from cio_gym import Agent, Task, UnsupportedTask
-from cio_gym.toolkit import Array, Observation, limit_dim, number, shows_best
+from cio_gym.toolkit import Array, Observation, TieBreaker, limit_dim, number, shows_best
 
 
 class OnlineLogit(Agent):
@@ -28,9 +28,10 @@ class OnlineLogit(Agent):
         self.cost: Array = np.zeros(task.dim)
         self._hessian = np.zeros((task.dim, task.dim))
         self._squares, self._rivals = np.zeros(task.dim), 0
+        self._break_ties = TieBreaker(task)
 
     def act(self, observation: Observation) -> Array:
-        return self.cost.copy()
+        return self._break_ties(self.cost, observation)
 
     def update(
         self, observation: Observation, action: Array, reward: float, next_observation: Observation

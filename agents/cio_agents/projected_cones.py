@@ -7,7 +7,7 @@ import numpy as np
 from cio_agents._cones import ConeAgent, Period
 from cio_gym import Task
 from cio_gym.geometry import EllipsoidalCone, enclosing_cap, unit
-from cio_gym.toolkit import Array, Observation, number
+from cio_gym.toolkit import Array, number
 
 # A unit gap this close to the subspace lies in it, up to rounding.
 IN_SUBSPACE = 1e-12
@@ -45,9 +45,6 @@ class ProjectedCones(ConeAgent):
         self.cone = None
         self._spanning = np.empty((0, task.dim))
         self._certified = True
-
-    def act(self, observation: Observation) -> Array:
-        return np.eye(1, self.task.dim)[0] if self.cone is None else self.cone.axis
 
     def _learn(self, delta: Array) -> tuple[Period, float]:
         residual = self._distance_to_subspace(delta)

@@ -10,6 +10,7 @@ from cio_agents import EWU, OGD, EllipsoidalCones, GreedyCircumcenter, Projected
 from cio_agents.projected_cones import poly_center
 from cio_gym.geometry import PolyhedralCone, angle
 from cio_gym.geometry.cap import unit
+from cio_gym.toolkit import TieBreaker
 from tests.support import make, mean_regret, rounds
 
 OPTIONS = [{}, {"exact_cone": True}, {"exact_cone": True, "deep_cuts": True}]
@@ -76,7 +77,7 @@ def test_ellipsoidal_cones_keeps_the_true_cost_and_certifies_each_round(name, di
 def test_projected_cones_keeps_the_projected_cost_and_certifies_each_round(name, options):
     env = make(name, dim=6, horizon=400)
     agent, restarts = ProjectedCones(env.unwrapped.task, **options), 0
-    assert agent.act({}).tolist() == [1, 0, 0, 0, 0, 0]
+    assert np.array_equal(agent.act({}), TieBreaker(agent.task)(np.eye(6)[0], {}))
     for _, info in rounds(env, agent):
         cost = env.unwrapped.true_cost
         assert agent.cone is None or agent.cone.contains(cost)

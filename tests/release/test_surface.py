@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from cio_gym.toolkit import TieBreaker
 from tests.release import surface
 
 # The first two releases both called themselves 0.1.0, so the second goes by its commit.
@@ -37,7 +38,9 @@ def test_every_released_flag_is_kept_with_its_default(release):
 
 
 @pytest.mark.parametrize(("release", "agent"), AGENTS)
-def test_a_released_agent_has_the_same_regret_from_the_same_seeds(release, agent):
+def test_a_released_agent_has_the_same_regret_from_the_same_seeds(release, agent, monkeypatch):
+    """Those releases left ties on the prior's boundary to chance. That was a fault."""
+    monkeypatch.setattr(TieBreaker, "__call__", lambda self, cost, observation: cost.copy())
     today, released = surface.regrets(agent), RELEASES[release]["regrets"][agent]
     assert today.keys() == released.keys()
     # Ours may improve. The greedy one plays where decisions tie, so rounding can turn its path.

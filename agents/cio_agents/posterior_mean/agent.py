@@ -7,7 +7,7 @@ from cio_agents.posterior_mean._cloud import Cloud
 from cio_gym import Agent, Task, UnsupportedTask
 from cio_gym.geometry import unit
 from cio_gym.problems import Problem
-from cio_gym.toolkit import Array, Observation, rival_gaps, shows_best
+from cio_gym.toolkit import Array, Observation, TieBreaker, rival_gaps, shows_best
 
 # The cloud's few hundred samples stop describing the posterior's shape beyond this.
 MOST_DIM = 30
@@ -47,10 +47,12 @@ class PosteriorMean(Agent):
         self._fallback = ConeCenter(task, seed)
         # The rounds that may hold cuts not yet found, each with the expert's features.
         self._open: list[tuple[Problem, Array]] = []
+        self._break_ties = TieBreaker(task)
         self.consistent = True
 
     def act(self, observation: Observation) -> Array:
-        return self._cloud.mean if self.consistent else self._fallback.act(observation)
+        cost = self._cloud.mean if self.consistent else self._fallback.act(observation)
+        return self._break_ties(cost, observation)
 
     def update(
         self, observation: Observation, action: Array, reward: float, next_observation: Observation
