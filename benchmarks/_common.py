@@ -1,4 +1,4 @@
-"""What the benchmark scripts share. Importing it gives BLAS one thread, as in a bench."""
+"""What the benchmark scripts share. Importing it gives one BLAS thread and compiled kernels."""
 
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -9,9 +9,11 @@ import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be limited.
 from threadpoolctl import threadpool_limits
 
 import cio_gym
+from cio_gym._support.jit import always_compile
 from cio_gym.evaluation.playing.seeds import agent_seed
 
 threadpool_limits(1)
+always_compile()
 
 # The shipped suites start at seed 0, and none comes near this.
 TUNING_SEEDS = 1_000_000

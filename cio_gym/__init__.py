@@ -3,9 +3,9 @@
 Importing this package registers the `cio/...` environments. Everything else loads on first use.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from cio_gym._support.lazy import on_first_use
 from cio_gym.envs.registry import register as _register
 
 if TYPE_CHECKING:
@@ -56,29 +56,6 @@ _HOMES = {
     "run_episode": "evaluation.playing.episode",
     "standings": "evaluation.reporting.report",
 }
-_PACKAGES = (
-    "data",
-    "envs",
-    "evaluation",
-    "geometry",
-    "offline",
-    "problems",
-    "toolkit",
-    "vector",
-    "wrappers",
-)
-
-
-def __getattr__(name: str) -> Any:
-    if name in _PACKAGES:
-        return import_module(f"{__name__}.{name}")
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted([*__all__, *_PACKAGES])
-
+__getattr__, __dir__ = on_first_use(__name__, _HOMES)
 
 _register()

@@ -21,6 +21,9 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    from cio_gym._support.jit import always_compile
+
+    always_compile()  # test_kernels.py holds the other way of running a kernel to this one.
     if config.getoption("--thorough"):
         from hypothesis import settings
 

@@ -1,5 +1,7 @@
 """Checks on array arguments, cheap enough to run on every step."""
 
+import sys
+
 import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
@@ -10,7 +12,7 @@ from cio_gym._support.types import Array
 FLOAT, SINGLE = np.dtype(np.float64), np.dtype(np.float32)
 
 
-@kernel
+@kernel(python_first=True)
 def all_finite(values: Array) -> bool:
     finite = True
     for index in range(len(values)):
@@ -60,6 +62,12 @@ def finite_vector(name: str, value: ArrayLike, length: int) -> Array:
     if not all_finite(array):
         raise ValueError(f"{name} must be finite, but holds NaN or infinity")
     return array
+
+
+def is_sparse(matrix: object) -> bool:
+    """`scipy.sparse.issparse`, without the wait to import it. Until then nothing is sparse."""
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(matrix))
 
 
 def read_only(array: Array) -> Array:

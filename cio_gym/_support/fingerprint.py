@@ -20,6 +20,7 @@ from typing import Any
 
 import numpy as np
 
+from cio_gym._support.interpreter import names_in
 from cio_gym._support.loading import load, load_module, search_path
 
 # A bench takes these as fixed. Its ids are versioned, and each run records the versions.
@@ -173,8 +174,15 @@ def loaded_digest(function: Any) -> str | None:
 
 def _overloaded() -> set[str]:
     """The names of the functions and attributes that someone else has taught numba to compile."""
-    import numba
     from numba.core.typing.templates import builtin_registry as registry
+
+    return _overloaded_in(registry, len(registry.attributes) + len(registry.globals))
+
+
+@lru_cache(maxsize=1)
+def _overloaded_in(registry: Any, size: int) -> set[str]:
+    """A registry only grows, so its `size` tells whether it has changed."""
+    import numba
 
     its_own = os.path.dirname(numba.__file__) + os.sep
     taught = [(getattr(template, "_attr", ""), template) for template in registry.attributes]
@@ -215,15 +223,10 @@ def _described(value: Any, names: tuple[str, ...], seen: set[Any], hidden: set[s
         return label
     seen.add(visit)
     if isinstance(value, FunctionType):
-        if not hidden.isdisjoint(names := _names_in(value.__code__)):
+        if not hidden.isdisjoint(names := names_in(value.__code__)):
             raise _Opaque
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         reached = [value.__code__, value.__defaults__, cells, *map(value.__globals__.get, names)]
     else:
         reached = [getattr(value, name, None) for name in (*names, "_fields", "_field_defaults")]
     return [label, described(reached, names)]
-
-
-def _names_in(code: CodeType) -> tuple[str, ...]:
-    inner = (part for part in code.co_consts if isinstance(part, CodeType))
-    return sum(map(_names_in, inner), code.co_names)

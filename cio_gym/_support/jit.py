@@ -1,83 +1,167 @@
-"""The decorator for compiled kernels."""
+"""The decorator for compiled kernels. It imports numba only once a kernel needs it."""
 
-import contextlib
+import os
+import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from functools import cached_property, partial, update_wrapper
+from pathlib import Path
+from types import MethodType
+from typing import Any, TypeVar, cast, overload
 
-import numba
-import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-
-from cio_gym._support.fingerprint import digest, loaded_digest
+from cio_gym._support import interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# The fingerprint that each kernel had when this process first compiled or loaded it.
-_first_used: dict[Any, str | None] = {}
+# A process runs so many loop steps as Python before it compiles. That takes a few seconds, which is
+# less than compiling would. Loading from the cache is quick, so it looks there much sooner.
+STEPS_BEFORE_COMPILING = 8_000_000
+STEPS_BEFORE_LOADING = 30_000
+
+# One call that needs more steps than this is given up, and compiled.
+STEPS_IN_ONE_CALL = 300_000
 
 
-def kernel(function: Function) -> Function:
-    """Compile `function` on its first call, cache it on disk, and keep its annotations for mypy.
+@overload
+def kernel(function: Function, *, python_first: bool = False) -> Function: ...
+@overload
+def kernel(*, python_first: bool = False) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, *, python_first: bool = False) -> Any:
+    """Compile `function` with numba on its first call, and cache it on disk.
 
     It is compiled again when it changes, or any kernel or constant that it uses, from any file.
     One that uses an `@overload` or a `@jitclass` is compiled anew by each process.
+
+    With `@kernel(python_first=True)` it runs as plain Python until the process has done enough
+    work to repay compiling, so that a short run need not wait. Both ways give the same bits if
+    the function keeps to these rules:
+
+    - It computes on single numbers, in loops over `range`, which is how its work is counted. It
+      may index and slice arrays, and make them with `np.empty`, `np.zeros`, `np.full` and `copy`.
+    - It uses no `**`, `@`, `np.dot`, `sum`, `np.exp` or the like: each way rounds them differently.
+      It may use `abs`, `min`, `max`, and `sqrt`, `exp`, `log` and `erfc` from `math`, which both
+      ways take from the C library.
+    - A variable keeps one type, so a sum starts at `0.0`. Integers stay within 64 bits. It never
+      adds one boolean to another.
+    - It changes nothing but the arrays that it is given.
+
+    A call is undone and then compiled if it raises, runs long, or reaches a plain `@kernel`. So
+    dividing by zero is safe, and a branch for large inputs may call a plain kernel that uses BLAS.
+    Arguments other than float64, int64 and bool, or arrays and tuples of them, are compiled too.
     """
-    return _compiled(function, forceinline=True)
+    if function is None:
+        return partial(kernel, python_first=python_first)
+    return Kernel(function, python_first, forceinline=True)
 
 
 def inner_kernel(function: Function) -> Function:
     """A kernel for an innermost loop. It makes no array, so it need not count references to any."""
-    return _compiled(function, forceinline=True, _nrt=False)
+    return cast(Function, Kernel(function, forceinline=True, _nrt=False))
 
 
 def threaded_kernel(function: Function) -> Function:
     """A kernel that lets other threads run meanwhile."""
-    return _compiled(function, nogil=True)
+    return cast(Function, Kernel(function, nogil=True))
 
 
-def _compiled(function: Function, **options: bool) -> Function:
-    compiled = numba.njit(error_model="numpy", **options)(function)
-    # With no folder that it may write to, numba raises, and each process compiles for itself.
-    with contextlib.suppress(RuntimeError, AttributeError):
-        compiled._cache = _Cache(compiled)  # noqa: SLF001
-    return cast(Function, compiled)
+def in_python(stand_in: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Give a kernel a quicker body for when other kernels call it as Python."""
 
+    def attach(function: Function) -> Function:
+        cast(Kernel, function).as_python = stand_in
+        return function
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba's cache, with a file for each fingerprint and signature.
-
-    Numba's own index sees only the kernel's file. It also reuses the names of its files with no
-    lock, so one process could read what another had not yet replaced.
-    """
-
-    def __init__(self, compiled: Any) -> None:
-        super().__init__(compiled.py_func)
-        self._compiled = compiled
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """Numba asks for the key just before each load and save."""
-        key, fingerprint = (signature, codegen.magic_tuple()), loaded_digest(self._compiled)
-        _first_used.setdefault(self._compiled, fingerprint)
-        parts = [fingerprint, repr(key), numba.__version__, np.__version__]
-        name = f"{self._impl.filename_base}.{digest(parts)}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, None)
-        return key
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        # Once a constant is rebound, as in a notebook, new code may link to a kernel with the old.
-        steady = all(loaded_digest(used) == first for used, first in _first_used.items())
-        # Nothing is stored without a fingerprint, so nothing can be loaded without one.
-        if steady and loaded_digest(self._compiled) is not None:
-            super().save_overload(signature, result)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # Stored code imports its modules by name, and a user's folder may have left the path.
-        with contextlib.suppress(ImportError):
-            return super().load_overload(signature, context)
+    return attach
 
 
 def specialised(function: Function, *examples: object) -> Function:
     """A kernel's entry point for arguments of exactly these types, which it does not check."""
-    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set.
-        return function
-    return cast(Function, function.compile(tuple(map(numba.typeof, examples))))
+    return cast(Function, _Specialised(cast(Kernel, function), examples))
+
+
+def always_compile() -> None:
+    """Run no kernel as Python from now on, in a process whose work is to be timed."""
+    interpreter.WORK.steps = STEPS_BEFORE_COMPILING
+
+
+def _compiler() -> Any:
+    from cio_gym._support import compiler
+
+    return compiler
+
+
+def _may_be_stored(function: Any) -> bool:
+    """False if numba's usual folders hold nothing by its name, which saves importing numba."""
+    source = Path(function.__code__.co_filename)
+    pattern = f"{source.stem}.{function.__name__}-*.nbi"
+    if "numba" in sys.modules or not os.access(source.parent, os.W_OK):
+        return True
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return any(Path(chosen).glob(f"*/{pattern}"))
+    return any(source.with_name("__pycache__").glob(pattern))
+
+
+class Kernel(interpreter.Interpretable):
+    """Stands for numba's dispatcher, which it makes when that is first needed."""
+
+    # Each instance has its own `__call__`, so a compiled one is called with no Python in between.
+    __slots__ = ("__call__",)
+    __call__: Callable[..., Any]
+
+    def __init__(self, function: Any, python_first: bool = False, **options: bool) -> None:
+        update_wrapper(self, function)
+        self.py_func, self.python_first, self._options = function, python_first, options
+        self._looked_in_cache = False
+        self.__call__ = self._call_cold
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        return _compiler().dispatcher_for(self.py_func, self._options)
+
+    def _call_cold(self, *arguments: Any, **keywords: Any) -> Any:
+        if not keywords and (steps := self._steps_allowed(arguments)) > 0:
+            result = self.interpret(arguments, steps)
+            if result is not interpreter.GAVE_UP:
+                return result
+        self.__call__ = compiled = self._entry_point()
+        return compiled(*arguments, **keywords)
+
+    def _steps_allowed(self, arguments: tuple[Any, ...]) -> int:
+        done = interpreter.WORK.steps
+        if not self.python_first or done >= STEPS_BEFORE_COMPILING:
+            return 0
+        if done >= STEPS_BEFORE_LOADING and not self._looked_in_cache:
+            self._looked_in_cache = True
+            if _may_be_stored(self.py_func) and _compiler().is_ready(self.dispatcher, arguments):
+                return 0
+        return STEPS_IN_ONE_CALL
+
+    def _entry_point(self) -> Any:
+        return self.dispatcher
+
+    def __getattr__(self, name: str) -> Any:
+        """Numba's own attributes, among them the type by which one kernel calls another."""
+        if name.startswith("__") or name == "dispatcher":
+            raise AttributeError(name)
+        return getattr(self.dispatcher, name)
+
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
+        return self if instance is None else MethodType(self, instance)
+
+    def __reduce__(self) -> Any:
+        return self.dispatcher.__reduce__()
+
+    def __repr__(self) -> str:
+        return f"<kernel {self.py_func.__qualname__}>"
+
+
+class _Specialised(Kernel):
+    def __init__(self, general: Kernel, examples: tuple[object, ...]) -> None:
+        super().__init__(general.py_func, general.python_first)
+        self._general, self._examples = general, examples
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        return self._general.dispatcher
+
+    def _entry_point(self) -> Any:
+        return _compiler().entry_point(self.dispatcher, self._examples)

@@ -3,8 +3,9 @@
 `StochasticEnv` and `Recipe`, for writing another, load on first use.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from cio_gym._support.lazy import on_first_use
 
 if TYPE_CHECKING:
     from cio_gym.envs.core.recipe import Recipe
@@ -12,10 +13,5 @@ if TYPE_CHECKING:
 
 __all__ = ["Recipe", "StochasticEnv"]
 
-_HOMES = {"Recipe": "recipe", "StochasticEnv": "stochastic"}
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.core.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+_HOMES = {"Recipe": "core.recipe", "StochasticEnv": "core.stochastic"}
+__getattr__, __dir__ = on_first_use(__name__, _HOMES)

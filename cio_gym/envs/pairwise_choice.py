@@ -58,7 +58,7 @@ class PairwiseChoiceEnv(StochasticEnv):
         return {"options": options.reshape(*draws.shape[:-1], 2, -1)}
 
 
-@kernel
+@kernel(python_first=True)
 def _both_ways(rows: Array, squared_lengths: Array) -> Array:
     """Each row at length one, and its opposite. NumPy is slow on so short a last axis."""
     options = np.empty((len(rows), 2, rows.shape[1]))

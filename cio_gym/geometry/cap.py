@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from cio_gym._support.types import Array
 
@@ -44,6 +43,8 @@ def angle(first: Array, second: Array) -> Array:
 
 def conic_fit(rows: Array, target: Array) -> Array:
     """The weights `w >= 0` that bring `w @ rows` closest to `target`."""
+    from scipy.optimize import nnls
+
     weights: Array = nnls(rows.T, target, maxiter=NNLS_PASSES * sum(rows.shape))[0]
     return weights
 

@@ -99,12 +99,21 @@ def _optimal_features(problem: Problem, costs: Array) -> Array:
     return np.array(rows, float) if rows else np.empty(np.shape(costs))
 
 
-@kernel
+@kernel(python_first=True)
 def _drop_rounding(gaps: Array, features: Array) -> None:
-    noise = GAP_ROUNDING**2 * np.dot(features, features)
+    noise = GAP_ROUNDING * GAP_ROUNDING * _squared_length(features)
     for row in range(len(gaps)):
-        if np.dot(gaps[row], gaps[row]) <= noise:
-            gaps[row] = 0.0
+        if _squared_length(gaps[row]) <= noise:
+            for column in range(len(features)):
+                gaps[row, column] = 0.0
+
+
+@kernel(python_first=True)
+def _squared_length(vector: Array) -> float:
+    total = 0.0
+    for index in range(len(vector)):
+        total += vector[index] * vector[index]
+    return total
 
 
 def denoised(gaps: Array, features: Array) -> Array:

@@ -5,8 +5,8 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from cio_gym._support.arrays import is_sparse
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import conic_fit, unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
@@ -26,6 +26,8 @@ class Walls:
     """The costs with `rows @ cost >= 0`, for dense or sparse `rows`."""
 
     def __init__(self, rows: Any, *, balance: bool = True) -> None:
+        from scipy import sparse
+
         matrix = sparse.csr_array(rows, dtype=float, copy=True)
         matrix.eliminate_zeros()
         matrix = matrix[np.diff(matrix.indptr) > 0]
@@ -162,6 +164,8 @@ def distinct_domains(problems: Iterable[Problem]) -> list[Any]:
 
 def intersection(cones: Iterable[Any]) -> Walls:
     """The costs that meet the rows of all these matrices."""
+    from scipy import sparse
+
     blocks = list(cones)
     if any(map(sparse.issparse, blocks)):
         return Walls(sparse.vstack([sparse.csr_array(block) for block in blocks]))
@@ -188,7 +192,7 @@ def _equal(first: Any, second: Any) -> bool:
         return True
     if type(first) is not type(second) or np.shape(first) != np.shape(second):
         return False
-    return not (first != second).nnz if sparse.issparse(first) else np.array_equal(first, second)
+    return not (first != second).nnz if is_sparse(first) else np.array_equal(first, second)
 
 
 def _binding(rows: Array) -> Array:

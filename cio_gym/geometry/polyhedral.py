@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import HalfspaceIntersection, QhullError
 
 from cio_gym._support.arrays import as_floats, read_only
 from cio_gym._support.types import Array
@@ -183,6 +182,8 @@ def _extreme_rays(normals: Array) -> Array:
 
 def _vertices(slopes: Array) -> Array:
     """The vertices of the bounded polytope `1 + slopes @ y >= 0`."""
+    from scipy.spatial import HalfspaceIntersection, QhullError
+
     if slopes.shape[1] == 1:
         return np.array([[-1 / slopes.max()], [-1 / slopes.min()]])
     halfspaces = np.column_stack([-slopes, -np.ones(len(slopes))])

@@ -290,7 +290,7 @@ def is_binary(decision: Array) -> bool:
     return bool(((decision == 0) | (decision == 1)).all())
 
 
-@kernel
+@kernel(python_first=True)
 def is_ordinary(values: Array) -> bool:
     """Whether every entry is zero or of ORDINARY size. It is far quicker than `rescale`."""
     ordinary = True
@@ -300,7 +300,7 @@ def is_ordinary(values: Array) -> bool:
     return ordinary
 
 
-@kernel
+@kernel(python_first=True)
 def rescale(cost: Array) -> None:
     """Scale `cost` in place, without rounding, so that products neither overflow nor vanish."""
     largest = 0.0
@@ -314,7 +314,7 @@ def rescale(cost: Array) -> None:
             cost[index] = math.ldexp(cost[index], shift)
 
 
-@kernel
+@kernel(python_first=True)
 def row_costs(rows: Array, cost: Array) -> Array:
     """`rows @ cost` up to a positive factor. An entry that is all rounding error becomes zero."""
     rescale(cost)

@@ -8,9 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from cio_gym._support.arrays import finite_array, finite_vector, vector
+from cio_gym._support.arrays import finite_array, finite_vector, is_sparse, vector
 from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.problems.base import (
@@ -148,7 +147,9 @@ class _Rescaled(Forwarding):
     @property
     def domain(self) -> Any:
         domain: Any = self.inner.domain
-        if sparse.issparse(domain):
+        if is_sparse(domain):
+            from scipy import sparse
+
             return domain @ sparse.diags_array(self.units)
         return None if domain is None else domain * self.units
 
@@ -205,7 +206,9 @@ class _Reordered(Forwarding):
         return self.inner.read_demonstration(given, name, tolerance)
 
     def _columns(self, rows: Any) -> Any:
-        if sparse.issparse(rows):
+        if is_sparse(rows):
+            from scipy import sparse
+
             return sparse.csr_array(rows)[:, self._order]
         return None if rows is None else np.reshape(rows, (-1, self.dim)).take(self._order, axis=1)
 

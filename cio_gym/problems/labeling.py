@@ -77,7 +77,7 @@ def _solve_rows(costs: Array, decisions: Array, tokens: Array, labels: int) -> N
         put(decisions, row, _viterbi(tokens[row], labels, costs[row]))
 
 
-@kernel
+@kernel(python_first=True)
 def _viterbi(tokens: Array, labels: int, cost: Array) -> Array:
     """`to_go[t, k]` is the least cost of the tokens from t on, if token t has label k.
 

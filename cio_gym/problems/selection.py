@@ -69,18 +69,23 @@ def _solve_rows(costs: Array, decisions: Array, contexts: Array, count: int) -> 
         put(decisions, row, _cheapest_few(costs[row], contexts[row], count))
 
 
-@kernel
+@kernel(python_first=True)
 def _swaps(decision: Array, context: Array) -> Array:
-    chosen, others = np.flatnonzero(decision > 0), np.flatnonzero(~(decision > 0))
-    cuts = np.zeros((len(others), len(chosen), len(decision), len(context)))
-    for row, added in enumerate(others):
-        for column, dropped in enumerate(chosen):
-            for entry, value in enumerate(context):
-                cuts[row, column, added, entry], cuts[row, column, dropped, entry] = value, -value
-    return cuts.reshape(len(others) * len(chosen), len(decision) * len(context))
+    items, width, chosen = len(decision), len(context), 0
+    for item in range(items):
+        chosen += decision[item] > 0
+    cuts, row = np.zeros((chosen * (items - chosen), items * width)), 0
+    for added in range(items):
+        for dropped in range(0 if decision[added] > 0 else items):
+            if decision[dropped] > 0:
+                for entry in range(width):
+                    cuts[row, added * width + entry] = context[entry]
+                    cuts[row, dropped * width + entry] = -context[entry]
+                row += 1
+    return cuts
 
 
-@kernel
+@kernel(python_first=True)
 def _cheapest_few(cost: Array, context: Array, count: int) -> Array:
     rescale(cost)
     items = len(cost) // len(context)

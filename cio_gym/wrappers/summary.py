@@ -92,19 +92,19 @@ class _Summary(View):
         return shown | dict(zip(VECTORS, vectors, strict=True)) | {"summary_progress": progress}
 
 
-@kernel
+@kernel(python_first=True)
 def _normalise(vector: Array) -> bool:
     """Scale to length one in place. False if it is zero."""
     squares = 0.0
-    for entry in vector:
-        squares += entry * entry
+    for index in range(len(vector)):
+        squares += vector[index] * vector[index]
     length = math.sqrt(squares)
     for index in range(len(vector) if length else 0):
         vector[index] = min(max(vector[index] / length, -1.0), 1.0)
     return length > 0
 
 
-@kernel
+@kernel(python_first=True)
 def _add_cut(cut: Array, total: Array, inverse: Array, scratch: Array) -> None:
     """Keep `inverse` that of the identity plus the cuts' outer products (Sherman and Morrison)."""
     divisor = 1.0
@@ -120,7 +120,7 @@ def _add_cut(cut: Array, total: Array, inverse: Array, scratch: Array) -> None:
             inverse[row, column] -= factor * scratch[column]
 
 
-@kernel
+@kernel(python_first=True)
 def _record(
     rows: Any,
     gaps: Array,
@@ -148,7 +148,7 @@ def _record(
                 _add_cut(cut, sums[row, CUTS], inverses[row], scratch)
 
 
-@kernel
+@kernel(python_first=True)
 def _summarise(sums: Array, inverses: Array, counts: Array, horizon: int) -> tuple[Array, Array]:
     count, _, dim = sums.shape
     vectors, progress = np.empty((len(VECTORS), count, dim)), np.empty((count, 3))

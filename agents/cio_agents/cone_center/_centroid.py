@@ -10,7 +10,16 @@ import math
 
 import numpy as np
 
-from cio_agents.cone_center._gaussian import Gaussian, add_multiple, add_outer, truncate
+from cio_agents.cone_center._gaussian import Gaussian, truncate
+from cio_agents.cone_center._loops import (
+    add_multiple,
+    add_outer,
+    argmax,
+    dot,
+    matrix_vector,
+    squared_images,
+    vector_matrix,
+)
 from cio_agents.cone_center._rounds import Cuts
 from cio_gym.toolkit import Array, kernel
 
@@ -105,7 +114,7 @@ class Centroid:
             self._cursor = (self._cursor + sites) % self._count
 
 
-@kernel
+@kernel(python_first=True)
 def _around(mean: Array, root: Array, draws: Array) -> Array:
     costs = np.empty((2 * len(draws), len(mean)))
     for row in range(len(draws)):
@@ -120,32 +129,35 @@ def _around(mean: Array, root: Array, draws: Array) -> Array:
     return costs
 
 
-@kernel
+@kernel(python_first=True)
 def _any_relevant(mean: Array, root: Array, rows: Array, scale: Array) -> bool:
-    cuts = rows / scale
-    images, centres = np.dot(cuts, root), np.dot(cuts, mean)
+    cuts = np.empty(rows.shape)
     for row in range(len(rows)):
-        if centres[row] < IRRELEVANT * math.sqrt(np.dot(images[row], images[row])):
-            return True
-    return False
+        for column in range(len(scale)):
+            cuts[row, column] = rows[row, column] / scale[column]
+    variances, centres = squared_images(cuts, root), matrix_vector(cuts, mean)
+    relevant = False
+    for row in range(len(rows)):
+        relevant |= centres[row] < IRRELEVANT * math.sqrt(variances[row])
+    return relevant
 
 
-@kernel
+@kernel(python_first=True)
 def _refresh(mean: Array, root: Array, cut: Array, site: Array, keep: bool) -> float:
     """Refit one site, or with `keep` false remove it. Returns how far the mean moved."""
-    image = np.dot(cut, root)
-    variance, centre = np.dot(image, image), np.dot(cut, mean)
+    image = vector_matrix(cut, root)
+    variance, centre = dot(image, image), dot(cut, mean)
     share = 1 - site[PRECISION] * variance
     if not (share > 1e-12 and variance > 0):
         return 0.0
     rest_variance, rest_centre = variance / share, (centre - site[SHIFT] * variance) / share
     new_variance, new_centre = rest_variance, rest_centre
     if keep:
-        spread = math.sqrt(rest_variance + BLUR**2)
+        spread = math.sqrt(rest_variance + BLUR * BLUR)
         site[MARGIN] = rest_centre / spread
         _, push, kept = truncate(site[MARGIN])
         new_centre += push * rest_variance / spread
-        new_variance *= (BLUR**2 + kept * rest_variance) / spread**2
+        new_variance *= (BLUR * BLUR + kept * rest_variance) / (spread * spread)
 
     moved, scale = (
         abs(new_centre - centre) / math.sqrt(variance),
@@ -155,13 +167,13 @@ def _refresh(mean: Array, root: Array, cut: Array, site: Array, keep: bool) -> f
         return 0.0
     site[PRECISION] = 1 / new_variance - 1 / rest_variance
     site[SHIFT] = new_centre / new_variance - rest_centre / rest_variance
-    direction = np.dot(root, image)
+    direction = matrix_vector(root, image)
     add_multiple(mean, (new_centre - centre) / variance, direction)
     add_outer(root, (scale - 1) / variance, direction, image)
     return float(moved)
 
 
-@kernel
+@kernel(python_first=True)
 def _refresh_range(
     mean: Array, root: Array, cuts: Array, sites: Array, first: int, count: int
 ) -> None:
@@ -169,37 +181,38 @@ def _refresh_range(
         _refresh(mean, root, cuts[turn % len(cuts)], sites[turn % len(cuts)], True)
 
 
-@kernel
+@kernel(python_first=True)
 def _enforce(mean: Array, root: Array, cut: Array, site: Array) -> float:
     """Bring the mean back inside a stored cut, where later ones have pushed it out."""
-    if np.dot(cut, mean) > -RESOLUTION:
+    if dot(cut, mean) > -RESOLUTION:
         return 0.0
     moved = _refresh(mean, root, cut, site, True)
-    if np.dot(cut, mean) < -RESOLUTION:
+    if dot(cut, mean) < -RESOLUTION:
         # Rounding has made the site impossible to take out, so the cut is applied afresh.
         site[PRECISION] = site[SHIFT] = 0.0
         moved += _refresh(mean, root, cut, site, True)
     return moved
 
 
-@kernel
+@kernel(python_first=True)
 def _admit(
     mean: Array, root: Array, cuts: Array, sites: Array, count: int, offered: Array, rounding: float
 ) -> tuple[int, float]:
     """Store the relevant new cuts. Once the table is full, each replaces the farthest."""
-    images, centres, moved = np.dot(offered, root), np.dot(offered, mean), 0.0
+    variances, centres, moved = squared_images(offered, root), matrix_vector(offered, mean), 0.0
     for index in range(len(offered)):
         cut = offered[index]
-        reach = IRRELEVANT * math.sqrt(np.dot(images[index], images[index]))
+        reach = IRRELEVANT * math.sqrt(variances[index])
         if reach - centres[index] < RESOLUTION:
             continue
-        if count and np.dot(cuts[:count], cut).max() > SAME:
-            twin = int(np.argmax(np.dot(cuts[:count], cut)))
+        likeness = matrix_vector(cuts[:count], cut)
+        twin = argmax(likeness)
+        if count and likeness[twin] > SAME:
             moved += _enforce(mean, root, cuts[twin], sites[twin])
             continue
         slot = count
         if count == len(cuts):
-            slot = int(np.argmax(sites[:, MARGIN]))
+            slot = argmax(sites[:, MARGIN])
             _refresh(mean, root, cuts[slot], sites[slot], False)
         count = max(count, slot + 1)
         for column in range(len(cut)):

@@ -13,7 +13,8 @@ import math
 
 import numpy as np
 
-from cio_agents.cone_center._gaussian import Gaussian, add_multiple, add_outer, truncate
+from cio_agents.cone_center._gaussian import Gaussian, truncate
+from cio_agents.cone_center._loops import add_multiple, add_outer
 from cio_gym.toolkit import Array, kernel
 
 # (noise, drift) of each filter, relative to the cost's length, from the negligible to the blinding.

@@ -27,27 +27,14 @@ class Gaussian(NamedTuple):
         return Gaussian(math.sqrt(1 - share) * self.mean, blend)
 
 
-@kernel
+@kernel(python_first=True)
 def truncate(margin: float) -> tuple[float, float, float]:
     """For a standard normal restricted to `x >= -margin`: its log mass, mean and variance."""
+    square = margin * margin
     if margin < FAR_TAIL:
-        inverse = 1 / margin**2
-        mean = -margin * (1 + inverse - 2 * inverse**2)
-        return -(margin**2) / 2 - math.log(mean * math.sqrt(2 * math.pi)), mean, inverse
+        inverse = 1 / square
+        mean = -margin * (1 + inverse - 2 * inverse * inverse)
+        return -square / 2 - math.log(mean * math.sqrt(2 * math.pi)), mean, inverse
     mass = math.erfc(-margin / math.sqrt(2)) / 2
-    mean = math.exp(-(margin**2) / 2) / math.sqrt(2 * math.pi) / mass
+    mean = math.exp(-square / 2) / math.sqrt(2 * math.pi) / mass
     return math.log(mass), mean, 1 - mean * (mean + margin)
-
-
-@kernel
-def add_outer(matrix: Array, factor: float, left: Array, right: Array) -> None:
-    for row in range(len(left)):
-        scaled = factor * left[row]
-        for column in range(len(right)):
-            matrix[row, column] += scaled * right[column]
-
-
-@kernel
-def add_multiple(vector: Array, factor: float, other: Array) -> None:
-    for index in range(len(vector)):
-        vector[index] += factor * other[index]

@@ -67,7 +67,7 @@ class Round:
         return bool(len(self.rivals(cost[None], scale).normals))
 
 
-@kernel
+@kernel(python_first=True)
 def _balance(rows: Array, scale: Array, normals: Array) -> tuple[int, float]:
     """Write the rows that are not zero to `normals`. Returns their count and least length."""
     count, least = 0, np.inf
@@ -75,7 +75,7 @@ def _balance(rows: Array, scale: Array, normals: Array) -> tuple[int, float]:
         balanced = 0.0
         for column in range(len(scale)):
             entry = normals[count, column] = rows[row, column] / scale[column]
-            balanced += entry**2
+            balanced += entry * entry
         if balanced > 0:
             length = math.sqrt(balanced)
             for column in range(len(scale)):

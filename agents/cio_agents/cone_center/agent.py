@@ -8,6 +8,7 @@ import numpy as np
 from cio_agents.cone_center._centroid import RESOLUTION, Centroid
 from cio_agents.cone_center._gaussian import Gaussian
 from cio_agents.cone_center._guard import Guard
+from cio_agents.cone_center._loops import dot
 from cio_agents.cone_center._rounds import Round, with_slacks
 from cio_agents.cone_center._start import read_hint
 from cio_agents.cone_center._trackers import Trackers
@@ -209,10 +210,10 @@ class ConeCenter(Agent):
         return np.vstack([with_slacks(*source, self._scale) for source in sources])
 
 
-@kernel
+@kernel(python_first=True)
 def _leaning(mean: Array, lean: Array, scale: Array) -> Array:
     """The balanced `mean` with its lean, in the features' own units."""
-    proxy, size = np.empty(len(mean)), min(np.dot(mean, mean), 1.0)
+    proxy, size = np.empty(len(mean)), min(dot(mean, mean), 1.0)
     for index in range(len(mean)):
         proxy[index] = (mean[index] + size * lean[index]) / scale[index]
     return proxy

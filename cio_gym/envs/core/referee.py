@@ -202,7 +202,7 @@ def decision_space(task: Task) -> Any:
     return task._decision_space  # noqa: SLF001
 
 
-@kernel
+@kernel(python_first=True)
 def reduce_proxy(proxy: Array) -> bool:
     """`rescale` it in place, and drop its NEGLIGIBLE entries. False if one is not finite."""
     if is_ordinary(proxy):
@@ -227,7 +227,7 @@ def reduce_proxies(proxies: Array) -> bool:
     return finite
 
 
-@kernel
+@kernel(python_first=True)
 def compare(features: Array, other: Array, cost: Array, summed: bool) -> tuple[float, float]:
     """Overwrite `other` with `features - other`. Returns that gap's length and its cost.
 

@@ -13,10 +13,13 @@ import signal
 import sys
 import threading
 import time
+from importlib import import_module
 from typing import Any, BinaryIO
 
 from numba.core import event
 
+from cio_gym._support.jit import always_compile
+from cio_gym._support.progress import silence
 from cio_gym.evaluation.agents.lookup import Factory
 from cio_gym.evaluation.bench.runs import Job, play
 from cio_gym.evaluation.playing.seeds import seed_loading
@@ -56,6 +59,13 @@ def _read_jobs(pipe: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
         os._exit(0)
 
 
+def _warm_up() -> None:
+    """Do now what would otherwise wait for its first use, and so count in some agent's time."""
+    always_compile()
+    for module in ("cio_gym._support.compiler", "scipy.optimize", "scipy.spatial", "scipy.special"):
+        import_module(module)
+
+
 def main() -> None:
     if sys.platform == "linux":
         # An agent stuck in compiled code keeps `_read_jobs` from running, but not the kernel.
@@ -89,4 +99,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    _warm_up()
+    with silence():
+        main()

@@ -1,8 +1,7 @@
 """Buy goods within a budget: whole goods, or any share of each."""
 
 import math
-from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,10 +31,8 @@ from cio_gym.problems.polytope import Polytope
 MEMORY_LIMIT = 2**30
 
 
-@cache
-def _compiled_pack() -> Callable[[Array, Array, float, int], bool]:
-    """`pack` without numba's look at the argument types, which is a tenth of a small solve."""
-    return specialised(pack, np.empty(1), np.empty(1), 0.0, 0)
+# `pack` without numba's look at the argument types, which is a tenth of a small solve.
+_pack = specialised(pack, np.empty(1), np.empty(1), 0.0, 0)
 
 
 class _Basket(Problem):
@@ -131,7 +128,7 @@ class Knapsack(_Basket):
         if self._context is not None:
             costs = row_costs(self._context, costs)
         # In place, because numba takes longer to return an array than to solve a small knapsack.
-        if _compiled_pack()(costs, self._prices, self._budget, self._quick_limit):
+        if _pack(costs, self._prices, self._budget, self._quick_limit):
             return costs
         return self._solve_slowly(vector("cost", cost, self.dim))
 

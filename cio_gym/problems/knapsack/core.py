@@ -24,7 +24,7 @@ OUT_OF_REACH = 1e150
 Outlook = tuple[float, float, float, float]
 
 
-@kernel
+@kernel(python_first=True)
 def mark_lightest(items: Records, count: int, split: int) -> None:
     lightest = np.inf
     for position in range(split):
@@ -34,7 +34,7 @@ def mark_lightest(items: Records, count: int, split: int) -> None:
         lightest = items[position]["lightest"] = min(lightest, items[position]["weight"])
 
 
-@kernel
+@kernel(python_first=True)
 def guess(items: Records, count: int, split: int, room: float) -> float:
     """The best gain from adding a nearby item, perhaps after swapping the split item in."""
     best = 0.0
@@ -48,7 +48,7 @@ def guess(items: Records, count: int, split: int, room: float) -> float:
     return best
 
 
-@kernel
+@kernel(python_first=True)
 def expand(
     items: Records, count: int, split: int, left: int, right: int, slack: float
 ) -> tuple[int, int, int]:
@@ -68,7 +68,7 @@ def expand(
     return -1, left, right
 
 
-@kernel
+@kernel(python_first=True)
 def outlook(items: Records, count: int, left: int, right: int) -> Outlook:
     adding, removing = (0.0, OUT_OF_REACH), (OUT_OF_REACH, OUT_OF_REACH)
     if right < count:
@@ -78,7 +78,7 @@ def outlook(items: Records, count: int, left: int, right: int) -> Outlook:
     return (*adding, *removing)
 
 
-@kernel
+@kernel(python_first=True)
 def potential(room: float, ahead: Outlook) -> float:
     """An upper bound on what further flips gain: they add, remove, or do both."""
     gain_rate, least_added, loss_rate, least_removed = ahead

@@ -1,9 +1,12 @@
 """The compiled greedy packing: the fractional knapsack's answer, and the 0/1 search's start."""
 
+from collections import defaultdict
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from cio_gym._support.jit import kernel
+from cio_gym._support.jit import in_python, kernel
 from cio_gym._support.types import Array
 from cio_gym.problems.base import TIE, rescale
 
@@ -25,7 +28,14 @@ Records = NDArray[np.void]
 unsigned = np.uint64
 
 
-@kernel
+@in_python(lambda count, dtype: defaultdict(dict))
+@kernel(python_first=True)
+def records(count: int, dtype: Any) -> Records:
+    """Room for records, which are used a field at a time. Python reads a dict's far quicker."""
+    return np.empty(count, dtype)
+
+
+@kernel(python_first=True)
 def _sort(items: Records, count: int) -> None:
     """Shell sort by falling ratio. Ratios that differ by rounding alone keep their index order."""
     gap = 1
@@ -46,7 +56,7 @@ def _sort(items: Records, count: int) -> None:
         gap //= 3
 
 
-@kernel
+@kernel(python_first=True)
 def open_items(costs: Array, weights: Array, items: Records) -> tuple[int, float]:
     """List the items that need a choice, best ratio first, and overwrite `costs` with a decision.
 
@@ -57,25 +67,28 @@ def open_items(costs: Array, weights: Array, items: Records) -> tuple[int, float
     rescale(costs)
     count, packed_weight = 0, 0.0
     for index in range(len(costs)):
-        if weights[index] and -costs[index] / weights[index] > 0:
-            items[count]["ratio"], items[count]["index"] = -costs[index] / weights[index], index
+        # As Python, its own floats are several times quicker than NumPy's.
+        ratio = float(-costs[index] / weights[index]) if weights[index] else 0.0
+        if ratio > 0:
+            items[count]["ratio"], items[count]["index"] = ratio, index
             count += 1
     _sort(items, count)
     for position in range(count):
         item = items[position]
-        item["value"], item["weight"] = abs(costs[item["index"]]), abs(weights[item["index"]])
+        item["value"] = abs(float(costs[item["index"]]))
+        item["weight"] = abs(float(weights[item["index"]]))
     for index in range(len(costs)):
         costs[index] = weights[index] < 0 or (weights[index] == 0 and costs[index] < 0)
-        packed_weight += min(weights[index], 0.0)
+        packed_weight += min(float(weights[index]), 0.0)
     return count, packed_weight
 
 
-@kernel
+@kernel(python_first=True)
 def flip(decision: Array, index: int, share: float) -> None:
     decision[index] = abs(decision[index] - share)
 
 
-@kernel
+@kernel(python_first=True)
 def fill(decision: Array, items: Records, count: int, capacity: float) -> tuple[int, float, float]:
     """Pack in order. Returns the first item that does not fit, the value and the room left."""
     split, value, weight = 0, 0.0, 0.0
@@ -87,10 +100,10 @@ def fill(decision: Array, items: Records, count: int, capacity: float) -> tuple[
     return split, value, capacity - weight
 
 
-@kernel
+@kernel(python_first=True)
 def pack_fractions(costs: Array, weights: Array, capacity: float) -> None:
     """Overwrite `costs` with the cheapest x in [0, 1]^n that has `weights @ x <= capacity`."""
-    items = np.empty(len(costs), ITEM)
+    items = records(len(costs), ITEM)
     count, packed_weight = open_items(costs, weights, items)
     split, _, room = fill(costs, items, count, capacity - packed_weight)
     if split < count and room > 0:

@@ -3,18 +3,16 @@
 Keeping no order costs it a few more states than `merging`, at a third of the time for each.
 """
 
-import numpy as np
-
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
 from cio_gym.problems.knapsack.core import STATE, Outlook, expand, outlook, potential
-from cio_gym.problems.knapsack.greedy import Records, flip, unsigned
+from cio_gym.problems.knapsack.greedy import Records, flip, records, unsigned
 
 MOST_STATES = 1024
 MOST_STEPS = 62
 
 
-@kernel
+@kernel(python_first=True)
 def _branch(
     states: Records,
     size: int,
@@ -45,7 +43,7 @@ def _branch(
     return end, best, best_flips
 
 
-@kernel
+@kernel(python_first=True)
 def sift(
     decision: Array, items: Records, count: int, split: int, room: float, best: float, tie: float
 ) -> tuple[bool, float]:
@@ -53,7 +51,7 @@ def sift(
 
     Returns whether it finished, and the best gain seen. If it gave up, `decision` is unchanged.
     """
-    states = np.empty(2 * MOST_STATES, STATE)
+    states = records(2 * MOST_STATES, STATE)
     states[0]["room"], states[0]["gain"], states[0]["flips"] = room, 0.0, 0
     size, steps, left, right, winner = 1, 0, split - 1, split, 0
     while size:

@@ -16,14 +16,14 @@ SHORT_ROW = 16
 unsigned = np.uint64
 
 
-@kernel
+@kernel(python_first=True)
 def _normalise(rows: Array) -> bool:
     """Make each row sum to one in place. False if one is not a distribution to begin with."""
     for row in range(len(rows)):
         total = lowest = 0.0
-        for entry in rows[row]:
-            total += entry
-            lowest = min(lowest, entry)
+        for column in range(rows.shape[1]):
+            total += rows[row, column]
+            lowest = min(lowest, rows[row, column])
         if lowest < 0 or abs(total - 1) > PROBABILITY_SUM:
             return False
         for column in range(rows.shape[1]):

@@ -116,7 +116,7 @@ def _everything(shape: int | tuple[int, int]) -> Array:
     return np.ones(shape)
 
 
-@kernel
+@kernel(python_first=True)
 def _cheapest(options: Array, available: Array, cost: Array) -> Array:
     rescale(cost)
     decision = np.zeros(len(options))
@@ -124,7 +124,7 @@ def _cheapest(options: Array, available: Array, cost: Array) -> Array:
     return decision
 
 
-@kernel
+@kernel(python_first=True)
 def _cheapest_option(options: Array, available: Array, cost: Array) -> int:
     """Compares options by their difference, so that what they share adds no rounding error."""
     best = 0

@@ -124,7 +124,7 @@ def _numbered(links: Any) -> tuple[list[Any], Indices]:
     return list(numbers), np.array(flat, np.int64).reshape(-1, 2)
 
 
-@kernel
+@kernel(python_first=True)
 def _costs_to_go(
     links: Indices, starts: Indices, entering: Indices, origin: int, destination: int, costs: Array
 ) -> Array:
@@ -148,7 +148,7 @@ def _costs_to_go(
     return to_go
 
 
-@kernel
+@kernel(python_first=True)
 def _rise(keys: Array, nodes: Indices, hole: int, key: float, node: int) -> None:
     """Add an entry to a binary heap whose first free place is `hole`."""
     while hole:
@@ -160,7 +160,7 @@ def _rise(keys: Array, nodes: Indices, hole: int, key: float, node: int) -> None
     keys[hole], nodes[hole] = key, node
 
 
-@kernel
+@kernel(python_first=True)
 def _sink(keys: Array, nodes: Indices, size: int) -> None:
     """Drop a heap's top, and find a place among the first `size` for its last entry."""
     hole, child = 0, 1
@@ -173,7 +173,7 @@ def _sink(keys: Array, nodes: Indices, size: int) -> None:
     keys[hole], nodes[hole] = keys[size], nodes[size]
 
 
-@kernel
+@kernel(python_first=True)
 def _fewest_links(
     links: Indices,
     starts: Indices,
@@ -208,7 +208,7 @@ def _fewest_links(
     return queue[first:].copy()
 
 
-@kernel
+@kernel(python_first=True)
 def _reached(links: Indices, starts: Indices, leaving: Indices, origin: int, used: Array) -> Array:
     reached, waiting = np.zeros(len(starts) - 1), np.empty(len(starts), np.int64)
     reached[origin], waiting[0], size = 1.0, origin, 1
@@ -227,7 +227,7 @@ def is_number(node: object) -> bool:
     return isinstance(node, (int, np.integer)) and 0 <= int(node) <= MAX_NODE
 
 
-@kernel
+@kernel(python_first=True)
 def useful_links(
     links: Indices, allowed: Array, origin: int, destination: int
 ) -> tuple[Indices, int]:
@@ -275,7 +275,7 @@ def useful_links(
     return order[:count], nodes
 
 
-@kernel
+@kernel(python_first=True)
 def shortest(
     links: Indices, order: Indices, nodes: int, origin: int, destination: int, costs: Array
 ) -> None:
