@@ -81,6 +81,9 @@ class NativeVectorEnv(VectorEnv[Observation, Any, Any]):
         self._seeds: list[int] = [-1] * count
         self._begun = False
 
+    def __len__(self) -> int:
+        return self.num_envs
+
     @property
     def true_cost(self) -> Array:
         """The hidden costs, by row. They are for whoever evaluates, never for an agent."""

@@ -90,7 +90,10 @@ def _by_row(infos: dict[str, Any], count: int) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = [{} for _ in range(count)]
     for name, values in infos.items():
         if not name.startswith("_"):
-            values = _by_row(values, count) if isinstance(values, dict) else values.tolist()
+            if isinstance(values, dict):
+                values = _by_row(values, count)
+            elif values.ndim == 1:  # A mask stays an array.
+                values = values.tolist()
             marked = infos["_" + name].tolist() if "_" + name in infos else [True] * count
             for row, value, has_one in zip(rows, values, marked, strict=True):
                 if has_one:

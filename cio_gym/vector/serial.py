@@ -29,6 +29,9 @@ class SerialVectorEnv(SyncVectorEnv):
         self._ours = isinstance(self._natures[0], InverseEnv)
         self._finished: Mask | None = None
 
+    def __len__(self) -> int:
+        return self.num_envs
+
     @property
     def task(self) -> Task:
         task: Task = self._natures[0].task

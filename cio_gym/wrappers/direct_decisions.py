@@ -1,6 +1,5 @@
 """A wrapper for policies that are not proxies."""
 
-import copy
 import math
 import warnings
 from collections.abc import Sequence
@@ -9,7 +8,7 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from cio_gym._support.arguments import number
@@ -19,13 +18,23 @@ from cio_gym.envs.core.decisions import Decision, Decisions, longest_cost
 from cio_gym.envs.core.referee import decision_space
 from cio_gym.problems.base import ROUNDING
 from cio_gym.problems.batch import menus_of
-from cio_gym.wrappers.views import AnyEnv, as_rows, problems_of, shows_rounds, task_of
+from cio_gym.wrappers.masks import choices_of, taking_masks
+from cio_gym.wrappers.views import (
+    AnyEnv,
+    BatchWrapper,
+    PassesOn,
+    as_rows,
+    problems_of,
+    shows_rounds,
+    task_of,
+    with_finals,
+)
 
 NO_MASK = "no action mask can express what is feasible here: give a penalty"
 
 
 class DirectDecisions(
-    gym.Wrapper[Observation, Any, Observation, Any], gym.utils.RecordConstructorArgs
+    PassesOn, gym.Wrapper[Observation, Any, Observation, Any], gym.utils.RecordConstructorArgs
 ):
     """The agent submits the decision itself, not a proxy cost.
 
@@ -49,7 +58,8 @@ class DirectDecisions(
 
     `action_masks()` says which actions are feasible, as `MaskablePPO` reads it, on a menu, a
     labeling, an MDP, or a problem that has `allowed_choices`. No mask can express a budget, a
-    count or a route, so there it raises.
+    count or a route, so there it raises. Wherever there is a mask, `info["action_mask"]` holds it
+    too, as int8, for the round to play. `action_space.sample(mask=...)` takes either.
     """
 
     def __new__(cls, env: Any = None, *arguments: Any, **named: Any) -> Any:
@@ -69,14 +79,15 @@ class DirectDecisions(
         observation, info = self.env.reset(seed=seed, options=options)
         self._rules.weigh_penalty((options or {}).get("true_cost"))
         self._rules.latest = observation
-        return observation, info | {"infeasible": 0.0}
+        return observation, info | {"infeasible": 0.0} | _mask_info(self)
 
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
         rules = self._rules
         decision = Decision(rules.flattened(action, ()), rules.penalty, *rules.seals)
         observation, reward, terminated, truncated, info = self.env.step(decision)
         self._rules.latest = observation
-        return observation, reward, terminated, truncated, {"infeasible": 0.0} | info
+        info = {"infeasible": 0.0} | info | _mask_info(self)
+        return observation, reward, terminated, truncated, info
 
     def action_masks(self) -> Mask:
         """True for each feasible action: on a `MultiDiscrete`, each choice of each entry."""
@@ -84,7 +95,7 @@ class DirectDecisions(
         return mask
 
 
-class VectorDecisions(VectorWrapper):
+class VectorDecisions(BatchWrapper):
     """What `DirectDecisions` makes of a vector environment."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any], infeasible_penalty: float | None = None):
@@ -102,16 +113,26 @@ class VectorDecisions(VectorWrapper):
         self._rules.latest, infos = self.env.reset(seed=seed, options=options)
         self._rules.weigh_penalty(given.get("true_cost"))
         self._idle &= ~given.get("reset_mask", np.True_)
-        return self._rules.latest, _with_infeasible(infos)
+        return self._rules.latest, self._with_masks(_with_infeasible(infos))
 
     def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
         decisions = Decisions(self._flattened(actions), self._rules.penalty, self._rules.seals)
         self._rules.latest, rewards, terminated, truncated, infos = self.env.step(decisions)
         self._idle = (terminated | truncated) & self._rests
-        return self._rules.latest, rewards, terminated, truncated, _with_infeasible(infos)
+        infos = self._with_masks(_with_infeasible(infos))
+        return self._rules.latest, rewards, terminated, truncated, infos
 
     def action_masks(self) -> Mask:
         return self._rules.masks(self._rules.maskable())
+
+    def _with_masks(self, infos: dict[str, Any]) -> dict[str, Any]:
+        """As Gymnasium would gather them from single environments."""
+        if (masks := _mask_info(self).get("action_mask")) is None:
+            return infos
+        if "final_obs" in infos:
+            last = with_finals(self._rules.latest, infos["final_obs"], infos["_final_obs"])
+            infos["final_info"] = _with_mask(infos["final_info"], self._rules.masks(last))
+        return _with_mask(infos, masks)
 
     def _flattened(self, actions: Any) -> Array:
         try:
@@ -142,7 +163,7 @@ class _Rules:
         self.latest: Any = None
         self.seals = _of_each_row(env, "_referee_seal")
         self._space = space = decision_space(task)
-        self.action_space: spaces.Space[Any] = copy.deepcopy(space)
+        self.action_space = taking_masks(space)
         if isinstance(space, spaces.Box):
             # RL libraries want float32. A float64 decision is still used as it is.
             low, high = space.low.astype(np.float32), space.high.astype(np.float32)
@@ -204,8 +225,8 @@ def _flattened(space: Any, rows: Array) -> Array | None:
     if isinstance(space, spaces.Box):
         inside = np.isfinite(rows) & (space.low.ravel() <= rows) & (rows <= space.high.ravel())
         return rows if (inside & (space.dtype.kind == "f" or rows == rows.round())).all() else None
-    sizes = np.ravel(space.n if isinstance(space, spaces.Discrete) else space.nvec)
-    choices = rows - np.ravel(space.start)
+    first, sizes = choices_of(space)
+    choices = rows - first
     if not ((choices >= 0) & (choices < sizes) & (choices == choices.round())).all():
         return None
     flat = np.zeros((len(rows), sizes.sum()))
@@ -231,6 +252,20 @@ def _refuse_action_wrappers(env: Any, proxies: spaces.Box) -> None:
         env = env.envs[0] if hasattr(env, "envs") else vars(env).get("env")
     if culprit:
         raise ValueError(f"DirectDecisions must go inside {culprit}, which changes actions")
+
+
+def _mask_info(env: DirectDecisions | VectorDecisions) -> dict[str, Any]:
+    """Nothing where there is no mask, since a step must not fail for the lack of one."""
+    try:
+        return {"action_mask": np.asarray(env.action_masks(), np.int8)}
+    except ValueError:
+        return {}
+
+
+def _with_mask(infos: dict[str, Any], masks: Any) -> dict[str, Any]:
+    """Only the rows that have an info get their mask."""
+    rows = infos["_match"].copy()
+    return infos | {"action_mask": (masks * rows[:, None]).astype(np.int8), "_action_mask": rows}
 
 
 def _with_infeasible(infos: dict[str, Any]) -> dict[str, Any]:

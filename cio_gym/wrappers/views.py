@@ -51,12 +51,47 @@ def row_of(rows: Any, row: int) -> Any:
     return {k: values[row] for k, values in rows.items()} if isinstance(rows, dict) else rows[row]
 
 
+def with_finals(observations: Observation, finals: Any, ended: Mask) -> Observation:
+    """A copy in which the rows that `ended`, and began again at once, show their last round."""
+    last = {name: values.copy() for name, values in observations.items()}
+    for name, values in last.items():
+        values[ended] = [final[name] for final in finals[ended]]
+    return last
+
+
 def problems_of(task: Task, rows: Observation) -> Batch:
     """The problems that rows of observations describe."""
     if (build := batch_builder(task.problem)) is not None:
         return build(rows, Threads(1))
     observations = [row_of(rows, row) for row in range(len(rows["feature_gap"]))]
     return Batch(task.problem, [observations], [0], Threads(1))
+
+
+class PassesOn:
+    """Gymnasium's wrappers hide what they wrap. Ours show the few names that libraries look for."""
+
+    env: Any
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "task":
+            return task_of(self.env, type(self).__name__)
+        if name == "action_masks":
+            inner = self.env
+            while not hasattr(inner, name) and hasattr(inner, "env"):
+                inner = inner.env
+            return getattr(inner, name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+
+class BatchWrapper(PassesOn, VectorWrapper):
+    """TorchRL reads `autoreset_mode` from the outermost wrapper, and Tianshou takes its `len`."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        self.autoreset_mode = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
+
+    def __len__(self) -> int:
+        return self.num_envs
 
 
 class View(ABC):
@@ -74,7 +109,7 @@ class View(ABC):
     def show(self, observations: Observation) -> Any: ...
 
 
-class SingleView(gym.Wrapper[Any, Any, Any, Any]):
+class SingleView(PassesOn, gym.Wrapper[Any, Any, Any, Any]):
     """Given a vector environment, the constructor returns a VectorView instead."""
 
     _ROW = np.ones(1, bool)
@@ -106,14 +141,13 @@ class SingleView(gym.Wrapper[Any, Any, Any, Any]):
         return row_of(self._view.show(rows), 0), reward, terminated, truncated, info
 
 
-class VectorView(VectorWrapper):
+class VectorView(BatchWrapper):
     """Follows each row's episodes through any autoreset mode."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any], view: View) -> None:
         super().__init__(env)
         self._view, self.single_observation_space = view, view.space
         self.observation_space = batch_space(view.space, env.num_envs)
-        self._same_step = env.metadata.get("autoreset_mode") == AutoresetMode.SAME_STEP
         self._ended = np.zeros(env.num_envs, bool)
 
     def reset(
@@ -128,7 +162,7 @@ class VectorView(VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         ended = terminated | truncated
-        if self._same_step and ended.any():
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and ended.any():
             infos = infos | {"final_obs": self._finals(observations, infos["final_obs"], ended)}
             self._view.begin(observations, ended)
         else:
@@ -140,9 +174,7 @@ class VectorView(VectorWrapper):
 
     def _finals(self, observations: Observation, finals: Any, ended: Mask) -> Any:
         """Record the round, which for the rows that `ended` is in `finals`, and show those."""
-        last = {name: values.copy() for name, values in observations.items()}
-        for name, values in last.items():
-            values[ended] = [final[name] for final in finals[ended]]
+        last = with_finals(observations, finals, ended)
         self._view.record(last, np.ones_like(ended))
         shown, finals = self._view.show(last), finals.copy()
         for row in ended.nonzero()[0].tolist():

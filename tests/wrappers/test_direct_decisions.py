@@ -81,6 +81,72 @@ def test_a_batchs_mask_allows_exactly_the_feasible_options_across_resets(build, 
     assert charged > 5
 
 
+MASKED = {
+    "Custom": {"make_problem": partial_menu, "diameter": 20},
+    "SequenceLabeling": {},
+    "OccupancyMDP": {},
+}
+
+
+def each_decides(name, mode, **arguments):
+    return gymnasiums(name, mode, [DirectDecisions], **arguments)
+
+
+@pytest.mark.parametrize("name", MASKED)
+@pytest.mark.parametrize("build", [None, ours, gymnasiums, each_decides])
+def test_a_sample_under_the_infos_mask_is_feasible_across_resets(build, name):
+    arguments = MASKED[name] | {"horizon": 9 if build is None else 3}
+    env = build(name, AutoresetMode.SAME_STEP, **arguments) if build else small(name, **arguments)
+    env = ScaledObservation(env if build is each_decides else DirectDecisions(env))
+    _, info = env.reset(seed=0)
+    env.action_space.seed(0)
+    drawn = set()
+    for _ in range(8):
+        masks = [info["action_mask"]]
+        assert masks[0].dtype == np.int8
+        if build is not each_decides:
+            masks.append(env.action_masks())
+            assert masks[1].dtype == bool
+            np.testing.assert_array_equal(*masks)
+        for mask in masks:
+            action = env.action_space.sample(mask=mask)
+            assert action in env.action_space
+        drawn.add(action.tobytes())
+        info = env.step(action)[-1]  # An infeasible one would raise.
+    assert len(drawn) > 2
+
+
+@pytest.mark.parametrize("name", ["MultipleChoice", "SequenceLabeling"])
+def test_a_mask_of_one_choice_for_each_entry_gives_that_action(name):
+    env, envs = DirectDecisions(small(name)), DirectDecisions(ours(name))
+    envs.action_space.seed(0)
+    wanted = envs.action_space.sample()
+    masks = np.array([gym.spaces.flatten(env.action_space, row) for row in wanted])
+    np.testing.assert_array_equal(envs.action_space.sample(mask=masks), wanted)
+    np.testing.assert_array_equal(env.action_space.sample(mask=masks[0]), wanted[0])
+    with pytest.raises(ValueError, match="each 0 or 1"):
+        envs.action_space.sample(mask=masks[0])
+
+
+def test_the_spaces_still_equal_and_sample_as_gymnasiums():
+    space = DirectDecisions(small("MultipleChoice", options=5)).action_space
+    rows = DirectDecisions(ours("MultipleChoice", options=5)).action_space
+    mask = np.array([1, 0, 1, 1, 0], np.int8)
+    plain = [(gym.spaces.Discrete(5), mask), (gym.spaces.MultiDiscrete([5] * 3), (mask,) * 3)]
+    for own, (theirs, given) in zip((space, rows), plain, strict=True):
+        assert own == theirs == own
+        for each in (own, theirs):
+            each.seed(0)
+        for arguments in [{}, {"mask": given}] * 5:
+            np.testing.assert_equal(own.sample(**arguments), theirs.sample(**arguments))
+
+
+def test_a_step_needs_no_mask():
+    hidden = DirectDecisions(ScaledObservation(small("Purchase")))
+    assert "action_mask" not in hidden.reset(seed=0)[1] | hidden.step(0)[-1]
+    assert "action_mask" not in DirectDecisions(ours("Knapsack")).reset(seed=0)[1]
+
+
 @pytest.mark.rl
 @pytest.mark.parametrize("batched", [False, True])
 def test_maskable_ppo_never_picks_an_unavailable_option(batched):

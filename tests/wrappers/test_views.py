@@ -53,6 +53,24 @@ def test_a_spec_rebuilds_the_views():
     assert_same(rollout(env, [0, 1, 1]), rollout(twin, [0, 1, 1]))
 
 
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("build", [ours, gymnasiums])
+@pytest.mark.parametrize("wrap", [DirectDecisions, RunningSummary, both])
+def test_a_wrapped_batch_shows_what_libraries_look_for(wrap, build, mode):
+    envs = wrap(build("Purchase", mode, horizon=4))
+    assert (envs.autoreset_mode, len(envs), envs.task.horizon) == (mode, 3, 4)
+    assert hasattr(envs, "action_masks") == (wrap is DirectDecisions)
+    assert not hasattr(envs, "true_cost")
+
+
+def test_the_task_and_the_masks_pass_through_other_wrappers_too():
+    env = both(gym.wrappers.RecordEpisodeStatistics(DirectDecisions(small("Purchase"))))
+    env.reset(seed=0)
+    assert env.task is env.unwrapped.task
+    assert env.action_masks().tolist() == [True, True]
+    assert not hasattr(env, "__len__"), "Tianshou would take it for a batch"
+
+
 @pytest.mark.rl
 @pytest.mark.parametrize("mode", AutoresetMode)
 def test_the_adapter_equals_stable_baselines_own_and_trains(mode):
