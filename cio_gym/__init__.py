@@ -11,6 +11,7 @@ from cio_gym.envs.registry import register as _register
 if TYPE_CHECKING:
     from cio_gym.agent import Agent, UnsupportedTask
     from cio_gym.evaluation.agents.lookup import make_agent
+    from cio_gym.evaluation.agents.policies.function_policy import FunctionPolicy
     from cio_gym.evaluation.agents.policies.torch_policy import TorchPolicy
     from cio_gym.evaluation.bench.plan import bench
     from cio_gym.evaluation.playing.checks import check_agent, check_problem
@@ -26,6 +27,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Agent",
     "DirectDecisions",
+    "FunctionPolicy",
     "Learner",
     "Task",
     "TorchPolicy",
@@ -43,6 +45,7 @@ __all__ = [
 _HOMES = {
     "Agent": "agent",
     "DirectDecisions": "wrappers",
+    "FunctionPolicy": "evaluation.agents.policies.function_policy",
     "Learner": "learning.learner",
     "Task": "task",
     "TorchPolicy": "evaluation.agents.policies.torch_policy",

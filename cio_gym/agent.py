@@ -10,6 +10,8 @@ from cio_gym.task import Task
 # Sets an agent's stream apart from that of an environment which was given the same integer.
 _AGENT_STREAM = 0xA6E27
 
+USES = ("gaps", "cuts", "nothing")
+
 
 class UnsupportedTask(ValueError):
     """Raised by an agent's constructor, with the reason, when it does not apply to a task."""

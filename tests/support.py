@@ -43,3 +43,12 @@ def cio(*words, cwd=None):
     return subprocess.run(
         [*CIO, *map(str, words)], cwd=cwd, capture_output=True, text=True, timeout=240
     )
+
+
+def plain_loop(env, policy, seed, recurrent=False):
+    """An episode's regret, as a user would measure it with no help from the package."""
+    (seen, info), memory, truncated = env.reset(seed=seed), None, False
+    while not truncated:
+        action, memory = policy(seen, memory) if recurrent else (policy(seen), None)
+        seen, _, _, truncated, info = env.step(action)
+    return info["cumulative_regret"]

@@ -22,7 +22,7 @@ def list_all(as_json: Json = False) -> None:
     agents, uses = {}, dict.fromkeys(installed_agents(), UNDECLARED)
     for name, point in installed_agents().items():
         try:
-            agents[name], uses[name] = _summary(point.load()), declared_use(point.load())
+            agents[name], uses[name] = _summary(point.load()), declared_use(point.load(), {})
         except Exception as error:
             agents[name] = f"cannot be loaded: {error}"
     environments = {env_id: _summary(env_class(env_id)) for env_id in ENTRY_POINTS}

@@ -10,6 +10,7 @@ import pytest
 from gymnasium.wrappers import FlattenObservation, RescaleAction, StickyAction
 
 import cio_gym
+from cio_gym.evaluation.agents.specs import AgentSpec
 from tests.support import cio, make
 
 torch = pytest.importorskip("torch", reason="PyTorch is in the extra `rl`")
@@ -332,3 +333,14 @@ def test_a_raw_policy_that_is_saved_again_plays_and_refuses_statistics(lab):
     np.testing.assert_array_equal(played(), expected)
     with pytest.raises(ValueError, match="drop its statistics"):
         played(**STATISTICS)
+
+
+def test_a_zip_says_what_it_uses_itself_or_by_a_parameter(lab):
+    model = sb3.PPO("MultiInputPolicy", pairwise())
+    model.save("silent.zip")
+    model.uses = "gaps"
+    model.save("policy.zip")
+    said = ["policy.zip", "silent.zip(uses=cuts)", "silent.zip"]
+    assert [AgentSpec.create(text).uses for text in said] == ["gaps", "cuts", "undeclared"]
+    with pytest.raises(ValueError, match="uses must be"):
+        played(uses="everything")

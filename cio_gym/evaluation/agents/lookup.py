@@ -8,12 +8,12 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from cio_gym._support.loading import existing_file, load
-from cio_gym.agent import Agent
+from cio_gym.agent import USES, Agent
 from cio_gym.task import Task
 
 GROUP = "cio_gym.agents"
 
-USES, UNDECLARED = ("gaps", "cuts", "nothing"), "undeclared"
+UNDECLARED = "undeclared"
 
 Factory = Callable[..., Agent]
 
@@ -53,10 +53,11 @@ def find_agent(name: str) -> Factory:
     return load(name)
 
 
-def declared_use(factory: object) -> str:
-    """What the agent says that it learns from."""
-    uses = getattr(factory, "uses", None)
-    return uses if isinstance(uses, str) and uses in USES else UNDECLARED
+def declared_use(factory: Factory, parameters: dict[str, Any]) -> str:
+    """What the agent says that it learns from: in its parameter `uses`, or else its attribute."""
+    default = getattr(inspect.signature(factory).parameters.get("uses"), "default", None)
+    said = parameters.get("uses"), default, getattr(factory, "uses", None)
+    return next((uses for uses in said if isinstance(uses, str) and uses in USES), UNDECLARED)
 
 
 def check_parameters(name: str, factory: Factory, parameters: dict[str, Any]) -> None:
@@ -66,7 +67,10 @@ def check_parameters(name: str, factory: Factory, parameters: dict[str, Any]) ->
         signature.bind(None, seed=None, **parameters)
     except TypeError as error:
         known = [key for key in list(signature.parameters)[1:] if key != "seed"]
+        hint = ". If it is a function from an observation to an action, see cio_gym.FunctionPolicy"
         raise ValueError(
             f"agent {name!r} cannot be built as Agent(task, seed=..., **{parameters}): {error}. "
             f"Its parameters are: {', '.join(known) or 'none'}"
+            + hint
+            * (inspect.isfunction(factory) and "seed" not in signature.parameters)
         ) from None

@@ -67,7 +67,7 @@ class AgentSpec:
         check_parameters(source, factory, found)
         name = checked_name("an agent's name", label if name is None else name)
         key, code = (digest([own, settings_digest(found, folders)]) for folders in (True, False))
-        uses = declared_use(factory)
+        uses = declared_use(factory, found)
         return cls(name, source, found, key, code, cast(Any, tuple(written)), uses, data)
 
     def load(self) -> Factory | None:

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from cio_gym._support.arguments import one_of
 from cio_gym._support.types import Observation
-from cio_gym.agent import Agent
+from cio_gym.agent import USES, Agent
 from cio_gym.envs.core.decisions import Decision
 from cio_gym.evaluation.agents.policies.stand_in import Relay, StandIn
 from cio_gym.evaluation.agents.policies.wrapping import Wrappers, is_vec_env, layers, wrapped
@@ -24,11 +25,13 @@ class Policy(Agent):
     After the horizon a new episode begins, with no memory.
     """
 
-    def __init__(self, task: Task, seed: int | None, wrappers: Wrappers) -> None:
-        import torch
+    _runs_on_torch = False
 
+    def __init__(self, task: Task, seed: int | None, wrappers: Wrappers, uses: str | None) -> None:
         super().__init__(task, seed)
-        self._generator = torch.Generator().manual_seed(int(self.rng.integers(2**31))).get_state()
+        if uses is not None:
+            self.uses = one_of("uses", uses, USES)
+        self._turn = _TorchTurns(self.rng).turn if self._runs_on_torch else contextlib.nullcontext
         self._stand_in = StandIn(task)
         self._stand_in.np_random = self.rng
         self._env = wrapped(self._stand_in, wrappers)
@@ -45,7 +48,7 @@ class Policy(Agent):
         self._round += 1
         if first:
             self._memory = None
-        with self._own_generator():
+        with self._turn():
             if self._env is self._stand_in:
                 action = self._decide(observation)
             else:
@@ -69,9 +72,17 @@ class Policy(Agent):
         masks = (layer.action_masks() for layer in offering if hasattr(layer, "action_masks"))
         return next(masks, None)
 
+
+class _TorchTurns:
+    """Torch draws from one global generator, so the agent's stream is swapped in and out."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        import torch
+
+        self._generator = torch.Generator().manual_seed(int(rng.integers(2**31))).get_state()
+
     @contextlib.contextmanager
-    def _own_generator(self) -> Iterator[None]:
-        """Torch draws from one global generator, so the agent's stream is swapped in and out."""
+    def turn(self) -> Iterator[None]:
         import torch
 
         with torch.random.fork_rng(devices=[]), torch.no_grad():

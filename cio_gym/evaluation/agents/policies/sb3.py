@@ -11,11 +11,11 @@ from gymnasium import spaces
 
 from cio_gym._support.arguments import flag
 from cio_gym._support.loading import existing_file
-from cio_gym.agent import UnsupportedTask
+from cio_gym.agent import USES, UnsupportedTask
 from cio_gym.evaluation.agents.policies.policy import Policy
 from cio_gym.evaluation.agents.policies.sb3_archive import (
     Archive,
-    check_archive,
+    checked_settings,
     descends_from,
     read_archive,
 )
@@ -33,7 +33,10 @@ class SavedPolicy(Policy):
         statistics: The file that `VecNormalize.save` wrote, or False if observations were not
             normalized and the zip does not show that.
         strict: Refuse observations whose bounds are not those of training.
+        uses: What it learns from. By default, the `uses` that its model had when it was saved.
     """
+
+    _runs_on_torch = True
 
     def __init__(
         self,
@@ -46,6 +49,7 @@ class SavedPolicy(Policy):
         wrappers: Wrappers = (),
         statistics: str | PathLike[str] | bool | None = None,
         strict: bool = True,
+        uses: str | None = None,
     ) -> None:
         self._deterministic, archive = flag("deterministic", deterministic), read_archive(path)
         self._policy = policy = archive.policy
@@ -53,7 +57,7 @@ class SavedPolicy(Policy):
             statistics is None or statistics is False or isinstance(statistics, str | PathLike)
         ):
             raise ValueError(f"statistics must be a file or False, not {statistics!r}")
-        super().__init__(task, seed, wrappers)
+        super().__init__(task, seed, wrappers, uses)
         if statistics:
             self._env = _with_statistics(self._env, existing_file(str(statistics)))
         _check_normalization(path.name, archive, self._env, statistics is False)
@@ -75,8 +79,8 @@ class SavedPolicy(Policy):
 
 
 def policy_factory(path: Path) -> "partial[SavedPolicy]":
-    check_archive(path)
-    return partial(SavedPolicy, path)
+    uses = checked_settings(path).get("uses")
+    return partial(SavedPolicy, path, uses=uses if uses in USES else None)
 
 
 def _with_statistics(env: Any, path: Path) -> Any:

@@ -24,17 +24,19 @@ class Archive(NamedTuple):
     trained: bool
 
 
-def check_archive(path: Path) -> None:
-    """Also takes the slow import out of the first run's time."""
+def checked_settings(path: Path) -> dict[str, Any]:
+    """The model's attributes, as JSON. It also takes the slow import out of the first run."""
     try:
         with zipfile.ZipFile(path) as archive:
-            json.loads(archive.read("data"))["policy_class"]
+            settings: dict[str, Any] = json.loads(archive.read("data"))
+        settings["policy_class"]
     except (zipfile.BadZipFile, KeyError, ValueError):
         raise ValueError(f"{path.name} is not a model saved by Stable-Baselines3") from None
     try:
         import stable_baselines3  # noqa: F401
     except ImportError:
         raise ValueError(f"playing {path.name} needs the extra: pip install '.[sb3]'") from None
+    return settings
 
 
 def read_archive(path: Path) -> Archive:
