@@ -1,4 +1,4 @@
-"""What `leaderboard-v2` ranks cannot be won by decoding its environments."""
+"""What `leaderboard-v2` and `rl-v2` rank cannot be won by decoding their environments."""
 
 import pickle
 
@@ -13,6 +13,7 @@ from tests.support import make
 
 CASES = load_suite("leaderboard-v2").cases
 RANKED = [case for case in CASES if case.ranked != "never"]
+TRAINED = load_suite("rl-v2").cases
 
 
 def each(cases):
@@ -24,7 +25,7 @@ def at_end(case, end):
     return gym.make(case.env, **case.arguments, **drawn)
 
 
-@each(RANKED)
+@each(RANKED + TRAINED)
 def test_two_costs_with_the_same_expert_decisions_give_the_same_instances(case):
     assert leak(at_end(case, 1)) is None
 
@@ -61,8 +62,9 @@ def test_the_task_is_the_same_whatever_noise_is_drawn(case):
     assert low == high
 
 
-def test_no_two_cases_share_a_seed_so_no_cost_can_be_remembered():
-    seeds = [seed for case in CASES for seed in case.seeds]
+@pytest.mark.parametrize("cases", [CASES, TRAINED], ids=["leaderboard-v2", "rl-v2"])
+def test_no_two_cases_share_a_seed_so_no_cost_can_be_remembered(cases):
+    seeds = [seed for case in cases for seed in case.seeds]
     assert len(set(seeds)) == len(seeds)
     assert max(seeds) < 1_000_000, "agents are tuned on the seeds from there on"
 
