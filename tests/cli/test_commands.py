@@ -28,7 +28,14 @@ def test_list_names_every_environment_agent_and_suite(cio):
     listed = json.loads(cio("list --json")[1])
     assert list(listed["environments"]) == list(ENTRY_POINTS)
     assert list(listed["agents"]) == list(installed_agents())
-    assert set(listed["suites"]) == {"leaderboard", "leaderboard-v2", "paper", "quick", "rl"}
+    assert set(listed["suites"]) == {
+        "leaderboard",
+        "leaderboard-v2",
+        "paper",
+        "quick",
+        "rl",
+        "rl-v2",
+    }
     assert listed["uses"]["ogd"] == "gaps"
     assert "cio/AdaptiveAdversary-v0" in cio("list")[1]
 
