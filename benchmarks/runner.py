@@ -1,10 +1,15 @@
 """What the bench's machinery costs, in seconds for whole commands. It needs Linux.
 
-Usage: runner.py [BENCH_FOLDER]. Alone it times `cio bench paper`; with a folder, its report.
+Usage:
+    runner.py                 `cio bench paper`, beside a bare loop
+    runner.py entrant         ranking a cheap agent on `leaderboard-v2`, beside its own runs
+    runner.py report RELEASE  `cio report` on all of `leaderboard-v2`, beside another checkout's
+    runner.py BENCH_FOLDER    that folder's report, beside one with ten times the runs
 """
 
 import json
 import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -13,9 +18,11 @@ from functools import partial
 from pathlib import Path
 from timeit import timeit
 
+import pandas as pd
 from _common import row, side_by_side, table
+from ship import unpack
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent
 CIO = [sys.executable, "-c", "from cio_gym.cli import main; main()"]
 
 # The runs of `cio bench paper`, with no workers, store, statistics or figures.
@@ -31,8 +38,34 @@ for case in suite.cases:
 """
 
 
-def run(*command):
-    subprocess.run([*map(str, command)], check=True, capture_output=True, cwd=HERE)
+# A perceptron, as a user would write it.
+ENTRANT = """
+import numpy as np
+import cio_gym
+
+class Mine(cio_gym.Agent):
+    def __init__(self, task, seed=None):
+        super().__init__(task, seed)
+        self.cost = self.rng.normal(size=task.dim)
+
+    def act(self, observation):
+        return self.cost
+
+    def update(self, observation, action, reward, next_observation):
+        gap = next_observation["feature_gap"]
+        if gap.any():
+            self.cost = self.cost + 0.1 * gap / np.linalg.norm(gap)
+"""
+
+
+def run(*command, checkout=None):
+    """Returns the CPU seconds of the command and of its children."""
+    path = {"PYTHONPATH": f"{checkout}{os.pathsep}{checkout / 'agents'}"} if checkout else {}
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    words, variables = [*map(str, command)], os.environ | path
+    subprocess.run(words, check=True, capture_output=True, cwd=HERE, env=variables)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def enlarged(source, target, factor):
@@ -86,9 +119,35 @@ def report(source, scratch):
     row(*times, times[1] / times[0])
 
 
+def entrant(scratch):
+    """A run's own time is by the wall clock, so this needs an idle machine."""
+    (scratch / "mine.py").write_text(ENTRANT)
+    bench = [*CIO, "bench", "leaderboard-v2", "--agent", f"{scratch}/mine.py:Mine", "--jobs=1"]
+    run(*bench, "--seeds=1", "--out", scratch / "first")  # Compiles the kernels.
+    whole = run(*bench, "--out", scratch / "out")
+    assert "shipped" in json.loads((scratch / "out/bench.json").read_text())
+    own = float(pd.read_csv(scratch / "out/runs.csv")["seconds"].sum())
+    table("its own runs", "the command, CPU", "ratio")
+    row(own, whole, whole / own)
+
+
+def beside_release(checkout, scratch):
+    folder = unpack("leaderboard-v2", scratch / "full")
+    theirs, ours = (run(*CIO, "report", folder, checkout=at) for at in (checkout, HERE.parent))
+    table("the other checkout, CPU", "this one, CPU", "speed-up")
+    row(theirs, ours, theirs / ours)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        if len(sys.argv) > 1:
-            report(Path(sys.argv[1]).resolve(), Path(scratch))
-        else:
-            paper(Path(scratch))
+        match sys.argv[1:]:
+            case []:
+                paper(Path(scratch))
+            case ["entrant"]:
+                entrant(Path(scratch))
+            case ["report", checkout]:
+                beside_release(Path(checkout).resolve(), Path(scratch))
+            case [folder]:
+                report(Path(folder).resolve(), Path(scratch))
+            case _:
+                sys.exit(__doc__)

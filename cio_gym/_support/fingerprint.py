@@ -52,6 +52,33 @@ def named_digest(name: str) -> str:
     )
 
 
+def syntax_digest(thing: Any) -> str:
+    """Covers the files of a class or function, but not their comments, docstrings or layout."""
+    files = code_files(thing, sys.modules.get(thing.__module__))
+    return digest([thing.__qualname__, sorted(_syntax(path.read_bytes()) for path in files)])
+
+
+@lru_cache(maxsize=256)
+def _syntax(source: bytes) -> str:
+    return digest(_tree(ast.parse(source)))
+
+
+def _tree(node: Any) -> Any:
+    """As JSON. Unlike `ast.dump`, it leaves out the empty parts in which Pythons differ."""
+    if isinstance(node, list):
+        return [_tree(part) for part in node if not _is_docstring(part)]
+    if isinstance(node, ast.JoinedStr):
+        return ["f", _tree([part for part in node.values if getattr(part, "value", None) != ""])]
+    if not isinstance(node, ast.AST):
+        return repr(node)
+    fields = {name: _tree(part) for name, part in ast.iter_fields(node) if part not in (None, [])}
+    return [type(node).__name__, fields]
+
+
+def _is_docstring(node: Any) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
 def code_files(*things: Any) -> set[Path]:
     """The files of modules and of their local imports, and of classes and their bases."""
     files = set()

@@ -8,18 +8,19 @@ from rich.text import Text
 
 from cio_gym._support.table_formats import cells, heading, is_numeric
 from cio_gym.cli._output import out
-from cio_gym.evaluation.bench.results import Results
-from cio_gym.evaluation.reporting.statistics import Statistics
+from cio_gym.evaluation.bench.results import SHIPPED, Results
+from cio_gym.evaluation.reporting.statistics import LEAK, Statistics, for_reading, notes
 
 # A table that goes to a file or a pipe is not squeezed to the width of a screen.
 PIPE_WIDTH = 200
 
 # With more cases than this, a table for each is left to the report.
 CASES_SHOWN = 8
-CASE_COLUMNS = "rank agent uses mean low high median worst to_limit match overlap warning status"
+CASE_COLUMNS = "rank agent uses origin mean low high solves_per_round median worst to_limit match"
+CASE_COLUMNS += " overlap warning status"
 
 # The report has these too, and a screen has no room for them.
-LEFT_OUT = ["seed_low", "seed_high", "leader_low", "leader_high"]
+LEFT_OUT = ["seed_low", "seed_high", "leader_low", "leader_high", "shipped_us"]
 
 NOTES = {
     "uses": "uses: gaps from its own decision alone, or all the cuts that the expert's implies",
@@ -34,10 +35,12 @@ def print_standings(results: Results) -> None:
     for statistics in Statistics.of_each_kind(results):
         cases = statistics.cases().query("status != 'not run'")
         cases = cases.assign(status=cases["status"].replace("ok", ""))
+        cases["warning"] = [text.replace(LEAK, "").strip(", ") for text in cases["warning"]]
         unranked = {case for members in statistics.unranked.values() for case in members}
+        leaking = {case["name"] for case in statistics.members if case["leaks"]}
         for case, rows in cases.groupby("case", sort=False):
             if len(statistics.members) <= CASES_SHOWN or case in unranked:
-                name = f"{case}, not ranked" if case in unranked else case
+                name = case + ", not ranked" * (case in unranked) + f", {LEAK}" * (case in leaking)
                 title = f"{name}: cumulative {statistics.loss}, with a 95% interval"
                 print_table(title, rows.filter(CASE_COLUMNS.split()))
         for track, members in statistics.tracks.items():
@@ -49,18 +52,26 @@ def print_standings(results: Results) -> None:
             for column, note in NOTES.items():
                 if column in overall and overall[column].notna().any():
                     out.print(note)
+    for note in notes(results):
+        out.print(f"* {note}" if note == results.shipped else f"note: {note}")
 
 
 def _print_ranking(title: str, frame: Any) -> None:
     """Agents with no rank have other columns, and one table of both would not fit a screen."""
-    frame, ranked = frame.drop(columns=LEFT_OUT, errors="ignore"), frame["rank"].notna()
+    frame, ranked = (
+        for_reading(frame).drop(columns=LEFT_OUT, errors="ignore"),
+        frame["rank"].notna(),
+    )
     print_table(title, frame[ranked].drop(columns="cases"))
     if not ranked.all():
-        rest = frame[~ranked].drop(columns=["agent_us", "heavy_tails", "solves_per_round"])
+        rest = frame[~ranked].drop(columns=["agent_us", "heavy_tails"])
         print_table("Not ranked, with figures for their own cases only", rest)
 
 
 def print_table(title: str, frame: Any) -> None:
+    if "origin" in frame:
+        marks = [" *" * (SHIPPED in origin) for origin in frame["origin"]]
+        frame = frame.assign(agent=frame["agent"] + marks).drop(columns="origin")
     rows = cells(frame)
     used = [index for index in range(frame.shape[1]) if any(row[index] for row in rows)]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)

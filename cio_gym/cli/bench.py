@@ -1,7 +1,6 @@
 """`cio bench` and `cio report`."""
 
 import re
-from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -31,7 +30,10 @@ def bench(
         typer.Option("--agent", help=f"Run this in place of the suite's agents. {AGENT_HELP}"),
     ] = None,
     baselines: Annotated[
-        bool, typer.Option("--baselines", help="Run the suite's agents as well.")
+        bool,
+        typer.Option(
+            "--baselines", help="Play the suite's agents too, and use no shipped results."
+        ),
     ] = False,
     seeds: Annotated[int | None, typer.Option(help="Seeds per case.")] = None,
     seed_offset: Annotated[int, typer.Option(help="The first seed.")] = 0,
@@ -68,10 +70,9 @@ def bench(
         out.print(f"\n{counts['ran']:,} runs made, {counts['reused']:,} reused.")
         out.print(f"Wrote {', '.join(map(str, files))}", soft_wrap=True)
         out.print(f"For the full page: cio report {folder}", soft_wrap=True)
-    reasons = Counter((job.spec.name, run["status"], run["reason"]) for job, run in plan.problems)
-    for (agent, status, reason), count in reasons.items():
-        err.print(f"{agent}: {count} {status}: {reason}")
-    if _explain_gaps(plan, results) or reasons:
+    for failure in plan.failures():
+        err.print(failure)
+    if _explain_gaps(plan, results) or plan.problems:
         raise typer.Exit(1)
 
 
@@ -92,8 +93,7 @@ def report(
 ) -> None:
     """Write a bench's HTML page, its tables in Markdown, CSV and LaTeX, and PDF figures."""
     from cio_gym.evaluation.reporting.markdown import summary
-    from cio_gym.evaluation.reporting.report import report as write_report
-    from cio_gym.evaluation.reporting.report import results_to_report
+    from cio_gym.evaluation.reporting.report import results_to_report, write_report
 
     if markdown and as_json:
         raise ValueError("give --markdown or --json, not both")
@@ -104,7 +104,7 @@ def report(
         return typer.echo(summary(results, focus), nl=False)
     if results.mixture:
         err.print(f"note: {results.mixture}")
-    files = [write_report(folder), folder / "tables", folder / "figures"]
+    files = [write_report(results), folder / "tables", folder / "figures"]
     if as_json:
         print_json(_summary(results) | {"files": files})
     else:
@@ -112,10 +112,16 @@ def report(
 
 
 def _summary(results: "Results") -> dict[str, Any]:
-    from cio_gym.evaluation.reporting.statistics import Statistics
+    from cio_gym.evaluation.reporting.statistics import Statistics, notes
 
     summary = {"suite": results.manifest["suite"], "folder": results.folder}
-    summary |= {"mixture": results.mixture, "standings": [], "cases": [], "tracks": {}}
+    summary |= {
+        "mixture": results.mixture,
+        "notes": notes(results),
+        "standings": [],
+        "cases": [],
+        "tracks": {},
+    }
     for statistics in Statistics.of_each_kind(results):
         prefix = "log_" * statistics.logs
         summary[f"{prefix}standings"] = statistics.standings().to_dict("records")
@@ -130,16 +136,16 @@ def _summary(results: "Results") -> dict[str, Any]:
 def _explain_gaps(plan: "Plan", results: "Results") -> bool:
     """Say why an agent that was asked for skipped a case. True if a saved policy played none."""
     wasted = False
-    for spec in plan.chosen:
+    for spec in {spec.entry: spec for spec in plan.chosen}.values():
         cases = plan.entrants[spec.name]
         if lacking := [case for case in results.cells if case not in cases]:
-            err.print(f"{spec.name}: no file for {', '.join(lacking)}")
+            err.print(f"{spec.entry}: no file for {', '.join(lacking)}")
         refused: dict[str, list[str]] = {}
         for case in cases:
-            cell = results.cells[case].get(spec.name)
+            cell = results.cells[case].get(spec.entry)
             if cell is not None and cell.status == "unsupported":
                 refused.setdefault(cell.reason, []).append(case)
         for reason, names in refused.items():
-            err.print(f"{spec.name}: unsupported on {', '.join(names)}: {reason}")
+            err.print(f"{spec.entry}: unsupported on {', '.join(names)}: {reason}")
         wasted |= spec.source.endswith(".zip") and sum(map(len, refused.values())) == len(cases)
     return wasted

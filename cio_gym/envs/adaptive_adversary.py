@@ -79,6 +79,10 @@ class AdaptiveAdversaryEnv(InverseEnv):
             **options,
         )
 
+    @property
+    def gives_cost_away(self) -> bool:
+        return self._strategy in ("tight", "stalling", "veiled")
+
     def _draw_cost(self, rng: np.random.Generator) -> Array:
         dim = self.task.dim
         self._delta = np.zeros(dim)

@@ -51,6 +51,10 @@ class GreedyTrapEnv(InverseEnv):
             **options,
         )
 
+    @property
+    def gives_cost_away(self) -> bool:
+        return True
+
     def _draw_cost(self, rng: np.random.Generator) -> Array:
         return np.array([math.cos(self._aperture), math.sin(self._aperture), 0.0])
 

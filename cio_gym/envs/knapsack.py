@@ -72,8 +72,8 @@ class KnapsackEnv(StochasticEnv):
         return draw_market(rng, draw_utilities(rng, count, self.task.dim))
 
     @property
-    def _limit_known(self) -> bool:
-        return self._prices == "independent" and super()._limit_known
+    def gives_cost_away(self) -> bool:
+        return self._prices != "independent"
 
     def _draw_start(self, rng: np.random.Generator) -> Observation:
         if self._prices == "independent":

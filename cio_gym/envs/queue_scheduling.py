@@ -73,6 +73,11 @@ class QueueSchedulingEnv(StochasticEnv):
             **options,
         )
 
+    @property
+    def gives_cost_away(self) -> bool:
+        """With an imperfect expert, the queues show the optimum that it missed."""
+        return self._referee.expert is not None
+
     def draw_rounds(self, rng: np.random.Generator, count: int) -> Observation:
         return {"arrivals": rng.poisson(self._rate, (count, self._count)).astype(float)}
 

@@ -27,6 +27,7 @@ def write_folder(folder, regrets, tracks=None, anchors=None, ranked=None):
         {"name": n, "source": n, "parameters": {}, "key": f"a{i}"} for i, n in enumerate(agents)
     ]
     manifest = {"format": 1, "suite": "made", "version": 1, "commands": ["cio bench made"]}
+    manifest["statistics"] = 2
     if anchors:
         manifest |= {"format": 2, "score": "anchored"}
     (folder / "bench.json").write_text(json.dumps(manifest | {"cases": cases, "agents": listed}))

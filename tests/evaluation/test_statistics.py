@@ -35,7 +35,7 @@ def test_pairing_finds_a_small_steady_gap_and_shows_noise_and_equality_as_ties(t
     agents = {"a": base, "twin": base, "noisy": base[::-1] + 0.01, "behind": base * 1.02}
     write_folder(tmp_path, {"case": agents})
     ranks = cio_gym.standings(tmp_path).set_index("agent")["rank"].to_dict()
-    assert ranks == {"a": 1, "twin": 1, "noisy": 1, "behind": 3}
+    assert ranks == {"a": 1, "twin": 1, "noisy": 1, "behind": 4}
 
 
 def test_the_score_ignores_each_cases_units_and_is_not_clipped(tmp_path):

@@ -198,6 +198,11 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         return draw(self._rendered_rounds)
 
     @property
+    def gives_cost_away(self) -> bool:
+        """Whether an agent could learn of the cost from the instances, and ignore the expert."""
+        return False
+
+    @property
     def _limit_known(self) -> bool:
         """Whether no agent can expect less regret than the posterior mean of `sample_costs`."""
         return False

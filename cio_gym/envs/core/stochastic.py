@@ -171,7 +171,7 @@ class StochasticEnv(InverseEnv):
     @property
     def _limit_known(self) -> bool:
         declared = self.task.sample_costs is not None and self._fixed_cost is None
-        return declared and self._referee.expert is None
+        return declared and self._referee.expert is None and not self.gives_cost_away
 
     @property
     def _batch_rules(self) -> Rules:

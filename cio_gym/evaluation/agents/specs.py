@@ -36,6 +36,7 @@ class AgentSpec:
         written: The source and the parameters as the user wrote them, before files were found.
         uses: What it declares that it learns from.
         pickled: Carries a class that has no name to load it by.
+        member_of: The entry's name and this agent's training seed, if it is one of several.
     """
 
     name: str
@@ -46,6 +47,7 @@ class AgentSpec:
     written: tuple[str, dict[str, Any]]
     uses: str
     pickled: bytes | None = None
+    member_of: tuple[str, str] | None = None
 
     @classmethod
     def create(
@@ -60,7 +62,7 @@ class AgentSpec:
 
         Files are looked for in `folder` first, and `case` is what `{case}` stands for.
         """
-        label, *written = _as_written(agent, parameters or {})
+        label, *written = as_written(agent, parameters or {})
         source, found = located(written, folder, case)
         factory = agent if callable(agent) else find_agent(source)
         data, own = pickled(agent) if callable(agent) else (None, _code_digest(source, factory))
@@ -81,6 +83,11 @@ class AgentSpec:
             return None
         parts = [_code_digest(self.source, factory), settings_digest(self.parameters, False)]
         return factory if digest(parts) == self.code else None
+
+    @property
+    def entry(self) -> str:
+        """The name under which it is ranked."""
+        return self.member_of[0] if self.member_of else self.name
 
     @property
     def built_in(self) -> bool:
@@ -104,7 +111,7 @@ def specs_by_case(
     folder: Path | None = None,
 ) -> dict[str, AgentSpec]:
     """The agent on each case. If it names a file per case, one that lacks its file is left out."""
-    patterns = [text for text in texts([*_as_written(agent, parameters or {})[1:]]) if CASE in text]
+    patterns = [text for text in texts([*as_written(agent, parameters or {})[1:]]) if CASE in text]
     if not patterns:
         return dict.fromkeys(cases, AgentSpec.create(agent, parameters, name, folder))
     present = [{case for case in cases if exists(located(p, folder, case))} for p in patterns]
@@ -114,7 +121,7 @@ def specs_by_case(
     return {case: AgentSpec.create(agent, parameters, name, folder, case) for case in served}
 
 
-def _as_written(agent: object, parameters: dict[str, Any]) -> tuple[str, str, dict[str, Any]]:
+def as_written(agent: object, parameters: dict[str, Any]) -> tuple[str, str, dict[str, Any]]:
     """The agent's name, unless it is given another, its source and all its parameters."""
     if isinstance(agent, str) and agent.strip():
         label, source, typed = split_spec(agent)

@@ -29,6 +29,7 @@ class Case:
         written: The arguments as the suite has them, before their files were found.
         log: Whether it has no true cost, and is scored by misses and overlap.
         limit: Whether no agent can expect less regret on it than `posterior-mean`.
+        leaks: Whether an agent could read its cost from its instances.
         draw: The ranges of the arguments that each seed draws.
         ranked: "overall"; "apart", in its own track alone; or "never".
         registration: That of an environment which is not built in.
@@ -43,6 +44,7 @@ class Case:
     written: dict[str, Any]
     log: bool
     limit: bool
+    leaks: bool
     draw: Ranges
     ranked: str
     registration: Registration | None

@@ -5,7 +5,9 @@ import os
 import shlex
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +15,9 @@ from typing import TYPE_CHECKING, Any
 from cio_gym._support.arguments import integer, number
 from cio_gym._support.progress import counted, progress
 from cio_gym.agent import UnsupportedTask
+from cio_gym.evaluation.agents.entries import members, with_parameters
 from cio_gym.evaluation.agents.lookup import make_agent
-from cio_gym.evaluation.agents.specs import AgentSpec, specs_by_case, spelled
+from cio_gym.evaluation.agents.specs import AgentSpec, spelled
 from cio_gym.evaluation.bench.backends import run_locally
 from cio_gym.evaluation.bench.cases import Case
 from cio_gym.evaluation.bench.cluster import run_on_dask
@@ -45,14 +48,18 @@ def bench(
     scheduler: Any = None,
     retry_failed: bool = False,
 ) -> "pd.DataFrame":
-    """`cio bench` from Python. Returns a row per run, as in `runs.csv`; check its `status`.
+    """`cio bench` from Python. Returns a row for each run that was played, as in `runs.csv`.
+
+    It warns if runs failed. Their `status` and `reason` say more.
 
     Args:
         suite: The name of a shipped suite, or the path of a TOML file.
         agents: Each is a name as on the command line, a class, or either in a pair with a dict of
-            parameters. A dict of them gives each a name. By default they are the suite's own.
+            parameters. A dict of them gives each a name, and there a list of agents is several
+            training seeds of one method. By default they are the suite's own.
         out: The bench folder. Without one, nothing is kept.
-        baselines: Run the suite's own agents as well as `agents`.
+        baselines: Run the suite's own agents as well as `agents`. Otherwise the folder's standings
+            take their shipped results, where the suite has some.
         seeds: How many seeds each case has, in place of the suite's number.
         seed_offset: The first seed.
         jobs: The number of worker processes; by default, one per core.
@@ -63,7 +70,11 @@ def bench(
     plan = Plan(suite, agents, baselines, seeds, seed_offset, timeout)
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
-        return plan.run(Path(folder), jobs, scheduler, retry_failed).runs
+        plan.borrows &= out is not None
+        runs = plan.run(Path(folder), jobs, scheduler, retry_failed).runs
+    for failure in plan.failures():
+        print(f"warning: {failure}", file=sys.stderr)
+    return runs
 
 
 class Plan:
@@ -81,7 +92,8 @@ class Plan:
         timeout = None if timeout is None else number("timeout", timeout, above=0)
         self.suite = load_suite(source, seeds, seed_offset)
         chosen = _specs(agents, [case.name for case in self.suite.cases])
-        own = self.suite.lineup if baselines or not chosen else {}
+        self.borrows = bool(chosen) and not baselines
+        own = {} if self.borrows else self.suite.lineup
         pairs = [
             (case, spec)
             for case in self.suite.cases
@@ -97,7 +109,7 @@ class Plan:
         self.problems: list[tuple[Job, Record]] = []
 
         words = ["cio", "bench", str(source), "--out", "DIR"]
-        words += [word for spec in self.chosen for word in ("--agent", _as_typed(spec))]
+        words += [word for text in _as_typed(self.chosen) for word in ("--agent", text)]
         words += ["--baselines"] * (baselines and bool(chosen))
         for flag, value in (("seeds", seeds), ("seed-offset", seed_offset), ("timeout", timeout)):
             words += [f"--{flag}", str(value)] * bool(value)
@@ -116,7 +128,7 @@ class Plan:
         workers = _cores() if workers is None else integer("jobs", workers, 1)
         store = Store(folder)
         with store.locked(notify):
-            store.enrol(self.suite, self.entrants, self.command, notify)
+            store.enrol(self.suite, self.entrants, self.command, notify, self.borrows)
             if (folder / "runs.csv").exists():
                 _tabulate(store)  # Even if this command is killed, no outdated row stays in it.
             self.pending = []
@@ -143,6 +155,13 @@ class Plan:
             notify(f"note: {results.mixture}")
         return results
 
+    def failures(self) -> list[str]:
+        """A line for each agent and reason, on the runs that were asked for and have no result."""
+        reasons = Counter((job.spec.name, r["status"], r["reason"]) for job, r in self.problems)
+        return [
+            f"{agent}: {n} {status}: {reason}" for (agent, status, reason), n in reasons.items()
+        ]
+
 
 def _tabulate(store: Store) -> "Results":
     # pandas loads slowly, so a first bench starts its runs before it does.
@@ -166,13 +185,9 @@ def _specs(agents: Agents, cases: list[str]) -> list[dict[str, AgentSpec]]:
     if isinstance(agents, str) or callable(agents):
         agents = [agents]
     named = agents.items() if isinstance(agents, Mapping) else ((None, agent) for agent in agents)
-    specs = []
-    for name, agent in named:
-        if isinstance(agent, tuple) and len(agent) == 2 and isinstance(agent[1], Mapping):
-            specs.append(specs_by_case(cases, agent[0], dict(agent[1]), name))
-        else:
-            specs.append(specs_by_case(cases, agent, None, name))
-    return specs
+    return [
+        specs for name, agent in named for specs in members(cases, *with_parameters(agent), name)
+    ]
 
 
 def _entrants(pairs: list[tuple[Case, AgentSpec]], suite: str) -> Entrants:
@@ -183,6 +198,9 @@ def _entrants(pairs: list[tuple[Case, AgentSpec]], suite: str) -> Entrants:
     for case, spec in pairs:
         if entrants.setdefault(spec.name, {}).setdefault(case.name, spec).key != spec.key:
             raise ValueError(f"two different agents are named {spec.name!r}: write NAME=AGENT")
+    plain = {spec.name for _, spec in pairs if not spec.member_of}
+    if both := plain & {spec.entry for _, spec in pairs if spec.member_of}:
+        raise ValueError(f"two different agents are named {min(both)!r}: write NAME=AGENT")
     for case, spec in {spec.key: (case, spec) for case, spec in reversed(pairs)}.values():
         _try_parameters(spec, case)
     return entrants
@@ -196,6 +214,11 @@ def _try_parameters(spec: AgentSpec, case: Case) -> None:
             make_agent(spec.source, task, **spec.parameters)
 
 
-def _as_typed(spec: AgentSpec) -> str:
-    text = spelled(*spec.written)
-    return text if text == spec.name else f"{spec.name}={text}"
+def _as_typed(specs: list[AgentSpec]) -> Iterator[str]:
+    """What follows `--agent`, for each entry."""
+    for name, group in groupby(specs, lambda spec: spec.entry):
+        first, *others = group
+        text = spelled(*first.written)
+        if first.member_of:
+            text = f"[{', '.join(spelled(*spec.written) for spec in (first, *others))}]"
+        yield text if text == name else f"{name}={text}"

@@ -3,6 +3,7 @@
 Each run is a file named by the keys of its case and agent, and is never changed by later runs of
 others. `bench.json` says which keys the names stand for now, so results of an edited case or agent
 stay on disk but out of every table. The manifest that listed them is kept under `earlier/`.
+The shipped results that a bench used are copied into `shipped/`, so no upgrade changes its report.
 """
 
 import json
@@ -15,8 +16,19 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from cio_gym._support.files import write_atomically
-from cio_gym.evaluation.bench.manifest import Entrants, Manifest, displaced, extended, migrated
+from cio_gym.evaluation.agents.specs import AgentSpec
+from cio_gym.evaluation.bench.cases import Case
+from cio_gym.evaluation.bench.manifest import (
+    Entrants,
+    Manifest,
+    agent_on,
+    described,
+    displaced,
+    extended,
+    migrated,
+)
 from cio_gym.evaluation.bench.runs import FORMAT, Job, Record
+from cio_gym.evaluation.bench.shipped import SUFFIX, Shipped, borrow, content_name
 from cio_gym.evaluation.bench.suites import Suite
 
 MANIFEST = "bench.json"
@@ -59,9 +71,17 @@ class Store:
         return migrated(manifest)
 
     def enrol(
-        self, suite: Suite, agents: Entrants, command: str, notify: Callable[[str], object]
+        self,
+        suite: Suite,
+        agents: Entrants,
+        command: str,
+        notify: Callable[[str], object],
+        borrows: bool = False,
     ) -> None:
-        """Make these the current cases, and add these agents to those already here."""
+        """Make these the current cases, and add these agents to those already here.
+
+        If it `borrows`, shipped results stand in for the suite's own agents that are not played.
+        """
         earlier: Manifest = {"cases": [], "agents": [], "commands": []}
         if (self.folder / MANIFEST).exists():
             earlier = self.manifest()
@@ -79,13 +99,56 @@ class Store:
             raise ValueError(
                 f"{self.folder} has a runs.csv that no bench wrote: choose another folder"
             )
-        manifest = extended(earlier, suite, agents, command)
-        if changed := displaced(earlier, manifest, self._has_runs):
+        shipped = Shipped.of(suite.name)
+        manifest = extended(earlier, suite, agents, command, shipped.anchors)
+        changed = displaced(earlier, manifest, self._has_runs)
+        if borrows:
+            manifest |= self._borrow(shipped, suite, agents, manifest, notify)
+        if "shipped" in earlier and earlier["shipped"]["edition"] != shipped.edition:
+            changed.append("the shipped results")
+        if changed:
             notify(
                 f"changed since they ran: {', '.join(changed)}. Old and new runs are never mixed; "
                 f"for the standings as they were: cio report {self._set_aside(earlier)}"
             )
         _write(self.folder, manifest)
+
+    def shipped(self, manifest: Manifest) -> Shipped:
+        """The folder's copy of the shipped results that it uses."""
+        if "shipped" not in manifest:
+            return Shipped()
+        try:
+            return Shipped.read(self._runs.parent / manifest["shipped"]["file"])
+        except ValueError as error:
+            raise ValueError(f"{error}. Run the folder's `cio bench` command again") from error
+
+    def _borrow(
+        self,
+        shipped: Shipped,
+        suite: Suite,
+        agents: Entrants,
+        manifest: Manifest,
+        notify: Callable[[str], object],
+    ) -> Manifest:
+        """Copy the shipped results that apply, and return what the manifest says of them."""
+        listed = {agent["name"]: agent for agent in manifest["agents"]}
+
+        def is_played(case: Case, spec: AgentSpec) -> bool:
+            if spec.name not in listed or agent_on(listed[spec.name], case.name)["key"] != spec.key:
+                return False
+            stored = (self._path(case.key, spec.key, seed).exists() for seed in case.seeds)
+            return spec.name in agents or all(stored)
+
+        borrowed = borrow(shipped, suite, is_played)
+        for note in borrowed.notes:
+            notify(f"note: {note}")
+        if not borrowed.agents:
+            return {}
+        content = borrowed.results.packed()
+        file = f"shipped/{content_name(content)}{SUFFIX}"
+        write_atomically(self.folder / file, content, parents=True)
+        used = [described(name, specs) for name, specs in borrowed.agents.items()]
+        return {"shipped": {"file": file, "edition": shipped.edition, "agents": used}}
 
     def load(self, case_key: str, agent_key: str, seed: int) -> Record | None:
         """The stored run, or None if there is none. A damaged file counts as none."""

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from cio_gym._support.arguments import integer, one_of
+from cio_gym.evaluation.agents.entries import members
 from cio_gym.evaluation.agents.file_names import located
 from cio_gym.evaluation.agents.settings import checked_name, plain
-from cio_gym.evaluation.agents.specs import AgentSpec, specs_by_case
+from cio_gym.evaluation.agents.specs import AgentSpec
 from cio_gym.evaluation.bench.cases import Case, case_key, registration_of
 from cio_gym.evaluation.bench.draws import checked_ranges
 from cio_gym.evaluation.playing.environments import full_id, make_env, nature
@@ -148,6 +149,7 @@ def _case(entry: dict[str, Any], seeds: range, ranked: dict[str, str], folder: P
         written=written,
         log="regret" not in env.reset(seed=0)[1],
         limit=all(nature(end)._limit_known for end in envs),  # noqa: SLF001
+        leaks=any(nature(end).gives_cost_away for end in envs),
         draw=draw,
         ranked=ranked.get(track, "overall"),
         registration=registration,
@@ -161,12 +163,12 @@ def _enter(lineup: dict[str, list[AgentSpec]], entries: object, folder: Path) ->
     for entry in entries:
         table = {"agent": entry} if isinstance(entry, str) else entry
         _allow(table, "agent", "name", "parameters")
-        if not isinstance(agent := table.get("agent"), str):
+        if not isinstance(agent := table.get("agent"), str | list):
             raise ValueError(f'an agent\'s table needs its name, such as agent = "ogd": {table}')
         parameters = _settings("parameters", table.get("parameters", {}))
-        specs = specs_by_case(list(lineup), agent, parameters, table.get("name"), folder)
-        for case, spec in specs.items():
-            lineup[case].append(spec)
+        for specs in members(list(lineup), agent, parameters, table.get("name"), folder):
+            for case, spec in specs.items():
+                lineup[case].append(spec)
 
 
 def _settings(what: str, table: object) -> dict[str, Any]:

@@ -1,169 +1,273 @@
-"""Regret curves, and regret against time."""
+"""Regret curves, and regret against time.
+
+Making axes and laying them out costs matplotlib far more than drawing curves does. So every case
+is drawn on the same axes, with fixed margins, and a sheet of cases is pasted together from pixels.
+"""
 
 import io
 import math
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from PIL import Image
 
 from cio_gym._support.plotting import PALETTE, style
-from cio_gym.evaluation.bench.results import Results
+from cio_gym.evaluation.bench.results import SHIPPED, Results
 
 # Three dashes and eight colours give 24 looks, and curves that coincide both stay visible.
 DASHES = ("solid", "dashed", "dashdot")
 MARKERS = "os^"
 
+# Among shipped curves, those that were played here are drawn thicker.
+LINE_WIDTH, OWN_LINE_WIDTH = 1.4, 2.4
+
 # On a linear scale, a curve this many times the median one runs off the top, so the rest show.
 OFF_THE_CHART = 6
 
-PANEL_INCHES = (3.9, 3.0)
+# In inches: a panel, its margins at the left, bottom, right and top, and the legend beside it.
+PANEL, MARGINS = (3.9, 3.0), (0.75, 0.48, 0.2, 0.42)
+LEGEND_WIDTH, LEGEND_LINE = 2.3, 0.19
+
+_GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": (0, (1, 2)), "linewidth": 1}
 
 
 class Figures:
     """Draws a bench's figures, with one look for each agent across them all."""
 
     def __init__(self, results: Results) -> None:
-        self._results = results
-        self._looks = {
-            agent["name"]: {
+        self._results, self._panels = results, dict[bool, _Panel]()
+        origins = {name: results.origin(name, list(results.cells)) for name in results.entries}
+        self._labels = {
+            name: _fitted(
+                name if SHIPPED not in origin or origin in name else f"{name}, {origin}", 28
+            )
+            for name, origin in origins.items()
+        }
+        self._looks: dict[str, dict[str, Any]] = {
+            name: {
                 "color": PALETTE[index % len(PALETTE)],
                 "linestyle": DASHES[index % len(DASHES)],
+                "linewidth": OWN_LINE_WIDTH
+                if results.shipped and origin != SHIPPED
+                else LINE_WIDTH,
             }
-            for index, agent in enumerate(results.agents)
+            for index, (name, origin) in enumerate(origins.items())
         }
 
-    def curves(self, cases: list[str], log: bool, *formats: str) -> list[bytes]:
-        """Mean regret or misses so far, in a band of one standard deviation, a panel per case."""
+    def curves(self, case: str, log: bool, *formats: str) -> list[bytes]:
+        """Mean regret or misses so far, in a band of one standard deviation."""
+        with _drawing():
+            if log not in self._panels:
+                self._panels[log] = _Panel(log)
+            panel, keys = self._panels[log], self._keys([case], log)
+            panel.draw(self._results, case, self._looks)
+            panel.resize(PANEL[0] + LEGEND_WIDTH, max(PANEL[1], _height(keys)))
+            legend = _legend(panel.figure, keys, "upper right")
+            files = _saved(panel.figure, formats)
+            legend.remove()
+            return files
 
-        def draw(figure: Figure) -> None:
-            columns = len(cases) if len(cases) <= 3 else 2 if len(cases) == 4 else 3
-            rows = math.ceil(len(cases) / columns)
-            for index, case in enumerate(cases, 1):
-                self._panel(figure.add_subplot(rows, columns, index), case, log)
-            shown = [n for n in self._looks if any(n in self._results.finished(c) for c in cases)]
-            lines = [Line2D([], [], **self._looks[name]) for name in shown]  # type: ignore[arg-type]
-            if log:
-                lines, shown = [*lines, Line2D([], [], **_GUIDE)], [*shown, "slope of sqrt(T)"]
-            height = max(PANEL_INCHES[1] * rows, 0.21 * len(shown))
-            figure.set_size_inches(PANEL_INCHES[0] * columns + 1.8, height)
-            _legend(figure, lines, shown)
-
-        return _render(draw, formats)
+    def sheet(self, log: bool) -> bytes:
+        """A PNG file with the curves of every case."""
+        cases = list(self._results.cells)
+        columns = len(cases) if len(cases) <= 3 else 2 if len(cases) == 4 else 3
+        with _drawing():
+            keys, panel = self._keys(cases, log), _Panel(log)
+            side = Figure((LEGEND_WIDTH, _height(keys)), layout="none")
+            _legend(side, keys, "upper right")
+            legend, (width, height) = _pixels(side), _pixels(panel.figure).size
+            tall = max(height * math.ceil(len(cases) / columns), legend.height)
+            sheet = Image.new("RGB", (width * columns + legend.width, tall), "white")
+            sheet.paste(legend, (width * columns, 0))
+            for index, case in enumerate(cases):
+                panel.draw(self._results, case, self._looks)
+                row, column = divmod(index, columns)
+                sheet.paste(_pixels(panel.figure), (width * column, height * row))
+        sheet.save(file := io.BytesIO(), "png", compress_level=1)
+        return file.getvalue()
 
     def time(self, standings: pd.DataFrame, cases: pd.DataFrame, *formats: str) -> list[bytes]:
         """Each agent's score against the geometric mean of its time per round."""
-
-        def draw(figure: Figure) -> None:
-            axes, points, names = figure.add_subplot(), [], []
-            finished = cases[cases["status"] == "ok"]
-            # Runs of format 1 have only the time that includes the environment's.
-            alone = bool(finished["agent_us"].notna().all())
-            times = finished["agent_us" if alone else "us_per_round"].astype(float)
-            micros = np.exp(np.log(times).groupby(finished["agent"]).mean())
+        finished = cases[cases["status"] == "ok"]
+        own = finished["agent_us"].astype(float).fillna(finished.get("shipped_us", math.nan))
+        # Runs of format 1 have only the time that includes the environment's.
+        alone = bool(own.notna().all())
+        times = own if alone else finished["us_per_round"].astype(float)
+        micros = np.exp(np.log(times).groupby(finished["agent"]).mean())
+        keys = []
+        with _drawing():
+            axes = (figure := Figure()).add_subplot()
             for row in standings[standings["cases"] > 0].itertuples():
                 look, partial = self._looks[row.agent], pd.isna(row.score)
-                points += axes.plot(
+                (point,) = axes.plot(
                     micros[row.agent],
                     row.partial_score if partial else row.score,
                     MARKERS[DASHES.index(look["linestyle"])],
                     color=look["color"],
                     fillstyle="none" if partial else "full",
-                    markersize=7,
+                    markersize=5 * look["linewidth"],
                 )
-                names.append(row.agent)
-            axes.set_xlabel(f"µs per round, {'without' if alone else 'with'} the environment")
+                keys.append((point, self._labels[row.agent]))
+            label = f"µs per round, {'without' if alone else 'with'} the environment"
+            note = "\nShipped times are another machine's" * bool(self._results.shipped)
+            axes.set_xlabel(label + note)
             hollow = standings["score"].isna().any()
             axes.set_ylabel("score (hollow: on its own cases only)" if hollow else "score")
-            if names:
-                _log_log(axes)
-            figure.set_size_inches(7.0, max(3.6, 0.21 * len(names)))
-            _legend(figure, points, names)
+            if keys:
+                axes.set(xscale="log", yscale="log")
+                _log_ticks(axes)
+            figure.set_size_inches(7.0, max(3.6, _height(keys)))
+            _legend(figure, keys, "outside right upper")
+            return _saved(figure, formats)
 
-        return _render(draw, formats)
+    def _keys(self, cases: list[str], log: bool) -> list[tuple[Line2D, str]]:
+        shown = {name for case in cases for name in self._results.finished(case)}
+        keys = [
+            (Line2D([], [], **look), self._labels[name])
+            for name, look in self._looks.items()
+            if name in shown
+        ]
+        return keys + [(Line2D([], [], **_GUIDE), "slope of sqrt(T)")] * log
 
-    def _panel(self, axes: Axes, case: str, log: bool) -> None:
-        loss = "misses" if case in self._results.logs else "regret"
-        axes.set(xlabel="round", ylabel=f"cumulative {loss}")
-        axes.set_title(_fitted(case, 44))
-        cells = self._results.finished(case)
-        means = {name: cell.curves.mean(axis=0) for name, cell in cells.items()}
-        tops = {}
-        for name, cell in cells.items():
+
+class _Panel:
+    """One pair of axes, on which each case replaces the one before."""
+
+    def __init__(self, log: bool) -> None:
+        self.figure, self._log = Figure(layout="none"), log
+        self._axes = axes = self.figure.add_subplot(xlabel="round")
+        self._bands, self._lines = (
+            PolyCollection([], lw=0, alpha=0.13),
+            LineCollection([], zorder=2),
+        )
+        for collection in (self._bands, self._lines):
+            axes.add_collection(collection, autolim=False)
+        (self._guide,) = axes.plot([], [], **_GUIDE)
+        self._note = axes.text(
+            1, 1, "", size="small", ha="right", va="top", transform=axes.transAxes
+        )
+        # With their places given, the labels and the title need no measuring of the ticks.
+        axes.xaxis.set_label_coords(0.5, -0.125)
+        axes.yaxis.set_label_coords(-0.19, 0.5)
+        self._title = axes.set_title("", y=1.0)
+        axes.set(xlim=(1, 2), ylim=(1, 2))
+        if log:
+            axes.set(xscale="log", yscale="log")
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 2.5, 5, 10), integer=True))
+            axes.yaxis.set_major_locator(MaxNLocator(6, steps=(1, 2, 2.5, 5, 10)))
+        self.resize(*PANEL)
+
+    def resize(self, width: float, height: float) -> None:
+        left, bottom, right, top = MARGINS
+        self.figure.set_size_inches(width, height)
+        size = (PANEL[0] - left - right) / width, (height - bottom - top) / height
+        self._axes.set_position((left / width, bottom / height, *size))
+
+    def draw(self, results: Results, case: str, looks: dict[str, dict[str, Any]]) -> None:
+        loss, cells = "misses" if case in results.logs else "regret", results.finished(case)
+        self._axes.set_ylabel(f"cumulative {loss}")
+        self._title.set_text(_fitted(case, 36))
+        means, tops, lines, bands = {}, {}, [], {}
+        # The first agents are the user's, and go on top.
+        for name, cell in reversed(cells.items()):
+            means[name] = mean = cell.curves.mean(axis=0)
             spread = cell.curves.std(axis=0, ddof=min(1, len(cell.curves) - 1))
-            low, high, look = (
-                (means[name] - spread).clip(0),
-                means[name] + spread,
-                self._looks[name],
+            low, high = (
+                np.c_[cell.rounds, edge.clip(0)] for edge in (mean - spread, mean + spread)
             )
-            axes.plot(cell.rounds, means[name], lw=1.4, **look)  # type: ignore[arg-type]
-            axes.fill_between(cell.rounds, low, high, color=look["color"], alpha=0.13, lw=0)
-            tops[name] = float(high[-1])
+            lines.append(np.c_[cell.rounds, mean])
+            if not cell.shipped:  # So that the user's own bands stand out.
+                bands[name] = np.vstack([low, high[::-1]])
+            tops[name] = float(high[-1, 1])
+        self._lines.set_segments(lines)
+        self._bands.set_verts(list(bands.values()))
+        self._bands.set_facecolor([looks[name]["color"] for name in bands])
+        if cells:
+            each = {key: [looks[name][key] for name in means] for key in _GUIDE}
+            # Matplotlib repeats widths and dashes until they are equally many, so start from one.
+            self._lines.set(linewidth=1, linestyle="solid")
+            self._lines.set(**each)
+
+        horizon = max((int(cell.rounds[-1]) for cell in cells.values()), default=1)
+        self._axes.set_xlim(1 if self._log else 0, max(horizon, 2))
+        self._guide.set_data([], [])
+        self._note.set_text("")
         if not any(tops.values()):
-            axes.text(
-                0.5,
-                0.6,
-                f"no {loss}" if cells else "no results",
-                ha="center",
-                transform=axes.transAxes,
-            )
-        elif log:
+            self._note.set_text(f"no {loss}" if cells else "no results")
+            self._axes.set_ylim(0.1 if self._log else 0, 1)
+        elif self._log:
             lowest = min(float(mean[mean > 0].min()) for mean in means.values() if mean.any())
-            ends = np.array([1.0, next(iter(cells.values())).rounds[-1]])
             start = float(np.median([mean[0] for mean in means.values()])) or lowest
-            axes.plot(ends, start * np.sqrt(ends), **_GUIDE)
-            _log_log(axes)
-            axes.set_ylim(max(lowest / 2, 1e-6 * max(tops.values())), 1.5 * max(tops.values()))
+            self._guide.set_data([1, horizon], [start, start * math.sqrt(horizon)])
+            top = max(tops.values())
+            self._axes.set_ylim(max(lowest / 2, 1e-6 * top), 1.5 * top)
         else:
             limit = OFF_THE_CHART * float(np.median([mean[-1] for mean in means.values()]))
-            beyond = [name for name in means if limit and means[name][-1] > limit]
+            beyond = [name for name in cells if limit and means[name][-1] > limit]
             top = max(top for name, top in tops.items() if name not in beyond)
-            axes.set_ylim(0, 1.2 * (top or max(tops.values())))
-            if beyond:
-                note = ", ".join(f"{name} ({means[name][-1]:,.0f})" for name in beyond)
-                where: dict[str, Any] = {"ha": "right", "va": "top", "transform": axes.transAxes}
-                axes.text(1, 1, _fitted(f"off the top: {note}", 50), size="small", **where)
-
-
-_GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": (0, (1, 2)), "linewidth": 1}
+            self._axes.set_ylim(0, 1.2 * (top or max(tops.values())))
+            if note := ", ".join(f"{name} ({means[name][-1]:,.0f})" for name in beyond):
+                self._note.set_text(_fitted(f"off the top: {note}", 50))
+        if self._log:
+            _log_ticks(self._axes)
 
 
 def _fitted(text: str, width: int) -> str:
     return textwrap.fill(text, width, max_lines=2, placeholder="…")
 
 
-def _legend(figure: Figure, handles: list[Line2D], names: list[str]) -> None:
+def _height(keys: list[tuple[Line2D, str]]) -> float:
+    return LEGEND_LINE * (1 + sum(1 + label.count("\n") for _, label in keys))
+
+
+def _legend(figure: Figure, keys: list[tuple[Line2D, str]], place: Any) -> Legend:
     # A leading underscore would hide an entry, so the names go in afterwards.
-    legend = figure.legend(handles, ["name"] * len(names), loc="outside right upper")
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set_text(_fitted(name, 24))
+    legend = figure.legend([line for line, _ in keys], ["name"] * len(keys), loc=place)
+    for text, (_, label) in zip(legend.get_texts(), keys, strict=True):
+        text.set_text(label)
+    return legend
 
 
-def _log_log(axes: Axes) -> None:
-    axes.set(xscale="log", yscale="log")
+def _log_ticks(axes: Axes) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         low, high = axis.get_view_interval()
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 50 * low else (1,)))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
-        axis.set_minor_locator(LogLocator(subs=(1,)))
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_locator(NullLocator())
 
 
-def _render(draw: Callable[[Figure], None], formats: tuple[str, ...]) -> list[bytes]:
-    files = []
+@contextmanager
+def _drawing() -> Iterator[None]:
     with style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Attempting to set identical")
-        figure = Figure()
-        draw(figure)
-        for name in formats:
-            figure.savefig(file := io.BytesIO(), format=name)
-            figure.set_layout_engine("none")
-            files.append(file.getvalue())
+        yield
+
+
+def _saved(figure: Figure, formats: tuple[str, ...]) -> list[bytes]:
+    files = []
+    for name in formats:
+        figure.savefig(file := io.BytesIO(), format=name)
+        files.append(file.getvalue())
     return files
+
+
+def _pixels(figure: Figure) -> Image.Image:
+    if not isinstance(canvas := figure.canvas, FigureCanvasAgg):
+        figure.set_dpi(matplotlib.rcParams["savefig.dpi"])
+        canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    return Image.fromarray(np.asarray(canvas.buffer_rgba()))  # type: ignore[no-untyped-call]

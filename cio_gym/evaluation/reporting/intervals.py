@@ -1,6 +1,7 @@
 """Intervals over seeds, and over cases. `docs/leaderboard.md` explains each choice."""
 
 import math
+import zlib
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +14,11 @@ RESAMPLES = 2000
 
 # A difference this small, relative to the regrets, is rounding error even if every seed shows it.
 NEGLIGIBLE = 1e-9
+
+# The logarithm of a mean of few skewed regrets is too low on average, and that does not average
+# out over cases. Resamples show only part of the bias, since they lack the seeds that were never
+# drawn. So an interval is extended by this many times what they show: see `benchmarks/coverage.py`.
+BIAS_ALLOWANCE = 2.0
 
 # A tail is heavy if the worst seed makes this share of the variance, and is this many medians.
 # With fewer seeds than this, any sample may look so.
@@ -30,6 +36,7 @@ def _weights(seeds: int) -> Array:
     return weights
 
 
+@lru_cache(maxsize=64)
 def _stretch(seeds: int) -> float:
     """How many bootstrap deviations make an interval: Student's t, and the bias of few seeds."""
     return float(stdtrit(seeds - 1, (1 + CONFIDENCE) / 2)) * math.sqrt(seeds / (seeds - 1))
@@ -37,6 +44,19 @@ def _stretch(seeds: int) -> float:
 
 def resampled_means(values: Array) -> Array:
     return _weights(len(values)) @ values
+
+
+def training_factors(entry: str, trainings: Array, seeds: int) -> Array:
+    """What to multiply resampled means by, so that their intervals cover the training seeds too.
+
+    `trainings` is each training seed's mean loss. On a log scale, the factors add Student's t
+    margin over those. An entry has the same draws on every case, since one policy may play them
+    all, and other draws than any other entry.
+    """
+    count, mean = len(trainings), trainings.mean()
+    draws = np.random.default_rng(zlib.crc32(entry.encode())).standard_normal((RESAMPLES, count))
+    errors = (draws - draws.mean(axis=0)) @ (trainings - mean) / (count * mean)
+    return np.exp(np.append(0, errors * _stretch(count) / _stretch(seeds)))
 
 
 def interval(estimates: Array, seeds: int) -> tuple[float, float]:
@@ -49,17 +69,19 @@ def interval(estimates: Array, seeds: int) -> tuple[float, float]:
 
 
 def compare(
-    differences: Array, seeds: int, scale: float, doubt: float = 0.0
+    differences: Array, seeds: int, scale: float, doubt: float = 0.0, allowance: float = 0.0
 ) -> tuple[float, float, str]:
     """The interval of a paired difference, and "better" or "worse" if it excludes zero.
 
     For a difference of means this is the paired t interval. `doubt` is a further margin, from a
-    source that is independent of the seeds.
+    source that is independent of the seeds. `allowance` times the resamples' bias extends one side.
     """
     if seeds < 2:
         return math.nan, math.nan, "tie"
     margin = math.hypot(_stretch(seeds) * float(differences[1:].std()), doubt)
-    low, high = float(differences[0] - margin), float(differences[0] + margin)
+    shortfall = allowance * float(differences[0] - differences[1:].mean())
+    low = float(differences[0] - margin + min(shortfall, 0))
+    high = float(differences[0] + margin + max(shortfall, 0))
     noise = NEGLIGIBLE * scale
     return low, high, "better" if high < -noise else "worse" if low > noise else "tie"
 

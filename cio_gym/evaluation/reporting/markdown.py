@@ -7,11 +7,11 @@ from typing import Any
 from cio_gym._support.arguments import one_of
 from cio_gym._support.table_formats import heading, markdown_rows, markdown_text, shown
 from cio_gym.evaluation.bench.results import SOLVES, Results
-from cio_gym.evaluation.reporting.statistics import Statistics
+from cio_gym.evaluation.reporting.statistics import HEAVY_TAIL, LEAK, Statistics, notes
 
 Columns = dict[str, list[str]]
 
-_TEXT_COLUMNS = {"agent", "uses", "case", "track", "best rival", "verdict", "missing"}
+_TEXT_COLUMNS = {"agent", "uses", "origin", "case", "track", "best rival", "verdict", "missing"}
 
 
 def summary(results: Results, focus: str | None = None) -> str:
@@ -24,8 +24,8 @@ def summary(results: Results, focus: str | None = None) -> str:
         for title, table in _sections(results, statistics, focus)
         if table
     ]
-    note = [f"Note: {markdown_text(results.mixture)}.\n"] if results.mixture else []
-    return "\n".join(note + sections)
+    said = filter(None, (results.mixture, *notes(results)))
+    return "\n".join([f"Note: {markdown_text(note)}.\n" for note in said] + sections)
 
 
 def _sections(
@@ -47,57 +47,71 @@ def _sections(
     for name in dict.fromkeys(case["track"] for case in statistics.members):
         rows = [row for row in cases if row["track"] == name]
         title = f"Mean {statistics.loss}: {name}{', not ranked' * (name in statistics.unranked)}"
-        yield title, _means(rows, order, results.uses)
+        yield title, _means(rows, {agent: _kind(results, agent, rows) for agent in order})
 
     agent = focus or order[0]
     rivals = [row for row in statistics.rivals().to_dict("records") if row["agent"] == agent]
     ranked = [row for row in rivals if row["track"] not in statistics.unranked]
-    yield f"{agent} ({results.uses[agent]}) over each case's best rival", _rivals(ranked)
+    yield f"{agent} ({_kind(results, agent, cases)}) over each case's best rival", _rivals(ranked)
+
+
+def _kind(results: Results, agent: str, rows: list[Any]) -> str:
+    """What the agent uses and, among shipped figures, where its own on these cases come from."""
+    origin = results.shipped and results.origin(agent, [row["case"] for row in rows])
+    return ", ".join(filter(None, (results.uses[agent], origin)))
 
 
 def _standings(rows: list[Any], tracks: dict[str, list[Any]]) -> str:
     rows = [row for row in rows if not math.isnan(row["score"])]
-    columns = _plain(rows, "rank", "agent", "uses")
+    columns = _plain(rows, "rank", "agent", "uses", "origin", "training_seeds")
     columns["score (95% interval)"] = [_within(row, "score", "low", "high") for row in rows]
+    columns |= _plain(rows, SOLVES)
     columns["to leader"] = [_within(row, "to_leader", "leader_low", "leader_high") for row in rows]
     by_track = []
     for name, track in tracks.items():
         cells = {row["agent"]: f"{shown(row['score'])} ({row['rank']})" for row in track}
         by_track.append((f"{name} (rank)", [cells[row["agent"]] for row in rows]))
     rest = _plain(rows, "to_limit", "match", "overlap", "heavy_tails")
-    rest["agent µs per round"] = [shown(row["agent_us"]) for row in rows]
-    rest |= _plain(rows, SOLVES)
+    rest |= _times(rows)
     return _table([*columns.items(), *by_track, *rest.items()])
 
 
 def _partial(rows: list[Any]) -> str:
     rows = [row for row in rows if math.isnan(row["score"])]
-    columns = _plain(rows, "agent", "uses", "cases")
+    columns = _plain(rows, "agent", "uses", "origin", "training_seeds", "cases")
     paired = [_within(row, "to_leader", "leader_low", "leader_high") for row in rows]
     columns |= {"to leader, on those": paired} if any(paired) else _plain(rows, "partial_score")
-    columns["agent µs per round"] = [shown(row["agent_us"]) for row in rows]
-    return _table([*columns.items(), *_plain(rows, SOLVES, "to_limit", "gaps").items()])
+    columns |= _plain(rows, SOLVES) | _times(rows) | _plain(rows, "to_limit", "gaps")
+    return _table(list(columns.items()))
 
 
-def _means(rows: list[Any], agents: list[str], uses: dict[str, str]) -> str:
+def _times(rows: list[Any]) -> Columns:
+    times = _plain(rows, "agent_us", "shipped_us")
+    return {f"{name} per round": cells for name, cells in times.items()}
+
+
+def _means(rows: list[Any], kinds: dict[str, str]) -> str:
     cells = {(row["case"], row["agent"]): _mean(row) for row in rows}
     cases = list(dict.fromkeys(row["case"] for row in rows))
-    columns = [(f"{a} ({uses[a]})", [cells[case, a] for case in cases]) for a in agents]
-    warned = any(row["warning"] for row in rows)
+    columns = [(f"{a} ({kind})", [cells[case, a] for case in cases]) for a, kind in kinds.items()]
+    warned = any(HEAVY_TAIL in row["warning"] for row in rows)
     note = "\n† A heavy tail: one seed dominates this mean.\n" * warned
-    return _table([("case", cases), *columns]) + note
+    leaking = {row["case"] for row in rows if LEAK in row["warning"]}
+    note += f"\n‡ This case {LEAK}.\n" * bool(leaking)
+    return _table([("case", [case + " ‡" * (case in leaking) for case in cases]), *columns]) + note
 
 
 def _mean(row: Any) -> str:
     if row["status"] in ("failed", "incomplete"):
         return str(row["status"])
-    return shown(row["mean"]) + "†" * bool(row["warning"])
+    return shown(row["mean"]) + "†" * (HEAVY_TAIL in row["warning"])
 
 
 def _rivals(rows: list[Any]) -> str:
     rows = sorted(rows, key=lambda row: -row["ratio"])
     columns = _plain(rows, "case", "track")
     columns["best rival"] = [f"{row['against']} ({row['against_uses']})" for row in rows]
+    columns["origin"] = [row.get("against_origin", "") for row in rows]
     columns["ratio (95% interval)"] = [_within(row, "ratio", "low", "high") for row in rows]
     return _table([*columns.items(), *_plain(rows, "verdict").items()])
 

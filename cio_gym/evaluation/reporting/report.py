@@ -19,7 +19,7 @@ from cio_gym.evaluation.agents.settings import format_settings
 from cio_gym.evaluation.bench.results import Results
 from cio_gym.evaluation.bench.store import Store
 from cio_gym.evaluation.reporting.figures import Figures
-from cio_gym.evaluation.reporting.statistics import Statistics
+from cio_gym.evaluation.reporting.statistics import HEAVY_TAIL, Statistics, for_reading, notes
 
 # The heat map's darkest colour stands for this ratio to the best agent, or more.
 DARKEST_RATIO = 100.0
@@ -63,30 +63,32 @@ def write_curves(results: Results) -> list[Path]:
     """The paper's two figures: every case on linear axes, and on logarithmic ones."""
     paths = [results.folder / "regret.png", results.folder / "regret-loglog.png"]
     for path, log in zip(paths, (False, True), strict=True):
-        (image,) = Figures(results).curves(list(results.cells), log, "png")
-        write_atomically(path, image)
+        write_atomically(path, Figures(results).sheet(log))
     return paths
 
 
 def results_to_report(folder: str | PathLike[str]) -> Results:
     results = Results(Store(Path(folder)))
-    if not results.agents:
+    if not results.entries:
         raise ValueError(f"{folder} holds no runs yet: run its `cio bench` command again")
     return results
 
 
 def report(folder: str | PathLike[str]) -> Path:
     """Write `report.html`, `tables/` and `figures/` into a bench folder; return the first."""
-    results = results_to_report(folder)
+    return write_report(results_to_report(folder))
+
+
+def write_report(results: Results) -> Path:
     figures, curves = Figures(results), {}
     for position, case in enumerate(results.cells, 1):
         stem = f"{position:02}-{re.sub(r'[^a-zA-Z0-9]+', '-', case).strip('-')[:60]}"
         curves[case] = [
-            _publish(results, stem + suffix, figures.curves([case], log, "pdf", "svg"))
+            _publish(results, stem + suffix, figures.curves(case, log, "pdf", "svg"))
             for log, suffix in ((False, ""), (True, "-loglog"))
         ]
     parts = [_part(results, statistics, figures) for statistics in Statistics.of_each_kind(results)]
-    page = _template().render(results=results, parts=parts, curves=curves)
+    page = _template().render(results=results, parts=parts, curves=curves, notes=notes(results))
     write_atomically(path := results.folder / "report.html", page)
     return path
 
@@ -106,7 +108,9 @@ def _part(results: Results, statistics: Statistics, figures: Figures) -> dict[st
     for name, table in tables.items():
         for extension, writer in _WRITERS.items():
             path = results.folder / "tables" / f"{prefix}{name}.{extension}"
-            write_atomically(path, writer(table), parents=True)
+            write_atomically(
+                path, writer(table if extension == "csv" else for_reading(table)), parents=True
+            )
 
     # On one axis, an anchored score of a few easy cases would pass for a good one.
     plotted = overall.dropna(subset="score") if statistics.anchored else overall
@@ -117,6 +121,7 @@ def _part(results: Results, statistics: Statistics, figures: Figures) -> dict[st
         "overall": overall,
         "tracks": tracks,
         "agents": list(dict.fromkeys([*overall["agent"], *results.uses])),
+        "origins": {name: results.origin(name, list(results.cells)) for name in results.entries},
         "cases": {
             name: rows.drop(columns=["case", "track"]) for name, rows in cases.groupby("case")
         },
@@ -153,9 +158,10 @@ def _template() -> jinja2.Template:
         "shown": table_formats.shown,
         "heading": table_formats.heading,
         "heat": _heat,
+        "for_reading": for_reading,
     }
     environment.filters |= filters | {
         "numeric": table_formats.is_numeric,
         "settings": format_settings,
     }
-    return environment.get_template("report.html")
+    return environment.get_template("report.html", globals={"HEAVY_TAIL": HEAVY_TAIL})

@@ -1,7 +1,7 @@
 """The tables of a bench: standings, cases and paired comparisons."""
 
 import math
-from itertools import pairwise, permutations
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,23 @@ from cio_gym.evaluation.reporting.intervals import (
     heavy_tail,
     interval,
     resampled_means,
+    training_factors,
 )
+from cio_gym.evaluation.reporting.ranks import ranks, released_ranks
 from cio_gym.evaluation.reporting.scores import Anchored, Relative
 
 # The agent whose expected regret is the least possible, on the cases that say so.
 LIMIT = "posterior-mean"
+
+HEAVY_TAIL, LEAK = "heavy tail", "gives its cost away"
+
+# The columns that follow these in a table with shipped figures. A time from another machine has a
+# column of its own.
+_BESIDE_SHIPPED = {
+    "uses": ["origin"],
+    "against_uses": ["against_origin"],
+    "agent_us": ["shipped_us"],
+}
 
 Row = dict[str, Any]
 
@@ -43,11 +55,12 @@ class Statistics:
         self._results, self.logs = results, logs
         self.loss = "misses" if logs else "regret"
         self.anchored = results.manifest["score"] == "anchored"
-        self.score = Anchored() if self.anchored else Relative()
+        self._released = "statistics" not in results.manifest
+        self.score = (Anchored if self.anchored else Relative)(self._released)
         self.members = [case for case in results.cases if case["log"] == logs]
         self._seeds = {case["name"]: len(case["seeds"]) for case in self.members}
         self._means = {
-            case: {name: resampled_means(c.loss) for name, c in results.finished(case).items()}
+            case: {name: _resampled(name, c) for name, c in results.finished(case).items()}
             for case in self._seeds
         }
         self._scores = {c["name"]: self.score.logs(c, self._means[c["name"]]) for c in self.members}
@@ -73,7 +86,12 @@ class Statistics:
         for case in self.members:
             cells = self._results.cells[case["name"]]
             part = [self._case_row(case, agent, cell) for agent, cell in cells.items()]
-            rows += _in_order(part, "mean")
+            if case["ranked"] != "never":
+                found = self._ranks([case["name"]], by_case=True)
+                part = [row | {"rank": found.get(row["agent"])} for row in part]
+            rows += sorted(
+                part, key=lambda row: (row.get("rank") or math.inf, row.get("mean", math.inf))
+            )
         figures = ["mean", "low", "high", "median", "worst", "late_growth", "us_per_round"]
         figures += ["agent_us", "ratio", *["score"] * self.anchored]
         figures += ["match", "overlap"] * self.logs + ["to_limit"] * bool(self._to_limit)
@@ -85,13 +103,15 @@ class Statistics:
         """Only an agent that finished every case has a rank and a score."""
         cases = self.overall if cases is None else cases
         rows = [self._standing(name, cases) for name in self._entered(cases)]
-        rows = _in_order(self._with_ranks(rows, cases), "score")
+        self._add_ranks(rows, cases)
         columns = ["rank agent uses score low high"]
         columns += ["seed_low seed_high to_leader leader_low leader_high"] * self.anchored
         columns += ["match overlap"] * self.logs
         columns += ["to_limit"] * any(case in self._to_limit for case in cases)
-        table = self._table(rows, *columns, "agent_us heavy_tails cases partial_score gaps", SOLVES)
-        order = {"score": True, "cases": False, "partial_score": True}
+        table = self._table(
+            rows, *columns, "agent_us heavy_tails cases partial_score gaps", SOLVES, cases=cases
+        )
+        order = {"rank": True, "score": True, "cases": False, "partial_score": True}
         return table.sort_values(list(order), ascending=list(order.values()), ignore_index=True)
 
     def comparisons(self) -> pd.DataFrame:
@@ -130,12 +150,24 @@ class Statistics:
                 rows.append(row | {"low": low, "high": high})
         return self._table(rows, "case agent uses to_limit low high")
 
-    def _table(self, rows: list[Row], *columns: str) -> pd.DataFrame:
-        """Wherever a table names an agent, it says what that agent uses."""
-        uses = self._results.uses
+    def _table(
+        self, rows: list[Row], *columns: str, cases: list[str] | None = None
+    ) -> pd.DataFrame:
+        """Wherever a table names an agent, it says what that agent uses, and if it was shipped."""
+        results, names = self._results, " ".join(columns).split()
+        uses = results.uses
         for row in rows:
             row |= {"uses": uses[row["agent"]], "against_uses": uses.get(row.get("against", ""))}
-        table = pd.DataFrame(rows, columns=" ".join(columns).split())
+            row["training_seeds"] = len(results.entries[row["agent"]])
+        if results.has_trainings:
+            names.insert(names.index("uses") + 1, "training_seeds")
+        if results.shipped:
+            for row in rows:
+                where = [row["case"]] if "case" in row else cases or self.overall
+                row["origin"] = results.origin(row["agent"], where)
+                row["against_origin"] = "against" in row and results.origin(row["against"], where)
+            names = [new for name in names for new in (name, *_BESIDE_SHIPPED.get(name, ()))]
+        table = pd.DataFrame(rows, columns=names)
         return table.astype({name: "Int64" for name in ("rank", "heavy_tails") if name in table})
 
     def _entered(self, cases: list[str]) -> list[str]:
@@ -157,7 +189,9 @@ class Statistics:
             return row
         logs = self._logs(name, list(done))
         row["partial_score" if gaps else "score"] = np.exp(logs.mean(axis=0))[0]
-        row["agent_us"] = _geometric_mean([_micros(c, c.agent_seconds) for c in done.values()])
+        times = [_times(cell) for cell in done.values()]
+        for column in ("agent_us", "shipped_us"):
+            row[column] = _geometric_mean([each.get(column, math.nan) for each in times])
         row[SOLVES] = np.mean([cell.solves for cell in done.values()])
         row["heavy_tails"] = sum(heavy_tail(cell.loss) for cell in done.values()) or None
         if not gaps:
@@ -168,25 +202,40 @@ class Statistics:
             row["to_limit"] = _geometric_mean([ratios[name][0] for ratios in limited])
         return row
 
-    def _with_ranks(self, rows: list[Row], cases: list[str]) -> list[Row]:
-        ranked = sorted((row for row in rows if "score" in row), key=lambda row: row["score"])
-        for row in ranked:
-            pairs = [self._versus(row["agent"], other["agent"], cases) for other in ranked]
-            row["rank"] = 1 + sum(pair["verdict"] == "worse" for pair in pairs)
-        # An agent that lacks some cases meets the leader on those that it has.
-        for row in rows if ranked else ():
-            if own := [case for case in cases if row["agent"] in self._means[case]]:
-                pair = self._versus(row["agent"], ranked[0]["agent"], own)
+    def _ranks(self, cases: list[str], by_case: bool = False) -> dict[str, int]:
+        """Of the agents that finished these cases, best first."""
+        done = [name for name in self._results.uses if all(name in self._means[c] for c in cases)]
+        logs = {name: self._logs(name, cases) for name in done if cases}
+        total = {name: sum(self._means[case][name][0] for case in cases) for name in logs}
+        order = sorted(logs, key=lambda name: (logs[name][:, 0].mean(), total[name]))
+
+        def loses(agent: str, other: str) -> bool:
+            seeds = self._fewest_seeds(cases)
+            if self._released and by_case and not self.anchored:
+                own, theirs = (self._means[cases[0]][name] for name in (agent, other))
+                return compare(own - theirs, seeds, own[0])[2] == "worse"
+            return bool(self.score.versus(logs[agent], logs[other], seeds)["verdict"] == "worse")
+
+        return (released_ranks if self._released else ranks)(order, loses)
+
+    def _add_ranks(self, rows: list[Row], cases: list[str]) -> None:
+        found = self._ranks(cases)
+        leader = next(iter(found), None)
+        for row in rows:
+            row["rank"] = found.get(row["agent"])
+            # An agent that lacks some cases meets the leader on those that it has.
+            own = [case for case in cases if row["agent"] in self._means[case]]
+            if leader is not None and own:
+                pair = self._versus(row["agent"], leader, own)
                 row["to_leader"] = pair["ratio"]
-                if row is not ranked[0]:
+                if row["agent"] != leader:
                     row["leader_low"], row["leader_high"] = pair["low"], pair["high"]
-        return rows
 
     def _limit_agent(self, case: Row) -> str | None:
-        for agent in self._results.agents:
+        for name, (agent, *_) in self._results.entries.items():
             is_limit = case["limit"] and agent_on(agent, case["name"])["source"] == LIMIT
-            if is_limit and agent["name"] in self._means[case["name"]]:
-                return str(agent["name"])
+            if is_limit and name in self._means[case["name"]]:
+                return name
         return None
 
     def _limit_ratios(self, case: Row) -> dict[str, Array]:
@@ -200,13 +249,12 @@ class Statistics:
 
     def _case_row(self, case: Row, agent: str, cell: Cell) -> Row:
         name = case["name"]
-        row = {"case": name, "track": case["track"], "agent": agent, "warning": ""}
+        row = {"case": name, "track": case["track"], "agent": agent}
         row |= {"status": cell.status, "reason": cell.reason}
+        row["warning"] = LEAK * case["leaks"]
         if cell.status != "ok":
             return row
         means, scores = self._means[name], self._scores[name]
-        if case["ranked"] != "never":
-            row["rank"] = 1 + sum(self._loses(agent, other, name) for other in means)
         low, high = interval(means[agent], self._seeds[name])
         return row | {
             "mean": means[agent][0],
@@ -215,22 +263,15 @@ class Statistics:
             "median": np.median(cell.loss),
             "worst": cell.loss.max(),
             "late_growth": late_growth(cell),
-            "us_per_round": _micros(cell, cell.seconds),
-            "agent_us": _micros(cell, cell.agent_seconds),
+            **_times(cell),
             SOLVES: cell.solves,
             "ratio": math.exp(scores[agent][0] - min(logs[0] for logs in scores.values())),
             "score": math.exp(scores[agent][0]),
             "match": cell.match,
             "overlap": cell.overlap,
             "to_limit": self._to_limit.get(name, {}).get(agent, [math.nan])[0],
-            "warning": "heavy tail" * heavy_tail(cell.loss),
+            "warning": ", ".join([HEAVY_TAIL] * heavy_tail(cell.loss) + [LEAK] * case["leaks"]),
         }
-
-    def _loses(self, agent: str, other: str, case: str) -> bool:
-        if self.anchored:
-            return bool(self._versus(agent, other, [case])["verdict"] == "worse")
-        own, theirs = self._means[case][agent], self._means[case][other]
-        return compare(own - theirs, self._seeds[case], own[0])[2] == "worse"
 
     def _logs(self, agent: str, cases: list[str]) -> Array:
         return np.array([self._scores[case][agent] for case in cases])
@@ -254,6 +295,20 @@ def late_growth(cell: Cell) -> float:
     return math.log(curve[-1] / curve[middle]) / math.log(horizon / cell.rounds[middle])
 
 
+def _resampled(entry: str, cell: Cell) -> Array:
+    means = resampled_means(cell.loss)
+    if cell.trainings.any() and len(cell.loss) > 1:
+        return means * training_factors(entry, cell.trainings, len(cell.loss))
+    return means
+
+
+def _times(cell: Cell) -> dict[str, float]:
+    own = _micros(cell, cell.agent_seconds)
+    if cell.shipped:
+        return {"shipped_us": own}
+    return {"agent_us": own, "us_per_round": _micros(cell, cell.seconds)}
+
+
 def _micros(cell: Cell, seconds: Array) -> float:
     """The median over the seeds that have a time, per round."""
     known = seconds[~np.isnan(seconds)]
@@ -264,10 +319,24 @@ def _geometric_mean(values: list[float]) -> float:
     return float(np.prod(np.power(values, 1 / len(values))))
 
 
-def _in_order(rows: list[Row], figure: str) -> list[Row]:
-    """Sort, and let no rank be better than one above it: an erratic agent ties with everyone."""
-    rows = sorted(rows, key=lambda row: row.get(figure, math.inf))
-    for above, row in pairwise(rows):
-        if "rank" in row:
-            row["rank"] = max(row["rank"], above["rank"])
-    return rows
+def for_reading(table: pd.DataFrame) -> pd.DataFrame:
+    """With the solver calls beside the regret. In CSV and Python they stay the last column."""
+    if SOLVES not in table or "high" not in table:
+        return table
+    names = [name for name in table if name != SOLVES]
+    names.insert(names.index("high") + 1, SOLVES)
+    return table[names]
+
+
+def notes(results: Results) -> list[str]:
+    """What a reader must know of any table of this folder."""
+    leaking = [c["name"] for c in results.cases if c["leaks"] and c["ranked"] != "never"]
+    leak = leaking and (
+        f"on {', '.join(leaking)}, an agent can read the cost from the problems and ignore the "
+        "expert, so low regret there does not show learning"
+    )
+    old = "statistics" not in results.manifest and (
+        "this folder keeps the ranks and intervals of release 0.1.0, whose intervals over seeds "
+        "are too narrow for skewed regrets. Any `cio bench` on it brings them up to date"
+    )
+    return [note for note in (results.shipped, leak, old) if note]
