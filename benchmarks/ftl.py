@@ -9,7 +9,7 @@ each seed that the suite gives it. The times are CPU seconds, and include the en
 import runpy
 import sys
 import time
-from collections import defaultdict
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -36,20 +36,26 @@ def measured(agent, case):
     return time.process_time() - start, episode.regret.sum()
 
 
+def summary(name, runs):
+    """The last column is a geometric mean over the cases on which both have regret."""
+    ours, theirs, *regrets = np.transpose(runs)
+    ratios = np.divide(*np.compress(np.all(regrets, axis=0), regrets, axis=1))
+    ratio = f"{np.exp(np.log(ratios).mean()):.4f}"
+    row(name, ours.sum(), theirs.sum(), theirs.sum() / ours.sum(), ratio)
+
+
 def main(checkout):
     other = runpy.run_path(str(Path(checkout, "agents/cio_agents/ftl.py")))["FollowTheLeader"]
-    tracks = defaultdict(list)
-    for case in load_suite("leaderboard-v2", offset=TUNING_SEEDS).cases:
-        both = np.array([measured(agent, case) for agent in (FollowTheLeader, other)])
-        tracks[case.track].append([*both[:, 0] * len(case.seeds), *both[:, 1]])
-    tracks["all"] = [run for runs in tracks.values() for run in runs]
-
+    cases, everything = load_suite("leaderboard-v2", offset=TUNING_SEEDS).cases, []
     table("track", "seconds", "the other's", "times as fast", "regret over the other's")
-    for track, runs in tracks.items():
-        ours, theirs, regret, their_regret = np.transpose(runs)
-        ratios = (regret[their_regret > 0] / their_regret[their_regret > 0]).clip(1e-9)
-        ratio = f"{np.exp(np.log(ratios).mean()):.4f}"
-        row(track, ours.sum(), theirs.sum(), theirs.sum() / ours.sum(), ratio)
+    for track, members in groupby(cases, lambda case: case.track):
+        runs = []
+        for case in members:
+            both = np.array([measured(agent, case) for agent in (FollowTheLeader, other)])
+            runs.append([*both[:, 0] * len(case.seeds), *both[:, 1]])
+        summary(track, runs)
+        everything += runs
+    summary("all", everything)
 
 
 if __name__ == "__main__":
