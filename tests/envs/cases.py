@@ -46,6 +46,8 @@ VARIANTS = {name: (name, {}) for name in NAMES} | {
     "widest": ("AdaptiveAdversary", {"strategy": "widest", "feedback": "better"}),
     "veiled": ("AdaptiveAdversary", {"strategy": "veiled", "dim": 4}),
     "fickle": ("MultipleChoice", FICKLE | {"temperature": 0.5, "units": [1e-2, 10]}),
+    "trips": ("MultipleChoice", {"features": "trips", "options": 3, "dim": 5, "recurring": 7}),
+    "sparse": ("MultipleChoice", {"features": "sparse", "quiet_rounds": 4}),
     "rescaled": ("Knapsack", FICKLE | {"units": [1e-2, 10]}),
 }
 STOCHASTIC = [

@@ -8,6 +8,7 @@ import itertools
 
 import numpy as np
 
+from cio_gym.envs.core.referee import FEEDBACK
 from cio_gym.geometry import unit
 
 # Enough to pass into a second block of drawn rounds.
@@ -61,6 +62,24 @@ def leak(env, seed=0):
     return None
 
 
+def instances_follow_the_cost(env, rounds=6, seed=0):
+    """Whether a draw that changes the cost changes any of the first instances, at all."""
+    env = env.unwrapped
+
+    def instances():
+        shown = itertools.islice(_rounds(env), rounds)
+        return [{k: v for k, v in each["instance"].items() if k not in FEEDBACK} for each in shown]
+
+    cost, calls = _start(env, seed)
+    original, changed = instances(), []
+    for call in range(calls):
+        other, _ = _start(env, seed, call, 1.0, np.random.default_rng([seed, call + 1]))
+        if not np.allclose(unit(other), unit(cost)):
+            changed.append(instances() != original)
+    assert changed, "no draw changed the cost"
+    return any(changed)
+
+
 def _start(env, seed, call=None, weight=0.0, other=None):
     """Begin an episode. Returns its cost, and how many draws went into it."""
     blended = Blended(None, call, weight, other)
@@ -82,7 +101,7 @@ def _rounds(env):
         # An adversary lists the expert's option second, so the order is part of the decision.
         instance = sorted(following["options"].tolist()) if task.adaptive else _all(observation)
         decision = task.played(observation, following).features(following["expert_action"])
-        shown = {name: following[name] for name in ("agent_action", "expert_action", "feature_gap")}
+        shown = {name: following[name] for name in FEEDBACK}
         yield {
             "instance": instance,
             "decision": decision.tolist(),

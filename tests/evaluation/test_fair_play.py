@@ -1,4 +1,4 @@
-"""What `leaderboard-v2` and `rl-v2` rank cannot be won by decoding their environments."""
+"""What `leaderboard-v2`, `applied` and `rl-v2` rank cannot be won by decoding an environment."""
 
 import pickle
 
@@ -8,12 +8,14 @@ import pytest
 
 from cio_gym.envs.pairwise_choice import PairwiseChoiceEnv
 from cio_gym.evaluation.bench.suites import load_suite
-from tests.evaluation.leaks import leak
+from tests.evaluation.leaks import instances_follow_the_cost, leak
 from tests.support import make
 
-CASES = load_suite("leaderboard-v2").cases
+SUITES = {name: load_suite(name).cases for name in ("leaderboard-v2", "applied", "rl-v2")}
+CASES = SUITES["leaderboard-v2"] + SUITES["applied"]
 RANKED = [case for case in CASES if case.ranked != "never"]
-TRAINED = load_suite("rl-v2").cases
+TRAINED = SUITES["rl-v2"]
+PLANNED = [case for case in RANKED if case.track in ("rosters", "portfolios")]
 
 
 def each(cases):
@@ -25,9 +27,19 @@ def at_end(case, end):
     return gym.make(case.env, **case.arguments, **drawn)
 
 
-@each(RANKED + TRAINED)
+@each([case for case in RANKED + TRAINED if case not in PLANNED])
 def test_two_costs_with_the_same_expert_decisions_give_the_same_instances(case):
     assert leak(at_end(case, 1)) is None
+
+
+@each(PLANNED)
+def test_a_planners_instances_are_the_same_whatever_the_cost(case):
+    """No two costs give one portfolio, and a roster is too slow to search for two that agree."""
+    assert not instances_follow_the_cost(at_end(case, 1))
+
+
+def test_that_check_finds_prices_that_follow_the_cost():
+    assert instances_follow_the_cost(make("Knapsack"))
 
 
 @each([case for case in CASES if case.ranked == "never"])
@@ -62,9 +74,9 @@ def test_the_task_is_the_same_whatever_noise_is_drawn(case):
     assert low == high
 
 
-@pytest.mark.parametrize("cases", [CASES, TRAINED], ids=["leaderboard-v2", "rl-v2"])
-def test_no_two_cases_share_a_seed_so_no_cost_can_be_remembered(cases):
-    seeds = [seed for case in cases for seed in case.seeds]
+@pytest.mark.parametrize("suite", SUITES)
+def test_no_two_cases_share_a_seed_so_no_cost_can_be_remembered(suite):
+    seeds = [seed for case in SUITES[suite] for seed in case.seeds]
     assert len(set(seeds)) == len(seeds)
     assert max(seeds) < 1_000_000, "agents are tuned on the seeds from there on"
 

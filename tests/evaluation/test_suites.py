@@ -35,6 +35,15 @@ def test_the_second_covers_every_synthetic_environment_and_agent():
         assert case.limit or "posterior-mean" not in {spec.name for spec in suite.lineup[case.name]}
 
 
+def test_the_applied_suite_is_played_by_every_agent():
+    suite = load_suite("applied")
+    assert (suite.score, {case.ranked for case in suite.cases}) == ("anchored", {"overall"})
+    entered = [{spec.name for spec in specs} for specs in suite.lineup.values()]
+    assert set.union(*entered) == installed_agents().keys()
+    slow = {"posterior-mean", "greedy-circumcenter"}
+    assert set.intersection(*entered) == installed_agents().keys() - slow
+
+
 def test_the_paper_suite_has_the_papers_sizes():
     cases = {c.name: (c.arguments["horizon"], len(c.seeds)) for c in load_suite("paper").cases}
     assert cases.pop("greedy-trap")[0] == 1000

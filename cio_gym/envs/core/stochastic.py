@@ -87,7 +87,7 @@ class StochasticEnv(InverseEnv):
     # draw and show rounds keep nothing on `self`.
     # A class that sets this flag itself promises more: that `_draw_start` and `draw_rounds` work
     # along the last axes, and that no draw's parameters depend on an earlier draw. A batch then
-    # draws for many rows in one call.
+    # draws for many rows in one call. An instance whose arguments break that promise clears it.
     _draws_stack = False
     # The arrays whose last axes, side by side, run over the features. They are shown in `units`.
     _feature_arrays: tuple[str, ...] = ()
@@ -182,7 +182,7 @@ class StochasticEnv(InverseEnv):
             self._advance,
             self._shown_arrays,
         )
-        stack = bool(vars(type(self)).get("_draws_stack"))
+        stack = "_draws_stack" in vars(type(self)) and self._draws_stack
         return Rules(self._referee, *methods, self._block_size, stack, self._outside)
 
     def _draw_start(self, rng: np.random.Generator) -> Observation:
