@@ -29,6 +29,7 @@ def test_list_names_every_environment_agent_and_suite(cio):
     assert list(listed["environments"]) == list(ENTRY_POINTS)
     assert list(listed["agents"]) == list(installed_agents())
     assert set(listed["suites"]) == {
+        "applied",
         "leaderboard",
         "leaderboard-v2",
         "paper",
