@@ -9,7 +9,7 @@ from rich.text import Text
 from cio_gym._support.table_formats import cells, heading, is_numeric
 from cio_gym.cli._output import out
 from cio_gym.evaluation.bench.results import SHIPPED, Results
-from cio_gym.evaluation.reporting.statistics import LEAK, Statistics, for_reading, notes
+from cio_gym.evaluation.reporting.statistics import LEAK, Statistics, for_reading
 
 # A table that goes to a file or a pipe is not squeezed to the width of a screen.
 PIPE_WIDTH = 200
@@ -52,7 +52,7 @@ def print_standings(results: Results) -> None:
             for column, note in NOTES.items():
                 if column in overall and overall[column].notna().any():
                     out.print(note)
-    for note in notes(results):
+    for note in results.notes:
         out.print(f"* {note}" if note == results.shipped else f"note: {note}")
 
 

@@ -112,12 +112,12 @@ def report(
 
 
 def _summary(results: "Results") -> dict[str, Any]:
-    from cio_gym.evaluation.reporting.statistics import Statistics, notes
+    from cio_gym.evaluation.reporting.statistics import Statistics
 
     summary = {"suite": results.manifest["suite"], "folder": results.folder}
     summary |= {
         "mixture": results.mixture,
-        "notes": notes(results),
+        "notes": results.notes,
         "standings": [],
         "cases": [],
         "tracks": {},

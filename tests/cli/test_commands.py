@@ -44,11 +44,15 @@ def test_list_names_every_environment_agent_and_suite(cio):
 def test_quick_ends_with_tables_and_figures_and_run_replays_its_rows(cio, tmp_path):
     status, printed, _ = cio("bench quick --seeds 2 --jobs 1 --agent [bold]x=random --baselines")
     assert status == 0
-    assert all(word in printed for word in ("rank", "[bold]x", "unsupported", "51.2"))
+    assert all(
+        word in printed for word in ("rank", "[bold]x", "unsupported", "adversary-5", "solves")
+    )
     folder = tmp_path / "results/quick"
     assert all(Image.open(folder / f"regret{kind}.png").width > 900 for kind in ("", "-loglog"))
     row = pd.read_csv(folder / "runs.csv").query("agent == 'random' and seed == 1").iloc[0]
-    replay = json.loads(cio("run cio/Knapsack-v0 --agent random --seed 1 --json")[1])
+    replay = json.loads(
+        cio("run Knapsack --set prices=independent --agent random --seed 1 --json")[1]
+    )
     assert replay["regret"] == pytest.approx(row["regret"], rel=1e-12)
 
 

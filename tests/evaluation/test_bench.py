@@ -158,6 +158,11 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(lab):
     assert_same(stored(lab), cio_gym.bench("suite.toml", [COUNTED], jobs=1))
 
 
+def test_from_python_failed_runs_are_named(lab, capsys):
+    cio_gym.bench("suite.toml", ["bad=mine.py:Faulty(fault=raise)"], jobs=1)
+    assert "warning: bad: 3 failed: KeyError: 'oops'" in capsys.readouterr().err
+
+
 def test_a_class_is_given_the_task_observations_and_reward_and_nothing_else(lab):
     class Auditor:
         def __init__(self, task, seed, size):

@@ -29,7 +29,7 @@ def at_end(case, end):
 
 @each([case for case in RANKED + TRAINED if case not in PLANNED])
 def test_two_costs_with_the_same_expert_decisions_give_the_same_instances(case):
-    assert leak(at_end(case, 1)) is None
+    assert (leak(at_end(case, 1)), case.leaks) == (None, False)
 
 
 @each(PLANNED)
@@ -45,6 +45,26 @@ def test_that_check_finds_prices_that_follow_the_cost():
 @each([case for case in CASES if case.ranked == "never"])
 def test_the_same_search_finds_the_leak_of_every_stress_test(case):
     assert leak(at_end(case, 1)) is not None
+    assert case.leaks
+
+
+@each(load_suite("quick").cases)
+def test_the_quick_suite_gives_nothing_away(case):
+    assert (leak(at_end(case, 1)), case.leaks) == (None, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("Knapsack", {}),
+        ("Knapsack", {"prices": "normalized"}),
+        ("QueueScheduling", {"mistake_rate": 0.9}),
+        ("QueueScheduling", {"feedback": "better"}),
+    ],
+)
+def test_an_environment_that_the_search_catches_says_so_itself(name, arguments):
+    env = make(name, **arguments)
+    assert (leak(env) is not None, env.unwrapped.gives_cost_away) == (True, True)
 
 
 class Whispering(PairwiseChoiceEnv):

@@ -148,4 +148,15 @@ def test_the_rl_suite_is_short_and_knows_its_limit_wherever_the_expert_is_optima
 
 def test_prices_that_leak_and_adversaries_have_no_known_limit():
     known = {case.name for case in load_suite("quick").cases if case.limit}
-    assert known == {"feature-knapsack-10", "occupancy-mdp-10"}
+    assert known == {"knapsack-10", "feature-knapsack-10", "occupancy-mdp-10"}
+    known = {case.name for case in load_suite("paper").cases if case.limit}
+    assert known == {"feature-knapsack-10", "feature-knapsack-25"}
+
+
+def test_a_case_that_gives_its_cost_away_is_marked_in_every_output(lab):
+    (lab / "trap.toml").write_text('seeds = 1\n[[cases]]\nenv = "GreedyTrap"\nargs.horizon = 5')
+    printed = cio("bench", "trap.toml", "--agent", "ogd", "--out", "out").stdout
+    page = cio_gym.report("out").read_text()
+    texts = printed, page, (lab / "out/tables/cases.csv").read_text()
+    assert all("gives its cost away" in text for text in texts)
+    assert all("ignore the expert" in text for text in (printed, page))

@@ -1,9 +1,15 @@
 import numpy as np
 import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import cio_gym
+from cio_gym.evaluation.bench.results import Results
+from cio_gym.evaluation.bench.store import Store
 from cio_gym.evaluation.reporting.intervals import compare, interval, resampled_means
+from cio_gym.evaluation.reporting.scores import Anchored
+from cio_gym.evaluation.reporting.statistics import Statistics
 from tests.evaluation.folders import write_folder
 
 
@@ -70,3 +76,38 @@ def test_an_erratic_agent_does_not_outrank_a_steady_one(tmp_path):
     regrets = {"best": [1.0] * 6, "steady": [2.0] * 6, "erratic": [0.5] * 5 + [90.0]}
     table = cio_gym.standings(write_folder(tmp_path, {"case": regrets}), by_case=True)
     assert table["rank"].tolist() == [1, 2, 2]
+
+
+def test_intervals_over_seeds_cover_the_truth_when_regrets_are_skewed():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(300):
+        regrets = rng.lognormal(-(1.2**2) / 2, 1.2, (20, 42))
+        bounds = Anchored().intervals(np.log(resampled_means(regrets).T), 20)
+        covered.append(bounds["seed_low"] < 1 < bounds["seed_high"])
+    assert np.mean(covered) > 0.92
+
+
+@settings(derandomize=True, phases=[Phase.generate], max_examples=25, deadline=None)
+@given(st.integers(0, 2**32), st.integers(1, 3), st.booleans())
+def test_ranks_count_places_respect_every_comparison_and_agree_for_one_case(
+    tmp_path_factory, seed, cases, anchored
+):
+    rng = np.random.default_rng(seed)
+    # Some agents are erratic, and some are below the least loss that an anchored score counts.
+    levels, spreads = rng.lognormal(-1, 1, 7), rng.choice([0, 0.05, 0.3, 2], 7)
+    regrets = {
+        str(case): {str(a): levels[a] * rng.lognormal(0, spreads[a], 5) for a in range(7)}
+        for case in range(cases)
+    }
+    anchors = dict.fromkeys(regrets, 1.0) if anchored else None
+    folder = write_folder(tmp_path_factory.mktemp("ranks"), regrets, anchors=anchors)
+    statistics = Statistics(Results(Store(folder)))
+    table = statistics.standings()
+    ranks = dict(zip(table["agent"], table["rank"], strict=True))
+    assert table["score"].is_monotonic_increasing
+    assert all(rank == 1 + (table["rank"] < rank).sum() for rank in ranks.values())
+    for pair in statistics.comparisons().query("verdict == 'worse'").itertuples():
+        assert ranks[pair.agent] > ranks[pair.against]
+    for case, rows in statistics.cases().groupby("case"):
+        alone = statistics.standings([case])
+        assert dict(rows[["agent", "rank"]].values) == dict(alone[["agent", "rank"]].values)

@@ -71,10 +71,11 @@ def bench(
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         plan.borrows &= out is not None
-        runs = plan.run(Path(folder), jobs, scheduler, retry_failed).runs
-    for failure in plan.failures():
-        print(f"warning: {failure}", file=sys.stderr)
-    return runs
+        results = plan.run(Path(folder), jobs, scheduler, retry_failed)
+    # A Python warning would show only once, and where warnings are errors the runs would be lost.
+    for warning in filter(None, (*plan.failures(), results.leaks)):
+        print(f"warning: {warning}", file=sys.stderr)
+    return results.runs
 
 
 class Plan:

@@ -26,6 +26,11 @@ SOLVES = "solves_per_round"
 
 PLAYED, SHIPPED = "played", "shipped"
 
+_RELEASED = (
+    "this folder keeps the ranks and intervals of release 0.1.0, whose intervals over seeds are "
+    "too narrow for skewed regrets. Any `cio bench` on it brings them up to date"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Cell:
@@ -60,10 +65,12 @@ class Results:
 
     An entry is an agent, or several training seeds of one. `entries` lists the manifest's agents
     for each. `runs` and `versions` cover only what was played, and not what was shipped.
+    `released` says that no bench has touched the folder since release 0.1.0.
     """
 
     def __init__(self, store: Store) -> None:
         self.folder, self.manifest = store.folder, store.manifest()
+        self.released = "statistics" not in self.manifest
         self.cases: list[dict[str, Any]] = self.manifest["cases"]
         self.logs = [case["name"] for case in self.cases if case["log"]]
         self.cells: dict[str, dict[str, Cell]] = {case["name"]: {} for case in self.cases}
@@ -113,6 +120,20 @@ class Results:
             f"shipped figures came with cio-gym {made['cio-gym']}, and were not played here. Their "
             f"times are another machine's ({made['processor']}), so do not compare them with yours"
         )
+
+    @property
+    def leaks(self) -> str:
+        """A sentence on the ranked cases that give their cost away, if there are any."""
+        names = ", ".join(c["name"] for c in self.cases if c["leaks"] and c["ranked"] != "never")
+        return names and (
+            f"on {names}, an agent can read the cost from the problems and ignore the expert, so "
+            "low regret there does not show learning"
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of this folder's tables must know, besides its `mixture`."""
+        return list(filter(None, (self.shipped, self.leaks, _RELEASED * self.released)))
 
     def origin(self, entry: str, cases: list[str]) -> str:
         """Whether the entry's figures on these cases were played here, or shipped."""

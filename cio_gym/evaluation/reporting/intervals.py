@@ -17,7 +17,7 @@ NEGLIGIBLE = 1e-9
 
 # The logarithm of a mean of few skewed regrets is too low on average, and that does not average
 # out over cases. Resamples show only part of the bias, since they lack the seeds that were never
-# drawn. So an interval is extended by this many times what they show: see `benchmarks/coverage.py`.
+# drawn. So an interval is extended by this many times what they show (`benchmarks/intervals.py`).
 BIAS_ALLOWANCE = 2.0
 
 # A tail is heavy if the worst seed makes this share of the variance, and is this many medians.

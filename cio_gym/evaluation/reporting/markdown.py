@@ -7,7 +7,7 @@ from typing import Any
 from cio_gym._support.arguments import one_of
 from cio_gym._support.table_formats import heading, markdown_rows, markdown_text, shown
 from cio_gym.evaluation.bench.results import SOLVES, Results
-from cio_gym.evaluation.reporting.statistics import HEAVY_TAIL, LEAK, Statistics, notes
+from cio_gym.evaluation.reporting.statistics import HEAVY_TAIL, LEAK, Statistics
 
 Columns = dict[str, list[str]]
 
@@ -24,7 +24,7 @@ def summary(results: Results, focus: str | None = None) -> str:
         for title, table in _sections(results, statistics, focus)
         if table
     ]
-    said = filter(None, (results.mixture, *notes(results)))
+    said = filter(None, (results.mixture, *results.notes))
     return "\n".join([f"Note: {markdown_text(note)}.\n" for note in said] + sections)
 
 

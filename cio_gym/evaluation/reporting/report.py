@@ -19,7 +19,7 @@ from cio_gym.evaluation.agents.settings import format_settings
 from cio_gym.evaluation.bench.results import Results
 from cio_gym.evaluation.bench.store import Store
 from cio_gym.evaluation.reporting.figures import Figures
-from cio_gym.evaluation.reporting.statistics import HEAVY_TAIL, Statistics, for_reading, notes
+from cio_gym.evaluation.reporting.statistics import HEAVY_TAIL, Statistics, for_reading
 
 # The heat map's darkest colour stands for this ratio to the best agent, or more.
 DARKEST_RATIO = 100.0
@@ -88,7 +88,7 @@ def write_report(results: Results) -> Path:
             for log, suffix in ((False, ""), (True, "-loglog"))
         ]
     parts = [_part(results, statistics, figures) for statistics in Statistics.of_each_kind(results)]
-    page = _template().render(results=results, parts=parts, curves=curves, notes=notes(results))
+    page = _template().render(results=results, parts=parts, curves=curves)
     write_atomically(path := results.folder / "report.html", page)
     return path
 

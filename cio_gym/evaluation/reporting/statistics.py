@@ -55,7 +55,7 @@ class Statistics:
         self._results, self.logs = results, logs
         self.loss = "misses" if logs else "regret"
         self.anchored = results.manifest["score"] == "anchored"
-        self._released = "statistics" not in results.manifest
+        self._released = results.released
         self.score = (Anchored if self.anchored else Relative)(self._released)
         self.members = [case for case in results.cases if case["log"] == logs]
         self._seeds = {case["name"]: len(case["seeds"]) for case in self.members}
@@ -326,17 +326,3 @@ def for_reading(table: pd.DataFrame) -> pd.DataFrame:
     names = [name for name in table if name != SOLVES]
     names.insert(names.index("high") + 1, SOLVES)
     return table[names]
-
-
-def notes(results: Results) -> list[str]:
-    """What a reader must know of any table of this folder."""
-    leaking = [c["name"] for c in results.cases if c["leaks"] and c["ranked"] != "never"]
-    leak = leaking and (
-        f"on {', '.join(leaking)}, an agent can read the cost from the problems and ignore the "
-        "expert, so low regret there does not show learning"
-    )
-    old = "statistics" not in results.manifest and (
-        "this folder keeps the ranks and intervals of release 0.1.0, whose intervals over seeds "
-        "are too narrow for skewed regrets. Any `cio bench` on it brings them up to date"
-    )
-    return [note for note in (results.shipped, leak, old) if note]
