@@ -38,6 +38,7 @@ nav:
       - docs/paper.md
       - docs/performance.md
   - docs/architecture.md
+  - CONTRIBUTING.md
   - CHANGELOG.md
 
 validation:

@@ -8,7 +8,14 @@ import griffe
 from mkdocs.structure.files import File, Files, InclusionLevel
 
 ROOT = Path(__file__).parents[1]
-PAGES = ("README.md", "CHANGELOG.md", "agents/*.md", "benchmarks/*.md", "docs/*.md")
+PAGES = (
+    "README.md",
+    "CHANGELOG.md",
+    "CONTRIBUTING.md",
+    "agents/*.md",
+    "benchmarks/*.md",
+    "docs/*.md",
+)
 
 # The modules whose `__all__` is public.
 PUBLIC = (

@@ -63,7 +63,7 @@ def test_the_assignment_example_is_short_and_learns(tmp_path):
 
 
 def test_every_link_leads_to_a_file():
-    for page in [*PAGES, *ROOT.glob("benchmarks/*.md")]:
+    for page in [*PAGES, ROOT / "CONTRIBUTING.md", *ROOT.glob("benchmarks/*.md")]:
         for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / link).exists(), (page.name, link)
 
