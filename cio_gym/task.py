@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from cio_gym._support.display import as_html
 from cio_gym._support.types import Array, Observation
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
@@ -54,6 +55,27 @@ class Task:
     context: Callable[[Observation], Array] | None = None
     # A space that `gymnasium.spaces.flatten` maps to the decisions.
     _decision_space: spaces.Space[Any] | None = None
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={value}" for name, value in self._summary().items())
+        return f"Task({shown})"
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        shapes = (f"{name} {space.shape}" for name, space in self.observation_space.items())
+        rows = self._summary() | {"observation": ", ".join(shapes)}
+        return as_html("Task", pd.DataFrame({"": rows}))
+
+    def _summary(self) -> dict[str, str]:
+        walls, switches = len(self.prior.normals), ("feedback", "menus", "adaptive", "linear")
+        return {
+            "dim": str(self.dim),
+            "horizon": str(self.horizon),
+            "prior": f"{walls} half-space{'s' * (walls > 1)}" if walls else "any cost",
+            "diameter": f"{self.diameter:.4g}",
+            **{name: repr(getattr(self, name)) for name in switches},
+        }
 
     def played(self, observation: Observation, next_observation: Observation) -> Problem:
         """The Problem of the round between two observations, whether or not Nature adapts."""

@@ -69,7 +69,7 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
         with global_compiler_lock:
             if self.has(signature):
                 return super().compile(signature)
-            title = f"Compiling {self.py_func.__name__.strip('_')}, on its first use"
+            title = f"compiling {self.py_func.__name__.strip('_')} (only on its first use)"
             with waiting(title), _alone(self._path(signature)):
                 return super().compile(signature)
 

@@ -1,8 +1,10 @@
 """The look that every figure shares. Figures never touch pyplot or the user's backend."""
 
+import io
 from contextlib import AbstractContextManager
 
 import matplotlib
+from matplotlib.figure import Figure
 
 # Okabe and Ito's colour-blind-safe palette, with a darker yellow that shows on white.
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK, OLIVE = PALETTE = (
@@ -15,6 +17,15 @@ BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK, OLIVE = PALETTE = (
     "#000000",
     "#999933",
 )
+
+
+class ShownFigure(Figure):
+    """A notebook shows it as a picture. A plain Figure needs pyplot to have drawn one before."""
+
+    def _repr_png_(self) -> bytes:
+        with style():
+            self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
 
 
 def style() -> AbstractContextManager[None]:

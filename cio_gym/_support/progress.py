@@ -63,13 +63,15 @@ class _NotebookLine:
 
 
 class _Bar:
-    def __init__(self, title: str, quiet_seconds: float) -> None:
-        self.title, self.waits = title, False
+    def __init__(self, title: str, quiet_seconds: float, only: str | None) -> None:
+        self.title, self.waits, self._only = title, False, only
         self.shown: Any = None
         self._due, self._done = time.monotonic() + quiet_seconds, 0
         self._count: tuple[str, int, int | None] = ("", 0, None)
 
     def advance(self, units: str, done: int | None = None, total: int | None = None) -> None:
+        if self._only not in (None, units):
+            return
         self._done += done is None
         if self.shown is not None or time.monotonic() >= self._due:
             count = f"{self._done:,}" if done is None else f"{done:,}"
@@ -111,12 +113,15 @@ def silence() -> Iterator[None]:
 
 
 @contextmanager
-def progress(title: str, at_once: bool = False) -> Iterator[None]:
-    """Inside this, `advance` and `counted` move a bar. Nested uses share the outermost one."""
+def progress(title: str, at_once: bool = False, only: str | None = None) -> Iterator[None]:
+    """Inside this, `advance` and `counted` move a bar. Nested uses share the outermost one.
+
+    With `only`, it counts those units and ignores any others.
+    """
     if _current.get() is not None or not _watched():
         yield
         return
-    token = _current.set(bar := _Bar(title, 0.0 if at_once else QUIET_SECONDS))
+    token = _current.set(bar := _Bar(title, 0.0 if at_once else QUIET_SECONDS, only))
     try:
         yield
     finally:

@@ -10,6 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
+from cio_gym._support.progress import silence
+
 COLUMNS, METHOD, READING, RESULT = "Columns", "Fitting", "Reading the file", "The result"
 
 Options = dict[str, Any]
@@ -29,8 +31,18 @@ def named(flag: str, text: str, panel: str, metavar: str | None = None) -> Any:
 
 
 Text = str | None
+
+
+def _quieten(context: typer.Context, as_json: bool) -> bool:
+    if as_json:
+        context.with_resource(silence())
+    return as_json
+
+
 File = Annotated[Path, typer.Argument(help="A table: CSV, .xlsx, Parquet...", metavar="FILE")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print JSON and nothing else.", callback=_quieten)
+]
 
 
 def grouped(**groups: Callable[..., Options]) -> Callable[[Command], Command]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from cio_gym._support.arguments import integer
+from cio_gym._support.display import as_html, named
 from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
 from cio_gym.learning.days import Pool, sizes_of
@@ -71,15 +72,19 @@ class Learner:
         self._memory = Memory(checked, integer("solves", solves, 1), rng, cost)
 
     def __repr__(self) -> str:
-        memory = self._memory
-        pairs = zip(memory.terms.names, memory.cost, strict=True)
-        weights = ", ".join(f"{name}={weight:.3g}" for name, weight in pairs)
-        if not memory.days:
-            return f"Learner({weights}; no decision seen yet)"
+        weights = dict(zip(self._memory.terms.names, self._memory.cost, strict=True))
+        return f"Learner({named(weights)}; {self._summary()})"
+
+    def _repr_html_(self) -> str:
+        return as_html(f"Learner: {self._summary()}", self.weights)
+
+    def _summary(self) -> str:
+        if not self._memory.days:
+            return "no decision seen yet"
         days = self.days
         return (
-            f"Learner({weights}; over {len(days)} days the planner's median excess is "
-            f"{days.share.median():.2%}, and outliers are {days.index[days.outlier].tolist()})"
+            f"over {len(days)} days the planner's median excess is "
+            f"{days.share.median():.2%}, and outliers are {days.index[days.outlier].tolist()}"
         )
 
     @property

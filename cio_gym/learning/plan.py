@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from cio_gym._support.display import as_html, named
 from cio_gym._support.types import Array
 from cio_gym.learning.models import Model
 from cio_gym.problems import Problem
@@ -27,7 +28,15 @@ class Plan:
         self.terms = dict(zip(self._names, self._amounts.tolist(), strict=True))
 
     def __repr__(self) -> str:
-        return f"Plan({', '.join(f'{name}={amount:.6g}' for name, amount in self.terms.items())})"
+        return f"Plan({named(self.terms, digits=6)})"
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        columns = {"amount": self._amounts, "weight": self._cost}
+        columns["cost"] = self._amounts * self._cost + 0.0
+        table = pd.DataFrame(columns, pd.Index(self._names, name="term"))
+        return as_html(f"Plan, at a cost of {columns['cost'].sum():.6g}", table)
 
     def compare(self, decision: Any, *, unlisted: Any = None) -> "pd.DataFrame":
         """This plan beside another `decision` for its problem, given as for `Learner.observe`.

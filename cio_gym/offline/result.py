@@ -2,12 +2,13 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from cio_gym._support.arguments import number
 from cio_gym._support.arrays import read_only
+from cio_gym._support.display import as_html, named
 from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
 from cio_gym.data.choices.layout import Layout
@@ -66,25 +67,33 @@ class Fit:
     method: str
     cost: Array
     names: tuple[str, ...]
-    unidentified: Array = field(repr=False)
-    undetermined: tuple[str, ...] = field(default=(), repr=False)
+    unidentified: Array
+    undetermined: tuple[str, ...] = ()
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
-    coefficients: Array | None = field(repr=False)
-    log_likelihood: float | None = field(repr=False)
-    null_log_likelihood: float | None = field(default=None, repr=False)
-    standard_errors: Array | None = field(default=None, repr=False)
-    robust_standard_errors: Array | None = field(default=None, repr=False)
-    covariance: Array | None = field(default=None, repr=False)
-    robust_covariance: Array | None = field(default=None, repr=False)
-    _certifier: Certifier | None = field(repr=False)
-    _bounds: Bounds | None = field(repr=False)
-    _layout: Layout | RouteLayout | None = field(repr=False)
-    _terms: tuple[str, ...] | None = field(default=None, repr=False)
+    coefficients: Array | None
+    log_likelihood: float | None
+    null_log_likelihood: float | None = None
+    standard_errors: Array | None = None
+    robust_standard_errors: Array | None = None
+    covariance: Array | None = None
+    robust_covariance: Array | None = None
+    _certifier: Certifier | None
+    _bounds: Bounds | None
+    _layout: Layout | RouteLayout | None
+    _terms: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         # The certificate is about this very vector, so nobody may edit it.
         object.__setattr__(self, "cost", read_only(self.cost.copy()))
+
+    def __repr__(self) -> str:
+        weights = dict(zip(self.names, self.cost, strict=True))
+        warnings = "".join(f"; warning: {warning}" for warning in self.warnings)
+        return f"Fit(by {self.method}; cost: {named(weights)}{warnings})"
+
+    def _repr_html_(self) -> str:
+        return _as_html(self)
 
     @property
     def consistent(self) -> bool:
@@ -175,6 +184,39 @@ class Fit:
                 "there is no knowledge set: no cost is known to explain every demonstration"
             )
         return self._certifier
+
+
+class ScoredFit:
+    """How the result of `fit_table` and its like is shown."""
+
+    fit: Fit
+    explained: float
+    held_out: int
+    held_out_accuracy: float | None
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.fit!r}; {self._scores()})"
+
+    def _repr_html_(self) -> str:
+        return _as_html(self.fit, f"It {self._scores()}.")
+
+    def _scores(self) -> str:
+        scores = f"explains {self.explained:.1%} of the decisions"
+        if self.held_out_accuracy is not None:
+            scores += f", and predicts {self.held_out_accuracy:.1%} of {self.held_out:,} held out"
+        return scores
+
+
+def _as_html(fit: Fit, *scores: str) -> str:
+    """It shows no certificate, since that can take minutes."""
+    table = fit.estimates()
+    title = f"Fit by {fit.method}"
+    if table.attrs["errors"] is None:
+        table = table.drop(columns=["low", "high"])
+    else:
+        title += ", with 95% intervals"
+    warnings = (f"Warning: {warning}" for warning in fit.warnings)
+    return as_html(title, table, [*warnings, *scores, *fit.notes])
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -66,10 +66,10 @@ def squared_images(rows: Array, matrix: Array) -> Array:
 
 @kernel(python_first=True)
 def argmax(values: Array) -> int:
-    best = 0
+    best, largest = 0, -np.inf
     for index in range(len(values)):
-        if values[index] > values[best]:
-            best = index
+        if values[index] > largest:
+            best, largest = index, values[index]
     return best
 
 

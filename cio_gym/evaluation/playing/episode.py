@@ -8,6 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from cio_gym._support.progress import advance, progress
 from cio_gym._support.types import Array
 from cio_gym.agent import Agent
 from cio_gym.evaluation.playing.solves import TALLY
@@ -45,7 +46,14 @@ def run_episode(
 
     An agent learns for one episode, so pass a new one. It never sees `info` or the seed.
     """
-    return timed_episode(env, agent, seed, time.perf_counter, on_round)
+
+    def after_round() -> None:
+        advance("rounds")
+        if on_round is not None:
+            on_round()
+
+    with progress("playing", only="rounds"):
+        return timed_episode(env, agent, seed, time.perf_counter, after_round)
 
 
 def timed_episode(

@@ -15,6 +15,7 @@ from matplotlib.colors import to_hex
 from cio_gym._support import table_formats
 from cio_gym._support.arguments import flag, one_of
 from cio_gym._support.files import write_atomically
+from cio_gym._support.progress import counted, progress, waiting
 from cio_gym.evaluation.agents.settings import format_settings
 from cio_gym.evaluation.bench.results import Results
 from cio_gym.evaluation.bench.store import Store
@@ -59,6 +60,7 @@ def standings(
     raise ValueError(f"{where} in {folder} has no {'log' if logs else 'case with regret'}")
 
 
+@waiting("drawing the curves")
 def write_curves(results: Results) -> list[Path]:
     """The paper's two figures: every case on linear axes, and on logarithmic ones."""
     paths = [results.folder / "regret.png", results.folder / "regret-loglog.png"]
@@ -79,9 +81,10 @@ def report(folder: str | PathLike[str]) -> Path:
     return write_report(results_to_report(folder))
 
 
+@progress("writing the report")
 def write_report(results: Results) -> Path:
     figures, curves = Figures(results), {}
-    for position, case in enumerate(results.cells, 1):
+    for position, case in enumerate(counted(results.cells, "cases"), 1):
         stem = f"{position:02}-{re.sub(r'[^a-zA-Z0-9]+', '-', case).strip('-')[:60]}"
         curves[case] = [
             _publish(results, stem + suffix, figures.curves(case, log, "pdf", "svg"))

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from cio_gym._support.plotting import BLUE, VERMILION, style
+from cio_gym._support.plotting import BLUE, VERMILION, ShownFigure, style
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import angle, both_ways, unit
 from cio_gym.geometry.knowledge_set import Hull
@@ -33,7 +33,7 @@ def draw(
     if hull is None:
         raise ValueError("the knowledge set is too thin to draw")
     with style():
-        figure = Figure(figsize=(5.2, 5.4))
+        figure = ShownFigure(figsize=(5.2, 5.4))
         axes = figure.subplots()
         if len(cost) == MAX_DIM:
             _on_sphere(axes, hull, certifier, cost, names, aperture)

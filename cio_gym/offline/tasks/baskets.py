@@ -14,7 +14,7 @@ from cio_gym.data.choices.reader import Traits
 from cio_gym.data.reading import Source, refuse_unknown
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.offline.diagnosis.trial import try_cost
-from cio_gym.offline.result import Fit
+from cio_gym.offline.result import Fit, ScoredFit
 from cio_gym.offline.tasks.study import Scores, Study, Trial, mean, sizes_of
 from cio_gym.offline.verdict import MORE_KNOWLEDGE
 
@@ -34,8 +34,8 @@ class Baseline(NamedTuple):
     held_out_overlap: float
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class BasketFit:
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class BasketFit(ScoredFit):
     """A fit to every basket of a table, and how well the method does.
 
     Attributes:

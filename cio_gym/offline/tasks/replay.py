@@ -12,6 +12,7 @@ import numpy as np
 
 from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import read_only
+from cio_gym._support.progress import counted, progress
 from cio_gym._support.types import Array, Observation
 from cio_gym.agent import Agent
 from cio_gym.envs.core.base import referee_and_state
@@ -84,6 +85,7 @@ class Demonstrations(Sequence[tuple[Problem, Array]]):
         return pair if self._optimal else Improvement(pair)
 
 
+@progress("collecting", only="rounds")
 def collect(
     env: gym.Env[Any, Any], rounds: int | None = None, *, seed: int | None = None
 ) -> Demonstrations:
@@ -106,7 +108,7 @@ def collect(
     # An expert who improves on a decision must be asked again. Any other shows what it showed.
     responds, played = task.feedback == "better" and not task.adaptive, []
     responder = _Responder(referee_and_state(env)[0]) if responds else None
-    for _ in range(rounds):
+    for _ in counted(range(rounds), "rounds"):
         response = (responder, _detached(referee_and_state(env)[1])) if responder else None
         after = env.step(rng.normal(size=task.dim))[0]
         played.append(_Round(task.played(before, after), before, after, response))
@@ -114,6 +116,7 @@ def collect(
     return Demonstrations(played, optimal=task.feedback == "best")
 
 
+@progress("replaying", only="rounds")
 def warm_start(agent: Agent, demonstrations: Demonstrations) -> None:
     """Let `agent` play the rounds that `collect` saw, with the feedback it would have had."""
     if not isinstance(demonstrations, Demonstrations):
@@ -125,7 +128,7 @@ def warm_start(agent: Agent, demonstrations: Demonstrations) -> None:
     feedback: Observation = {}
     shapes = {name: space.shape for name, space in agent.task.observation_space.items()}
     recorded, dim = Referee(agent.task), agent.task.dim
-    for problem, before, after, response in demonstrations._rounds:  # noqa: SLF001
+    for problem, before, after, response in counted(demonstrations._rounds, "rounds"):  # noqa: SLF001
         if (seen := {name: array.shape for name, array in before.items()}) != shapes:
             raise ValueError(f"the agent's task has observations {shapes}, but these are {seen}")
         feedback = feedback or {name: np.zeros_like(before[name]) for name in FEEDBACK}

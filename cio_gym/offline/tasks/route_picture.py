@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from cio_gym._support.plotting import BLACK, BLUE, ORANGE, style
+from cio_gym._support.plotting import BLACK, BLUE, ORANGE, ShownFigure, style
 from cio_gym._support.types import Array
 from cio_gym.data.routes.trips import TripCases
 from cio_gym.offline.tasks.routes import RouteFit, outcome_of
@@ -29,7 +29,7 @@ def draw_routes(result: RouteFit, places: Array) -> Figure:
     if not ranked:
         raise ValueError("no trip can be drawn: the coordinates lack most of the nodes of each")
     with style():
-        figure = Figure(figsize=(9, 3.6))
+        figure = ShownFigure(figsize=(9, 3.6))
         for axes, (name, rank) in zip(figure.subplots(1, len(RANKS)), RANKS.items(), strict=True):
             trip = int(ranked[int(rank * len(ranked))])
             _draw_trip(axes, trips, trip, trial.cost, outcome.rule, segments)

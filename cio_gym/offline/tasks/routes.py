@@ -18,13 +18,13 @@ from cio_gym.data.routes.reader import links_for, trips_on
 from cio_gym.data.routes.trips import TripCases, Trips
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.offline.diagnosis.trial import try_cost
-from cio_gym.offline.result import Fit
+from cio_gym.offline.result import Fit, ScoredFit
 from cio_gym.offline.tasks.per_link import fit_per_link
 from cio_gym.offline.tasks.study import Outcome, Scores, Study, mean, sizes_of
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class RouteFit:
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class RouteFit(ScoredFit):
     """A fit to every trip, and how well the method does.
 
     A trip's overlap is the share of its length that the predicted route also covers.
@@ -48,7 +48,7 @@ class RouteFit:
     held_out_accuracy: float | None
     held_out_overlap: float | None
     baseline: dict[str, Any]
-    _outcome: Outcome[TripCases] = dataclasses.field(repr=False)
+    _outcome: Outcome[TripCases]
 
 
 @progress("fitting")

@@ -15,7 +15,7 @@ from cio_gym.data.choices.table import Choices
 from cio_gym.data.reading import Source
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
-from cio_gym.offline.result import Fit
+from cio_gym.offline.result import Fit, ScoredFit
 from cio_gym.offline.tasks.study import Scores, Study, mean
 from cio_gym.offline.verdict import MORE_KNOWLEDGE
 
@@ -23,8 +23,8 @@ from cio_gym.offline.verdict import MORE_KNOWLEDGE
 BATCH = 20_000
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class TableFit:
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class TableFit(ScoredFit):
     """A fit to every case of a table, and how well the method does.
 
     Attributes:
