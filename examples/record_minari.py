@@ -1,15 +1,17 @@
 """Record an agent's episodes as a Minari data set, for offline RL, and load it back.
 
-    python examples/record_minari.py corectron --case knapsack --id cio/knapsack/corectron-v0
+    python examples/record_minari.py corectron --case knapsack --flat --id cio/knapsack/corectron-v0
 
 The agent is an installed name, `file.py:Class` or `policy.zip`. Minari keeps its data sets in
 `~/.minari/datasets`, or in the folder that MINARI_DATASETS_PATH names. It needs the extra `rl`.
+With `--flat` an observation is one float32 vector that sums up the episode, as d3rlpy needs.
 """
 
 import argparse
 import json
 import re
 import tomllib
+from functools import partial
 from importlib.resources import files
 
 import gymnasium as gym
@@ -18,46 +20,68 @@ import numpy as np
 from rich.progress import track
 
 import cio_gym
+from cio_gym.wrappers import RunningSummary, ScaledObservation
 
-SUITE = tomllib.loads((files("cio_gym") / "evaluation/suites/rl.toml").read_text("utf-8"))
-CASES = {case["name"]: case for case in SUITE["cases"]}
-# The suites test on seeds from 0, so a policy may be trained on these episodes.
+SUITES = [files("cio_gym") / f"evaluation/suites/{name}.toml" for name in ("rl-v2", "rl")]
+CASES = {c["name"]: c for suite in SUITES for c in tomllib.loads(suite.read_text("utf-8"))["cases"]}
+# The suites test on seeds below 100,000, so a policy may be trained on these episodes.
 FIRST_SEED = 1_000_000
 
 
-class Proxies(minari.StepDataCallback):
-    """Stores the action that the agent took: its guess at the cost."""
+class Recorder(gym.Wrapper):
+    """The agent plays `env` as usual. A twin plays along, in the view that is to be stored."""
+
+    def __init__(self, env: gym.Env, flat: bool, decisions: bool) -> None:
+        super().__init__(env)
+        # d3rlpy reads the time limit from the spec.
+        twin = gym.make(env.spec, max_episode_steps=env.unwrapped.task.horizon)
+        self.decisions, self.stored_action = decisions, None
+        self.collector = minari.DataCollector(
+            ScaledObservation(RunningSummary(twin)) if flat else twin,
+            step_data_callback=partial(StoredAction, self),
+            action_space=env.observation_space["agent_action"] if decisions else None,
+            record_infos=True,  # They hold the regret, which the rewards do not give away.
+        )
+
+    def reset(self, *, seed=None, options=None):
+        self.collector.reset(seed=seed, options=options)
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, action):
+        if not self.decisions:
+            action = inside_the_space(action)
+        result = self.env.step(action)
+        self.stored_action = result[0]["agent_action"] if self.decisions else action
+        self.collector.step(action)
+        return result
+
+
+class StoredAction(minari.StepDataCallback):
+    def __init__(self, recorder: Recorder) -> None:
+        self.recorder = recorder
 
     def __call__(self, *, action=None, **step):
-        if action is not None and np.ndim(action) != 1:
-            raise ValueError("this agent submits decisions, not proxy costs: add --decisions")
-        return super().__call__(action=action, **step)
+        stored = None if action is None else self.recorder.stored_action
+        return super().__call__(action=stored, **step)
 
 
-class Decisions(minari.StepDataCallback):
-    """Stores the decision that the agent's action led to."""
-
-    def __call__(self, *, obs, action=None, **step):
-        decision = None if action is None else obs["agent_action"]
-        return super().__call__(obs=obs, action=decision, **step)
+def inside_the_space(proxy) -> np.ndarray:
+    """Only a proxy's direction counts, so it is scaled to float32 numbers from -1 to 1."""
+    if np.ndim(proxy) != 1:
+        raise ValueError("this agent submits decisions, not proxy costs: add --decisions")
+    return np.divide(proxy, np.abs(proxy).max() or 1.0).astype(np.float32)
 
 
 def record(env: gym.Env, options: argparse.Namespace) -> None:
-    task = env.unwrapped.task
-    collector = minari.DataCollector(
-        env,
-        step_data_callback=Decisions if options.decisions else Proxies,
-        action_space=env.observation_space["agent_action"] if options.decisions else None,
-        record_infos=True,  # They hold the regret, which the rewards do not give away.
-    )
-    with collector:
+    task, recorder = env.unwrapped.task, Recorder(env, options.flat, options.decisions)
+    with recorder.collector as collector:
         for episode in track(range(options.episodes), "recording"):
             agent = cio_gym.make_agent(options.agent, task, episode, **options.parameters)
-            cio_gym.run_episode(collector, agent, seed=FIRST_SEED + episode)
+            cio_gym.run_episode(recorder, agent, seed=FIRST_SEED + episode)
         # Minari warns about each of these that is left out.
         collector.create_dataset(
             options.id,
-            eval_env=env.spec,
+            eval_env=collector.env.spec,
             algorithm_name=options.agent,
             description=f"{options.agent} on {env.spec.id}",
             author=options.author,
@@ -74,6 +98,7 @@ def main() -> None:
     parser.add_argument("--episodes", type=int, default=100)
     parser.add_argument("--id", default="cio/example-v0", help="the data set's name")
     parser.add_argument("--decisions", action="store_true", help="store decisions as the actions")
+    parser.add_argument("--flat", action="store_true", help="store each observation as a vector")
     for credit in ("--author", "--email", "--code"):
         parser.add_argument(credit, default="not given", help="for the data set's metadata")
     options = parser.parse_args()
@@ -94,6 +119,8 @@ def main() -> None:
     regret = np.mean([episode.infos["regret"].sum() for episode in dataset])
     print(f"{dataset.id}: {dataset.total_episodes} episodes, {dataset.total_steps} steps")
     print(f"mean regret {regret:.3g}")
+    if not options.flat:
+        print("The observations are dicts. For d3rlpy, record with --flat.")
 
 
 if __name__ == "__main__":

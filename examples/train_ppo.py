@@ -1,7 +1,7 @@
 """Train PPO on a running summary of the episode, so that a policy with no memory can learn.
 
-    python examples/train_ppo.py --case pairwise
-    cio bench rl \\
+    python examples/train_ppo.py --case menu-8-drift
+    cio bench rl-v2 \\
         --agent "ppo=ppo/{case}.zip(wrappers=[RunningSummary(only=true), ScaledObservation])"
 
 The regret is the reward in training, and the policy never sees its rewards. It needs the extra
@@ -22,9 +22,9 @@ from stable_baselines3.common.vec_env import VecMonitor
 import cio_gym
 from cio_gym.wrappers import RunningSummary, ScaledObservation
 
-SUITE = tomllib.loads((files("cio_gym") / "evaluation/suites/rl.toml").read_text("utf-8"))
-CASES = {case["name"]: case for case in SUITE["cases"]}
-# The suites test on seeds from 0. Each training seed has a million of its own, above those.
+SUITES = [files("cio_gym") / f"evaluation/suites/{name}.toml" for name in ("rl-v2", "rl")]
+CASES = {c["name"]: c for suite in SUITES for c in tomllib.loads(suite.read_text("utf-8"))["cases"]}
+# The suites test on seeds below 100,000. Each training seed has a million of its own, above those.
 SEEDS_PER_RUN = 1_000_000
 
 ENVS = 128
@@ -37,7 +37,7 @@ def train(case: dict, steps: int, seed: int) -> PPO:
         "MlpPolicy",
         VecMonitor(cio_gym.vector.to_sb3(envs)),
         learning_rate=LinearSchedule(3e-3, 0.0, 1.0),
-        n_steps=envs.unwrapped.task.horizon,
+        n_steps=envs.task.horizon,
         batch_size=512,
         n_epochs=4,
         # The expert's lesson hardly depends on the action, so each round is judged by itself.
@@ -47,6 +47,8 @@ def train(case: dict, steps: int, seed: int) -> PPO:
         device="cpu",
         verbose=1,
     )
+    # It is saved with the model, for the bench to show. Only a menu's summary holds every cut.
+    model.uses = "cuts" if envs.task.menus else "gaps"
     return model.learn(steps, log_interval=50)
 
 

@@ -1,7 +1,7 @@
 """Train a recurrent PPO, which must learn for itself what to remember of the episode.
 
-    python examples/train_recurrent_ppo.py --case pairwise
-    cio bench rl --agent "lstm=lstm/{case}.zip(wrappers=examples/train_recurrent_ppo.py:view)"
+    python examples/train_recurrent_ppo.py --case menu-8-drift
+    cio bench rl-v2 --agent "lstm=lstm/{case}.zip(wrappers=examples/train_recurrent_ppo.py:view)"
 
 The policy sees only the last round's feature gap, as `ogd` does. The regret is the reward in
 training, and the policy never sees its rewards. It needs the extra `rl`, and docs/rl.md has its
@@ -23,9 +23,9 @@ from stable_baselines3.common.vec_env import VecMonitor
 import cio_gym
 from cio_gym.wrappers import ScaledObservation
 
-SUITE = tomllib.loads((files("cio_gym") / "evaluation/suites/rl.toml").read_text("utf-8"))
-CASES = {case["name"]: case for case in SUITE["cases"]}
-# The suites test on seeds from 0. Each training seed has a million of its own, above those.
+SUITES = [files("cio_gym") / f"evaluation/suites/{name}.toml" for name in ("rl-v2", "rl")]
+CASES = {c["name"]: c for suite in SUITES for c in tomllib.loads(suite.read_text("utf-8"))["cases"]}
+# The suites test on seeds below 100,000. Each training seed has a million of its own, above those.
 SEEDS_PER_RUN = 1_000_000
 
 ENVS = 128
@@ -59,6 +59,7 @@ def train(case: dict, steps: int, seed: int) -> RecurrentPPO:
         device="cpu",
         verbose=1,
     )
+    model.uses = "gaps"  # It is saved with the model, for the bench to show.
     return model.learn(steps, log_interval=50)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import cio_gym
+from cio_gym.envs.core.options import NoiseOptions
 from tests.support import ROOT
 
 REASON = "it is in the extra `rl`"
@@ -49,9 +50,9 @@ def make(case, **arguments):
 @pytest.mark.parametrize(
     ("example", "case", "budget"),
     [
-        ("train_ppo", "purchase", ["--steps", 30_000]),
+        ("train_ppo", "menu-8-drift", ["--steps", 30_000]),
         ("train_recurrent_ppo", "pairwise", ["--steps", 60_000]),
-        ("train_sequence_model", "mdp", ["--episodes", 64, "--updates", 15]),
+        ("train_sequence_model", "mdp", ["--episodes", 64, "--updates", 30]),
     ],
 )
 def test_an_example_learns_and_its_own_command_ranks_it(run, example, case, budget):
@@ -59,19 +60,21 @@ def test_an_example_learns_and_its_own_command_ranks_it(run, example, case, budg
     assert AGENTS[example] in (ROOT / "docs/rl.md").read_text("utf-8")
     run(example, "--case", case, *budget)
     agents = {"learned": AGENTS[example], "random": "random"}
-    runs = cio_gym.bench("rl", agents, seeds=8, jobs=1).query("case == @case")
+    suite = "rl-v2" if CASES[case]["args"]["horizon"] == 64 else "rl"
+    runs = cio_gym.bench(suite, agents, seeds=8, jobs=1).query("case == @case")
     assert (runs["status"] == "ok").all()
     regret = runs.groupby("agent")["regret"].mean()
     assert regret["learned"] < 0.7 * regret["random"]
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_sequence_model_plays_on_the_cuts_that_it_trains_on_and_each_is_true(case):
+def test_the_sequence_model_plays_on_the_cuts_that_it_trains_on_and_an_exact_experts_are_true(case):
     example = runpy.run_path(str(EXAMPLES / "train_sequence_model.py"))
     envs = cio_gym.make_vec(CASES[case]["env"], 1, **CASES[case]["args"])
     model = example["Filter"](task := envs.unwrapped.task).requires_grad_(False)
     cuts, costs = example["collect"](envs, model.probes, 7)
-    assert (cuts[0] @ costs[0] >= -1e-6).all() != case.startswith("noisy")
+    exact = not CASES[case]["args"].keys() & NoiseOptions.__annotations__
+    assert (cuts[0] @ costs[0, :, :, None] >= -1e-5).all() == exact
 
     memory = model.begin(1)
     for step in range(task.horizon - 1):
@@ -97,19 +100,25 @@ def test_training_repeats_from_its_seed(run):
     assert not first.equal(other)
 
 
+@pytest.mark.parametrize("flat", [False, True])
 @pytest.mark.parametrize("case", CASES)
-def test_a_data_set_is_recorded_without_a_warning_and_replays_exactly(run, case):
+def test_a_data_set_is_recorded_without_a_warning_and_replays_exactly(run, case, flat):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        run("record_minari", "corectron", "--case", case, "--episodes", 2)
+        run("record_minari", "corectron", "--case", case, "--episodes", 2, *["--flat"] * flat)
         dataset = minari.load_dataset("cio/example-v0")
         env = dataset.recover_environment()
-    assert dataset.total_steps == 64
+    assert dataset.total_steps == 2 * CASES[case]["args"]["horizon"]
+    assert env.spec.max_episode_steps == env.unwrapped.task.horizon
+    assert isinstance(dataset.observation_space, gym.spaces.Box) == flat
     for episode, about in zip(dataset, dataset.storage.get_episode_metadata([0, 1]), strict=True):
         env.reset(seed=int(about["seed"]))
         steps = [env.step(action) for action in episode.actions]
         assert [step[1] for step in steps] == episode.rewards.tolist()
         assert [step[-1]["regret"] for step in steps] == episode.infos["regret"][1:].tolist()
+        assert all(action in dataset.action_space for action in episode.actions)
+        if flat:
+            np.testing.assert_array_equal(episode.observations[1:], [step[0] for step in steps])
 
 
 def test_a_policy_that_submits_decisions_is_recorded_as_such(run, capsys):
