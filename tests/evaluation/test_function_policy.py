@@ -54,7 +54,7 @@ def test_a_bench_ranks_a_numpy_function_with_the_score_of_a_plain_loop(policies)
     assert result.returncode == 0, result.stderr
     table = cio_gym.standings("out", by_case=True).query("case == 'free'").set_index("agent")
     assert table["uses"][["stateless", "recurrent"]].tolist() == ["cuts", "undeclared"]
-    assert table["rank"]["stateless"] < table["rank"]["random"]
+    assert table["rank"]["stateless"] == 1
 
     # From Python, a function that only this process has goes to several workers.
     closure = partial(policies["stateless"], wrappers=lambda env: RunningSummary(env))
