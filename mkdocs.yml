@@ -6,7 +6,7 @@ hooks: [docs/mkdocs_hooks.py]
 extra_css: [site.css]
 watch: [README.md, agents, benchmarks, cio_gym, examples]
 
-# Paths are from the repository's root. The hooks add the reference.
+# Paths are from the repository's root. The hooks add the reference, and each environment's page.
 nav:
   - Home: README.md
   - Learn online:

@@ -14,8 +14,9 @@ PAGES = (
     "CONTRIBUTING.md",
     "agents/*.md",
     "benchmarks/*.md",
-    "docs/*.md",
+    "docs/**/*.md",
 )
+GALLERY = "docs/environments.md"
 
 # The modules whose `__all__` is public.
 PUBLIC = (
@@ -49,6 +50,12 @@ class HidePrivateConstructors(griffe.Extension):
 
 
 def on_config(config):
+    environments = sorted(path.name for path in ROOT.glob("docs/environments/*.md"))
+    sections = [part for entry in config.nav if isinstance(entry, dict) for part in entry.values()]
+    for section in sections:
+        if isinstance(section, list) and GALLERY in section:
+            pages = [{name[:-3]: f"docs/environments/{name}"} for name in environments]
+            section[section.index(GALLERY)] = {"Environments": [{"Gallery": GALLERY}, *pages]}
     config.nav.append({"Reference": [{module: f"reference/{module}.md"} for module in PUBLIC]})
 
 
@@ -62,6 +69,11 @@ def on_files(files, config):
         for module in PUBLIC
     ]
     return Files([*theme, *own, *reference])
+
+
+def on_page_content(html, **_):
+    """Mark code that is one short word, so that a table does not break it at a hyphen."""
+    return re.sub(r"<code>([^<\s]{1,32})</code>", r'<code class="name">\1</code>', html)
 
 
 def _linked_files(page):

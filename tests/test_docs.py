@@ -63,11 +63,22 @@ def test_the_assignment_example_is_short_and_learns(tmp_path):
 
 
 def test_every_link_leads_to_a_file():
-    for page in [*PAGES, ROOT / "CONTRIBUTING.md", *ROOT.glob("benchmarks/*.md")]:
+    for page in [
+        *PAGES,
+        ROOT / "CONTRIBUTING.md",
+        *ROOT.glob("benchmarks/*.md"),
+        *ROOT.glob("docs/environments/*.md"),
+    ]:
         for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / link).exists(), (page.name, link)
 
 
-def test_the_environments_page_matches_the_docstrings():
-    generated = runpy.run_path(str(ROOT / "docs/generate.py"))["environments_page"]()
-    assert (ROOT / "docs/environments.md").read_text("utf-8") == generated
+def test_the_environments_pages_match_the_docstrings():
+    generated = runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]()
+    written = [ROOT / "docs/environments.md", *ROOT.glob("docs/environments/*")]
+    assert {page: page.read_text("utf-8") for page in written} == generated
+
+
+def test_the_gallerys_pictures_are_small():
+    sizes = [picture.stat().st_size for picture in ROOT.glob("docs/images/environments/*")]
+    assert 0 < max(sizes) < 30_000

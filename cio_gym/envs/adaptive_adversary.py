@@ -21,12 +21,12 @@ STRATEGIES = ("tight", "random", "hypercube", "stalling", "widest", "veiled")
 
 
 class AdaptiveAdversaryEnv(InverseEnv):
-    """Nature sees the proxy, and then offers two options that make it err.
+    """An opponent sees the agent's guess, and offers two options to make it err.
 
-    This is fair to a proxy policy, whose proxy does not depend on the round's problem. The options
-    are `delta / 2` and `-delta / 2` for a unit vector `delta`, so the diameter is one. The worse
-    option comes first and wins ties. The true cost is drawn once, with length one, uniformly from
-    the prior. A decision is one-hot.
+    The options are `delta / 2` and `-delta / 2`, for a unit vector `delta` that the opponent,
+    Nature, picks by a strategy. The worse option comes first and wins ties. The true cost is a
+    uniform unit vector in the prior, and a decision is one-hot. This is fair to any agent whose
+    proxy does not depend on the round's problem.
 
     | strategy | `delta` |
     |---|---|
@@ -37,10 +37,10 @@ class AdaptiveAdversaryEnv(InverseEnv):
     | `"widest"` | the direction perpendicular to the proxy in which Nature's own belief has about the largest second moment. That belief is a Gaussian, fitted to the expert's answers so far |
     | `"veiled"` | a cut that costs 95% of the tight one. The rest of it adds no regret, and lies along the direction that Nature's belief most confuses with the tight cut. For most agents it is the hardest, or close to it |
 
-    `"random"` and `"widest"` use the true cost only to learn which option the expert prefers, so
-    they are fit for ranking agents. `"tight"`, `"stalling"` and `"veiled"` build their cuts from
-    it by a known rule, which an agent could invert: use them to test a guarantee. Between two
-    options a better one is the best, so `feedback="better"` changes only `task.feedback`.
+    Rank agents on `"random"` and `"widest"`, which learn only which option the expert prefers.
+    `"tight"`, `"stalling"` and `"veiled"` use the true cost by a known rule, so an agent could work
+    it out: use them to test a guarantee. With two options, `feedback="better"` changes only
+    `task.feedback`.
 
     | argument | default | meaning |
     |---|---|---|

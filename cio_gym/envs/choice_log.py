@@ -21,11 +21,11 @@ from cio_gym.problems import Menu
 
 
 class ChoiceLogEnv(LogEnv):
-    """Each round is one case of a choice table, and the expert is whoever chose in it.
+    """Replay a table of real choices, one case in each round.
 
-    Nobody knows the true cost, so `info` holds `match` and no regret. The prior is the whole
-    space. A decision is one-hot, and menus are padded with unavailable options to the size of the
-    largest, N.
+    The expert is whoever chose. Nobody knows the true cost, so `info` holds `match` and no regret,
+    and the prior rules nothing out. A decision is one-hot. Menus are padded with unavailable
+    options to the size of the largest, N.
 
     | argument | default | meaning |
     |---|---|---|

@@ -38,16 +38,18 @@ PULP_PROBES = 32
 
 
 class CustomEnv(StochasticEnv):
-    """Your own problems: `make_problem(rng)` returns each round's `Problem`.
+    """Your own problems.
 
-    The function must draw from `rng` alone, since an agent rebuilds a round from its seed. All of
-    its problems must have costs of one length and decisions of one length. The true cost is a
-    random unit vector in the prior, unless `draw_cost` is given. A model's dict of terms may come
-    in any order: a cost follows that of `env.unwrapped.task.problem(observation).names`, in every
-    round. The features of a class of your own go by position, whatever its `names`.
+    `make_problem(rng)` returns each round's `Problem`. It must draw from `rng` alone, since an
+    agent rebuilds a round from its seed. The lengths of costs and of decisions must not change
+    between rounds. The true cost is a random unit vector in the prior, unless you give `draw_cost`.
 
-    If the problems have a `domain`, the prior is cut down to it, and a proxy from outside is
-    projected onto it. Where it changes by round, the true cost must lie in every round's.
+    A model's named terms may come in any order: costs always follow
+    `env.unwrapped.task.problem(observation).names`. The features of your own class go by position,
+    whatever its `names`.
+
+    If the problems have a `domain`, the prior is cut down to it, and a proxy from outside is moved
+    into it. The true cost must lie in every round's domain.
 
     | argument | default | meaning |
     |---|---|---|

@@ -24,15 +24,16 @@ from cio_gym.problems import Problem
 
 
 class DecisionLogEnv(LogEnv):
-    """Each round is one recorded `(Problem, decision)` pair, such as a trip or a basket.
+    """Replay recorded decisions, such as trips or baskets.
 
-    Nobody knows the true cost, so `info` has no regret. It holds `match`, which is 1 if the agent's
-    decision has the features of the recorded one, and `overlap`, the share of the recorded decision
-    that the agent's also has. For trips that were read from a table it is a share of their length.
+    Each round is one `(Problem, decision)` pair. Nobody knows the true cost, so `info` has no
+    regret. Its `match` is 1 if the agent's decision has the recorded one's features. Its `overlap`
+    is the share of the recorded decision that the agent's also has, by length for trips read from a
+    table.
 
-    The prior is the costs that every problem can answer: on a network with cycles, those that make
-    no link negative. A proxy outside a problem's domain is moved to the nearest cost inside it.
-    Shorter decisions are padded with zeros.
+    The prior is the costs that every problem can solve for: on a network with cycles, those that
+    make no link negative. Any other proxy is moved to the nearest that the round allows. Shorter
+    decisions are padded with zeros.
 
     | argument | default | meaning |
     |---|---|---|

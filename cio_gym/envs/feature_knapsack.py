@@ -20,11 +20,12 @@ from cio_gym.problems import FractionalKnapsack, Knapsack
 
 
 class FeatureKnapsackEnv(StochasticEnv):
-    """A consumer values the features of goods that change every round (the paper's section 6.2).
+    """A shopper values goods by their features, and the goods keep changing.
 
-    Utilities per feature are Gaussian with mean 1 and variance 4, scaled to length one. The true
-    cost is their negative, and the prior is the whole space. A decision `x` is the share bought of
-    each of `2 * dim` goods, and its features are `x @ context`.
+    Each feature's utility is Gaussian, with mean 1 and variance 4. The true cost is minus the
+    utilities, scaled to length one, and the prior rules nothing out. A decision `x` is the share
+    bought of each of `2 * dim` goods, and its features are `x @ context`. This is the paper's
+    section 6.2.
 
     | argument | default | meaning |
     |---|---|---|

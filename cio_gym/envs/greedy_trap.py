@@ -16,15 +16,15 @@ from cio_gym.problems import Menu
 
 
 class GreedyTrapEnv(InverseEnv):
-    """A trap for agents that play the centre of what they know (the paper's Theorem 2).
+    """A trap for agents that play the centre of what they know.
 
-    Here `greedy-circumcenter` errs in every round and learns almost nothing. It is a stress test,
-    and not for ranking agents: its cost is always the same.
+    Here `greedy-circumcenter` errs in every round and learns almost nothing (the paper's Theorem
+    2). Nothing is random, so use it as a stress test, and not to rank agents.
 
-    With aperture `a`, the prior is the cone of `(1, 0, -tan a)`, `(1, 0, tan a)` and the true cost
-    `(cos a, sin a, 0)`. Its circumcenter lies on a face. Round `t` offers zero and the unit vector
-    along `(-t tan(a) / 2T, 1, 0)`, whose cut shaves that face and leaves the circumcenter on the
-    new one. Nothing is random, and a decision is one-hot.
+    With aperture `a`, the prior is the cone spanned by `(1, 0, -tan a)`, `(1, 0, tan a)` and the
+    true cost `(cos a, sin a, 0)`. Its circumcenter lies on a face. Round `t` offers zero and the
+    unit vector along `(-t tan(a) / 2T, 1, 0)`. The expert's choice removes only a thin slice from
+    that face, and the circumcenter lands on the new face. A decision is one-hot.
 
     | argument | default | meaning |
     |---|---|---|

@@ -15,17 +15,17 @@ LINEAR_ONLY = ("true_cost", "drift", "switch_at", "switch_rate", "mixture", "uni
 
 
 class KernelTopKEnv(TopKEnv):
-    """TopK with utilities that are a smooth function of the context (Sakaue, arXiv 2603.20826).
+    """TopK with utilities that are not linear in the context.
 
-    The utilities are `k(centres, z) @ A` in context `z`, where `k(z, y) = exp(-|z - y|**2 / 2)`.
-    The centres are drawn like contexts. `A` is Gaussian, scaled so that the function has norm one
-    in the kernel's space. With the defaults, a seed gives the published instance of that seed.
+    In context `z` they are `k(centres, z) @ A`, where `k(z, y) = exp(-|z - y|**2 / 2)`. The centres
+    are drawn like contexts. `A` is Gaussian, scaled so that the function has norm one in the
+    kernel's space. With the defaults, each seed gives the same instance as in Sakaue (arXiv
+    2603.20826).
 
-    The spaces and the features are TopK's, so every linear agent runs, but no one action is right
-    in all rounds: `task.linear` is False. To play the cost `w[i]` for each item `i`, act
-    `outer(w, z).ravel()`, where `z` is `task.context(observation)`. `true_cost` is the shortest
-    action that gives the true utilities in the round to play. So it cannot be set, and `drift`,
-    switches, `mixture` and `units` are refused.
+    The spaces and features are TopK's, so every agent runs. But no one action is right in all
+    rounds, and `task.linear` is False. To give the items the costs `w`, act `outer(w, z).ravel()`,
+    where `z` is `task.context(observation)`. `true_cost` is the shortest action that gives this
+    round's utilities. You cannot set it, nor use `drift`, switches, `mixture` or `units`.
 
     | argument | default | meaning |
     |---|---|---|

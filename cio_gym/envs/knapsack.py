@@ -20,11 +20,11 @@ TOP_UTILITY, MARKUP, JITTER = 1000, 100, 10
 
 
 class KnapsackEnv(StochasticEnv):
-    """A consumer buys whole goods within a budget (the paper's section 6.1).
+    """A shopper fills a basket within a budget.
 
-    Utilities are integers from 1 to 1000, drawn once. The true cost is their negative, scaled to
-    a 1-norm of one, so the prior is the negative orthant. A decision is a 0/1 basket, and is its
-    own feature vector.
+    Each good has a hidden utility, an integer from 1 to 1000. The true cost is minus the utilities,
+    scaled to sum to -1, so the prior knows that every good is wanted. A decision has a 1 for each
+    good bought, and is its own feature vector. This is the paper's section 6.1.
 
     | argument | default | meaning |
     |---|---|---|
@@ -43,8 +43,7 @@ class KnapsackEnv(StochasticEnv):
     | `"correlated"` | its utility before scaling: the classical strongly correlated knapsack |
     | `"independent"` | a new integer from 1 to 1000 each round |
 
-    The first two give the cost away, so use them only to reproduce the paper. To compare agents,
-    use independent prices.
+    The first two give the cost away, so use them only to reproduce the paper.
     """
 
     def __init__(

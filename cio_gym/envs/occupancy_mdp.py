@@ -19,11 +19,11 @@ from cio_gym.problems.mdp.problem import MAX_DISCOUNT
 
 
 class OccupancyMDPEnv(StochasticEnv):
-    """Each round is a new discounted MDP, and the expert shows its optimal occupancy.
+    """An expert controls a new Markov decision process in each round.
 
-    The true cost is uniform on the unit sphere. A decision `x` is the discounted share of time
-    spent on each state-action pair: it sums to one, and its features are `x @ features`. The pair
-    `(s, a)` has index `s * actions + a`.
+    A decision `x` is an occupancy: the discounted share of time spent on each pair of a state and
+    an action. It sums to one, and its features are `x @ features`. The pair `(s, a)` has index
+    `s * actions + a`. The true cost is uniform on the unit sphere.
 
     | argument | default | meaning |
     |---|---|---|
@@ -41,6 +41,7 @@ class OccupancyMDPEnv(StochasticEnv):
     | `features` | (S A, dim) | uniform from -1 to 1 |
     """
 
+    _scene = "states"
     _feature_arrays = ("features",)
 
     def __init__(

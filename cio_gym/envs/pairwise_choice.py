@@ -19,10 +19,10 @@ from cio_gym.problems import Menu
 
 
 class PairwiseChoiceEnv(StochasticEnv):
-    """Choose between `v` and `-v`, as in Sakaue, Tsuchiya, Bao and Oki (arXiv 2501.14349).
+    """Choose between two opposite options.
 
-    The true cost is uniform on the unit sphere, and a decision is one-hot. The published figures
-    use `dim=200` and `horizon=10000`.
+    The true cost is uniform on the unit sphere, and a decision is one-hot. Sakaue, Tsuchiya, Bao
+    and Oki (arXiv 2501.14349) use `dim=200` and `horizon=10000`.
 
     | argument | default | meaning |
     |---|---|---|

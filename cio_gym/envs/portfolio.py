@@ -20,20 +20,19 @@ FACTORS, LOADING, VARIANCES, SIGNAL = 3, 0.2, (0.01, 0.05), 0.05
 
 
 class PortfolioEnv(StochasticEnv):
-    """An investor trades risk against four signals of return: a convex problem with named terms.
+    """An investor trades risk against return.
 
     A decision is the share of wealth in each asset, with no short sales and the rest in cash. The
-    term `risk` is its variance, with the covariance `loadings @ loadings.T + diag(variances)`. The
-    terms `forecast`, `value`, `momentum` and `quality` are the negatives of its four signals.
-    Every change of the cost moves the optimum, so an agent's decision seldom matches the expert's.
+    term `risk` is its variance, under the covariance `loadings @ loadings.T + diag(variances)`. The
+    terms `forecast`, `value`, `momentum` and `quality` are minus its four signals of return. Any
+    change of the cost moves the optimum, so an agent seldom matches the expert.
 
-    The weight of the forecast is 1, so regret is in units of return. Each other weight is drawn
-    once, log-uniformly from a third to three times its typical value: 2.5 for the risk, and 0.5
-    for a signal. The prior knows that none is negative.
+    The forecast has weight 1, so regret is in units of return. Each other weight is drawn
+    log-uniformly, from a third to three times its typical value: 2.5 for the risk, and 0.5 for a
+    signal. The prior knows that none is negative.
 
-    With `misjudgment`, the investor is off on each asset's forecast, by new Gaussian errors of that
-    size every round. Regret is still against the true optimum. At 0.002 the holdings are about
-    5% off.
+    With `misjudgment`, the investor makes a new Gaussian error on each asset's forecast. At 0.002
+    the holdings are about 5% off. Regret is still measured against the true optimum.
 
     | argument | default | meaning |
     |---|---|---|
@@ -47,6 +46,8 @@ class PortfolioEnv(StochasticEnv):
     | `variances` | (assets,) | 0.01 to 0.05 |
     | `signals` | (assets, 4) | -0.05 to 0.05 |
     """
+
+    _scene = "assets"
 
     def __init__(
         self,

@@ -24,11 +24,11 @@ from cio_gym.problems import Menu
 
 
 class PurchaseEnv(StochasticEnv):
-    """A customer buys a product if its value `features @ theta` is above its price.
+    """A customer buys a product if it is worth more than its price.
 
-    `theta` is uniform on the unit sphere. The true cost is `(theta, -1)` scaled to length one,
-    and the prior knows only the sign of its last entry. A decision is one-hot: pass, with zero
-    features, or buy, with features `-(features, price)`.
+    It is worth `features @ theta`, and `theta` is uniform on the unit sphere. The true cost is
+    `(theta, -1)` scaled to length one, and the prior knows only the last sign. A decision is
+    one-hot: pass, with zero features, or buy, with features `-(features, price)`.
 
     | argument | default | meaning |
     |---|---|---|
@@ -41,6 +41,7 @@ class PurchaseEnv(StochasticEnv):
     | `price` | (1,) | uniform from 0 to 1 |
     """
 
+    _scene = "purchase"
     _draws_stack = True
     _feature_arrays = ("features", "price")
 

@@ -20,17 +20,16 @@ from cio_gym.problems import Selection
 
 
 class QueueSchedulingEnv(StochasticEnv):
-    """An expert serves the queues `x` that maximise `x' B z`, where `z` holds their lengths.
+    """A dispatcher picks which queues to serve.
 
-    `B` has a diagonal from 0.5 to 1.5 and other entries from -0.5 to 0. The true cost is `-B`,
-    flattened by row and scaled to length one, so the dimension is `queues**2`; the prior knows its
-    signs. A decision has a 1 for each queue served. Its features are its outer product with
-    `z / capacity`.
+    A decision `x` has a 1 for each queue served. The expert maximises `x @ B @ z`, where `z` holds
+    the queues' lengths. `B` has a diagonal from 0.5 to 1.5, and other entries from -0.5 to 0. The
+    true cost is `-B`, flattened by row and scaled to length one, and the prior knows its signs. The
+    features are `outer(x, z / capacity)`.
 
-    Queues start at random lengths. After a round, each queue that the expert served loses a job if
-    it has one, and then Poisson arrivals join, up to the capacity. An imperfect expert changes only
-    the decision shown: the queues follow the optimal schedule for the starting cost, so that noise
-    leaves the instances as they are.
+    Queues start at random lengths. After a round, each served queue loses a job if it has one, and
+    Poisson arrivals join. The queues always follow the optimal schedule for the starting cost, even
+    when an imperfect expert shows another.
 
     | argument | default | meaning |
     |---|---|---|
@@ -45,6 +44,7 @@ class QueueSchedulingEnv(StochasticEnv):
     | `queues` | (queues,) | the lengths `z` |
     """
 
+    _scene = "queues"
     _draws_stack, _shows_its_draws = True, False
 
     def __init__(

@@ -21,15 +21,16 @@ RATES, LENGTHS = (1.2, 2.2), (0.9, 1.1)
 
 
 class RosterEnv(StochasticEnv):
-    """A planner gives staff their shifts for a week: an integer program with eight named terms.
+    """A planner gives staff their shifts for a week.
 
-    Each person has the early, late or night shift, or the day off, so a decision has a 1 for one of
-    four choices for each person and day. Nobody works more than one shift less than their contract.
-    The week starts on a Saturday. HiGHS solves it exactly, so a step takes milliseconds.
+    Each day, each person has the early, late or night shift, or is off. A decision has a one-hot
+    row of those four for each person and day. Nobody works more than one shift below their
+    contract. The week starts on a Saturday. This is an integer program, so a step takes
+    milliseconds.
 
-    Money, and so regret, is in hundreds of euros. The weight of wages is 1. Each other weight is
-    drawn once, log-uniformly from half to twice its typical value. The prior knows that none is
-    negative. `overstaffed` and `night_then_day` are seldom incurred, so they are hard to learn.
+    The cost adds up eight terms, in hundreds of euros. Wages have weight 1. Each other weight is
+    drawn log-uniformly, from half to twice its typical value, and the prior knows that none is
+    negative. `overstaffed` and `night_then_day` seldom occur, so they are hard to learn.
 
     | term | counts | typical weight |
     |---|---|---|
@@ -41,9 +42,9 @@ class RosterEnv(StochasticEnv):
     | `junior_nights` | night shifts of juniors | 0.5 |
     | `weekend` | weekend shifts of people with a family | 0.35 |
 
-    With `misjudgment`, the planner is off on the pay for each person's each shift, by new Gaussian
-    errors of that size every week. Regret is still against the true optimum. At 0.14 the planner
-    is near it, and at 0.7 as far off as a person may be.
+    With `misjudgment`, the planner makes a new Gaussian error on the pay for each person's each
+    shift. At 0.14 the plans are nearly optimal, and at 0.7 as far off as a person's may be. Regret
+    is still measured against the true optimum.
 
     | argument | default | meaning |
     |---|---|---|
@@ -60,6 +61,8 @@ class RosterEnv(StochasticEnv):
     | `contract` | (staff,) | 3 to 5 shifts for each seven days, rounded down |
     | `junior`, `family` | (staff,) | 1 with a chance of 0.5, and of 0.6 |
     """  # noqa: E501
+
+    _scene = "roster"
 
     def __init__(
         self,

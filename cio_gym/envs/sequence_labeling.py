@@ -18,11 +18,12 @@ from cio_gym.problems import Labeling
 
 
 class SequenceLabelingEnv(StochasticEnv):
-    """An expert labels a sequence of tokens at the least cost of emissions and transitions.
+    """An expert labels each token of a sequence, as in tagging words.
 
-    The true cost is uniform on the unit sphere, of dimension `labels * (token_dim + labels)`. A
-    decision is a one-hot row per token, flattened. Its features are, for each label, the sum of
-    its tokens, and then for each ordered pair of labels, how often the second follows the first.
+    A label's cost depends on its token and on the label before it. A decision is a one-hot row for
+    each token, flattened. Its features are the sum of each label's tokens, and then how often each
+    label follows each other. The true cost is uniform on the unit sphere, in
+    `labels * (token_dim + labels)` dimensions.
 
     | argument | default | meaning |
     |---|---|---|
@@ -36,6 +37,7 @@ class SequenceLabelingEnv(StochasticEnv):
     | `tokens` | (length, token_dim) | uniform from -1 to 1 |
     """
 
+    _scene = "labels"
     _draws_stack = True
 
     def __init__(

@@ -19,27 +19,26 @@ from cio_gym.geometry import PolyhedralCone
 
 
 class ShortestPathEnv(StochasticEnv):
-    """A driver takes the cheapest route, and the links' features change every round.
+    """A driver takes the cheapest route, on links that keep changing.
 
-    The true cost is uniform on the positive part of the unit sphere, which is the prior. A decision
-    has a 1 for each link used, and its features are their sum. By default the routes on offer form
-    no cycle, so a proxy that makes links negative is answered exactly too. `env.unwrapped.links`
-    lists each link's two nodes.
+    A decision has a 1 for each link used, and its features are the sum of theirs.
+    `env.unwrapped.links` lists each link's two nodes. The true cost is uniform on the positive part
+    of the unit sphere, and the prior knows its signs.
 
-    By default the network is a grid, crossed from its top left to its bottom right by steps right
-    and down, with features uniform from 0 to 1.
+    By default the driver crosses a grid by steps right and down, and features are uniform from 0 to
+    1.
 
-    A road network comes in TNTP, the format of the Transportation Networks for Research collection.
-    On one, each round's trip is drawn in proportion to its flow, and each link's volume uniformly
-    up to twice its capacity. The features are `free_flow_time`, `delay` (what congestion adds, by
-    the file's formula), `length`, `toll` and `links` (a count), each divided by its mean over the
-    links at capacity. A column that is all zero or a multiple of an earlier one is left out;
-    `env.unwrapped.feature_names` lists the rest. A link is allowed if it brings the destination
-    nearer in free-flow time and enters no other zone.
+    You can instead give a road network in the TNTP format (Transportation Networks for Research).
+    Each round's trip is then drawn in proportion to its flow, and each link's traffic uniformly up
+    to twice its capacity. The features are `free_flow_time`, `delay` (from congestion, by the
+    file's formula), `length`, `toll` and `links` (a count). Each is divided by its mean over the
+    links at capacity. One that is all zero, or a multiple of an earlier one, is left out;
+    `env.unwrapped.feature_names` lists the rest.
 
-    With `routes="all"`, a link need not bring the destination nearer, so the links form cycles. A
-    proxy that makes one negative is then projected onto the problem's `domain`, the costs that
-    make none negative. A step is slower, by about a millisecond on a small city.
+    A road is allowed if it brings the destination nearer in free-flow time, and enters no other
+    zone. So, as on the grid, there are no cycles, and any proxy is solved exactly. With
+    `routes="all"` there are cycles, and a proxy that makes a link negative is moved to the nearest
+    that does not. A step then takes about a millisecond more on a small city.
 
     | argument | default | meaning |
     |---|---|---|
@@ -57,6 +56,7 @@ class ShortestPathEnv(StochasticEnv):
     | `origin`, `destination` | (1,) | on a road network, node numbers as in the file |
     """
 
+    _scene = "route"
     _draws_stack = True
     _feature_arrays = ("features",)
 
@@ -98,9 +98,7 @@ class ShortestPathEnv(StochasticEnv):
             **options,
         )
         if self._rendered_rounds is not None and isinstance(self._map, Grid):
-            self._rendered_rounds.segments = np.stack(
-                np.divmod(self.links, self._map.size)[::-1], axis=2
-            )
+            self._rendered_rounds.grid = self.links
 
     @property
     def links(self) -> Indices:

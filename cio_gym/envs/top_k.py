@@ -19,12 +19,12 @@ from cio_gym.problems import Selection
 
 
 class TopKEnv(StochasticEnv):
-    """Choose the `k` items of highest utility `U @ context`, as in Sakaue (arXiv 2603.20826).
+    """Pick the `k` items that best suit a context.
 
-    `U` is Gaussian, scaled to a Frobenius norm of one, and the true cost is `-U` flattened by row:
-    the dimension is `items * context_dim`. A decision has a 1 for each item chosen. Its features
-    are its outer product with `context / sqrt(items)`. A seed gives the published instance of that
-    seed, whose figures use `horizon=10000`.
+    The items' utilities are `U @ context`, for a hidden Gaussian matrix `U`. The true cost is `-U`,
+    flattened by row and scaled to length one. A decision `x` has a 1 for each item chosen, and its
+    features are `outer(x, context) / sqrt(items)`. Each seed gives the same instance as in Sakaue
+    (arXiv 2603.20826), who uses `horizon=10000`.
 
     | argument | default | meaning |
     |---|---|---|
@@ -38,6 +38,7 @@ class TopKEnv(StochasticEnv):
     | `context` | (context_dim,) | standard Gaussian, shrunk into the unit ball |
     """
 
+    _scene = "items"
     _draws_stack = True
 
     def __init__(

@@ -64,6 +64,8 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
     _files: tuple[Path, ...] = ()
     # What errors call the problems, if they are a user's and so their answers must be checked.
     _unchecked: str | None = None
+    # The picture of a round, from `rendering.scenes`. Without one, its problem decides.
+    _scene: str | None = None
 
     def __init__(
         self,
@@ -122,7 +124,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         self._fixed_cost = None if true_cost is None else self._checked_cost(true_cost)
         self.name = type(self).__name__.removesuffix("Env")
         self._rendered_rounds = (
-            None if render_mode is None else History(self.name, horizon, feedback)
+            None if render_mode is None else History(self.name, horizon, feedback, self._scene)
         )
         # An agent holds the task, so the rules go by a copy.
         self._own_task = copy.copy(self.task)
@@ -185,7 +187,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         return self._observe(decision, shown, gap), reward, False, state.rounds == horizon, info
 
     def render(self) -> Any:
-        """The last decisions and the regret so far, and for `dim=3` the knowledge cone."""
+        """The last round, the regret so far, and for `dim=3` the knowledge cone."""
         if self._rendered_rounds is None:
             gym.logger.warn("render() needs a mode: gym.make(..., render_mode='rgb_array')")
             return None
@@ -212,6 +214,8 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
 
     def _observe(self, decision: Array, expert: Array, gap: Array) -> Observation:
         observation = self._next_arrays()
+        if self._rendered_rounds is not None:
+            self._rendered_rounds.offer(observation)
         if self._unchecked is None:
             self._referee_state.problem = self._own_task.problem(observation)
         else:  # A user's problem may keep its arrays, so it must not get the agent's.

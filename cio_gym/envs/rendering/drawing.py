@@ -4,19 +4,19 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from cio_gym._support.plotting import BLACK, BLUE, GREEN, ORANGE, style
+from cio_gym._support.plotting import BLACK, BLUE, GREEN, style
 from cio_gym.envs.rendering.history import History
+from cio_gym.envs.rendering.scenes import draw_round, legend
 
 PANEL_INCHES, DPI = 3.2, 100
 
 
 def draw(history: History) -> NDArray[np.uint8]:
-    panels = [draw_decisions, draw_progress] + [draw_knowledge] * (history.frame is not None)
+    panels = [draw_round, draw_progress] + [draw_knowledge] * (history.frame is not None)
     with style(), matplotlib.rc_context({"figure.constrained_layout.use": False}):
         figure = Figure((PANEL_INCHES * len(panels), PANEL_INCHES), DPI)
         # Fixed margins keep the panels still from frame to frame.
@@ -28,34 +28,6 @@ def draw(history: History) -> NDArray[np.uint8]:
         canvas = FigureCanvasAgg(figure)
         canvas.draw()  # type: ignore[no-untyped-call]
     return np.array(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
-
-
-def draw_decisions(axes: Axes, history: History) -> None:
-    sides = [("expert", history.expert, ORANGE), ("agent", history.agent, BLUE)]
-    if history.segments is not None:
-        axes.add_collection(LineCollection(list(history.segments), colors="0.85"))
-        for (name, decision, colour), width in zip(sides, (8, 3), strict=True):
-            route = list(history.segments[np.flatnonzero(decision)])
-            axes.add_collection(
-                LineCollection(route, colors=colour, lw=width, label=name, capstyle="round")
-            )
-        axes.autoscale()
-        axes.invert_yaxis()
-        axes.set_axis_off()
-    elif history.round:
-        used = np.flatnonzero(
-            (history.agent != 0) | (history.expert != 0) | (len(history.agent) <= 60)
-        )
-        for (name, decision, colour), shift in zip(sides, (-0.2, 0.2), strict=True):
-            axes.bar(np.arange(len(used)) + shift, decision[used], 0.4, color=colour, label=name)
-        ticks = np.arange(0, len(used), 1 + len(used) // 11)
-        axes.set_xticks(ticks, [str(entry) for entry in used[ticks]])
-        axes.set_xlabel("entry of the decision")
-    else:
-        axes.text(0.5, 0.5, "no decision yet", ha="center", color="0.4")
-        axes.set_axis_off()
-    if history.round:
-        _legend(axes)
 
 
 def draw_progress(axes: Axes, history: History) -> None:
@@ -79,7 +51,7 @@ def draw_knowledge(axes: Axes, history: History) -> None:
     axes.plot(*history.in_view(history.cost[None])[0], "*", color=BLACK, ms=9, label="true cost")
     axes.set_aspect("equal")
     _frame_view(axes, history)
-    _legend(axes)
+    legend(axes)
 
 
 def _frame_view(axes: Axes, history: History) -> None:
@@ -95,9 +67,3 @@ def _frame_view(axes: Axes, history: History) -> None:
     axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[])
     axes.spines[:].set_visible(False)
     axes.set_xlabel(f"magnified {zoom / 3:,.0f} times" if zoom > 8 else "")
-
-
-def _legend(axes: Axes) -> None:
-    axes.legend(
-        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, handlelength=1, columnspacing=0.9
-    )

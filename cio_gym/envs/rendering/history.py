@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cio_gym._support.types import Array, Indices
+from cio_gym._support.types import Array, Indices, Observation
 from cio_gym.geometry import EllipsoidalCone, PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Problem
@@ -20,14 +20,17 @@ class History:
 
     Attributes:
         totals: Rows of (round, cumulative regret, cumulative matches), ending with the latest.
-        segments: For a map, each link's two ends as (x, y).
+        scene: Which of `scenes.SCENES` draws a round, or None to go by what its problem offers.
+        problem, arrays: The round just played, as a Problem and as it was observed.
+        grid: The links of a square grid, each as its two nodes.
         frame: In three dimensions, the view's centre and its two axes, by column.
         prior, knowledge: The corners of those cones in the view, in order.
     """
 
-    def __init__(self, name: str, horizon: int, feedback: str) -> None:
+    def __init__(self, name: str, horizon: int, feedback: str, scene: str | None) -> None:
         self.name, self.horizon, self._shows_best = name, horizon, feedback == "best"
-        self.segments: Indices | None = None
+        self.scene = scene
+        self.grid: Indices | None = None
 
     def begin(self, prior: PolyhedralCone, cost: Array | None) -> None:
         self.cost, self.round = cost, 0
@@ -42,6 +45,10 @@ class History:
             square = VIEW * np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
             self.prior = self.knowledge = _clipped(square, prior.normals @ self.frame)
 
+    def offer(self, arrays: Observation) -> None:
+        """Note the round to be played next."""
+        self._offered = {name: array.copy() for name, array in arrays.items()}
+
     def add(
         self,
         problem: Problem,
@@ -52,6 +59,7 @@ class History:
         info: dict[str, float],
     ) -> None:
         self.agent, self.expert = (decision.copy() for decision in decisions)
+        self.problem, self.arrays = problem, self._offered
         self.cost = None if self.cost is None else cost
         matches = self.totals[-1][2] + info["match"]
         if self.round % self._stride:
