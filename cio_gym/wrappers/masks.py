@@ -29,11 +29,11 @@ class _TakesFlatMasks:
         return (first + chosen).astype(self.dtype).reshape(self.shape)[()]
 
 
-class OneChoice(_TakesFlatMasks, spaces.Discrete):  # type: ignore[type-arg]
+class OneChoice(_TakesFlatMasks, spaces.Discrete):
     pass
 
 
-class Choices(_TakesFlatMasks, spaces.MultiDiscrete):  # type: ignore[type-arg]
+class Choices(_TakesFlatMasks, spaces.MultiDiscrete):
     pass
 
 
