@@ -18,9 +18,11 @@ def test_submitting_a_proxys_decision_equals_playing_the_proxy(name):
     env = DirectDecisions(small(name))
     proxied = rollout(small(name), actions(small(name), 20))[1:]
     direct = rollout(env, [encoded(env.action_space, step[0]["agent_action"]) for step in proxied])
+    # No mask can express a roster's rules.
+    choices = isinstance(env.action_space, spaces.Discrete | spaces.MultiDiscrete)
+    maskable = choices and name != "Roster"
     for one, other in zip(proxied, direct[1:], strict=True):
         assert other[1] == one[1]
-        maskable = isinstance(env.action_space, spaces.Discrete | spaces.MultiDiscrete)
         assert (other[-1].pop("action_mask", None) is not None) == maskable
         assert other[-1] == one[-1] | {"infeasible": 0.0}
 
