@@ -18,6 +18,9 @@ PAGES = (
 )
 GALLERY = "docs/environments.md"
 
+# A cell that starts with a figure and its interval or its standard error.
+INTERVAL = re.compile(r"<td([^>]*)>([-\d.,%]+ (?:\([-\d.,%]+ to [-\d.,%]+\)|± [\d.]+))")
+
 # The modules whose `__all__` is public.
 PUBLIC = (
     "cio_gym",
@@ -72,7 +75,8 @@ def on_files(files, config):
 
 
 def on_page_content(html, **_):
-    """Mark code that is one short word, so that a table does not break it at a hyphen."""
+    """Mark each interval, and code that is one short word, so that no line breaks inside it."""
+    html = INTERVAL.sub(r'<td\1><span class="interval">\2</span>', html)
     return re.sub(r"<code>([^<\s]{1,32})</code>", r'<code class="name">\1</code>', html)
 
 

@@ -191,7 +191,7 @@ class _Cuts:
 
     def replace(self, forgotten: NDArray[np.bool_], fresh: Array) -> None:
         """Drop the cuts marked `forgotten`, and add the rows of `fresh`. Their order is lost."""
-        kept = self._count - np.count_nonzero(forgotten)
+        kept = self._count - int(forgotten.sum())
         if kept < self._count:
             holes, last = forgotten[:kept].nonzero()[0], kept + (~forgotten[kept:]).nonzero()[0]
             self._table[:, holes] = self._table[:, last]

@@ -114,7 +114,7 @@ class MultipleChoiceEnv(StochasticEnv):
         if self._features == "gaussian":
             return {"options": gaussian(rng, *shape)}
         if self._features == "sparse":
-            return {"options": 1.0 * (rng.random(shape) < FLAG_CHANCE)}
+            return {"options": (rng.random(shape) < FLAG_CHANCE).astype(float)}
         amounts = MEDIANS * np.minimum(np.exp(rng.standard_normal((*shape[:2], 2))), LONGEST)
         constants = np.tile(np.eye(self._options), (count, 1, 1))
         return {"options": np.concatenate([constants, amounts], axis=-1)}
@@ -138,5 +138,6 @@ class MultipleChoiceEnv(StochasticEnv):
 
 def _trip_costs(dim: int, rng: np.random.Generator, count: int) -> Array:
     likings = LIKING * rng.standard_normal((count, dim - 2))
-    minutes = np.exp(rng.uniform(*np.log(MINUTE), count))
+    least, most = np.log(MINUTE)
+    minutes = np.exp(rng.uniform(least, most, count))
     return np.column_stack([likings, minutes, np.ones(count)])

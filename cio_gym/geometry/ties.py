@@ -21,8 +21,8 @@ class Boundary:
         # Most priors only fix signs. Their walls are read off a cost, with no matrix product.
         self._signs_only = np.count_nonzero(self._normals) == len(self._normals)
         self._features = np.abs(self._normals).argmax(axis=1)
-        self._signs = self._normals.sum(axis=1)
-        self._inward = self._centre() / self._sizes
+        self._signs: Array = self._normals.sum(axis=1)
+        self._inward: Array = self._centre() / self._sizes
         self._rises = self._heights(self._inward)
         # A quick test for most rounds: a unit cost this far from every wall lies on none.
         self._clear = ON_BOUNDARY + MARGIN * float(np.linalg.norm(self._sizes) * self._rises.max())
@@ -46,7 +46,10 @@ class Boundary:
         return moved
 
     def _heights(self, cost: Array) -> Array:
-        return cost[self._features] * self._signs if self._signs_only else self._normals.dot(cost)
+        if self._signs_only:
+            return cost[self._features] * self._signs
+        heights: Array = self._normals.dot(cost)
+        return heights
 
     def _centre(self) -> Array:
         """A cost well inside the prior, for features of equal size."""

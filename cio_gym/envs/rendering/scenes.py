@@ -108,7 +108,7 @@ def _basket(axes: Axes, history: History, prices: Array, budget: float) -> None:
             bar.set_alpha(1 if row and differs[good] else 0.4)
             if bar.get_width() > len(str(good)) * prices.sum() / 25:
                 ink = "white" if row == 2 and differs[good] else "black"
-                axes.text(*bar.get_center(), str(good), ha="center", va="center", color=ink)
+                axes.text(bar.get_center()[0], row, str(good), ha="center", va="center", color=ink)
     axes.plot([budget, budget], [0.5, 2.6], "k--", lw=1)
     axes.text(budget, 2.65, "budget", ha="center", va="top")
     axes.set_yticks([0, 1, 2], ["on offer", *SIDES], rotation=90, va="center")
@@ -141,6 +141,7 @@ def _queues(axes: Axes, history: History) -> None:
 
 
 def _items(axes: Axes, history: History) -> None:
+    assert history.cost is not None
     alone = np.eye(len(history.agent))
     _picks(axes, history, -np.array([*map(history.problem.features, alone)]) @ history.cost)
     axes.set(xlabel="item, marked if it is chosen", ylabel="hidden worth in this context")
