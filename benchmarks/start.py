@@ -1,17 +1,15 @@
-"""How long a new process takes to start, and then a step, beside another checkout.
+"""How long a step takes, and a new process, beside another checkout.
 
 Usage: start.py CHECKOUT
 It takes two or three minutes. Both checkouts get caches of their own, which it then removes.
 """
 
-import json
 import os
-import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from subprocess import PIPE, Popen
 
 import numpy as np
 from _common import row, side_by_side, table
@@ -41,27 +39,24 @@ for _ in range(1000):
 # As a long run does. An older checkout always compiles, and has no such function.
 COMPILED = "from cio_gym._support import jit; getattr(jit, 'always_compile', int)()\n"
 
+# For each id that it reads, it prints the seconds of 300 steps.
 STEPS = """
-import json, time, gymnasium as gym, numpy as np, cio_gym
+import functools, sys, time, gymnasium as gym, cio_gym
 
-def seconds(env, actions):
-    start = time.perf_counter()
-    for action in actions:
-        if any(env.step(action)[2:4]):
-            env.reset()
-    return time.perf_counter() - start
-
+@functools.cache
 def prepared(name):
     env = gym.make(name)
     env.action_space.seed(0)
     env.reset(seed=0)
-    return env, [env.action_space.sample() for _ in range(1000)]
+    return env, [env.action_space.sample() for _ in range(300)]
 
-ratios = {{}}
-for name in {names}:
-    ours, cartpole = prepared(f"cio/{{name}}-v0"), prepared("CartPole-v1")
-    ratios[name] = [seconds(*ours) / seconds(*cartpole) for _ in range({repeats} + 1)][1:]
-print(json.dumps(ratios))
+for line in sys.stdin:
+    env, actions = prepared(line.strip())
+    start = time.thread_time()
+    for action in actions:
+        if any(env.step(action)[2:4]):
+            env.reset()
+    print(time.thread_time() - start, flush=True)
 """
 NAMES = [
     *("Knapsack", "FeatureKnapsack", "GreedyTrap", "OccupancyMDP", "Purchase", "QueueScheduling"),
@@ -70,8 +65,8 @@ NAMES = [
 ]
 
 
-def run(folder, checkout, program, cache=None):
-    """In a new process, with bytecode as after pip. With no `cache`, numba's is empty."""
+def start(folder, checkout, program, cache=None):
+    """A new process, with bytecode as after pip. With no `cache`, numba's is empty."""
     variables = os.environ | {
         "NUMBA_CACHE_DIR": f"{folder}/{cache}" if cache else tempfile.mkdtemp(dir=folder),
         "OPENBLAS_NUM_THREADS": "1",
@@ -80,34 +75,54 @@ def run(folder, checkout, program, cache=None):
         "PYTHONPYCACHEPREFIX": f"{folder}/bytecode",
     }
     command = [sys.executable, "-P", "-c", program]
-    return subprocess.check_output(command, env=variables, text=True)
+    return Popen(command, env=variables, stdin=PIPE, stdout=PIPE, text=True, bufsize=1)
+
+
+def finish(process):
+    process.communicate()
+    if process.returncode:
+        sys.exit("a timed process failed")
+
+
+def run(starter, program):
+    finish(starter(program))
+
+
+def step_seconds(steppers, name):
+    """Those of each process, which all work at once."""
+    for process in steppers:
+        print(name, file=process.stdin)
+    return [float(process.stdout.readline()) for process in steppers]
 
 
 def main(folder, other):
-    ours, theirs = partial(run, folder, HERE), partial(run, folder, other)
-    compiled = partial(ours, cache="ours"), partial(theirs, cache="theirs")
-    everything = COMPILED + README + STEPS.format(names=NAMES, repeats=0)
-    with ThreadPoolExecutor() as pool:
-        list(pool.map(lambda each: each(everything), compiled))
+    cold = partial(start, folder, HERE)
+    warm = partial(cold, cache="ours"), partial(start, folder, other, cache="theirs")
+    for process in [each(COMPILED + README) for each in warm]:
+        finish(process)
+
+    steppers = [each(COMPILED + STEPS) for each in warm]
+    table("a step, times CartPole's", "here", "the other checkout", "ratio")
+    for name in NAMES:
+        ids = f"cio/{name}-v0", "CartPole-v1"
+        step_seconds(steppers, ids[0])  # It compiles.
+        turns = [[step_seconds([one], each) for each in ids for one in steppers] for _ in range(60)]
+        here, there, *cartpoles = np.squeeze(turns).T
+        row(name, *np.median([here, there] / np.mean(cartpoles, 0), 1), np.median(here / there))
+    for process in steppers:
+        finish(process)
 
     processes = {
-        "CartPole, one step": partial(ours, CARTPOLE),
-        "Knapsack, one step, empty cache": partial(ours, KNAPSACK),
-        "the README's example, empty cache": partial(ours, README),
-        "the README's example, compiled": partial(compiled[0], README),
-        "the same in the other checkout": partial(compiled[1], README),
+        "CartPole, one step": partial(run, cold, CARTPOLE),
+        "Knapsack, one step, empty cache": partial(run, cold, KNAPSACK),
+        "the README's example, empty cache": partial(run, cold, README),
+        "the README's example, compiled": partial(run, warm[0], README),
+        "the same in the other checkout": partial(run, warm[1], README),
     }
     times = side_by_side(*processes.values(), repeats=5)
     table("process", "seconds", "times CartPole")
     for name, seconds in zip(processes, times, strict=True):
         row(name, seconds, seconds / times[0])
-
-    steps = COMPILED + STEPS.format(names=NAMES, repeats=7)
-    turns = [[json.loads(each(steps)) for each in compiled] for _ in range(3)]
-    table("a step, times CartPole's", "here", "the other checkout", "ratio")
-    for name in NAMES:
-        here, there = np.median([[found[name] for found in turn] for turn in turns], axis=(0, 2))
-        row(name, here, there, here / there)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -90,8 +91,12 @@ class GapLearner(Agent):
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
         self.cost: Array = np.zeros(task.dim)
-        self._opening = task.prior.cap.axis if len(task.prior.normals) else np.zeros(task.dim)
         self._break_ties = TieBreaker(task)
+
+    @cached_property
+    def _opening(self) -> Array:
+        prior = self.task.prior
+        return prior.cap.axis if len(prior.normals) else np.zeros(prior.dim)
 
     def act(self, observation: Observation) -> Array:
         cost = self.cost if self.cost.dot(self.cost) else self._opening

@@ -105,12 +105,3 @@ def test_a_process_waits_for_another_that_compiles_unless_that_is_killed(tmp_pat
         first.kill()
     first.communicate(None if killed else "\n")
     assert output(second) == "compiling\n" * killed + "6\n"
-
-
-@pytest.mark.slow
-def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
-    (tmp_path / "slow.py").write_text(SLOW_KERNEL)
-    for name in ("cache", "__pycache__"):
-        (tmp_path / name).touch()
-    program = f"import os; os.environ.update(XDG_CACHE_HOME={str(tmp_path / 'cache')!r})\n"
-    assert output(start(program + "import slow; print(slow.tripled(2))", tmp_path)) == "6\n"

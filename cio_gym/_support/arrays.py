@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from cio_gym._support.jit import kernel
+from cio_gym._support.jit import kernel, specialised
 from cio_gym._support.types import Array
 
 FLOAT, SINGLE = np.dtype(np.float64), np.dtype(np.float32)
@@ -18,6 +18,10 @@ def all_finite(values: Array) -> bool:
     for index in range(len(values)):
         finite &= abs(values[index]) < np.inf
     return finite
+
+
+# For the copies made here, which are all of one type.
+_copy_is_finite = specialised(all_finite, np.empty(1))
 
 
 def as_floats(name: str, value: ArrayLike) -> Array:
@@ -38,7 +42,7 @@ def finite_array(name: str, value: ArrayLike, ndim: int) -> Array:
     array = as_floats(name, value)
     if array.ndim != ndim or not array.size:
         raise ValueError(f"{name} must be a non-empty {ndim}-D array, not of shape {array.shape}")
-    if not all_finite(array if ndim == 1 else array.ravel()):
+    if not _copy_is_finite(array if ndim == 1 else array.ravel()):
         raise ValueError(f"{name} must be finite, but holds NaN or infinity")
     return array
 
@@ -48,7 +52,8 @@ def vector(name: str, value: ArrayLike, length: int) -> Array:
     if type(value) is ndarray and value.ndim == 1 and len(value) == length:
         if value.dtype is FLOAT:
             return value.copy()
-        if value.dtype is SINGLE:  # The action space's type.
+        # The action space has the first type. A kernel's result has its own copy of the second.
+        if value.dtype is SINGLE or value.dtype == FLOAT:
             return value.astype(FLOAT)
     array = as_floats(name, value)
     if array.shape != (length,):
@@ -59,7 +64,7 @@ def vector(name: str, value: ArrayLike, length: int) -> Array:
 def finite_vector(name: str, value: ArrayLike, length: int) -> Array:
     """Like `vector`, and free of NaN and infinity."""
     array = vector(name, value, length)
-    if not all_finite(array):
+    if not _copy_is_finite(array):
         raise ValueError(f"{name} must be finite, but holds NaN or infinity")
     return array
 

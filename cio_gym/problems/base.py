@@ -314,11 +314,16 @@ def rescale(cost: Array) -> None:
             cost[index] = math.ldexp(cost[index], shift)
 
 
-@kernel(python_first=True)
 def row_costs(rows: Array, cost: Array) -> Array:
     """`rows @ cost` up to a positive factor. An entry that is all rounding error becomes zero."""
+    result = np.empty(len(rows))  # Numba takes longer to return an array than to fill a small one.
+    write_row_costs(rows, cost, result)
+    return result
+
+
+@kernel(python_first=True)
+def write_row_costs(rows: Array, cost: Array, result: Array) -> None:
     rescale(cost)
-    result = np.empty(len(rows))
     for row in range(len(rows)):
         total = size = 0.0
         for column in range(len(cost)):
@@ -326,4 +331,3 @@ def row_costs(rows: Array, cost: Array) -> Array:
             total += term
             size += abs(term)
         result[row] = total if abs(total) > TIE * size else 0.0
-    return result

@@ -8,7 +8,7 @@ import numpy as np
 from cio_gym._support.jit import kernel, threaded_kernel
 from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices, Mask
-from cio_gym.problems.base import Problem, options_of, row_costs
+from cio_gym.problems.base import Problem, options_of, write_row_costs
 
 
 class Batch:
@@ -140,4 +140,4 @@ def put(rows: Array, row: int, values: Array) -> None:
 @threaded_kernel
 def _price_rows(costs: Array, priced: Array, contexts: Array) -> None:
     for row in range(len(costs)):
-        put(priced, row, row_costs(contexts[row], costs[row]))
+        write_row_costs(contexts[row], costs[row], priced[row])

@@ -10,7 +10,7 @@ from cio_gym._support.arrays import finite_array, vector
 from cio_gym._support.jit import kernel, threaded_kernel
 from cio_gym._support.types import Array, Mask
 from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, rescale
-from cio_gym.problems.batch import Batch, binary_rows, put, varying
+from cio_gym.problems.batch import Batch, binary_rows, varying
 
 
 class Labeling(Problem):
@@ -28,7 +28,9 @@ class Labeling(Problem):
         self.dim = self._labels * (self._tokens.shape[1] + self._labels)
 
     def solve(self, cost: ArrayLike) -> Array:
-        return _viterbi(self._tokens, self._labels, vector("cost", cost, self.dim))
+        decision = np.zeros(self._size)
+        _viterbi(self._tokens, self._labels, vector("cost", cost, self.dim), decision)
+        return decision
 
     def features(self, decision: ArrayLike) -> Array:
         rows = vector("decision", decision, self._size).reshape(-1, self._labels)
@@ -51,7 +53,7 @@ class Labeling(Problem):
 class Labelings(Batch):
     def solve(self, costs: Array) -> Array:
         tokens, labels = self.arguments
-        decisions = np.empty((len(tokens), tokens.shape[1] * labels))
+        decisions = np.zeros((len(tokens), tokens.shape[1] * labels))
         self._run(_solve_rows, tokens[0].size / 50, (costs.copy(), decisions, tokens), int(labels))
         return decisions
 
@@ -74,14 +76,15 @@ class Labelings(Batch):
 @threaded_kernel
 def _solve_rows(costs: Array, decisions: Array, tokens: Array, labels: int) -> None:
     for row in range(len(costs)):
-        put(decisions, row, _viterbi(tokens[row], labels, costs[row]))
+        _viterbi(tokens[row], labels, costs[row], decisions[row])
 
 
 @kernel(python_first=True)
-def _viterbi(tokens: Array, labels: int, cost: Array) -> Array:
-    """`to_go[t, k]` is the least cost of the tokens from t on, if token t has label k.
+def _viterbi(tokens: Array, labels: int, cost: Array, decision: Array) -> None:
+    """Mark the cheapest labels in `decision`, which starts as zeros.
 
-    `sizes` holds the sum of that cost's terms' magnitudes, which sets its tolerance.
+    `to_go[t, k]` is the least cost of the tokens from t on, if token t has label k. `sizes` holds
+    the sum of that cost's terms' magnitudes, which sets its tolerance.
     """
     rescale(cost)
     length, width = tokens.shape
@@ -105,8 +108,6 @@ def _viterbi(tokens: Array, labels: int, cost: Array) -> Array:
     for first in range(labels):
         if to_go[0, first] < to_go[0, label] - TIE * (sizes[0, first] + sizes[0, label]):
             label = first
-    decision = np.zeros(length * labels)
     for token in range(length):
         decision[token * labels + label] = 1.0
         label = following[token, label]
-    return decision

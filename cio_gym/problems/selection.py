@@ -10,7 +10,7 @@ from cio_gym._support.arrays import finite_array, vector
 from cio_gym._support.jit import kernel, threaded_kernel
 from cio_gym._support.types import Array, Mask
 from cio_gym.problems.base import MOST_LISTED, TIE, Problem, as_decision, is_binary, rescale
-from cio_gym.problems.batch import Batch, binary_rows, put, varying
+from cio_gym.problems.batch import Batch, binary_rows, varying
 
 
 class Selection(Problem):
@@ -27,7 +27,9 @@ class Selection(Problem):
         self.dim = self._items * len(self._context)
 
     def solve(self, cost: ArrayLike) -> Array:
-        return _cheapest_few(vector("cost", cost, self.dim), self._context, self._count)
+        decision = np.zeros(self._items)
+        _choose(vector("cost", cost, self.dim), self._context, self._count, decision)
+        return decision
 
     def features(self, decision: ArrayLike) -> Array:
         return (vector("decision", decision, self._items)[:, None] * self._context).ravel()
@@ -50,7 +52,7 @@ class Selection(Problem):
 class Selections(Batch):
     def solve(self, costs: Array) -> Array:
         items, count, contexts = self.arguments
-        rows = costs.copy(), np.empty((len(costs), items)), contexts
+        rows = costs.copy(), np.zeros((len(costs), items)), contexts
         self._run(_solve_rows, contexts[0].size / 20, rows, int(count))
         return rows[1]
 
@@ -66,7 +68,7 @@ class Selections(Batch):
 @threaded_kernel
 def _solve_rows(costs: Array, decisions: Array, contexts: Array, count: int) -> None:
     for row in range(len(costs)):
-        put(decisions, row, _cheapest_few(costs[row], contexts[row], count))
+        _choose(costs[row], contexts[row], count, decisions[row])
 
 
 @kernel(python_first=True)
@@ -86,7 +88,8 @@ def _swaps(decision: Array, context: Array) -> Array:
 
 
 @kernel(python_first=True)
-def _cheapest_few(cost: Array, context: Array, count: int) -> Array:
+def _choose(cost: Array, context: Array, count: int, decision: Array) -> None:
+    """Mark the cheapest items in `decision`, which starts as zeros."""
     rescale(cost)
     items = len(cost) // len(context)
     costs, ties = np.zeros(items), np.zeros(items)
@@ -95,11 +98,9 @@ def _cheapest_few(cost: Array, context: Array, count: int) -> Array:
             term = cost[item * len(context) + column] * context[column]
             costs[item] += term
             ties[item] += TIE * abs(term)
-    decision = np.zeros(items)
     for _ in range(count):
         best, lowest = 0, np.inf
         for item in range(items - 1, -1, -1):
             if not decision[item] and costs[item] + ties[item] < lowest:
                 best, lowest = item, costs[item] - ties[item]
         decision[best] = 1.0
-    return decision

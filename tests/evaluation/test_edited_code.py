@@ -13,7 +13,7 @@ import cio_gym
 from cio_gym._support.fingerprint import loaded_digest
 from cio_gym.evaluation.agents.pickling import pickled
 from cio_gym.evaluation.bench.suites import load_suite
-from cio_gym.problems.base import row_costs
+from cio_gym.problems.base import write_row_costs
 from tests.support import cio
 
 LUNCH = """
@@ -276,7 +276,7 @@ def test_a_kernels_fingerprint_covers_all_that_it_reaches_and_nothing_else(old):
 def test_numbas_own_overloads_do_not_keep_a_kernel_off_the_disk():
     import numba.experimental.jitclass.overloads  # noqa: F401
 
-    assert loaded_digest(row_costs) is not None
+    assert loaded_digest(write_row_costs) is not None
 
 
 EXTENSIONS = """

@@ -61,7 +61,9 @@ def read_only(*_, **__):
     raise PermissionError
 
 tempfile.TemporaryFile = read_only  # Numba's test of a folder, which root would pass anywhere.
+from cio_gym._support.jit import always_compile
 from cio_gym.problems import Menu, menu
+always_compile()
 print(Menu([[1.0], [0.0]]).solve([1]), menu.problem._cheapest.stats.cache_path)
 """
     assert run(script) == "[0. 1.] None\n"

@@ -15,7 +15,7 @@ from gymnasium import spaces
 
 from cio_gym._support.arguments import number
 from cio_gym._support.arrays import all_finite, as_floats, vector
-from cio_gym._support.jit import kernel
+from cio_gym._support.jit import kernel, specialised
 from cio_gym._support.types import Array, Observation
 from cio_gym.envs.core.decisions import Decision, longest_cost, unrounded
 from cio_gym.envs.domain import outside, solve_nearest
@@ -82,7 +82,7 @@ class Referee:
                 raise ValueError("an adaptive Nature needs a proxy, and not a decision")
             return action
         proxy = vector("action", action, self._task.dim)
-        if not reduce_proxy(proxy):
+        if not _reduce_copy(proxy):
             raise ValueError("action must be finite, but holds NaN or infinity")
         return proxy
 
@@ -217,6 +217,10 @@ def reduce_proxy(proxy: Array) -> bool:
             proxy[index] = 0.0
     rescale(proxy)
     return True
+
+
+# For what `vector` returns, which is always of one type.
+_reduce_copy = specialised(reduce_proxy, np.empty(1))
 
 
 @kernel

@@ -50,7 +50,9 @@ class Menu(Problem):
         return read_only(self._available)
 
     def solve(self, cost: ArrayLike) -> Array:
-        return _cheapest(self._options, self._available, vector("cost", cost, self.dim))
+        decision = np.zeros(len(self._options))
+        decision[_cheapest(self._options, self._available, vector("cost", cost, self.dim))] = 1.0
+        return decision
 
     def features(self, decision: ArrayLike) -> Array:
         features: Array = vector("decision", decision, len(self._options)).dot(self._options)
@@ -117,11 +119,9 @@ def _everything(shape: int | tuple[int, int]) -> Array:
 
 
 @kernel(python_first=True)
-def _cheapest(options: Array, available: Array, cost: Array) -> Array:
+def _cheapest(options: Array, available: Array, cost: Array) -> int:
     rescale(cost)
-    decision = np.zeros(len(options))
-    decision[_cheapest_option(options, available, cost)] = 1.0
-    return decision
+    return _cheapest_option(options, available, cost)
 
 
 @kernel(python_first=True)
