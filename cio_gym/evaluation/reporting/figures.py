@@ -26,6 +26,7 @@ from PIL import Image
 
 from cio_gym._support.plotting import PALETTE, style
 from cio_gym.evaluation.bench.results import SHIPPED, Results
+from cio_gym.evaluation.reporting.fonts import use_small_font
 
 # Three dashes and eight colours give 24 looks, and curves that coincide both stay visible.
 DASHES = ("solid", "dashed", "dashdot")
@@ -76,6 +77,7 @@ class Figures:
             panel.draw(self._results, case, self._looks)
             panel.resize(PANEL[0] + LEGEND_WIDTH, max(PANEL[1], _height(keys)))
             legend = _legend(panel.figure, keys, "upper right")
+            use_small_font(panel.figure)
             files = _saved(panel.figure, formats)
             legend.remove()
             return files
@@ -86,7 +88,7 @@ class Figures:
         columns = len(cases) if len(cases) <= 3 else 2 if len(cases) == 4 else 3
         with _drawing():
             keys, panel = self._keys(cases, log), _Panel(log)
-            side = Figure((LEGEND_WIDTH, _height(keys)), layout="none")
+            side = Figure((LEGEND_WIDTH, _height(keys)))
             _legend(side, keys, "upper right")
             legend, (width, height) = _pixels(side), _pixels(panel.figure).size
             tall = max(height * math.ceil(len(cases) / columns), legend.height)
@@ -109,7 +111,7 @@ class Figures:
         micros = np.exp(np.log(times).groupby(finished["agent"]).mean())
         keys = []
         with _drawing():
-            axes = (figure := Figure()).add_subplot()
+            axes = (figure := Figure(layout="constrained")).add_subplot()
             for row in standings[standings["cases"] > 0].itertuples():
                 look, partial = self._looks[row.agent], pd.isna(row.score)
                 (point,) = axes.plot(
@@ -147,7 +149,7 @@ class _Panel:
     """One pair of axes, on which each case replaces the one before."""
 
     def __init__(self, log: bool) -> None:
-        self.figure, self._log = Figure(layout="none"), log
+        self.figure, self._log = Figure(), log
         self._axes = axes = self.figure.add_subplot(xlabel="round")
         self._bands, self._lines = (
             PolyCollection([], lw=0, alpha=0.13),
@@ -252,7 +254,8 @@ def _log_ticks(axes: Axes) -> None:
 
 @contextmanager
 def _drawing() -> Iterator[None]:
-    with style(), warnings.catch_warnings():
+    fixed = {"figure.constrained_layout.use": False, "figure.autolayout": False}
+    with style(), matplotlib.rc_context(fixed), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Attempting to set identical")
         yield
 
