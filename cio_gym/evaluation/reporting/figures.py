@@ -41,6 +41,7 @@ OFF_THE_CHART = 6
 # In inches: a panel, its margins at the left, bottom, right and top, and the legend beside it.
 PANEL, MARGINS = (3.9, 3.0), (0.75, 0.48, 0.2, 0.42)
 LEGEND_WIDTH, LEGEND_LINE = 2.3, 0.19
+SHEET_DPI = 110
 
 _GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": (0, (1, 2)), "linewidth": 1}
 
@@ -88,16 +89,17 @@ class Figures:
         columns = len(cases) if len(cases) <= 3 else 2 if len(cases) == 4 else 3
         with _drawing():
             keys, panel = self._keys(cases, log), _Panel(log)
-            side = Figure((LEGEND_WIDTH, _height(keys)))
+            side = Figure((LEGEND_WIDTH, _height(keys)), SHEET_DPI)
             _legend(side, keys, "upper right")
-            legend, (width, height) = _pixels(side), _pixels(panel.figure).size
+            (canvas := FigureCanvasAgg(side)).draw()  # type: ignore[no-untyped-call]
+            legend, (width, height) = _image(canvas), panel.pixels().size
             tall = max(height * math.ceil(len(cases) / columns), legend.height)
             sheet = Image.new("RGB", (width * columns + legend.width, tall), "white")
             sheet.paste(legend, (width * columns, 0))
             for index, case in enumerate(cases):
                 panel.draw(self._results, case, self._looks)
                 row, column = divmod(index, columns)
-                sheet.paste(_pixels(panel.figure), (width * column, height * row))
+                sheet.paste(panel.pixels(), (width * column, height * row))
         sheet.save(file := io.BytesIO(), "png", compress_level=1)
         return file.getvalue()
 
@@ -149,7 +151,9 @@ class _Panel:
     """One pair of axes, on which each case replaces the one before."""
 
     def __init__(self, log: bool) -> None:
-        self.figure, self._log = Figure(), log
+        self.figure, self._log = Figure(dpi=SHEET_DPI), log
+        self._canvas: Any = FigureCanvasAgg(self.figure)
+        self._backdrops: dict[object, Any] = {}
         self._axes = axes = self.figure.add_subplot(xlabel="round")
         self._bands, self._lines = (
             PolyCollection([], lw=0, alpha=0.13),
@@ -163,8 +167,15 @@ class _Panel:
         )
         # With their places given, the labels and the title need no measuring of the ticks.
         axes.xaxis.set_label_coords(0.5, -0.125)
-        axes.yaxis.set_label_coords(-0.19, 0.5)
+        axes.yaxis.set_label_coords(-0.21, 0.5)
+        self._label = axes.text(
+            -0.21, 0.5, "", rotation=90, ha="center", va="center", transform=axes.transAxes
+        )
         self._title = axes.set_title("", y=1.0)
+        # These differ from case to case, and `pixels` draws them over a backdrop of the rest.
+        self._varying = [axes.yaxis, self._bands, self._lines, self._guide, self._note, self._title]
+        for artist in self._varying:
+            artist.set_animated(True)
         axes.set(xlim=(1, 2), ylim=(1, 2))
         if log:
             axes.set(xscale="log", yscale="log")
@@ -179,9 +190,18 @@ class _Panel:
         size = (PANEL[0] - left - right) / width, (height - bottom - top) / height
         self._axes.set_position((left / width, bottom / height, *size))
 
+    def pixels(self) -> Image.Image:
+        if (key := (self._axes.get_xlim(), self._label.get_text())) not in self._backdrops:
+            self._canvas.draw()
+            self._backdrops[key] = self._canvas.copy_from_bbox(self.figure.bbox)
+        self._canvas.restore_region(self._backdrops[key])
+        for artist in self._varying:
+            self._axes.draw_artist(artist)
+        return _image(self._canvas)
+
     def draw(self, results: Results, case: str, looks: dict[str, dict[str, Any]]) -> None:
         loss, cells = "misses" if case in results.logs else "regret", results.finished(case)
-        self._axes.set_ylabel(f"cumulative {loss}")
+        self._label.set_text(f"cumulative {loss}")
         self._title.set_text(_fitted(case, 36))
         means, tops, lines, bands = {}, {}, [], {}
         # The first agents are the user's, and go on top.
@@ -194,7 +214,7 @@ class _Panel:
             lines.append(np.c_[cell.rounds, mean])
             if not cell.shipped:  # So that the user's own bands stand out.
                 bands[name] = np.vstack([low, high[::-1]])
-            tops[name] = float(high[-1, 1])
+            tops[name] = float(mean[-1] if cell.shipped else high[-1, 1])
         self._lines.set_segments(lines)
         self._bands.set_verts(list(bands.values()))
         self._bands.set_facecolor([looks[name]["color"] for name in bands])
@@ -219,10 +239,10 @@ class _Panel:
             self._axes.set_ylim(max(lowest / 2, 1e-6 * top), 1.5 * top)
         else:
             limit = OFF_THE_CHART * float(np.median([mean[-1] for mean in means.values()]))
-            beyond = [name for name in cells if limit and means[name][-1] > limit]
-            top = max(top for name, top in tops.items() if name not in beyond)
-            self._axes.set_ylim(0, 1.2 * (top or max(tops.values())))
-            if note := ", ".join(f"{name} ({means[name][-1]:,.0f})" for name in beyond):
+            finals = {name: float(means[name][-1]) for name in cells}
+            top = max(tops[name] for name in cells if not 0 < limit < finals[name])
+            self._axes.set_ylim(0, ceiling := 1.2 * (top or max(tops.values())))
+            if note := ", ".join(f"{n} ({end:,.0f})" for n, end in finals.items() if end > ceiling):
                 self._note.set_text(_fitted(f"off the top: {note}", 50))
         if self._log:
             _log_ticks(self._axes)
@@ -268,9 +288,5 @@ def _saved(figure: Figure, formats: tuple[str, ...]) -> list[bytes]:
     return files
 
 
-def _pixels(figure: Figure) -> Image.Image:
-    if not isinstance(canvas := figure.canvas, FigureCanvasAgg):
-        figure.set_dpi(matplotlib.rcParams["savefig.dpi"])
-        canvas = FigureCanvasAgg(figure)
-    canvas.draw()  # type: ignore[no-untyped-call]
-    return Image.fromarray(np.asarray(canvas.buffer_rgba()))  # type: ignore[no-untyped-call]
+def _image(canvas: Any) -> Image.Image:
+    return Image.fromarray(np.asarray(canvas.buffer_rgba()))

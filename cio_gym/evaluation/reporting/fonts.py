@@ -10,7 +10,6 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from fontTools import subset
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont
 from matplotlib.text import Text
@@ -28,6 +27,8 @@ def use_small_font(figure: Figure) -> None:
 @cache
 def _small_font(source: str) -> "tempfile.TemporaryDirectory[str]":
     """The folder that holds it, which is deleted when the process ends."""
+    from fontTools import subset  # It loads slowly, and a bench writes no PDF file.
+
     options = subset.Options(legacy_kern=True, font_number=0, glyph_names=True, name_IDs=["*"])
     options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
     subsetter, folder = subset.Subsetter(options), tempfile.TemporaryDirectory()
