@@ -274,7 +274,7 @@ def _log_ticks(axes: Axes) -> None:
 
 @contextmanager
 def _drawing() -> Iterator[None]:
-    fixed = {"figure.constrained_layout.use": False, "figure.autolayout": False}
+    fixed: Any = {"figure.constrained_layout.use": False, "figure.autolayout": False}
     with style(), matplotlib.rc_context(fixed), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Attempting to set identical")
         yield

@@ -56,7 +56,8 @@ def training_factors(entry: str, trainings: Array, seeds: int) -> Array:
     count, mean = len(trainings), trainings.mean()
     draws = np.random.default_rng(zlib.crc32(entry.encode())).standard_normal((RESAMPLES, count))
     errors = (draws - draws.mean(axis=0)) @ (trainings - mean) / (count * mean)
-    return np.exp(np.append(0, errors * _stretch(count) / _stretch(seeds)))
+    factors: Array = np.exp(np.append(0, errors * _stretch(count) / _stretch(seeds)))
+    return factors
 
 
 def interval(estimates: Array, seeds: int) -> tuple[float, float]:
