@@ -46,9 +46,9 @@ class Boundary:
         return moved
 
     def _heights(self, cost: Array) -> Array:
-        if self._signs_only:
-            return cost[self._features] * self._signs
-        heights: Array = self._normals.dot(cost)
+        heights: Array = (
+            cost[self._features] * self._signs if self._signs_only else self._normals.dot(cost)
+        )
         return heights
 
     def _centre(self) -> Array:
