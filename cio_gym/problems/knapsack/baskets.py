@@ -44,7 +44,8 @@ class _Basket(Problem):
         self, prices: ArrayLike, budget: ArrayLike, context: ArrayLike | None = None
     ) -> None:
         self._prices = finite_array("prices", prices, 1)
-        amount = as_floats("budget", budget)
+        plain = type(budget) is ndarray and budget.dtype is FLOAT  # It needs no copy.
+        amount: Any = budget if plain else as_floats("budget", budget)
         self._budget = amount.item() if amount.size == 1 else math.nan
         if not math.isfinite(self._budget):
             raise ValueError(f"budget must be one finite number, not {budget!r:.80}")
