@@ -6,7 +6,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from cio_gym._support.table_formats import cells, heading, is_numeric
+from cio_gym._support.table_formats import cells, heading, is_numeric, shown
 from cio_gym.cli._output import out
 from cio_gym.evaluation.bench.results import SHIPPED, Results
 from cio_gym.evaluation.reporting.statistics import LEAK, Statistics, for_reading
@@ -21,6 +21,9 @@ CASE_COLUMNS += " overlap warning status"
 
 # The report has these too, and a screen has no room for them.
 LEFT_OUT = ["seed_low", "seed_high", "leader_low", "leader_high", "shipped_us"]
+
+# On a screen that is too narrow, these go in turn, so that no agent's name need be broken.
+SPARE = ["to_limit", "worst", "median", "agent_us", "to_leader"]
 
 NOTES = {
     "uses": "uses: gaps from its own decision alone, or all the cuts that the expert's implies",
@@ -48,44 +51,52 @@ def print_standings(results: Results) -> None:
             _print_ranking(f"Track {track}{kind}", statistics.standings(members))
         if statistics.overall:
             scope, overall = "Logs" if statistics.logs else "Overall", statistics.standings()
-            _print_ranking(f"{scope}: {statistics.loss} {statistics.score.meaning}", overall)
+            columns = _print_ranking(
+                f"{scope}: {statistics.loss} {statistics.score.meaning}", overall
+            )
             for column, note in NOTES.items():
-                if column in overall and overall[column].notna().any():
+                if column in columns:
                     out.print(note)
     for note in results.notes:
         out.print(f"* {note}" if note == results.shipped else f"note: {note}")
 
 
-def _print_ranking(title: str, frame: Any) -> None:
+def _print_ranking(title: str, frame: Any) -> set[str]:
     """Agents with no rank have other columns, and one table of both would not fit a screen."""
-    frame, ranked = (
-        for_reading(frame).drop(columns=LEFT_OUT, errors="ignore"),
-        frame["rank"].notna(),
-    )
-    print_table(title, frame[ranked].drop(columns="cases"))
+    frame = for_reading(frame).drop(columns=LEFT_OUT, errors="ignore")
+    ranked = frame["rank"].notna()
+    columns = print_table(title, frame[ranked].drop(columns="cases"))
     if not ranked.all():
         rest = frame[~ranked].drop(columns=["agent_us", "heavy_tails"])
-        print_table("Not ranked, with figures for their own cases only", rest)
+        columns |= print_table("Not ranked, with figures for their own cases only", rest)
+    return columns
 
 
-def print_table(title: str, frame: Any) -> None:
+def print_table(title: str, frame: Any) -> set[str]:
+    """Returns the names of the columns that it showed."""
     if "origin" in frame:
-        marks = [" *" * (SHIPPED in origin) for origin in frame["origin"]]
+        marks = ["*" * (SHIPPED in origin) for origin in frame["origin"]]
         frame = frame.assign(agent=frame["agent"] + marks).drop(columns="origin")
-    rows = cells(frame)
-    used = [index for index in range(frame.shape[1]) if any(row[index] for row in rows)]
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for index in used:
-        numeric = is_numeric(frame)[index]
-        name = heading(frame.columns[index])
-        if numeric and out.is_terminal:  # Otherwise a narrow screen would break agents' names.
-            name = name.replace(" ", "\n")
-        table.add_column(name, justify="right" if numeric else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(row[index]) for index in used))
+    frame = frame[[name for name in frame if any(map(shown, frame[name]))]]
     if not out.is_terminal:
         out.width = PIPE_WIDTH
+    table, unlimited = _table(frame), out.options.update_width(PIPE_WIDTH)
+    for name in SPARE:
+        if name in frame and out.measure(table, options=unlimited).maximum > out.width:
+            table = _table(frame := frame.drop(columns=name))
     out.print()
     out.print(title, style="bold")
-    if rows:
+    if len(frame):
         out.print(table)
+    return set(frame)
+
+
+def _table(frame: Any) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for name, numeric in zip(map(heading, frame), is_numeric(frame), strict=True):
+        # Otherwise a narrow screen would break agents' names.
+        text = name.replace(" ", "\n") if numeric and out.is_terminal else name
+        table.add_column(text, justify="right" if numeric else "left", overflow="fold")
+    for row in cells(frame):
+        table.add_row(*map(Text, row))
+    return table

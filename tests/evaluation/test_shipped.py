@@ -101,7 +101,7 @@ def test_every_output_marks_what_was_shipped(monkeypatch):
     monkeypatch.setattr(Figures, "curves", lambda *_: [b"", b""])  # Slow, and tested elsewhere.
     words = ["bench", "small.toml", "--agent", "perceptron", "--out", "out"]
     printed = CliRunner().invoke(app, words).stdout
-    assert ("ogd *" in printed, "perceptron *" in printed) == (True, False)
+    assert ("ogd*" in printed, "perceptron*" in printed) == (True, False)
     assert "* shipped figures came with cio-gym" in printed
     summary = json.loads(CliRunner().invoke(app, ["report", "out", "--json"]).stdout)
     origins = {(row["agent"], row["origin"]) for row in summary["standings"] + summary["cases"]}
