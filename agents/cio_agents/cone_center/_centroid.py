@@ -78,6 +78,13 @@ class Centroid:
     def belief(self) -> Gaussian:
         return Gaussian(self.mean.copy(), self.root @ self.root.T)
 
+    @property
+    def log_mass(self) -> float:
+        """The log probability of the cone under the starting Gaussian, from how far this one is."""
+        distance, root = self._whitening @ (self.mean - self._start), self._whitening @ self.root
+        spread = distance @ distance + np.square(root).sum() - len(distance)
+        return float(np.linalg.slogdet(root)[1] - spread / 2)
+
     def around(self, draws: Array) -> Array:
         """A pair of costs on either side of the mean, for each row of standard normal `draws`."""
         return _around(self.mean, self.root, draws)
@@ -99,6 +106,14 @@ class Centroid:
         self._count, moved = _admit(*state, self._count, *cuts)
         self._sweep(min(int(EFFORT * moved), 3 * self._count))
         return moved
+
+    def has_interior(self) -> bool:
+        """Whether the mean is strictly inside every cut, or gets there in a few sweeps."""
+        for _ in range(RECOVERY_SWEEPS):
+            if self.cuts.dot(self.mean).min(initial=np.inf) > RESOLUTION:
+                return True
+            self._sweep(self._count)
+        return False
 
     def collapsed(self) -> bool:
         """Whether the cuts leave no direction. A surprise dents the mean too, but it recovers."""

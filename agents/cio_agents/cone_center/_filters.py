@@ -1,8 +1,9 @@
-"""A bank of Gaussian filters for the cost of an expert who is not consistent.
+"""A bank of Gaussian filters for the cost of one person who is not always optimal.
 
-Each filter assumes that the cost takes a random step every round (`drift`), and that the expert
-optimises a blurred copy of it (`noise`). It conditions on a round's cuts by matching moments. The
-filters are weighted by how well they have predicted the rounds, so neither size has to be known.
+Each filter has its own idea of the noise. The expert may optimise a blurred copy of the cost
+(`blur`), or misjudge each decision apart, as in a logit (`whim`), and the cost may take a random
+step every round (`drift`). The filters are weighted by how well they have predicted the rounds, so
+no size has to be known. One more filter keeps starting afresh, in case the cost has just switched.
 
 A round is of one of three kinds: the expert meant it, did the opposite, or did something unrelated.
 Each filter learns how likely each kind is to follow each other, so it can tell scattered blunders
@@ -13,18 +14,23 @@ import math
 
 import numpy as np
 
-from cio_agents.cone_center._gaussian import Gaussian, truncate
-from cio_agents.cone_center._loops import add_multiple, add_outer
+from cio_agents.cone_center._conditioning import as_cuts, blend, condition, log_probability
+from cio_agents.cone_center._gaussian import Gaussian
+from cio_agents.cone_center._start import Start
 from cio_gym.toolkit import Array, kernel
 
-# (noise, drift) of each filter, relative to the cost's length, from the negligible to the blinding.
+# (blur, whim, drift) of each filter, relative to the cost, from the negligible to the blinding.
 MODELS = np.array(
     [
-        *([noise, 0.0] for noise in (1e-4, 0.02, 0.06, 0.15, 0.33, 0.7, 1.5)),
-        *([1e-4, drift] for drift in (0.002, 0.006, 0.018, 0.055, 0.16)),
-        [0.1, 0.005],
+        *([blur, 0.0, 0.0] for blur in (1e-4, 0.02, 0.06, 0.15, 0.33, 0.7, 1.5)),
+        *([1e-4, whim, 0.0] for whim in (0.015, 0.05, 0.15, 0.35, 0.8, 1.8, 4.0)),
+        *([1e-4, 0.0, drift] for drift in (0.002, 0.006, 0.018, 0.055, 0.16)),
+        [0.1, 0.0, 0.005],
     ]
 )
+
+# The filter that starts afresh comes last. A switch in any one round has these log odds.
+NEWCOMER, SWITCH = len(MODELS), -6.0
 
 MEANT, OPPOSITE, UNRELATED = range(3)
 
@@ -34,73 +40,44 @@ HABITS = np.array([[18.0, 0.1, 2.0], [0.5, 2.0, 0.1], [2.5, 0.05, 0.5]])
 # Those counts remember about this many rounds.
 MEMORY = 500.0
 
-# A filter whose log evidence is this far behind the leader's restarts half as far behind, from the
-# leader's belief. So each is ready if the expert changes its ways.
+# An explanation whose log evidence is this far behind another's is given up. A filter then restarts
+# half as far behind, from the leader's belief. So each is ready if the expert changes its ways.
 LAG = 20.0
 
 # It is then only as sure as its own model would be after about this many rounds.
 INHERITED = 10.0
 
+# Where a problem cannot list its cuts, it is solved for this many plausible costs.
+PROBES = 6
+
 # Added to every variance each round, so that rounding never takes one below zero.
 JITTER = 1e-12
 
-# A mean that has left the prior is put back, as if by a cut with this much noise.
+# A mean that has left the prior is put back, as if by a cut with this much blur.
 WALL_BLUR = 1e-3
-
-# A cut this many deviations from the mean changes nothing that matters.
-IRRELEVANT = 4.0
-
-# An explanation this much less likely than chance, in logarithms, is not followed further.
-HOPELESS = 15.0
 
 
 class Filters:
-    """Beliefs about one person's balanced cost, each scaled so that its typical entry is one."""
+    """Beliefs about a balanced cost, each scaled so that its typical entry is one."""
 
-    def __init__(self, start: Gaussian, walls: Array) -> None:
-        count, self._walls = len(MODELS), walls
-        self._means = np.tile(start.mean, (count, 1))
-        self._covariances = np.tile(start.covariance, (count, 1, 1))
-        self._scores, self._counts = np.zeros(count), np.zeros((count, 3, 3))
-        self._kinds = np.tile(np.eye(3)[MEANT], (count, 1))
-        self._leader, self._weights = 0, np.full(count, 1 / count)
+    def __init__(self, start: Start) -> None:
+        self.start, count = start, NEWCOMER + 1
+        self._walls = as_cuts(start.prior.normals, 0.0)
+        self._models = np.vstack([MODELS, MODELS[0]])
+        self._means = np.tile(start.belief.mean, (count, 1))
+        self._covariances = np.tile(start.belief.covariance, (count, 1, 1))
+        self._kinds, self._counts = np.tile(np.eye(3)[MEANT], (count, 1)), np.zeros((count, 3, 3))
+        self._scores = np.append(np.zeros(NEWCOMER), SWITCH)
+        self._weights = _shares(self._scores)
+        # The twin is the filter whose model the newcomer has.
+        self._leader = self._twin = 0
 
     @property
     def mean(self) -> Array:
         mean: Array = self._weights.dot(self._means)
         return mean
 
-    @property
-    def last_kind(self) -> Array:
-        """The chance that the last round was of each kind."""
-        kinds: Array = self._weights.dot(self._kinds)
-        return kinds
-
-    @property
-    def next_kind(self) -> Array:
-        return _expected(self._kinds[self._leader], self._counts[self._leader])
-
-    @property
-    def usual_kind(self) -> Array:
-        """The share of each kind of round, whatever came before it."""
-        totals: Array = self._counts[self._leader].sum(axis=0) + HABITS[MEANT] / 10
-        return totals / float(totals.sum())
-
-    @property
-    def mostly_opposed(self) -> bool:
-        totals = self._counts[self._leader].sum(axis=0)
-        allowed = self._walls.dot(self._means[self._leader]).sum() <= 0
-        return bool(allowed and totals[OPPOSITE] > totals[MEANT] + 1)
-
-    def turn_around(self) -> None:
-        """Take the opposite cost to be the one that is meant."""
-        swap = [OPPOSITE, MEANT, UNRELATED]
-        self._means[:] = -self._means[self._leader]
-        self._covariances[:] = self._covariances[self._leader]
-        self._kinds[:] = self._kinds[self._leader][swap]
-        self._counts[:] = self._counts[self._leader][np.ix_(swap, swap)]
-
-    def probes(self, rng: np.random.Generator, count: int) -> Array:
+    def probes(self, rng: np.random.Generator) -> Array:
         """Costs that the expert might act on by the leading filter, and two that dispute it.
 
         An explanation loses evidence only to a cut that it breaks, so each needs a probe.
@@ -108,145 +85,90 @@ class Filters:
         leader, dim = self._leader, self._means.shape[1]
         mean = self._means[leader]
         spread = self._covariances[leader] + (MODELS[leader] ** 2).sum() * np.eye(dim)
-        draws = rng.standard_normal((count, dim)).dot(np.linalg.cholesky(spread).T)
+        draws = rng.standard_normal((PROBES, dim)).dot(np.linalg.cholesky(spread).T)
         dissent = self._weights * np.square(self._means - mean).sum(axis=1)
         return np.vstack([draws + mean, self._means[dissent.argmax()], -mean])
 
-    def odds(self, cuts: Array) -> float:
-        """How many times likelier than chance the leading filter finds a round's cuts."""
-        belief = self._means[self._leader], self._covariances[self._leader]
-        meant = float(self.next_kind[MEANT])
-        return meant * _odds(*belief, MODELS[self._leader, 0], cuts) + 1 - meant
-
-    def add(
-        self, cuts: Array, best: bool, share: float = 1.0, unrelated_odds: float = 1.0
-    ) -> float:
-        """Take in a round's unit cuts, which are for this bank to explain with the chance `share`.
+    def add(self, gaps: Array, best: bool, menu: bool) -> float:
+        """Take in a round's gaps. Returns the log probability that it gave the expert's choice.
 
         A decision that is not meant as the `best` is an answer to the agent's, so its cut always
-        goes against the mean. That is no sign of an opposite cost.
-
-        Returns the logarithm of how much better than chance the round was predicted.
+        goes against the mean. That is no sign of an opposite cost. An unrelated decision is any
+        option of a `menu`, and elsewhere the optimum of a random cost.
         """
-        state = (self._means, self._covariances, self._kinds, self._counts)
-        gains = _filter_all(*state, MODELS, self._walls, cuts, best, share, unrelated_odds)
+        cuts, neutral = as_cuts(gaps / self.start.scale, self.start.size), Gaussian.neutral
+        chance = -math.log(len(cuts) + 1) if menu else log_probability(neutral(gaps.shape[1]), cuts)
+        gains = _filter_all(*self._state, self._models, self._walls, cuts, best, chance)
         gain = math.log(self._weights.dot(np.exp(gains - gains.max())) + 1e-300) + gains.max()
+
         self._scores += gains
         self._leader = int(self._scores.argmax())
         self._scores -= self._scores[self._leader]
+        self._watch_for_a_switch()
+        self._restart_laggards()
+        self._turn_if_mostly_opposed()
+        self._weights = _shares(self._scores)
+        return float(gain + chance)
+
+    @property
+    def _state(self) -> tuple[Array, Array, Array, Array]:
+        return self._means, self._covariances, self._kinds, self._counts
+
+    def _watch_for_a_switch(self) -> None:
+        """The newcomer trades places with its twin when it leads, and restarts when it trails."""
+        if self._leader == NEWCOMER:
+            for part in (*self._state, self._scores):
+                part[[NEWCOMER, self._twin]] = part[[self._twin, NEWCOMER]]
+            self._leader = self._twin
+        if self._scores[NEWCOMER] < SWITCH:
+            self._twin, self._scores[NEWCOMER] = self._leader, SWITCH
+            self._means[NEWCOMER], self._covariances[NEWCOMER] = self.start.belief
+            self._kinds[NEWCOMER] = np.eye(3)[MEANT]
+            for part in (self._counts, self._models):
+                part[NEWCOMER] = part[self._leader]
+
+    def _restart_laggards(self) -> None:
         for index in (self._scores < -LAG).nonzero()[0]:
-            for part in state:
+            for part in self._state:
                 part[index] = part[self._leader]
-            noise, drift = MODELS[index]
-            doubt = noise**2 / INHERITED + drift**2 * INHERITED
+            blur, whim, drift = MODELS[index]
+            doubt = (blur**2 + whim**2) / INHERITED + drift**2 * INHERITED
             self._covariances[index] += doubt * np.eye(len(self._covariances[index]))
             self._scores[index] = -LAG / 2
-        weights = np.exp(self._scores)
-        self._weights = weights / weights.sum()
-        return float(gain)
+
+    def _turn_if_mostly_opposed(self) -> None:
+        """Take the opposite cost to be the one that is meant, if the prior allows it."""
+        leader, swap = self._leader, [OPPOSITE, MEANT, UNRELATED]
+        totals, walls = self._counts[leader].sum(axis=0), self.start.prior.normals
+        if totals[OPPOSITE] > totals[MEANT] + 1 and walls.dot(self._means[leader]).sum() <= 0:
+            self._means[:], self._covariances[:] = -self._means[leader], self._covariances[leader]
+            self._kinds[:] = self._kinds[leader][swap]
+            self._counts[:] = self._counts[leader][np.ix_(swap, swap)]
+
+
+def _shares(scores: Array) -> Array:
+    weights: Array = np.exp(scores)
+    return weights / float(weights.sum())
 
 
 @kernel
-def _expected(kind: Array, counts: Array) -> Array:
-    """The chance of each kind of round after one that was of each `kind` with this chance."""
-    chances = np.zeros(3)
+def _classify(kind: Array, counts: Array, odds: Array) -> float:
+    """Update the chance of each `kind` of round, given their `odds`. Returns the round's odds."""
+    pairs, total = np.empty((3, 3)), 0.0
     for last in range(3):
-        total = 0.0
-        for following in range(3):
-            total += counts[last, following] + HABITS[last, following]
-        for following in range(3):
-            habit = (counts[last, following] + HABITS[last, following]) / total
-            chances[following] += kind[last] * habit
-    return chances
-
-
-@kernel
-def _condition(mean: Array, covariance: Array, noise: float, cuts: Array, floor: float) -> float:
-    """Condition in place on the blurred cost passing every cut. Returns the log probability.
-
-    The cuts share one blur, so they are applied to the blurred cost, and reach the cost itself
-    through the covariance between the two. It gives up once the answer is below `floor`.
-    """
-    blurred_mean, blurred, cross = mean.copy(), covariance.copy(), covariance.copy()
-    for index in range(len(mean)):
-        blurred[index, index] += noise**2
-    evidence = 0.0
-    for row in range(len(cuts)):
-        cut = cuts[row]
-        toward = np.dot(blurred, cut)
-        variance = np.dot(cut, toward)
-        if not variance > 0:
-            continue
-        margin = np.dot(cut, blurred_mean) / math.sqrt(variance)
-        if margin > IRRELEVANT:
-            continue
-        log_mass, push, kept = truncate(margin)
-        evidence += log_mass
-        if evidence < floor:
-            return -np.inf
-        shared, shrink = np.dot(cross, cut), (kept - 1) / variance
-        add_multiple(blurred_mean, push / math.sqrt(variance), toward)
-        add_multiple(mean, push / math.sqrt(variance), shared)
-        add_outer(blurred, shrink, toward, toward)
-        add_outer(cross, shrink, shared, toward)
-        add_outer(covariance, shrink, shared, shared)
-    return evidence
-
-
-@kernel
-def _by_chance(cuts: Array) -> float:
-    """The log probability that a random cost passes every cut."""
-    dim = cuts.shape[1]
-    return _condition(np.zeros(dim), np.zeros((dim, dim)), 1.0, cuts, -np.inf)
-
-
-@kernel
-def _bounded_exp(power: float) -> float:
-    return math.exp(min(power, 500.0))
-
-
-@kernel
-def _odds(mean: Array, covariance: Array, noise: float, cuts: Array) -> float:
-    chance = _by_chance(cuts)
-    return _bounded_exp(
-        _condition(mean.copy(), covariance.copy(), noise, cuts, chance - HOPELESS) - chance
-    )
-
-
-@kernel
-def _classify(kind: Array, counts: Array, odds: Array, share: float) -> float:
-    """Update the chance of each kind of round, given their `odds`. Returns the round's own odds."""
-    expected = _expected(kind, counts)
-    total = np.dot(expected, odds)
-    for last in range(3):
-        row = counts[last].sum() + HABITS[last].sum()
+        row = 0.0
         for now in range(3):
-            pair = kind[last] * (counts[last, now] + HABITS[last, now]) / row * odds[now] / total
-            counts[last, now] += share * (pair - counts[last, now] / MEMORY)
+            row += counts[last, now] + HABITS[last, now]
+        for now in range(3):
+            habit = (counts[last, now] + HABITS[last, now]) / row
+            pairs[last, now] = kind[last] * habit * odds[now]
+            total += pairs[last, now]
     for now in range(3):
-        kind[now] += share * (expected[now] * odds[now] / total - kind[now])
-    return float(total)
-
-
-@kernel
-def _blend(mean: Array, covariance: Array, moved: Array, conditioned: Array, trust: float) -> None:
-    """Match the moments of the conditioned belief with the chance `trust`, and else of this one."""
-    dim = len(mean)
-    add_multiple(moved, -1.0, mean)
-    add_multiple(mean, trust, moved)
-    for row in range(dim):
-        for column in range(dim):
-            covariance[row, column] += trust * (conditioned[row, column] - covariance[row, column])
-    add_outer(covariance, trust * (1 - trust), moved, moved)
-
-    # Only the cost's direction matters, so its length is held where the models assume it.
-    size = np.dot(mean, mean)
-    for index in range(dim):
-        size += covariance[index, index]
-    for row in range(dim):
-        mean[row] *= math.sqrt(dim / size)
-        for column in range(row + 1):
-            covariance[row, column] = covariance[column, row] = covariance[row, column] * dim / size
+        kind[now] = 0.0
+        for last in range(3):
+            kind[now] += pairs[last, now] / total
+            counts[last, now] += pairs[last, now] / total - counts[last, now] / MEMORY
+    return total
 
 
 @kernel
@@ -259,30 +181,29 @@ def _filter_all(
     walls: Array,
     cuts: Array,
     best: bool,
-    share: float,
-    unrelated_odds: float,
+    chance: float,
 ) -> Array:
-    """Every filter's round. Returns the log evidence of each, relative to chance."""
+    """Every filter's round. Returns the log evidence of each, less that of `chance`."""
     dim = means.shape[1]
-    chance = _by_chance(cuts)
-    gains, odds = np.empty(len(models)), np.full(3, unrelated_odds)
+    gains, odds = np.empty(len(models)), np.ones(3)
     for index in range(len(models)):
-        mean, covariance, noise = means[index], covariances[index], models[index, 0]
+        mean, covariance = means[index], covariances[index]
+        blur, whim, drift = models[index, 0], models[index, 1], models[index, 2]
         for entry in range(dim):
-            covariance[entry, entry] += models[index, 1] ** 2 + JITTER
+            covariance[entry, entry] += drift**2 + JITTER
         moved, conditioned = mean.copy(), covariance.copy()
-        meant = _condition(moved, conditioned, noise, cuts, chance - HOPELESS)
-        opposite, floor = -np.inf, max(meant, chance) - HOPELESS
+        meant = condition(moved, conditioned, blur, whim, cuts, chance - LAG)
+        opposite, floor = -np.inf, max(meant, chance) - LAG
         if best:
-            opposite = _condition(-mean, covariance.copy(), noise, cuts, floor)
-        odds[MEANT], odds[OPPOSITE] = _bounded_exp(meant - chance), _bounded_exp(opposite - chance)
-        trust = _expected(kinds[index], counts[index])[MEANT] * odds[MEANT]
-        total = _classify(kinds[index], counts[index], odds, share)
-        gains[index] = share * math.log(total)
-        _blend(mean, covariance, moved, conditioned, share * trust / total)
+            opposite = condition(-mean, covariance.copy(), blur, whim, cuts, floor)
+        # The cap only keeps the exponential finite.
+        odds[MEANT] = math.exp(min(meant - chance, 500.0))
+        odds[OPPOSITE] = math.exp(min(opposite - chance, 500.0))
+        gains[index] = math.log(_classify(kinds[index], counts[index], odds))
+        blend(mean, covariance, moved, conditioned, kinds[index, MEANT])
         for wall in range(len(walls)):
-            if np.dot(walls[wall], mean) < 0:
-                _condition(mean, covariance, WALL_BLUR, walls[wall : wall + 1], -np.inf)
+            if np.dot(walls[wall, :dim], mean) < 0:
+                condition(mean, covariance, WALL_BLUR, 0.0, walls[wall : wall + 1], -np.inf)
         if not np.dot(mean, mean) < np.inf:
             gains[index] = -np.inf
     return gains

@@ -1,6 +1,7 @@
 """A past round, and the cuts that the expert's decision in it implies."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -44,6 +45,7 @@ class Round:
         self._listed, self.complete = listed is not None, listed is not None or not best
         self.best, self.missed = best, bool(gap.dot(gap))
         self.rows = np.array(gap if listed is None else listed, float, order="C", ndmin=2)
+        self._probed = self.complete
 
     @cached_property
     def _features(self) -> Array:
@@ -60,11 +62,23 @@ class Round:
         """The cuts from the decisions that are optimal for the balanced rows of `costs`."""
         return Cuts.of(rival_gaps(self._problem, costs / scale, self._features), scale, self._noise)
 
-    def refutes(self, cost: Array, scale: Array) -> bool:
-        """Whether the expert would have decided otherwise with this balanced cost."""
-        if self._listed:
-            return bool((self.rows.dot(cost / scale) < 0).any())
-        return bool(len(self.rivals(cost[None], scale).normals))
+    @cached_property
+    def menu(self) -> bool:
+        return self._listed and self._problem.list_options() is not None
+
+    def compared(self, probes: Callable[[], Array]) -> Array:
+        """The `gaps`, after solving for the costs of `probes` if that has not been done."""
+        if not self._probed:
+            rows = [*self.rows, *rival_gaps(self._problem, probes(), self._features)]
+            self.rows = np.array(list({row.tobytes(): row for row in rows}.values()))
+            self._probed = True
+        return self.gaps
+
+    @property
+    def gaps(self) -> Array:
+        """The rows that are not zero."""
+        differs = self.rows.any(axis=1)
+        return self.rows if differs.all() else self.rows[differs]
 
 
 @kernel(python_first=True)

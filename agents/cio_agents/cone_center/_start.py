@@ -5,22 +5,29 @@ entry is expected to matter more than another.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from cio_agents.cone_center._centroid import Centroid
+from cio_agents.cone_center._cone import Cone
 from cio_agents.cone_center._gaussian import Gaussian
-from cio_agents.cone_center._units import ALIKE
+from cio_agents.cone_center._rounds import Round
 from cio_gym import Task
-from cio_gym.geometry import unit
+from cio_gym.geometry import PolyhedralCone, unit
 from cio_gym.toolkit import Array
 
 SAMPLES = 2000
 
+# Sizes whose logarithms have less variance than this need no balancing.
+ALIKE = 0.05
+
 # This share of the hint is replaced by knowing nothing, so a cost that the hint never draws is
 # surprising, and not impossible.
 DOUBT = 0.1
+
+# The models of noise give up this much more, since the hint may have made the expert seem to err.
+MORE_DOUBT = 0.3
 
 
 class Hint(NamedTuple):
@@ -42,9 +49,32 @@ def read_hint(task: Task, rng: np.random.Generator) -> Hint:
     costs = unit(costs * scale) * np.sqrt(rng.chisquare(task.dim, (SAMPLES, 1)))
     mean = costs.mean(axis=0)
     belief = Gaussian(mean, costs.T @ costs / SAMPLES - np.outer(mean, mean))
-    plain = Centroid(Gaussian.neutral(task.dim), unit(task.prior.normals / scale)).belief
+    plain = Cone(task.prior, scale, 0.0, None).centroid.belief
     informative = any(_beyond_noise(ours - its) for ours, its in zip(belief, plain, strict=True))
     return Hint(scale, belief.doubted(DOUBT) if informative else None)
+
+
+class Start(NamedTuple):
+    """Where a model of noise begins, in one choice of units. `size` is a balanced gap's length."""
+
+    scale: Array
+    log_prior: float
+    prior: PolyhedralCone
+    belief: Gaussian
+    size: float
+
+
+def start_for_noise(
+    prior: PolyhedralCone,
+    scale: Array,
+    log_prior: float,
+    hint: Gaussian | None,
+    rounds: Iterable[Round],
+) -> Start:
+    cone = Cone(prior, scale, log_prior, hint and hint.doubted(MORE_DOUBT))
+    gaps = np.vstack([past.gaps for past in rounds]) / scale
+    size = math.sqrt(np.vecdot(gaps, gaps).mean()) if len(gaps) else 1.0
+    return Start(scale, log_prior, cone.prior, cone.centroid.belief, size)
 
 
 def _beyond_noise(errors: Array) -> bool:

@@ -10,53 +10,81 @@ from cio_gym.toolkit import GAP_ROUNDING, Array, rival_gaps
 # The variance of the logarithm of one measured range: about that of a Gaussian's magnitude.
 RANGE_NOISE = 1.25
 
-# Sizes whose logarithms have less variance than this need no balancing. A scale that came
-# from sample costs takes more to overrule.
-ALIKE, ALIKE_ENOUGH_FOR_A_HINT = 1.0, 5.0
+# Ranges whose logarithms have less variance than this raise no doubt of the given units. Units
+# that came from sample costs take more.
+ALIKE, ALIKE_DESPITE_SAMPLES = 0.5, 5.0
 
 # Every round is measured up to the first of these. If the ranges prove unequal, every round is
 # measured up to the second, and then ever fewer.
 FEW_ROUNDS, MANY_ROUNDS, GROWTH = 2, 16, 1.3
 
-# The scale is changed only if some feature's would change by more than this factor.
-WORTH_CHANGING = 1.3
+# So is the round after one in which a feature differed by this many times its usual range.
+SURGE = 10.0
+
+# The scale is changed only if the ratio of two features' would change by more than this factor.
+WORTH_CHANGING = 3.0
+
+# The log odds of measured units against the given ones, before any round. On a menu the rounds soon
+# decide. A noisy plan is compared with a few rivals only, and says little of units.
+ON_MENUS, ELSEWHERE = -1.0, 3.0
 
 
 class Units:
-    """Measures how widely each feature can vary in a round, by solving for it and against it.
+    """Offers a second scale, under which a feature that varies more has a smaller weight.
+
+    That is how minutes and fares usually are, but it is only a guess, so the rounds decide.
 
     Attributes:
-        scale: The hinted scale, unless the ranges clearly disagree with it.
         due: The next round to measure.
     """
 
-    def __init__(self, hinted: Array, sampled: bool) -> None:
-        self.scale = self._hinted = hinted
+    def __init__(self, given: Array, sampled: bool) -> None:
+        self._measured = self._given = given
         self.due: float = 0
-        self._alike = ALIKE_ENOUGH_FOR_A_HINT if sampled else ALIKE
-        self._squares, self._counts = np.zeros(len(hinted)), np.zeros(len(hinted))
+        self._log_odds, self._surges = ON_MENUS, np.full(len(given), np.inf)
+        self._alike = ALIKE_DESPITE_SAMPLES if sampled else ALIKE
+        self._squares, self._counts = np.zeros(len(given)), np.zeros(len(given))
 
-    def measure(self, problem: Problem) -> bool:
-        """Take in the round that is due. Returns whether `scale` has changed."""
-        axes = np.diag(1 / self._hinted)
-        features = rival_gaps(problem, np.vstack([axes, -axes]), np.zeros(len(axes)))
-        ranges = np.ptp(features, axis=0)
-        varies = ranges > GAP_ROUNDING * np.abs(features).max(axis=0)
-        self._squares += varies * np.square(ranges / self._hinted)
-        self._counts += varies
+    @property
+    def choices(self) -> list[tuple[Array, float]]:
+        """Each scale worth trying, with its log odds. The likelier comes first."""
+        rival = [] if self._measured is self._given else [(self._measured, self._log_odds)]
+        return sorted([(self._given, 0.0), *rival], key=lambda choice: -choice[1])
 
-        scale = self._hinted * self._correction()
-        if changed := bool(np.ptp(np.log(scale / self.scale)) > 2 * math.log(WORTH_CHANGING)):
-            self.scale = scale
-        self.due = self.due + 1 if self.due < MANY_ROUNDS else self.due * GROWTH
-        if self.due >= FEW_ROUNDS and self.scale is self._hinted and self._counts.all():
+    def lost_to(self, scale: Array) -> bool:
+        """Whether measured units were offered, and yet `scale` is the given one."""
+        return scale is self._given is not self._measured
+
+    def watch(self, gaps: Array) -> None:
+        """Measure the next round if a feature has begun to vary."""
+        if self.due < math.inf and (np.abs(gaps) > self._surges).any():
+            self.due = 0
+
+    def measure(self, problem: Problem, played: int) -> bool:
+        """Take in the problem that follows so many rounds. Returns whether `choices` changed."""
+        if menu := problem.list_options():
+            features = menu[0][menu[1] > 0]
+        else:
+            axes, self._log_odds = np.diag(1 / self._given), ELSEWHERE
+            features = rival_gaps(problem, np.vstack([axes, -axes]), np.zeros(len(axes)))
+        ranges, noise = np.ptp(features, axis=0), GAP_ROUNDING * np.abs(features).max(axis=0)
+        self._squares += (ranges > noise) * np.square(ranges)
+        self._counts += ranges > noise
+        usual = np.sqrt(self._squares / np.maximum(self._counts, 1))
+        self._surges = SURGE * np.maximum(usual, noise)
+
+        scale = self._given * self._correction(usual / self._given)
+        if changed := bool(np.ptp(np.log(scale / self._measured)) > math.log(WORTH_CHANGING)):
+            self._measured = scale
+        self.due = played + 1 if played < MANY_ROUNDS else played * GROWTH
+        if self.due >= FEW_ROUNDS and self._measured is self._given and self._counts.all():
             self.due = math.inf
         return changed
 
-    def _correction(self) -> Array:
+    def _correction(self, ranges: Array) -> Array:
         correction, seen = np.ones(len(self._counts)), self._counts > 0
         if seen.sum() > 1:
-            logs = np.log(self._squares[seen] / self._counts[seen]) / 2
-            if logs.var(ddof=1) > self._alike + 3 * (RANGE_NOISE / self._counts[seen]).mean():
+            logs = np.log(ranges[seen])
+            if logs.var(ddof=1) > self._alike + (RANGE_NOISE / self._counts[seen]).mean():
                 correction[seen] = np.exp(logs - logs.mean())
         return correction

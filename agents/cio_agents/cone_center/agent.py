@@ -5,46 +5,31 @@ from collections import deque
 
 import numpy as np
 
-from cio_agents.cone_center._centroid import RESOLUTION, Centroid
-from cio_agents.cone_center._gaussian import Gaussian
+from cio_agents.cone_center._cone import Cone
+from cio_agents.cone_center._filters import LAG
 from cio_agents.cone_center._guard import Guard
 from cio_agents.cone_center._loops import dot
+from cio_agents.cone_center._noisy import NoisyModels
 from cio_agents.cone_center._rounds import Round, with_slacks
-from cio_agents.cone_center._start import read_hint
-from cio_agents.cone_center._trackers import Trackers
+from cio_agents.cone_center._start import read_hint, start_for_noise
 from cio_agents.cone_center._units import Units
 from cio_agents.rvm import RVM
 from cio_gym import Agent, Task
-from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry import unit
 from cio_gym.toolkit import Array, Observation, kernel, limit_dim, shows_best
 
 # A cut takes time in the square of the dimension, and there are several for each dimension.
 MAX_DIM = 1000
 
-# How many past rounds are kept, to solve again and to replay if the expert proves inconsistent.
+# How many past rounds are kept, to solve again and to replay into a new model.
 WINDOW = 200
 
-# Where a problem cannot list its cuts, it is solved for PROBES plausible costs at a time. They are
-# drawn REACH times wider than the belief, to find the cuts at its edge.
-PROBES = 4
-REACH = 2.0
-
-# After this many rounds per feature little regret is at stake, and two probes do for a match.
+# After this many rounds per feature, an optimal expert has left little regret at stake.
 SETTLING = 20
 
-# Probes of past rounds per deviation that the mean moved, and their limit in one round.
-REVISITS, MOST_REVISITS = 8, 32
-
-# With an optimal expert, round t is a mistake with a chance of at most about this times dim / t.
-USUAL_MISTAKES = 1.0
-
-# Audits of more mistakes than that start at this many, and grow rarer. A difference of so many
-# deviations between two counts is clear.
-FIRST_AUDIT, AUDIT_GROWTH = 8.0, 1.3
-CLEARLY = 3.0
-
-# How much of the hint the filters give up, since it may be what made the expert seem to err.
-FILTERS_DOUBT = 0.3
+# The log odds that the expert is optimal fade by this factor a round, so only a clear lead counts.
+# A solver that breaks true ties by a fixed rule gives the models of noise a small one.
+FADING = 0.99
 
 # A random lean breaks exact ties, which an adversary could otherwise count on. It is just large
 # enough for a solver to see.
@@ -52,22 +37,30 @@ LEAN = 1e-11
 
 
 class ConeCenter(Agent):
-    """Plays the centroid of the knowledge set, and tolerates experts who leave it empty.
+    """Plays the centroid of the costs that explain the expert, and copes when none does.
 
     An expert's decision rules out every cost under which another decision would have been better.
-    The agent keeps the cuts that bind, listed by the Problem or found by solving recent rounds
-    again. It weighs costs as `task.sample_costs` suggests until the cuts disagree, in units that it
-    measures itself. Once the cuts contradict each other, it replays those rounds into filters that
-    allow for blunders, noise, drift and a second decision maker. Its memory and its time per round
-    do not grow with the horizon.
+    The agent keeps the cuts that bind, which the Problem lists or it finds by solving recent rounds
+    again. It weighs costs as `task.sample_costs` suggests, until the cuts disagree. Once the cuts
+    leave no room, it also fits models of blunders, noise, drift, switches and several people, and
+    weighs each by how well it has predicted the rounds. It chooses the features' units in the same
+    way. Its memory and its time per round do not grow with the horizon.
 
     With an optimal expert, a unit cost and gaps no longer than `K`, its regret is at most
     `(26 sqrt(d) + 1) K`: it plays only while a certified bound on its own regret is within
     `13 sqrt(d) K`, and leaves the other rounds to RVM, whose bound is the same.
 
     Attributes:
-        consistent: False once it has found that no cost explains the expert, except by ties.
+        consistent: False once it has ruled out that the expert is optimal for one cost.
         handed_over: Whether RVM plays the next round.
+
+    Example:
+        >>> import gymnasium as gym, cio_gym
+        >>> env = gym.make("cio/MultipleChoice-v0", horizon=200, mistake_rate=0.1)
+        >>> agent = ConeCenter(env.unwrapped.task, seed=0)
+        >>> episode = cio_gym.run_episode(env, agent, seed=0)
+        >>> agent.consistent
+        False
     """
 
     uses = "cuts"
@@ -82,23 +75,22 @@ class ConeCenter(Agent):
         self._trusts_hint = self._hint is not None
         self._start_over()
         self._guard, self._fallback = Guard(task.dim), RVM(task)
-        self._mistakes, self._next_audit = 0, FIRST_AUDIT
         self.handed_over = False
-
-    @property
-    def consistent(self) -> bool:
-        return self._trackers is None
 
     def act(self, observation: Observation) -> Array:
         # An adaptive Nature's problems show the agent's own actions, and not the features' units.
-        due = self._played >= self._units.due and not self.task.adaptive
-        if due and self._units.measure(self.task.problem(observation)):
-            self._start_over()
+        if self._played >= self._units.due and not self.task.adaptive:
+            self._measure_units(observation)
         if self.handed_over:
             return self._fallback.act(observation)
-        if self._trackers is None:
-            return _leaning(self._centroid.mean, self._lean, self._scale)
-        return self._prior.project(self._trackers.mean) / self._scale
+        cone = self._cones[0]
+        if self._noisy is None:
+            return _leaning(cone.centroid.mean, self._lean, cone.scale)
+        mean, scale = self._noisy.mean, self._noisy.scale
+        if self.consistent:
+            exact = unit(cone.centroid.mean / cone.scale * scale)
+            mean = unit(mean) + math.exp(self._log_odds) * exact
+        return mean / scale
 
     def update(
         self, observation: Observation, action: Array, reward: float, next_observation: Observation
@@ -109,105 +101,78 @@ class ConeCenter(Agent):
         played = Round(problem, next_observation["expert_action"], gap, best)
         self._rounds.append(played)
         self._played += 1
+        self._units.watch(played.rows)
 
-        length = math.sqrt(gap.dot(gap))
-        if self._trackers is not None:
-            self._trackers.add(played, self.rng)
-        elif self._narrow(played):
+        if self._noisy is not None:
+            self._weigh_against_noise(played, self._noisy.add(played))
+        if self.consistent and self._narrow(played):
             self._check_belief()
-        if length and self._trackers is None and not self.task.adaptive:
-            self._audit()  # An adaptive Nature makes ties on purpose, so it needs none.
 
-        if length:
+        if length := math.sqrt(gap.dot(gap)):
             (self._fallback.learn if self.handed_over else self._guard.charge)(gap, length)
             self.handed_over = self._guard.over_budget(self._cuts)
 
+    def _measure_units(self, observation: Observation) -> None:
+        if self._played > WINDOW and self._units.lost_to((self._noisy or self._cones[0]).scale):
+            self._units.due = math.inf  # Starting over would now forget rounds, for nothing.
+        elif self._units.measure(self.task.problem(observation), self._played):
+            self._start_over()
+
     def _start_over(self) -> None:
-        """Rebuild the belief from the rounds that are kept."""
-        self._scale = self._units.scale
-        self._prior = PolyhedralCone(self.task.prior.normals / self._scale)
-        self._centroid = self._before_any_round(self._hint if self._trusts_hint else None)
-        self._trackers: Trackers | None = None
+        """Rebuild the belief from the rounds that are kept, in each choice of units."""
+        hint = self._hint if self._trusts_hint else None
+        self._cones = [Cone(self.task.prior, *choice, hint) for choice in self._units.choices]
+        self._noisy: NoisyModels | None = None
+        self.consistent, self._log_odds = True, 0.0
         for past in self._rounds:
-            self._narrow(past)
+            if self._narrow(past) and self._cones[0].centroid.collapsed():
+                break
         if self._rounds:
             self._check_belief()
 
-    def _before_any_round(self, start: Gaussian | None) -> Centroid:
-        return Centroid(start or Gaussian.neutral(self.task.dim), self._prior.normals.copy())
-
-    def _check_belief(self) -> None:
-        """If the cuts are at odds with the belief, give up first the hint, and then consistency."""
-        if self._trusts_hint and (self._centroid.surprised() or self._centroid.collapsed()):
-            self._trusts_hint = False
-            self._start_over()
-        elif self._centroid.collapsed():
-            self._trackers, _ = self._replay()
-
     def _narrow(self, played: Round) -> float:
-        """Cut the knowledge set. Returns how far its centroid moved."""
-        moved = 0.0
-        if self._centroid.affected_by(played.rows, self._scale):
-            moved = self._centroid.add(played.known(self._scale))
-        if not played.complete:
-            moved += self._probe(played)
-            revisits = 0
-            while revisits < min(REVISITS * moved, MOST_REVISITS):
-                moved += self._probe(self._rounds[int(self.rng.random() * len(self._rounds))])
-                revisits += 1
+        settled, moved = self._played > SETTLING * self.task.dim, 0.0
+        for cone in self._cones:
+            moved += cone.narrow(played, self._rounds, self.rng, settled)
+        if moved and len(self._cones) > 1:
+            self._cones.sort(key=lambda cone: -cone.score)
+            if settled or self._cones[0].score > self._cones[1].score + LAG:
+                del self._cones[1:]
         return moved
 
-    def _probe(self, past: Round) -> float:
-        if past.complete:
-            return 0.0
-        settled = self._played > SETTLING * self.task.dim and not past.missed
-        draws = self.rng.standard_normal((1 if settled else PROBES // 2, self.task.dim))
-        return self._centroid.add(past.rivals(self._centroid.around(REACH * draws), self._scale))
+    def _check_belief(self) -> None:
+        """If the cuts are at odds with the belief, doubt first the hint, and then the expert."""
+        centroid = self._cones[0].centroid
+        # Noise need not empty the cone: it can leave just the costs that tie the decisions. But an
+        # adaptive Nature makes ties on purpose.
+        tied = not (self._noisy or self.task.adaptive or centroid.has_interior())
+        self.consistent = not centroid.collapsed()
+        if self._trusts_hint and (centroid.surprised() or not self.consistent):
+            self._trusts_hint = False
+            self._start_over()
+        elif self._noisy is None and (tied or not self.consistent):
+            prior, hint, rounds = self.task.prior, self._hint, self._rounds
+            starts = [start_for_noise(prior, *each, hint, rounds) for each in self._units.choices]
+            self._noisy, self._log_odds = NoisyModels(starts, rounds, self.rng), 0.0
 
-    def _audit(self) -> None:
-        """After a mistake, switch to the filters if they would have made clearly fewer of late.
-
-        Noise need not empty the cone. It can leave just the costs that tie nearly every decision,
-        which contradict nothing and predict nothing.
-        """
-        self._mistakes += 1
-        if self._mistakes < self._next_audit:
-            return
-        recent = min(self._played // 2, WINDOW // 2)
-        latest = list(self._rounds)[len(self._rounds) - recent :]
-        usual = USUAL_MISTAKES * self.task.dim * math.log(self._played / (self._played - recent))
-        if sum(past.missed for past in latest) < usual + CLEARLY * math.sqrt(usual):
-            return
-        self._next_audit = self._mistakes * AUDIT_GROWTH
-        # A round that the centroid gets right by less than the resolution is left to chance.
-        costs = self.rng.normal(self._centroid.mean, RESOLUTION, (recent, self.task.dim))
-        by_chance = [
-            past.refutes(cost, self._scale) for past, cost in zip(latest, costs, strict=True)
-        ]
-        trackers, theirs = self._replay(recent)
-        for ours in ([past.missed for past in latest], by_chance):
-            saved = np.subtract(ours, theirs, dtype=int)
-            if saved.sum() > CLEARLY * math.sqrt(saved.dot(saved)):
-                self._trackers = trackers
-
-    def _replay(self, scored: int = 0) -> tuple[Trackers, list[bool]]:
-        """Filters that have seen the rounds kept, and which of the last `scored` they missed."""
-        start = self._before_any_round(self._hint and self._hint.doubted(FILTERS_DOUBT)).belief
-        trackers, missed = Trackers(start, self._prior.normals.copy(), self._scale), []
-        for age, past in enumerate(self._rounds, -len(self._rounds)):
-            if age >= -scored:
-                missed.append(past.refutes(self._prior.project(trackers.mean), self._scale))
-            trackers.add(past, self.rng)
-        return trackers, missed
+    def _weigh_against_noise(self, played: Round, by_noise: float) -> None:
+        """Update the odds that the expert is optimal. A side that falls far behind is dropped."""
+        if self.consistent:
+            self._log_odds *= FADING
+            self._log_odds += self._cones[0].log_probability(played.gaps) - by_noise
+            self.consistent = self._log_odds > -LAG
+            if self._log_odds > LAG:
+                self._noisy = None
 
     def _cuts(self) -> Array:
-        recent = [past.known(self._scale) for past in list(self._rounds)[-2 * self.task.dim :]]
+        cone = self._cones[0]
+        recent = [past.known(cone.scale) for past in list(self._rounds)[-2 * self.task.dim :]]
         sources: list[tuple[Array, Array | float]] = [
-            (self._prior.normals, 0.0),
-            (self._centroid.cuts, self._centroid.rounding),
+            (cone.prior.normals, 0.0),
+            (cone.centroid.cuts, cone.centroid.rounding),
             *recent,
         ]
-        return np.vstack([with_slacks(*source, self._scale) for source in sources])
+        return np.vstack([with_slacks(*source, cone.scale) for source in sources])
 
 
 @kernel(python_first=True)
