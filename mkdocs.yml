@@ -9,6 +9,10 @@ watch: [README.md, agents, benchmarks, cio_gym, examples]
 # Paths are from the repository's root. The hooks add the reference, and each environment's page.
 nav:
   - Home: README.md
+  - Tutorials:
+      - docs/tutorials/agent.md
+      - docs/tutorials/policy.md
+      - docs/tutorials/decisions.md
   - Learn online:
       - docs/protocol.md
       - docs/environments.md
@@ -16,10 +20,8 @@ nav:
       - agents/README.md
       - docs/custom-problems.md
       - docs/new-kinds.md
-  - Learn from a planner:
-      - docs/learner-tutorial.md
-      - docs/learner.md
   - Learn from records:
+      - docs/learner.md
       - docs/models.md
       - docs/offline.md
       - docs/choice-tables.md

@@ -3,13 +3,9 @@
 `generate.py text` leaves the pictures as they are.
 """
 
-import contextlib
 import inspect
 import io
-import re
-import shutil
 import sys
-import tempfile
 from pathlib import Path
 
 import gymnasium as gym
@@ -158,14 +154,6 @@ def greedy_trap(path):
     figure.savefig(path)
 
 
-def roster() -> None:
-    """The learner's tutorial draws its own picture."""
-    page = (DOCS / "learner-tutorial.md").read_text("utf-8")
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        exec("\n".join(re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)), {})
-        shutil.copy("roster.png", DOCS / "images")
-
-
 if __name__ == "__main__":
     for folder in ("environments", "images/environments"):
         (DOCS / folder).mkdir(exist_ok=True)
@@ -176,4 +164,3 @@ if __name__ == "__main__":
             for env_id in ENTRY_POINTS:
                 picture(env_id)
             greedy_trap(DOCS / "images/greedy-trap.png")
-            roster()

@@ -67,7 +67,7 @@ def test_every_link_leads_to_a_file():
         *PAGES,
         ROOT / "CONTRIBUTING.md",
         *ROOT.glob("benchmarks/*.md"),
-        *ROOT.glob("docs/environments/*.md"),
+        *ROOT.glob("docs/*/*.md"),
     ]:
         for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / link).exists(), (page.name, link)

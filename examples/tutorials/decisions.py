@@ -1,0 +1,208 @@
+# %% [markdown]
+# # Learn from your own decisions
+#
+# You have a record of what people chose, and of what else they could have chosen. What were they
+# trading off, and what will they choose next? You will answer both for a table of trips. Then you
+# will do the same for a planner who corrects the plans of an optimization model.
+#
+# Install cio-gym from your copy of its repository, if you have not yet:
+#
+# ```sh
+# pip install PATH-TO-CHECKOUT
+# ```
+#
+# ## A table of past choices
+#
+# The table needs a row for each option that was on offer, and a column that marks the chosen one.
+# We make one up, so that we can check the answer. On each of 500 trips, a traveller picks one of
+# three routes. A minute is as bad as 0.25 euros to them, and a change of train as bad as 2 euros.
+# They also have whims, as real people do.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+from cio_gym.offline import fit_table, predict
+
+rng = np.random.default_rng(0)
+trips = pd.DataFrame({"trip": np.repeat(range(1, 501), 3), "route": ["A", "B", "C"] * 500})
+trips["minutes"] = rng.integers(15, 60, 1500)
+trips["fare"] = rng.integers(4, 20, 1500) / 2
+trips["changes"] = rng.integers(0, 3, 1500)
+felt = trips["fare"] + 0.25 * trips["minutes"] + 2 * trips["changes"] - rng.gumbel(0, 1.5, 1500)
+trips["chosen"] = (felt == felt.groupby(trips["trip"]).transform("min")).astype(int)
+trips.to_csv("trips.csv", index=False)
+print(trips.head(6).to_string(index=False))
+
+# %% [markdown]
+# ## Find the weights
+#
+# To use your own file, start here. Name the column that says which rows were offered together
+# (`case`), the one that marks the choice, the one that names each option (`alternative`), and the
+# *features* that people may care about.
+#
+# The fit finds a *weight* for each feature, such that people tend to take the option whose weighted
+# sum is least. Dividing by the weight of the fare puts them all in euros.
+
+# %%
+result = fit_table(
+    "trips.csv",
+    case="trip",
+    choice="chosen",
+    alternative="route",
+    features=["minutes", "fare", "changes"],
+)
+print(result.fit.estimates("fare")[["weight", "low", "high"]].round(2))
+
+# %% [markdown]
+# Each weight is the number of euros that is as bad as one minute, or one change. `low` and `high`
+# are the ends of its 95% interval. Compare them with the 0.25 and the 2 that we put in. A negative
+# weight would mean that people like the feature.
+#
+# ## Check the fit
+#
+# With real data you have no true weights to compare with. So `fit_table` also fits four fifths of
+# the trips, and tests that fit on the rest. It should do much better than a guess.
+
+# %%
+print(f"of {result.held_out} trips kept for testing, it predicts {result.held_out_accuracy:.0%}")
+print(f"a guess would get {result.held_out_chance:.0%}")
+print("reasons for doubt:", list(result.fit.warnings))
+
+# %% [markdown]
+# ## Predict a choice
+#
+# A new express is faster than the two old routes, but dearer. Who will take it?
+
+# %%
+offer = pd.DataFrame(
+    {
+        "trip": 501,
+        "route": ["stopping", "connecting", "express"],
+        "minutes": [50, 38, 25],
+        "fare": [3.0, 4.5, 8.0],
+        "changes": [0, 1, 0],
+    }
+)
+forecast = predict(result, offer, probabilities=True)
+print(forecast[["alternative", "probability", "predicted"]].round(2).to_string(index=False))
+
+# %% [markdown]
+# `probability` is the share of travellers that should take each route, and `predicted` marks the
+# likeliest. Ask again at other fares, and you have a demand curve:
+
+# %% alt="The express's share falls from nearly all travellers to nearly none as its fare rises"
+fares, shares = np.arange(3, 15), []
+for fare in fares:
+    forecast = predict(result, offer.assign(fare=[3.0, 4.5, fare]), probabilities=True)
+    shares.append(100 * forecast["probability"].iloc[2])
+
+plt.figure(figsize=(6, 3), layout="constrained")
+plt.plot(fares, shares, marker="o")
+plt.gca().set(xlabel="fare of the express, in euros", ylabel="% who take it", ylim=(0, 100))
+plt.savefig("demand.png")
+
+# %% [markdown]
+# The same fit needs no Python. In a terminal, this prints the weights and the test, and saves the
+# fit for `cio predict`:
+#
+# ```sh
+# cio fit trips.csv --case trip --choice chosen --features minutes,fare,changes \
+#   --in-units-of fare --save fit.json
+# ```
+#
+# ## A planner's corrections
+#
+# Some decisions have too many options to list. Suppose that you have a model of a weekly roster.
+# You know what wages cost, but not what an unfilled shift or a denied day off is worth, so your
+# planner corrects every roster that the model makes.
+#
+# Here six people cover a week, in a [PuLP](https://coin-or.github.io/pulp/) model. In place of an
+# objective, give its three *terms* by name, and leave their weights out.
+
+# %%
+import pulp
+
+from cio_gym import Learner
+from cio_gym.problems import PulpProblem
+
+
+def roster(week):
+    rng = np.random.default_rng(week)  # Use your own data here.
+    wage, needed = rng.uniform(100, 250, 6), rng.integers(2, 6, 7)
+    asked_off = rng.random((6, 7)) < 0.4
+
+    model = pulp.LpProblem("roster")
+    works = {
+        (p, d): model.add_variable(f"works_{p}_{d}", cat="Binary") for p, d in np.ndindex(6, 7)
+    }
+    short = [model.add_variable(f"short_{d}", 0, 6) for d in range(7)]
+    for d in range(7):
+        model += pulp.lpSum(works[p, d] for p in range(6)) + short[d] == int(needed[d])
+    for p in range(6):
+        model += pulp.lpSum(works[p, d] for d in range(7)) <= 5
+    terms = {
+        "wages": pulp.lpSum(float(wage[p]) * x for (p, d), x in works.items()),
+        "unfilled": pulp.lpSum(short),
+        "denied": pulp.lpSum(x for key, x in works.items() if asked_off[key]),
+    }
+    return PulpProblem(model, terms)
+
+
+# %% [markdown]
+# Each week, a `Learner` recommends a roster and then sees the planner's version. Wages have the
+# known weight 1, so the other weights come out in euros. `start` is today's guess at them.
+#
+# Our planner is simulated. An unfilled shift is worth about 220 euros to them and a denied day off
+# about 70, give or take a tenth from week to week.
+
+# %%
+learner = Learner(["wages", "unfilled", "denied"], known={"wages": 1}, start=[1, 400, 10], seed=0)
+moods, history = np.random.default_rng(0).normal(1, 0.1, (20, 3)), []
+for week in range(20):
+    problem = roster(week)
+    plan = learner.recommend(problem)  # plan.values has each variable by name.
+    corrected = problem.solve([1, 220, 70] * moods[week])  # What your planner really did.
+    if week == 0:
+        print("The first week:", plan.compare(corrected).round(), sep="\n")
+    learner.observe(problem, corrected)
+    history.append(learner.weights)
+
+print("\nAfter 20 weeks:", learner.weights.round(), sep="\n")
+learner.save("roster.json")
+
+# %% [markdown]
+# The first table compares the two rosters of the first week. The planner saved on wages, left some
+# shifts unfilled, and denied fewer days off. `cost` prices each difference at the weights that we
+# started with. By those, the planner's roster is the dearer one, so they need correcting.
+#
+# The second table has the learned weights in euros, each with a range from `low` to `high`. Here is
+# how they settled:
+
+# %% alt="The two weights and their ranges settle near the planner's within a few weeks"
+figure, panels = plt.subplots(1, 2, figsize=(7, 3), layout="constrained")
+for axes, term, truth in zip(panels, ["unfilled", "denied"], [220, 70], strict=True):
+    weeks = pd.DataFrame([weights.loc[term] for weights in history], index=range(1, 21))
+    axes.fill_between(weeks.index, weeks["low"], weeks["high"].clip(upper=1e4), alpha=0.2)
+    axes.plot(weeks["weight"], label="learned, with its range")
+    axes.axhline(truth, color="black", linestyle="--", label="the planner's")
+    axes.set(title=term, xlabel="weeks seen", ylabel="euros", ylim=(0, 2.5 * truth))
+    axes.set_xticks([1, 5, 10, 15, 20])
+axes.legend()
+plt.savefig("roster.png")
+
+# %% [markdown]
+# Next week, `Learner.load("roster.json")` goes on from here. If you have past rosters,
+# `learner.fit` takes them all at once, as a list of `(problem, decision)` pairs. A real record is
+# usually a dict of the shifts worked. Pass it as it is, with `unlisted=["short_*"]` to say that the
+# shortfalls were not written down.
+#
+# ## Next
+#
+# - [Choice tables](docs/choice-tables.md) covers Excel files, tables with a row for each choice,
+#   features that are text, and survey weights.
+# - [Routes](docs/routes.md) and [baskets](docs/baskets.md) fit trips on a network, and purchases of
+#   several goods.
+# - [The learner](docs/learner.md) has its options and limits, and
+#   [models and records](docs/models.md) shows other solvers.

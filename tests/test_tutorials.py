@@ -1,0 +1,36 @@
+"""The tutorials' pages and notebooks are current. `.ci/first_steps.py` runs them."""
+
+import runpy
+from types import SimpleNamespace
+
+import nbformat
+import pytest
+
+from tests.support import ROOT
+
+tutorials = SimpleNamespace(**runpy.run_path(str(ROOT / "docs/tutorials.py")))
+each_tutorial = pytest.mark.parametrize("name", ["agent", "policy", "decisions"])
+
+
+@each_tutorial
+def test_the_page_matches_the_script_whatever_it_shows_as_printed(name):
+    written = (tutorials.PAGES / f"{name}.md").read_text("utf-8")
+    assert written == tutorials.page(name, tutorials.printed_on_page(name))
+
+
+@each_tutorial
+def test_the_notebook_matches_the_script_and_stores_no_output(name):
+    written = nbformat.read(tutorials.SCRIPTS / f"{name}.ipynb", as_version=4)
+    assert written.cells == tutorials.notebook(name).cells
+    assert not any(cell.get("outputs") for cell in written.cells)
+
+
+@each_tutorial
+def test_the_page_shows_an_output_for_each_block_that_prints(name):
+    for code, printed in tutorials.printed_on_page(name).items():
+        assert bool(printed) == ("print(" in code), code
+
+
+def test_the_pictures_are_small():
+    sizes = [picture.stat().st_size for picture in ROOT.glob("docs/images/tutorials/*")]
+    assert 0 < max(sizes) < 30_000
