@@ -119,3 +119,21 @@ def test_people_are_told_apart_and_weighed_by_their_shares():
         choice = (options @ costs[rng.choice(2, p=shares)]).argmin()
         people.add(np.delete(options, choice, axis=0) - options[choice], True, True)
     assert angle(people.mean, shares @ costs) < 0.08
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(12))
+def test_no_menu_and_no_expert_takes_it_out_of_floating_point(seed):
+    """Whole rounds and single features range over 18 orders of magnitude, and options repeat."""
+    rng = np.random.default_rng(seed)
+    dim, reach = int(rng.integers(2, 6)), rng.choice([0, 3, 9], 3)
+    units = 10 ** rng.uniform(-reach[0], reach[0], dim)
+
+    def menu(rng):
+        options = rng.integers(-2, 3, (4, dim)) * 10 ** rng.uniform(-reach[1], reach[1], dim)
+        return Menu(options * units * 10 ** rng.uniform(-reach[2], reach[2]))
+
+    walls = [None, np.eye(dim), np.r_[np.eye(dim)[:1], -np.eye(dim)[:1]]][seed % 3]
+    expert = [{"mistake_rate": 0.3}, {"mixture": [1, 1]}, {"cost_noise": 0.1}, {}][seed % 4]
+    env = make("Custom", make_problem=menu, prior=walls, diameter=1e29, horizon=80, **expert)
+    assert np.isfinite(play(env, "cone-center", seed)[0].regret).all()

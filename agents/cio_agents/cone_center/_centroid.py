@@ -108,11 +108,16 @@ class Centroid:
         return moved
 
     def has_interior(self) -> bool:
-        """Whether the mean is strictly inside every cut, or gets there in a few sweeps."""
-        for _ in range(RECOVERY_SWEEPS):
-            if self.cuts.dot(self.mean).min(initial=np.inf) > RESOLUTION:
+        """Whether the mean is strictly inside every cut, or soon gets there.
+
+        It is quick, and usually enough, to refresh the cut that is most broken. Sweeps come next.
+        """
+        for attempt in range(2 * RECOVERY_SWEEPS):
+            margins = self.cuts.dot(self.mean)
+            if margins.min(initial=np.inf) > RESOLUTION:
                 return True
-            self._sweep(self._count)
+            self._cursor = int(margins.argmin())
+            self._sweep(1 if attempt < RECOVERY_SWEEPS else self._count)
         return False
 
     def collapsed(self) -> bool:

@@ -21,6 +21,10 @@ GROWTH, STEPS = 1.15, 5
 # A Newton step is halved until it gains, at most this many times.
 HALVINGS = 20
 
+# A round whose gaps are longer than this many usual ones is scaled down to it, and this variance
+# is added to the prior's. Both keep the Hessians far from singular.
+LONGEST, JITTER = 100.0, 1e-6
+
 # So many rounds are kept to fit again. They are then folded into the prior, as a Gaussian.
 MEMORY = 400
 
@@ -37,6 +41,7 @@ class People:
 
     def __init__(self, start: Start, rng: np.random.Generator) -> None:
         self.start, (self.mean, covariance) = start, start.belief
+        covariance = covariance + JITTER * np.eye(len(covariance))
         self._covariances = np.tile(SHARPNESS**2 * covariance, (PEOPLE, 1, 1))
         self._precisions: Array = np.linalg.inv(self._covariances).astype(float)
         self._shifts = self._precisions @ (SHARPNESS * self.mean)
@@ -52,9 +57,11 @@ class People:
 
     def add(self, gaps: Array, best: bool, menu: bool) -> float:
         """Take in a round's gaps. Returns the log probability that it gave the expert's choice."""
-        margins = self._cautious_margins(gaps / (self.start.scale * self.start.size))
+        rows = gaps / (self.start.scale * self.start.size)
+        rows /= max(math.sqrt(np.vecdot(rows, rows).max()) / LONGEST, 1.0)
+        margins = self._cautious_margins(rows)
         logs = np.log(self._shares) - np.logaddexp.reduce(-margins, axis=1, initial=0.0)
-        self._rounds.append(gaps)
+        self._rounds.append(rows)
         self._seen += 1
         if self._seen >= self._due or len(self._rounds) == MEMORY:
             self._due = self._seen * GROWTH
@@ -68,7 +75,7 @@ class People:
         return margins
 
     def _refit(self) -> None:
-        rounds = _Logits(self._rounds, self.start.scale * self.start.size)
+        rounds = _Logits(self._rounds)
         for _ in range(STEPS):
             logs = rounds.at(self._cautious_margins(rounds.rows))[0] + np.log(self._shares)[:, None]
             whose = np.exp(logs - np.logaddexp.reduce(logs, axis=0))
@@ -108,8 +115,8 @@ class People:
 class _Logits:
     """Rounds of gaps as one table of `rows`. The expert's own choice has a margin of zero."""
 
-    def __init__(self, rounds: list[Array], units: Array) -> None:
-        self.rows = np.vstack(rounds) / units
+    def __init__(self, rounds: list[Array]) -> None:
+        self.rows = np.vstack(rounds)
         self._counts = np.array([len(gaps) for gaps in rounds])
         self._firsts = self._counts.cumsum() - self._counts
 
