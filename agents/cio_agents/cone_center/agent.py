@@ -143,9 +143,10 @@ class ConeCenter(Agent):
     def _check_belief(self) -> None:
         """If the cuts are at odds with the belief, doubt first the hint, and then the expert."""
         centroid = self._cones[0].centroid
-        # Noise need not empty the cone: it can leave just the costs that tie the decisions. But an
-        # adaptive Nature makes ties on purpose.
-        tied = not (self._noisy or self.task.adaptive or centroid.has_interior())
+        # Noise need not empty the cone: it can leave just the costs that tie the decisions. That
+        # shows as a mistake. An adaptive Nature makes ties on purpose.
+        suspect = self._rounds[-1].missed and not (self._noisy or self.task.adaptive)
+        tied = suspect and not centroid.has_interior()
         self.consistent = not centroid.collapsed()
         if self._trusts_hint and (centroid.surprised() or not self.consistent):
             self._trusts_hint = False
