@@ -1,4 +1,4 @@
-"""Measure cone-center: `python benchmarks/cone_center.py [limit] [units] [time CHECKOUT]`.
+"""Measure cone-center: `python benchmarks/cone_center.py [limit] [units] [rivals] [time CHECKOUT]`.
 
 `time` compares it with the cone-center in another checkout of this project.
 """
@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 from _common import regrets, row, table
+
+from cio_gym.problems import Menu
 
 # No suite uses these seeds, and the agent was not developed on them.
 FIRST_SEED = 3_000_000
@@ -71,6 +73,40 @@ def units():
         row(name, ratio(*runs[:2]), ratio(*runs[2:]))
 
 
+def modes(rng):
+    """A constant for each of four options, with minutes and a fare in their own units."""
+    return Menu(np.c_[np.eye(4), rng.lognormal(size=(4, 2)) * [30, 5]])
+
+
+def recurring(rng):
+    return Menu(np.random.default_rng(int(rng.integers(5))).normal(size=(4, 8)))
+
+
+def flags(rng):
+    return Menu(1.0 * (rng.random((5, 10)) < 0.2))
+
+
+def rivals():
+    seeds, agents = range(FIRST_SEED, FIRST_SEED + 16), ("cone-center", "ftl", "online-logit")
+    menus = {
+        "four modes, with minutes and a fare": ("Custom", {"make_problem": modes}),
+        "half the features wake at round 256": ("MultipleChoice", {"quiet_rounds": 256}),
+        "five menus that recur": ("Custom", {"make_problem": recurring}),
+        "features that are mostly zero": ("Custom", {"make_problem": flags}),
+    }
+
+    def to_best(name, arguments, seeds):
+        ours, *others = regrets([(name, arguments, agent, {}, seeds) for agent in agents])
+        return ratio(ours, min((each for each in others if each is not None), key=np.mean))
+
+    table("menu", "optimal expert", "`temperature=0.3`", "`mistake_rate=0.1`")
+    for label, (name, arguments) in menus.items():
+        experts = ({}, {"temperature": 0.3}, {"mistake_rate": 0.1})
+        row(label, *(to_best(name, {"horizon": 500, **arguments, **e}, seeds) for e in experts))
+    table("roster", "to `ftl`")
+    row("`misjudgment=0.7`", to_best("Roster", {"horizon": 30, "misjudgment": 0.7}, seeds))
+
+
 def timer(checkout):
     paths = os.pathsep.join(str(checkout.resolve() / part) for part in (".", "agents"))
     variables = {**os.environ, "PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
@@ -92,6 +128,7 @@ def time(other):
 
 
 if __name__ == "__main__":
-    words = iter(sys.argv[1:] or ["limit", "units"])
+    parts = {part.__name__: part for part in (limit, units, rivals)}
+    words = iter(sys.argv[1:] or parts)
     for word in words:
-        time(next(words)) if word == "time" else {"limit": limit, "units": units}[word]()
+        time(next(words)) if word == "time" else parts[word]()
