@@ -29,9 +29,9 @@ NAMES = sorted(script.stem for script in SCRIPTS.glob("*.py"))
 LINK = re.compile(r"\[([^\]]+)\]\((?!http)([^)#]+)(#[^)]*)?\)")
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 HOW_TO_FOLLOW = """\
-To follow along, start Python in an empty folder and paste in each block. Pictures are saved in that
-folder, and your numbers may differ a little from those shown. For a notebook, run `cio examples`
-and open `examples/tutorials/{name}.ipynb`. The script `{name}.py` beside it has the same code."""
+To follow along, go to an empty folder, and paste each block of Python into a script or a notebook.
+Or let `cio examples` write both for you, as `examples/tutorials/{name}.py` and `{name}.ipynb`.
+What a block prints is shown below it, and your numbers may differ a little."""
 
 
 def cells(name):

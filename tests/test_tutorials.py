@@ -1,6 +1,8 @@
 """The tutorials' pages and notebooks are current. `.ci/first_steps.py` runs them."""
 
 import runpy
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import nbformat
@@ -9,6 +11,7 @@ import pytest
 from tests.support import ROOT
 
 tutorials = SimpleNamespace(**runpy.run_path(str(ROOT / "docs/tutorials.py")))
+script = runpy.run_path(str(ROOT / ".ci/first_steps.py"))["script"]
 each_tutorial = pytest.mark.parametrize("name", ["agent", "policy", "decisions"])
 
 
@@ -34,3 +37,42 @@ def test_the_page_shows_an_output_for_each_block_that_prints(name):
 def test_the_pictures_are_small():
     sizes = [picture.stat().st_size for picture in ROOT.glob("docs/images/tutorials/*")]
     assert 0 < max(sizes) < 30_000
+
+
+def follow(page, folder):
+    command = [sys.executable, "-c", script(page)]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+PAGE = """
+```sh
+make no-such-target
+echo first \\
+  step > notes.txt
+```
+```python
+# saved.py
+seen = open("notes.txt").read()
+```
+```text
+not code
+```
+```python
+import saved
+print(seen, saved.seen)
+```
+"""
+
+
+def test_a_pages_blocks_run_in_order_without_its_setup(tmp_path):
+    assert follow(PAGE, tmp_path).stdout.split() == ["first", "step"] * 2
+
+
+@pytest.mark.parametrize("block", ["sh\nfalse\ntrue", "python\n1 / 0"])
+def test_a_page_fails_with_any_of_its_steps(block, tmp_path):
+    assert follow(f"```{block}\n```", tmp_path).returncode == 1
+
+
+def test_a_block_of_an_unknown_kind_is_not_passed_over():
+    with pytest.raises(ValueError, match="mark this block"):
+        script("```console\n$ cio list\n```")

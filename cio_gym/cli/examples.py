@@ -23,6 +23,7 @@ FIRST_STEPS = {
         "cio fit {} --case trip --choice chosen --features minutes,fare,changes",
     ),
     "assignment.py": ("play on a problem of your own", "python {}"),
+    "tutorials/agent.py": ("write and rank an agent", "python {}"),
 }
 
 
@@ -48,6 +49,7 @@ def examples(
         path = shlex.quote((folder / example).as_posix())
         out.print(f"\nTo {purpose}, try:\n  {command.format(path)}", soft_wrap=True)
     out.print("\nEach script says at its top what it does, and what it needs.")
+    out.print("Each tutorial is also a notebook, for Jupyter or an editor that opens .ipynb files.")
 
 
 def _shipped(source: Path) -> Iterator[Path]:

@@ -1,0 +1,122 @@
+"""Do what a new user does: install the package, and follow the README and the tutorials.
+
+    .venv/bin/python .ci/first_steps.py            # from a wheel, built from this checkout
+    .venv/bin/python .ci/first_steps.py git+URL    # or from anything else that pip installs
+
+The package goes into a new environment, and each page starts in an empty folder. Its `sh` and
+`python` blocks run in order. A block whose first line is a comment with a file's name is saved as
+that file, and a `text` block is output. The only commands skipped are those that match SETUP.
+
+Then each notebook runs, as `cio examples` copies it out. PyTorch and Jupyter are large, so they are
+borrowed from the environment that runs this script, after the pages that need neither are done.
+"""
+
+import os
+import re
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import textwrap
+import time
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/tutorials/*.md"))]
+
+# Commands that fetch, install or work on a checkout, which this script's own install stands for.
+SETUP = re.compile(r"(pip|make|git|cd|source|\.|python3? -m (venv|pip)) ")
+NEEDS_PYTORCH = re.compile(r"torch|stable_baselines3|train_\w+\.py|policy\.py")
+# No page takes nearly so long, so it must be stuck.
+TIMEOUT_SECONDS = 900
+
+
+def script(page: str) -> str:
+    """One Python program that does all that the page's blocks say."""
+    steps = []
+    for language, block in re.findall(r"^ *```(\w*)\n(.*?)^ *```", page, re.M | re.S):
+        block = textwrap.dedent(block)
+        if name := re.match(r"# (\w+\.\w+)\n", block):
+            steps.append(f"__import__('pathlib').Path({name[1]!r}).write_text({block!r}, 'utf-8')")
+        if language in ("python", "py"):
+            steps.append(block)
+        elif language == "sh":
+            lines = block.replace("\\\n", "").splitlines()
+            commands = "\n".join(line for line in lines if not SETUP.match(line))
+            steps.append(f"__import__('subprocess').check_call(['sh', '-exc', {commands!r}])")
+        elif language != "text" and not name:
+            raise ValueError(f"mark this block as sh, python or text:\n{block}")
+    return "\n".join(steps)
+
+
+class User:
+    """Someone with a new environment, who sees nothing of the checkout or of its compiled code."""
+
+    def __init__(self, home: Path) -> None:
+        self.home, self.prefix = home, home / "venv"
+        venv.create(self.prefix, with_pip=True)
+        hidden = ("PYTHONPATH", "CIO_DATA", "NUMBA_CACHE_DIR")
+        self.variables = {name: value for name, value in os.environ.items() if name not in hidden}
+        self.variables["PATH"] = f"{self.prefix / 'bin'}{os.pathsep}{os.environ['PATH']}"
+
+    def empty_folder(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self.home))
+
+    def run(self, title: str, folder: Path, *command: str | Path) -> None:
+        """What the command prints is shown only if it fails."""
+        start = time.monotonic()
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            env=self.variables,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=TIMEOUT_SECONDS,
+        )
+        if done.returncode:
+            sys.exit(f"{done.stdout}\n{title}: failed")
+        print(f"{title}: {time.monotonic() - start:.0f} s", flush=True)
+
+    def install(self, source: str | None) -> None:
+        if source is None:
+            self.run("build the wheel", self.home, "pip", "wheel", "--no-deps", ROOT)
+            source = str(next(self.home.glob("*.whl")))
+        self.run("install", Path.cwd(), "pip", "install", source)
+
+    def follow(self, page: Path, steps: str) -> None:
+        folder = self.empty_folder()
+        (folder / "steps.py").write_text(steps, "utf-8")
+        self.run(str(page.relative_to(ROOT)), folder, "python", "steps.py")
+
+    def borrow_packages(self) -> None:
+        """They come last on the path, so whatever was installed here still wins."""
+        (packages,) = self.prefix.glob("lib/python*/site-packages")
+        (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"), "utf-8")
+
+    def run_notebook(self, name: str) -> None:
+        folder = self.empty_folder()
+        self.run("cio examples", folder, "cio", "examples")
+        execute = ["python", "-c", "from nbclient.cli import main; main()"]
+        self.run(f"{name}.ipynb", folder / "examples/tutorials", *execute, f"{name}.ipynb")
+
+
+def main(source: str | None = None) -> None:
+    scripts = {page: script(page.read_text("utf-8")) for page in PAGES}
+    heavy = [page for page in PAGES if NEEDS_PYTORCH.search(scripts[page])]
+    with tempfile.TemporaryDirectory() as home:
+        user = User(Path(home))
+        user.install(source)
+        for page in PAGES:
+            if page not in heavy:
+                user.follow(page, scripts[page])
+        user.borrow_packages()
+        for page in heavy:
+            user.follow(page, scripts[page])
+        for page in PAGES[1:]:
+            user.run_notebook(page.stem)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
