@@ -20,10 +20,12 @@ import tempfile
 import textwrap
 import time
 import venv
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/tutorials/*.md"))]
+README, TUTORIALS = ROOT / "README.md", sorted(ROOT.glob("docs/tutorials/*.md"))
 
 # Commands that fetch, install or work on a checkout, which this script's own install stands for.
 SETUP = re.compile(r"(pip|make|git|cd|source|\.|python3? -m (venv|pip)) ")
@@ -85,9 +87,9 @@ class User:
             source = str(next(self.home.glob("*.whl")))
         self.run("install", Path.cwd(), "pip", "install", source)
 
-    def follow(self, page: Path, steps: str) -> None:
+    def follow(self, page: Path) -> None:
         folder = self.empty_folder()
-        (folder / "steps.py").write_text(steps, "utf-8")
+        (folder / "steps.py").write_text(script(page.read_text("utf-8")), "utf-8")
         self.run(str(page.relative_to(ROOT)), folder, "python", "steps.py")
 
     def borrow_packages(self) -> None:
@@ -95,27 +97,22 @@ class User:
         (packages,) = self.prefix.glob("lib/python*/site-packages")
         (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"), "utf-8")
 
-    def run_notebook(self, name: str) -> None:
-        folder = self.empty_folder()
+    def run_notebook(self, page: Path) -> None:
+        folder, name = self.empty_folder(), f"{page.stem}.ipynb"
         self.run("cio examples", folder, "cio", "examples")
         execute = ["python", "-c", "from nbclient.cli import main; main()"]
-        self.run(f"{name}.ipynb", folder / "examples/tutorials", *execute, f"{name}.ipynb")
+        self.run(name, folder / "examples/tutorials", *execute, name)
 
 
 def main(source: str | None = None) -> None:
-    scripts = {page: script(page.read_text("utf-8")) for page in PAGES}
-    heavy = [page for page in PAGES if NEEDS_PYTORCH.search(scripts[page])]
-    with tempfile.TemporaryDirectory() as home:
+    pages = [README, *TUTORIALS]
+    heavy = [page for page in pages if NEEDS_PYTORCH.search(script(page.read_text("utf-8")))]
+    with tempfile.TemporaryDirectory() as home, ThreadPoolExecutor(os.cpu_count()) as pool:
         user = User(Path(home))
         user.install(source)
-        for page in PAGES:
-            if page not in heavy:
-                user.follow(page, scripts[page])
+        list(pool.map(user.follow, [page for page in pages if page not in heavy]))
         user.borrow_packages()
-        for page in heavy:
-            user.follow(page, scripts[page])
-        for page in PAGES[1:]:
-            user.run_notebook(page.stem)
+        list(chain(pool.map(user.follow, heavy), pool.map(user.run_notebook, TUTORIALS)))
 
 
 if __name__ == "__main__":

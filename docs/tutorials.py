@@ -31,7 +31,8 @@ KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 HOW_TO_FOLLOW = """\
 To follow along, go to an empty folder, and paste each block of Python into a script or a notebook.
 Or let `cio examples` write both for you, as `examples/tutorials/{name}.py` and `{name}.ipynb`.
-What a block prints is shown below it, and your numbers may differ a little."""
+What a block prints is shown below it, and your numbers may differ a little. Pictures are saved in
+the folder."""
 
 
 def cells(name):

@@ -12,11 +12,6 @@
 # ```
 #
 # ## A table of past choices
-#
-# The table needs a row for each option that was on offer, and a column that marks the chosen one.
-# We make one up, so that we can check the answer. On each of 500 trips, a traveller picks one of
-# three routes. A minute is as bad as 0.25 euros to them, and a change of train as bad as 2 euros.
-# They also have whims, as real people do.
 
 # %%
 import matplotlib.pyplot as plt
@@ -25,22 +20,31 @@ import pandas as pd
 
 from cio_gym.offline import fit_table, predict
 
+# %% [markdown]
+# The table needs a row for each option that was on offer, and a column that marks the chosen one.
+# Here is a made-up one, so that we can check the answer. On each of 500 trips, a traveller picks
+# one of three routes. A minute is as bad as 0.25 euros to them, and a change of train as bad as 2
+# euros. They also have whims, as real people do.
+
+# %%
 rng = np.random.default_rng(0)
-trips = pd.DataFrame({"trip": np.repeat(range(1, 501), 3), "route": ["A", "B", "C"] * 500})
+trips = pd.DataFrame({"trip": np.repeat(range(1, 501), 3)})
+trips["route"] = ["A", "B", "C"] * 500
 trips["minutes"] = rng.integers(15, 60, 1500)
 trips["fare"] = rng.integers(4, 20, 1500) / 2
 trips["changes"] = rng.integers(0, 3, 1500)
-felt = trips["fare"] + 0.25 * trips["minutes"] + 2 * trips["changes"] - rng.gumbel(0, 1.5, 1500)
-trips["chosen"] = (felt == felt.groupby(trips["trip"]).transform("min")).astype(int)
+felt = trips["fare"] + 0.25 * trips["minutes"] + 2 * trips["changes"]
+felt -= rng.gumbel(0, 1.5, 1500)  # The whims.
+trips["chosen"] = trips.index.isin(felt.groupby(trips["trip"]).idxmin()).astype(int)
 trips.to_csv("trips.csv", index=False)
 print(trips.head(6).to_string(index=False))
 
 # %% [markdown]
 # ## Find the weights
 #
-# To use your own file, start here. Name the column that says which rows were offered together
-# (`case`), the one that marks the choice, the one that names each option (`alternative`), and the
-# *features* that people may care about.
+# To use your own file, skip that block and give the file's name here. Name the column that says
+# which rows were offered together (`case`), the one that marks the choice, the one that names each
+# option (`alternative`), and the *features* that people may care about.
 #
 # The fit finds a *weight* for each feature, such that people tend to take the option whose weighted
 # sum is least. Dividing by the weight of the fare puts them all in euros.
@@ -66,7 +70,8 @@ print(result.fit.estimates("fare")[["weight", "low", "high"]].round(2))
 # the trips, and tests that fit on the rest. It should do much better than a guess.
 
 # %%
-print(f"of {result.held_out} trips kept for testing, it predicts {result.held_out_accuracy:.0%}")
+print("trips kept for testing:", result.held_out)
+print(f"the fit predicts {result.held_out_accuracy:.0%} of their choices")
 print(f"a guess would get {result.held_out_chance:.0%}")
 print("reasons for doubt:", list(result.fit.warnings))
 
@@ -86,7 +91,7 @@ offer = pd.DataFrame(
     }
 )
 forecast = predict(result, offer, probabilities=True)
-print(forecast[["alternative", "probability", "predicted"]].round(2).to_string(index=False))
+print(forecast.set_index("alternative")[["probability", "predicted"]].round(2))
 
 # %% [markdown]
 # `probability` is the share of travellers that should take each route, and `predicted` marks the
@@ -95,12 +100,13 @@ print(forecast[["alternative", "probability", "predicted"]].round(2).to_string(i
 # %% alt="The express's share falls from nearly all travellers to nearly none as its fare rises"
 fares, shares = np.arange(3, 15), []
 for fare in fares:
-    forecast = predict(result, offer.assign(fare=[3.0, 4.5, fare]), probabilities=True)
+    offer["fare"] = [3.0, 4.5, fare]
+    forecast = predict(result, offer, probabilities=True)
     shares.append(100 * forecast["probability"].iloc[2])
 
 plt.figure(figsize=(6, 3), layout="constrained")
 plt.plot(fares, shares, marker="o")
-plt.gca().set(xlabel="fare of the express, in euros", ylabel="% who take it", ylim=(0, 100))
+plt.gca().set(xlabel="fare of the express, in euros", ylabel="% who take it")
 plt.savefig("demand.png")
 
 # %% [markdown]
@@ -108,8 +114,8 @@ plt.savefig("demand.png")
 # fit for `cio predict`:
 #
 # ```sh
-# cio fit trips.csv --case trip --choice chosen --features minutes,fare,changes \
-#   --in-units-of fare --save fit.json
+# cio fit trips.csv --case trip --choice chosen --alternative route \
+#   --features minutes,fare,changes --in-units-of fare --save fit.json
 # ```
 #
 # ## A planner's corrections
@@ -134,12 +140,13 @@ def roster(week):
     asked_off = rng.random((6, 7)) < 0.4
 
     model = pulp.LpProblem("roster")
-    works = {
-        (p, d): model.add_variable(f"works_{p}_{d}", cat="Binary") for p, d in np.ndindex(6, 7)
-    }
+    works = {}
+    for p, d in np.ndindex(6, 7):  # Each person, and each day.
+        works[p, d] = model.add_variable(f"works_{p}_{d}", cat="Binary")
     short = [model.add_variable(f"short_{d}", 0, 6) for d in range(7)]
     for d in range(7):
-        model += pulp.lpSum(works[p, d] for p in range(6)) + short[d] == int(needed[d])
+        present = pulp.lpSum(works[p, d] for p in range(6))
+        model += present + short[d] == int(needed[d])
     for p in range(6):
         model += pulp.lpSum(works[p, d] for d in range(7)) <= 5
     terms = {
@@ -158,12 +165,13 @@ def roster(week):
 # about 70, give or take a tenth from week to week.
 
 # %%
-learner = Learner(["wages", "unfilled", "denied"], known={"wages": 1}, start=[1, 400, 10], seed=0)
+names = ["wages", "unfilled", "denied"]
+learner = Learner(names, known={"wages": 1}, start=[1, 400, 10], seed=0)
 moods, history = np.random.default_rng(0).normal(1, 0.1, (20, 3)), []
 for week in range(20):
     problem = roster(week)
     plan = learner.recommend(problem)  # plan.values has each variable by name.
-    corrected = problem.solve([1, 220, 70] * moods[week])  # What your planner really did.
+    corrected = problem.solve([1, 220, 70] * moods[week])  # The planner's roster.
     if week == 0:
         print("The first week:", plan.compare(corrected).round(), sep="\n")
     learner.observe(problem, corrected)
@@ -182,10 +190,10 @@ learner.save("roster.json")
 
 # %% alt="The two weights and their ranges settle near the planner's within a few weeks"
 figure, panels = plt.subplots(1, 2, figsize=(7, 3), layout="constrained")
-for axes, term, truth in zip(panels, ["unfilled", "denied"], [220, 70], strict=True):
-    weeks = pd.DataFrame([weights.loc[term] for weights in history], index=range(1, 21))
-    axes.fill_between(weeks.index, weeks["low"], weeks["high"].clip(upper=1e4), alpha=0.2)
-    axes.plot(weeks["weight"], label="learned, with its range")
+for axes, term, truth in zip(panels, names[1:], [220, 70], strict=True):
+    seen = pd.DataFrame([table.loc[term] for table in history], index=range(1, 21))
+    axes.fill_between(seen.index, seen["low"], seen["high"].clip(0, 1e4), alpha=0.2)
+    axes.plot(seen["weight"], label="learned, with its range")
     axes.axhline(truth, color="black", linestyle="--", label="the planner's")
     axes.set(title=term, xlabel="weeks seen", ylabel="euros", ylim=(0, 2.5 * truth))
     axes.set_xticks([1, 5, 10, 15, 20])
