@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import nbformat
 import pytest
 
+from cio_gym.evaluation.bench.shipped import Shipped
 from tests.support import ROOT
 
 tutorials = SimpleNamespace(**runpy.run_path(str(ROOT / "docs/tutorials.py")))
@@ -76,3 +77,12 @@ def test_a_page_fails_with_any_of_its_steps(block, tmp_path):
 def test_a_block_of_an_unknown_kind_is_not_passed_over():
     with pytest.raises(ValueError, match="mark this block"):
         script("```console\n$ cio list\n```")
+
+
+@pytest.mark.parametrize(("name", "suite"), [("agent", "leaderboard-v2"), ("policy", "rl-v2")])
+def test_the_rank_shown_is_among_the_shipped_agents(name, suite):
+    if not Shipped.of(suite).pairs:
+        pytest.skip(f"no results are shipped for {suite}")
+    printed = tutorials.printed_on_page(name)
+    (table,) = (printed[code] for code in printed if f'bench("{suite}"' in code)
+    assert "cone-center" in table, f"run: python docs/tutorials.py {name}"

@@ -16,7 +16,8 @@
 # ## Play one round
 #
 # The shop is a [Gymnasium](https://gymnasium.farama.org) environment. This one has six goods, and
-# lasts for 200 days, or *rounds*.
+# lasts for 200 days, or *rounds*. Its prices are drawn at random, so they tell you nothing about
+# the shopper.
 
 # %%
 import gymnasium as gym
@@ -25,7 +26,8 @@ import numpy as np
 
 import cio_gym
 
-env = gym.make("cio/Knapsack-v0", dim=6, horizon=200, prices="independent", render_mode="rgb_array")
+shop = {"dim": 6, "horizon": 200, "prices": "independent"}
+env = gym.make("cio/Knapsack-v0", render_mode="rgb_array", **shop)
 observation, info = env.reset(seed=2)
 print("prices:", observation["prices"])
 print("budget:", observation["budget"])
@@ -51,9 +53,12 @@ plt.axis("off")
 plt.savefig("round.png")
 
 # %% [markdown]
-# Counting from 0, you bought good 2 where the expert bought good 5. The *regret* is how much worse
-# your basket was than the best one, by the hidden cost. In this shop, all six goods together are
-# worth 1. Agents are judged by their regret, but are never shown it.
+# A 1 marks a good that was bought. In the picture, each good is as wide as its price. Counting from
+# 0, you bought good 2 where the expert bought good 5.
+#
+# The *regret* is how much worse your basket was than the best one, by the hidden cost. In this
+# shop, all six goods together are worth 1. Agents are judged by their regret, but are never shown
+# it.
 #
 # ## Write an agent
 #
@@ -62,7 +67,8 @@ plt.savefig("round.png")
 # bought, whose cost should go down. So add a little of it to the guess, and less as mistakes add
 # up.
 #
-# An agent has two methods: `act` gives its guess, and `update` learns from what followed.
+# An agent has two methods: `act` gives its guess, and `update` learns from what followed. It is
+# built from a `task`, which holds what it may know in advance, such as the number of goods.
 
 
 # %%
@@ -71,7 +77,7 @@ class Mine(cio_gym.Agent):
 
     def __init__(self, task, seed=None, step=0.3):
         super().__init__(task, seed)
-        self.guess = np.zeros(task.dim)  # The task holds what an agent may know, such as sizes.
+        self.guess = np.zeros(task.dim)  # One number for each good.
         self.step, self.mistakes = step, 0
 
     def act(self, observation):
@@ -81,7 +87,8 @@ class Mine(cio_gym.Agent):
         gap = next_observation["feature_gap"]
         if gap.any():
             self.mistakes += 1
-            self.guess = self.guess + self.step / self.mistakes**0.5 * gap / np.linalg.norm(gap)
+            size = self.step / np.sqrt(self.mistakes)
+            self.guess = self.guess + size * gap / np.linalg.norm(gap)
 
 
 # %% [markdown]
@@ -94,14 +101,14 @@ class Mine(cio_gym.Agent):
 # %% alt="Random guessing adds regret at a steady rate, while the two learning agents level off"
 task = env.unwrapped.task
 agents = {
-    "random": cio_gym.make_agent("random", task, seed=0),
     "mine": Mine(task),
+    "random": cio_gym.make_agent("random", task, seed=0),
     "cone-center": cio_gym.make_agent("cone-center", task, seed=0),
 }
 plt.figure(figsize=(6, 3), layout="constrained")
 for name, agent in agents.items():
     regret = cio_gym.run_episode(env, agent, seed=2).regret
-    print(f"{name:12} total regret {regret.sum():5.2f}, rounds with any: {np.sum(regret > 0)}")
+    print(f"{name:12} regret {regret.sum():5.2f} in {np.sum(regret > 0)} mistakes")
     plt.plot(np.arange(1, 201), regret.cumsum(), label=name)
 plt.gca().set(xlabel="round", ylabel="regret so far", ylim=(0, 3))
 plt.legend()

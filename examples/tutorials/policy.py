@@ -33,8 +33,9 @@ from stable_baselines3 import PPO
 import cio_gym
 from cio_gym.wrappers import RunningSummary, ScaledObservation
 
+env_id = "cio/MultipleChoice-v0"
 settings = {"dim": 8, "options": 8, "drift": 0.1, "horizon": 64}
-env = gym.make("cio/MultipleChoice-v0", render_mode="rgb_array", **settings)
+env = gym.make(env_id, render_mode="rgb_array", **settings)
 env.reset(seed=1_000_000)
 observation, reward, terminated, truncated, info = env.step(np.ones(8))
 print("you took option", observation["agent_action"].argmax())
@@ -47,8 +48,9 @@ plt.axis("off")
 plt.savefig("round.png")
 
 # %% [markdown]
-# The *regret* is how much more your option truly cost than the best one. The aim is a small total
-# over the episode.
+# In the picture, each row is an option, and each cell a feature: purple if positive, and green if
+# negative. The *regret* is how much more your option truly cost than the best one. The aim is a
+# small total over the episode.
 #
 # ## Give the policy a memory
 #
@@ -65,12 +67,12 @@ plt.savefig("round.png")
 
 # %%
 def make_envs(count):
-    envs = cio_gym.make_vec("cio/MultipleChoice-v0", count, reward="regret", **settings)
+    envs = cio_gym.make_vec(env_id, count, reward="regret", **settings)
     return ScaledObservation(RunningSummary(envs, only=True))
 
 
 def mean_regret(model):
-    """An episode's total regret, averaged over 200 episodes that training never sees."""
+    """The mean total regret of 200 episodes that training never sees."""
     envs = make_envs(200)
     observations, info = envs.reset(seed=2_000_000)
     for _ in range(settings["horizon"]):
@@ -113,7 +115,8 @@ for rounds in [4096, 4096, 8192, 16384, 32768, 65536]:
 
 plt.figure(figsize=(6, 3), layout="constrained")
 plt.plot(list(curve), list(curve.values()), marker="o")
-plt.gca().set(xlabel="rounds of training", ylabel="regret in an episode", ylim=(0, None))
+plt.gca().set(xlabel="rounds of training", ylabel="regret in an episode")
+plt.ylim(bottom=0)
 plt.savefig("training.png")
 
 # %% [markdown]
@@ -132,7 +135,8 @@ model.save("ppo-menu-8-drift.zip")
 
 mine = "ppo-{case}.zip(wrappers=[RunningSummary(only=true), ScaledObservation])"
 cio_gym.bench("rl-v2", {"mine": mine}, out="results/policy")
-standings = cio_gym.standings("results/policy", by_case=True).query("case == 'menu-8-drift'")
+standings = cio_gym.standings("results/policy", by_case=True)
+standings = standings[standings["case"] == "menu-8-drift"]
 columns = ["rank", "agent", "uses", "mean", "low", "high"]
 print(standings[columns].round(1).to_string(index=False))
 
