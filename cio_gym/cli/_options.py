@@ -93,19 +93,21 @@ def reading_options(
 
 def trait_options(
     features: Annotated[
-        Text, option("What to weigh. income@air is income for air alone.", "A,B,C", COLUMNS)
+        Text, option("Columns to weigh. income@air is income for air, else 0.", "A,B,C", COLUMNS)
     ] = None,
-    alternative: Annotated[Text, option("Each row's option or good.", "COLUMN", COLUMNS)] = None,
+    alternative: Annotated[
+        Text, option("Names each row's option or good.", "COLUMN", COLUMNS)
+    ] = None,
     available: Annotated[Text, option("0 for an option not on offer.", "COLUMN", COLUMNS)] = None,
     constants: Annotated[Text, option("Alternatives that get a constant.", "A,B", COLUMNS)] = None,
     categorical: Annotated[
-        Text, option("Features with a weight per level. zone=3 names the base.", "A,B", COLUMNS)
+        Text, option("Features with a weight per value. zone=3 sets the base.", "A,B", COLUMNS)
     ] = None,
     person: Annotated[
-        Text, option("Who chose, for the hold-out and robust errors.", "COLUMN", COLUMNS)
+        Text, option("Who chose, to test on new people and cluster errors.", "COLUMN", COLUMNS)
     ] = None,
     weight: Annotated[
-        Text, option("Survey weights or counts. It may be the choice too.", "COLUMN", COLUMNS)
+        Text, option("Survey weights or counts. May be the --choice column.", "COLUMN", COLUMNS)
     ] = None,
 ) -> Options:
     """The columns that menus and baskets share."""
@@ -115,9 +117,9 @@ def trait_options(
 
 def sign_options(
     positive: Annotated[
-        Text, option("Weights known to be costs, like price.", "A,B", METHOD)
+        Text, option("Features known to be costs, like price.", "A,B", METHOD)
     ] = None,
-    negative: Annotated[Text, option("Weights known to be benefits.", "A,B", METHOD)] = None,
+    negative: Annotated[Text, option("Features known to be benefits.", "A,B", METHOD)] = None,
 ) -> Options:
     return {"positive": split(positive), "negative": split(negative)}
 
@@ -131,7 +133,7 @@ def fitting_options(
         float | None, option("The ridge penalty of logit and suboptimality.", "WEIGHT", METHOD)
     ] = None,
     holdout: Annotated[float, option("The share to test on; 0 for none.", "SHARE", METHOD)] = 0.2,
-    seed: Annotated[int, option("Picks what is held out.", "N", METHOD)] = 0,
+    seed: Annotated[int, option("Picks the cases to test on.", "N", METHOD)] = 0,
 ) -> Options:
     return dict(locals())
 

@@ -34,17 +34,20 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-Plot = Annotated[Path | None, option("Draw the knowledge set (d <= 3).", "IMAGE.png")]
+Plot = Annotated[
+    Path | None, option("Draw the possible weights, for up to 3 features.", "IMAGE.png")
+]
 
 
 def _menu_columns(
     choice: Annotated[str, option("Marks the chosen row, or names the choice.", "COLUMN", COLUMNS)],
-    case: Annotated[Text, option("Long: which rows form one menu.", "COLUMN", COLUMNS)] = None,
+    case: Annotated[Text, option("Which rows were offered together.", "COLUMN", COLUMNS)] = None,
     alternatives: Annotated[
-        Text, option("Wide: bus,car or, with codes, bus=1,car=2.", "A,B", COLUMNS)
+        Text,
+        option("For a row per choice: the options, as bus,car or bus=1,car=2.", "A,B", COLUMNS),
     ] = None,
     none_option: Annotated[
-        bool, named("--none-option", "A case with no choice took an option of none.", COLUMNS)
+        bool, named("--none-option", "Add the option none, for cases with no choice.", COLUMNS)
     ] = False,
 ) -> Options:
     return dict(locals()) | {"case": split(case), "alternatives": _codes(split(alternatives))}
@@ -85,7 +88,11 @@ def fit(
     showing: Options,
     plot: Plot = None,
 ) -> None:
-    """Fit a cost to a table of past choices, and say how far it can be trusted."""
+    """Find how much each feature matters in a table of past choices, and test the result.
+
+    Give a row per option and --case, or a row per choice and --alternatives.
+    A positive weight is a cost, which people avoid.
+    """
     from cio_gym.offline import fit_table
 
     refuse_overwriting(file, showing["save"], plot)
@@ -105,7 +112,7 @@ def fit_baskets(
     showing: Options,
     plot: Plot = None,
 ) -> None:
-    """Fit a cost to baskets: several goods taken at once, within a budget or to a count."""
+    """Fit weights to baskets: several goods taken at once, on a budget or in a fixed number."""
     from cio_gym import offline
 
     refuse_overwriting(file, showing["save"], plot)
@@ -116,16 +123,16 @@ def fit_baskets(
 @commands.command()
 @grouped(reading=reading_options)
 def predict(
-    saved: Annotated[Path, typer.Argument(help="What --save wrote.", metavar="FIT.json")],
+    saved: Annotated[Path, typer.Argument(help="A fit written by --save.", metavar="FIT.json")],
     file: File,
     reading: Options,
     probabilities: Annotated[
         bool, typer.Option("--probabilities", help="For a logit: every option's probability.")
     ] = False,
-    links: Annotated[Path | None, option("For routes: another file of links.", "FILE")] = None,
+    links: Annotated[Path | None, option("For routes: use this network instead.", "FILE")] = None,
     json: Json = False,
 ) -> None:
-    """Apply a saved fit to new cases, and print what to choose in each as CSV."""
+    """Predict new choices, baskets or routes from a saved fit, and print them as CSV."""
     from cio_gym import offline
     from cio_gym._support.table_formats import to_csv
 

@@ -34,20 +34,24 @@ def _route_columns(
     tail: Annotated[str, named("--from", "The node a link leaves.", LINKS, "COLUMN")] = "from",
     head: Annotated[str, named("--to", "The node it enters.", LINKS, "COLUMN")] = "to",
     features: Annotated[
-        Text, option("What to weigh; by default all numbers. links is a count.", "A,B,C", LINKS)
+        Text, option("By default all numeric columns. links counts links.", "A,B,C", LINKS)
     ] = None,
-    categorical: Annotated[Text, option("Codes with a weight each.", "A,B=BASE", LINKS)] = None,
+    categorical: Annotated[
+        Text, option("Columns with a weight per value.", "A,B=BASE", LINKS)
+    ] = None,
     link_id: Annotated[
         Text, option("Each link's name. Trips then list links.", "COLUMN", LINKS)
     ] = None,
-    length: Annotated[Text, option("Measures overlap and the baseline.", "COLUMN", LINKS)] = None,
-    two_way: Annotated[bool, named("--two-way", "Each row is a link each way.", LINKS)] = False,
-    trip: Annotated[Text, option("Which rows form a trip (trip).", "A,B", TRIPS)] = None,
-    node: Annotated[Text, option("For a row per node (node).", "COLUMN", TRIPS)] = None,
-    link: Annotated[Text, option("For a row per link (link).", "COLUMN", TRIPS)] = None,
-    path: Annotated[Text, option("For a whole path in one cell (path).", "COLUMN", TRIPS)] = None,
-    order: Annotated[Text, option("What sorts a trip's rows.", "COLUMN", TRIPS)] = None,
-    person: Annotated[Text, option("Hold out whole people.", "COLUMN", TRIPS)] = None,
+    length: Annotated[Text, option("Lengths, used in the scores.", "COLUMN", LINKS)] = None,
+    two_way: Annotated[bool, named("--two-way", "Every link runs both ways.", LINKS)] = False,
+    trip: Annotated[Text, option("Names each trip. Default: trip.", "A,B", TRIPS)] = None,
+    node: Annotated[Text, option("For a row per node. Default: node.", "COLUMN", TRIPS)] = None,
+    link: Annotated[Text, option("For a row per link. Default: link.", "COLUMN", TRIPS)] = None,
+    path: Annotated[Text, option("For a row per trip. Default: path.", "COLUMN", TRIPS)] = None,
+    order: Annotated[Text, option("Numbers or times to sort rows by.", "COLUMN", TRIPS)] = None,
+    person: Annotated[
+        Text, option("Who travelled, to test on new people.", "COLUMN", TRIPS)
+    ] = None,
     weight: Annotated[Text, option("Survey weights or counts.", "COLUMN", TRIPS)] = None,
     turns: Annotated[
         bool, named("--turns", "Trips start and end on links, and choose turns.", METHOD)
@@ -80,12 +84,12 @@ def fit_routes(
         bool, named("--per-link", "Give each link, or turn, a cost of its own.", METHOD)
     ] = False,
     test: Annotated[
-        Path | None, option("Test on these trips, not a share.", "FILE", METHOD)
+        Path | None, option("Test on these trips, in place of --holdout.", "FILE", METHOD)
     ] = None,
     plot: Annotated[Path | None, option("Draw observed and predicted routes.", "IMAGE.png")] = None,
     coordinates: Annotated[Path | None, option("For --plot: node, x and y.", "FILE")] = None,
 ) -> None:
-    """Fit a cost to trips on a road network, and compare it with the shortest route."""
+    """Find what trips on a road network minimise, and test that against the shortest route."""
     from cio_gym import offline
     from cio_gym.data.cases import cases_of
     from cio_gym.offline.tasks.routes import outcome_of

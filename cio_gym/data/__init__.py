@@ -1,4 +1,4 @@
-"""Readers for users' files."""
+"""Read tables of choices, road networks and trips, as demonstrations for `cio_gym.offline.fit`."""
 
 from cio_gym.data.choices.reader import read_choices
 from cio_gym.data.choices.table import ChoiceTable

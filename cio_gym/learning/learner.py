@@ -40,18 +40,19 @@ MOST_UNCLEAR = 0.25
 class Learner:
     """Learns the weights of a model's terms from a planner's decisions, and recommends with them.
 
-    It never assumes that the planner is optimal, nor that the solver is exact.
+    The objective is a weighted sum of terms, such as wages and overtime. A day is one problem with
+    the planner's decision. The planner need not be optimal, nor the solver exact.
 
     Args:
         terms: The names of the objective's terms. A model with named terms is matched by name, and
             any other by position.
-        known: Weights by name, such as `{"wages": 1}`, which give the others their unit. With none,
-            the weights' sizes sum to one, or to those of `start`.
-        bounds: A `(low, high)` pair by name, with None for no limit. A term is a cost, so its
-            weight is otherwise at least zero.
+        known: Fixed weights by name, such as `{"wages": 1}`, which give the others their unit.
+            With none, the absolute weights sum to one, or to the same total as `start`.
+        bounds: A `(low, high)` pair by name, with None for no limit. By default a weight is at
+            least zero.
         start: The weights in use today, by name or in order.
-        solves: The most solver calls that one observed decision may ever cost.
-        seed: Sets which weights it tries.
+        solves: The most solver calls for each day.
+        seed: Seeds the weights that it tries.
     """
 
     def __init__(
@@ -94,7 +95,10 @@ class Learner:
 
     @property
     def weights(self) -> "pd.DataFrame":
-        """For each term its `weight`, a range that should hold it 90% of the time, and a `note`."""
+        """A table of each term's `weight`, its range from `low` to `high`, and a `note`.
+
+        The range should contain the true weight about 90% of the time.
+        """
         from cio_gym.learning import report
 
         return report.weights(self._memory)
@@ -104,8 +108,8 @@ class Learner:
         """How far from optimal the planner seems on each remembered day, numbered from 0.
 
         `excess` is how much more the decision costs than the best one found, under today's weights,
-        and `share` is that over the cost of the best. `outlier` marks a day that is far worse than
-        the others. `note` says what was done to read its record.
+        and `share` is that divided by the cost of the best. `outlier` marks a day that is far worse
+        than the others. `note` says what was assumed in reading the decision.
         """
         from cio_gym.learning import report
 
@@ -116,13 +120,14 @@ class Learner:
         return Plan(self._memory.terms.names, problem, self.cost)
 
     def observe(self, problem: Problem, decision: Any, *, unlisted: Any = None) -> None:
-        """Learn from what the planner did. A day that cannot be used raises, and changes nothing.
+        """Learn from one decision. If it cannot be used, this raises an error and changes nothing.
 
         Args:
             decision: A vector. For a model with named variables, also a dict, a Series or a solved
                 model. It may break a constraint.
-            unlisted: What the variables that it leaves out are: `"zero"`, `"free"`, or a list of
-                the names or patterns that are free while the rest are zero.
+            unlisted: What to do with variables that the decision leaves out. `"zero"` sets them to
+                zero, and `"free"` solves for them. A list of names or patterns solves for those,
+                and sets the rest to zero.
         """
         memory, state = self._memory, self._memory.rng.bit_generator.state
         prober = Prober(memory, memory.seen, Model(memory.terms.names, problem), decision, unlisted)
@@ -132,7 +137,7 @@ class Learner:
             raise ValueError(f"the model could not be solved: {prober.failure}") from prober.failure
 
     def fit(self, history: Iterable[tuple[Problem, Any]], *, unlisted: Any = None) -> Self:
-        """Learn from `(problem, decision)` pairs, oldest first, on top of what it knows.
+        """Learn from `(problem, decision)` pairs, oldest first, in addition to any earlier ones.
 
         A day that cannot be read or solved is skipped with a warning. If it is interrupted, it
         keeps what it has learned.
@@ -156,12 +161,12 @@ class Learner:
         return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON, whole or not at all. The file holds numbers, and no model."""
+        """Write it as JSON, without the models. A failed write leaves an earlier file intact."""
         write_memory(path, self._memory)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """A learner that goes on exactly as the saved one would have."""
+        """Read a saved learner, which continues exactly as the original would have."""
         learner = cls.__new__(cls)
         learner._memory = read_memory(path)  # noqa: SLF001
         return learner

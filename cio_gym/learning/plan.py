@@ -39,9 +39,9 @@ class Plan:
         return as_html(f"Plan, at a cost of {columns['cost'].sum():.6g}", table)
 
     def compare(self, decision: Any, *, unlisted: Any = None) -> "pd.DataFrame":
-        """This plan beside another `decision` for its problem, given as for `Learner.observe`.
+        """Compare this plan with the planner's `decision`, given as for `Learner.observe`.
 
-        There is a row for each term. `difference` is the planner's amount less the plan's, and
+        There is a row for each term. `difference` is the planner's amount minus the plan's, and
         `cost` is that times the weight. So its sum is how much more the planner's decision costs,
         in the units of the known weight.
         """

@@ -1,8 +1,7 @@
-"""Fit a cost to past decisions, with a certificate.
+"""Find the weights that past decisions seem to minimise, and say how far to trust them.
 
-Start with `fitting.py`. It reads the `inputs`, makes a `diagnosis` of them, runs one of the
-`methods`, and returns a `result`, whose `certificates` are computed on demand. The `tasks` build
-on it for tables, baskets and routes.
+`fit` takes `(problem, decision)` pairs, and `fit_table`, `fit_baskets` and `fit_routes` take files.
+The vector of weights is called the cost, and whoever made the decisions is the expert.
 """
 
 from cio_gym.offline.diagnosis.consistency import InconsistentData

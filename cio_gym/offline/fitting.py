@@ -1,4 +1,9 @@
-"""`fit`: check the arguments, run a method, and give the verdict on it."""
+"""`fit`: check the arguments, run a method, and give the verdict on it.
+
+It reads the `inputs`, makes a `diagnosis` of them, runs one of the `methods`, and returns a
+`result`, whose `certificates` are computed on demand. The `tasks` build on it for tables, baskets
+and routes.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -51,17 +56,19 @@ def fit(
 ) -> Fit:
     """Fit a cost to `(problem, expert_decision)` pairs, such as a `ChoiceTable`.
 
+    A cost has a weight for each feature, and the expert is taken to minimise the weighted sum.
     An MDP's decision may also be a policy, or a trajectory of `(state, action)` steps.
 
     Args:
-        method: `"circumcenter"` has the least worst-case regret, and `"incenter"` is the cost
-            furthest inside the knowledge set. Both raise `InconsistentData` if the expert erred.
-            `"logit"` (if there is a likelihood), `"suboptimality"` and `"perturbed"` tolerate
-            mistakes. `"auto"` picks one that predicts well, and says why in `notes`.
+        method: Among the costs that make every decision optimal, `"circumcenter"` has the least
+            worst-case regret, and `"incenter"` is furthest from the boundary. Both raise
+            `InconsistentData` if there is no such cost. `"logit"` (for problems with a likelihood),
+            `"suboptimality"` and `"perturbed"` tolerate mistakes. `"auto"` picks a method that
+            predicts well, and says why in `notes`.
         prior: A cone known to hold the true cost, such as `task.prior`.
         regularization: The weight of the ridge penalty of logit and suboptimality.
         tolerance: How far a decision's entries may be from the exact ones, such as 0.005 for two
-            decimals. By default, as far as a solver's printed output can be.
+            decimals. The default allows for the rounding in a solver's printed output.
         names: The name of each feature. Tables, trips and problems with named terms have their own.
         seed: Sets the noise of the perturbed method.
     """

@@ -41,27 +41,32 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit:
-    """What `fit` and `load` return. Certificates take the expert to have been optimal.
+    """A fitted cost, as `fit` and `load` return it.
+
+    A cost is consistent if it makes every demonstrated decision optimal. Those costs form the
+    knowledge set, and the half-angle of the narrowest cone around it is the uncertainty angle.
+    Regret is how much more a decision truly costs than the best one. The bounds on the angle and
+    on regret are the certificate, which assumes that the expert never erred.
 
     Attributes:
         method: The method that was used.
-        cost: A unit vector, to be minimised.
+        cost: The weights, scaled to length one. The expert minimises the weighted features.
         names: The name of each feature.
-        unidentified: Unit directions, by row, along which the data says nothing.
-        undetermined: The names of the weights whose size the data cannot tell, such as that of
-            something which nobody ever takes.
+        unidentified: Directions in which the cost can change with no effect on the data, by row.
+        undetermined: The names of the weights whose size the data does not determine, such as that
+            of a feature which the expert always avoids.
         notes: What a reader of the result should know, as sentences.
         warnings: Why the fit may be wrong, as sentences. Read them first.
         coefficients: For logit, the cost before it was scaled to length one. Otherwise None.
-        log_likelihood: For logit, that of `coefficients`. Otherwise None.
-        null_log_likelihood: For logit, that of choosing at random. None on a network with cycles.
+        log_likelihood: For logit, its value at `coefficients`. Otherwise None.
+        null_log_likelihood: For logit, its value for random choice. None on a network with cycles.
         standard_errors: For logit, those of `coefficients`. A weight that has none gets NaN, and
             `notes` says why. None if no weight has one.
-        robust_standard_errors: The same by the sandwich formula, which allows for a wrong model
-            and, in a table with a `person`, for one person's choices being alike. These suit
-            survey weights, and the plain ones take each weight for a count of people.
-        covariance, robust_covariance: The matrices behind those errors, with NaN in the row and
-            the column of a weight that has none.
+        robust_standard_errors: The same by the sandwich formula, which allows for a wrong model.
+            They are clustered by `person` if the table has one. Use these with survey weights, and
+            `standard_errors` if the cases' weights are counts of people.
+        covariance, robust_covariance: The covariance matrices of `coefficients`, with NaN in the
+            row and the column of a weight that has no standard error.
     """
 
     method: str
@@ -103,9 +108,10 @@ class Fit:
     @cached_property
     @progress("certifying")
     def angle_bounds(self) -> Bounds:
-        """Radians: `lower <= uncertainty angle <= angle from cost to a consistent cost <= upper`.
+        """A lower and an upper bound on the uncertainty angle, in radians.
 
-        The last angle is the widest one. Inconsistent data gives 0 and pi.
+        Every consistent cost is also within the upper bound of `cost`. Inconsistent data gives 0
+        and pi.
         """
         if self._certifier is None:
             return 0.0, math.pi
@@ -121,31 +127,34 @@ class Fit:
 
     @property
     def regret_bound(self) -> float:
-        """Theorem 1's bound, for a true cost of length one and features of diameter one."""
+        """The most regret that a decision for `cost` can have, by the paper's Theorem 1.
+
+        It is for a true cost of length one, and decisions whose features are at most one apart.
+        """
         return worst_regret(self.angle_bounds[1])
 
     def estimates(
         self, in_units_of: str | None = None, *, errors: str = "robust"
     ) -> "pd.DataFrame":
-        """By feature: its `weight`, the `low` and `high` ends of a 95% interval, and a `note`.
+        """A table of each feature's `weight`, its 95% interval from `low` to `high`, and a `note`.
 
-        A weight that the data cannot tell is NaN, and so is an interval that the method lacks.
+        A weight is NaN if the data does not determine it. Only the logit gives intervals.
 
         Args:
             in_units_of: A feature by whose weight all are divided, such as the fare. If that
-                weight may be zero, the intervals have no ends.
-            errors: `"robust"` or `"plain"`: the standard errors to use. Where there are no robust
-                ones the plain ones serve, and `attrs["errors"]` says which did.
+                weight may be zero, the intervals are unbounded.
+            errors: `"robust"` or `"plain"`: the standard errors to use. If there are no robust
+                ones, the plain ones are used. `attrs["errors"]` says which.
         """
         return estimates(self, in_units_of, errors)
 
     def scaled_regret_bound(self, diameter: float, cost_norm: float = 1.0) -> float:
-        """`regret_bound` in the data's units: given `task.diameter` and the true cost's length."""
+        """`regret_bound` for features up to `diameter` apart, and a true cost of that norm."""
         diameter = number("diameter", diameter, at_least=0)
         return self.regret_bound * diameter * number("cost_norm", cost_norm, above=0)
 
     def decide(self, problem: Problem) -> Array:
-        """The decision that is optimal for `cost`, or for the nearest in the problem's domain."""
+        """The best decision for `cost`, or for the nearest cost that the solver accepts."""
         problem = self._in_order(problem)
         if (dim := getattr(problem, "dim", len(self.cost))) != len(self.cost):
             raise ValueError(f"the problem has {dim} features, but the fit has {len(self.cost)}")
@@ -153,7 +162,7 @@ class Fit:
 
     @progress("certifying")
     def certify(self, problem: Problem) -> Verdict:
-        """Decide one problem, and bound the regret of that decision over the knowledge set."""
+        """A `decision` for `problem`, its `regret_bound`, and whether it is proved `optimal`."""
         certifier, problem = self._certified(), self._in_order(problem)
         decision = self.decide(problem)
         if not is_exact(problem):

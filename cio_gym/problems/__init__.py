@@ -1,4 +1,4 @@
-"""Forward problems and their exact solvers."""
+"""Optimization problems whose weights can be learned, each with its solver."""
 
 from typing import TYPE_CHECKING
 

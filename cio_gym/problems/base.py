@@ -45,7 +45,7 @@ class AmbiguousRecord(ValueError):
 
 
 class Problem(ABC):
-    """One round's instance: minimise `features(decision) @ cost` over a feasible set.
+    """An optimization problem: minimise `features(decision) @ cost` over the feasible decisions.
 
     A problem is immutable. Unless `exact` is False, its solver is exact and deterministic, and
     gives the same answer for `cost` and any positive multiple of it. A decision is a vector.
@@ -68,7 +68,7 @@ class Problem(ABC):
 
     @property
     def domain(self) -> Array | None:
-        """A matrix with `domain @ cost >= 0` for the costs that `solve` can answer; None if all.
+        """A matrix with `domain @ cost >= 0` for the costs that `solve` accepts; None if all.
 
         Fits, checks, agents and environments call `solve` only with such costs.
         """
@@ -89,23 +89,23 @@ class Problem(ABC):
     def cuts(self, decision: ArrayLike) -> Array | None:
         """A matrix with `cuts @ cost >= 0` exactly when the feasible `decision` is optimal.
 
-        Rows have any length, zero included. The answer is None where the cuts are too many to
-        list, and callers then find them through `solve`.
+        Each row, or cut, compares it with another decision, and may have any norm, even zero.
+        Return None if there are too many to list, and callers will find them through `solve`.
         """
         return None
 
     def list_options(self) -> tuple[Array, Array] | None:
-        """If a decision is one-hot: each option's features, and a 1 for each that is available."""
+        """If a decision picks one option: the options' features, and a 1 for each available one."""
         return None
 
     def as_polytope(self) -> Polytope | None:
-        """The feasible set as linear constraints, by which a fit reads a rounded decision."""
+        """The feasible set as linear constraints, which a fit uses to repair rounded decisions."""
         return None
 
     def draw_decision(self, rng: np.random.Generator) -> Array | None:
         """A random feasible decision, for an expert's mistake. By default it is any listed option.
 
-        With None, a mistake is the optimum for a random cost.
+        If it returns None, a mistake is the optimum for a random cost.
         """
         listed = self.list_options()
         return None if listed is None else any_option(np.asarray(listed[1], float), rng)
@@ -134,9 +134,9 @@ class Problem(ABC):
         return None
 
     def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
-        """The decision that a fit should take `given` for. By default it is one already.
+        """Convert `given`, as it was passed to a fit, to a decision vector. By default it is one.
 
-        `name` says which it is, for an error, and `tolerance` how far its numbers may be off.
+        `name` identifies it in an error message, and `tolerance` is how far its numbers may be off.
         """
         return given
 
@@ -147,15 +147,16 @@ class Problem(ABC):
     def read_record(
         self, record: Any, unlisted: Unlisted = None
     ) -> "tuple[Array | Problem, tuple[str, ...]]":
-        """A planner's decision as it was kept, and sentences that say what was done to read it.
+        """Read a decision as a planner wrote it down. Returns it, and notes on what was assumed.
 
-        A whole record gives a vector, even if it breaks a constraint. A partial one gives a Problem
-        with the same terms, whose `solve(cost)` completes it. By default a record is a vector.
+        A complete record gives a vector, even if it breaks a constraint. A partial one gives a
+        Problem with the same terms, whose `solve(cost)` completes it. By default a record is a
+        vector.
 
-        A model with named variables also takes them by name. `unlisted` then says what those that
-        are left out are: `"zero"`, `"free"`, or a list of the names or patterns, such as `"ot_*"`,
-        that are free while the rest are zero. With None, a record that does not show which it is
-        raises ValueError.
+        A model with named variables also takes them by name. `unlisted` then says what to do with
+        the missing ones: `"zero"` sets them to zero, and `"free"` solves for them. A list of names
+        or patterns, such as `"ot_*"`, solves for those and sets the rest to zero. With None it is
+        inferred from the record, or ValueError is raised.
         """
         if isinstance(record, Mapping):
             raise ValueError(
@@ -175,7 +176,7 @@ class Problem(ABC):
     def likelihood_of(cls, demonstrations: Sequence[tuple[Any, Array]]) -> Likelihood | None:
         """The model that `"logit"` fits to `(problem, decision)` pairs of this kind.
 
-        With None, it is the multinomial logit if every problem is a menu.
+        If it returns None and every problem is a menu, the multinomial logit is used.
         """
         return None
 

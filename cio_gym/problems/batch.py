@@ -12,11 +12,11 @@ from cio_gym.problems.base import Problem, options_of, write_row_costs
 
 
 class Batch:
-    """A Problem's methods, with a leading axis of rows on every array that they take or give.
+    """Many problems of one class. It has a Problem's methods, with a row per problem in each array.
 
-    Each method asks every row's own Problem, so a subclass overrides only those that it can do
-    faster, such as `solve` and `features`. They must give the Problem's answers, and change neither
-    what they are given nor `arguments`. A Problem names its subclass in `batch_form`.
+    By default each method loops over the problems, so a subclass overrides only those that it can
+    do faster, such as `solve` and `features`. They must give the Problem's answers, and change
+    neither their inputs nor `arguments`. A Problem names its subclass in `batch_form`.
 
     Attributes:
         arguments: Those of the Problem's class. Each that changes by round has a row per problem.

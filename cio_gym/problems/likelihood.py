@@ -40,15 +40,15 @@ class Likelihood(ABC):
     def loss(self, cost: Array) -> tuple[float, Array, Array]:
         """The negative log-likelihood, its gradient, and a positive semidefinite Hessian.
 
-        The first is infinite at a cost that has no likelihood.
+        The value is infinite at a cost where the likelihood is not defined.
         """
 
     def scores(self, cost: Array) -> Array | str:
-        """Each demonstration's gradient, by row, or a sentence on why there are no errors."""
+        """Each demonstration's gradient, by row, or a sentence on why it has no standard errors."""
         return "This likelihood gives no scores, and so no standard errors."
 
     def find_start(self, inside: Inside) -> Array | None:
-        """A cost at which `loss` is finite, if zero is not one. ValueError says why none is.
+        """A cost at which `loss` is finite, if it is not at zero. Raises ValueError if none is.
 
         `inside(rows)` gives a cost that is well within `rows @ cost >= 0`.
         """

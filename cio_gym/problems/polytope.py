@@ -13,11 +13,11 @@ from cio_gym._support.types import Array
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Polytope:
-    """The `x` with `floors <= rows @ x <= ceilings` and `low <= x <= high`, some of them whole.
+    """The `x` with `floors <= rows @ x <= ceilings` and `low <= x <= high`, perhaps partly integer.
 
     Attributes:
         rows: A dense or a sparse matrix.
-        integral: Which entries must be whole.
+        integral: Which entries must be integers.
         units: The typical size of each entry.
         slopes: How the features change with each entry, by row. None if they are the entries.
         row_name, entry_name: What a user calls the constraint or the entry at a position.
@@ -36,7 +36,7 @@ class Polytope:
 
     @cached_property
     def magnitudes(self) -> Any:
-        """The rows without their signs, which turn errors in entries into errors in rows."""
+        """The absolute values of `rows`, which turn errors in entries into errors in rows."""
         return abs(self.rows)
 
     def sizes(self, decision: Array) -> Array:

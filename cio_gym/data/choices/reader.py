@@ -56,27 +56,30 @@ def read_choices(
 ) -> ChoiceTable:
     """Read choices from a DataFrame, or a text, .xlsx, Parquet or Stata file of up to 512 MiB.
 
-    A long table has a row per option. A wide one has a row per choice and, for the feature `time`
-    of the alternative `car`, a column such as `car_time` or `time.car`.
+    A case is one choice from one menu of options. A long table has a row per option. A wide one
+    has a row per case and, for the feature `time` of the alternative `car`, a column such as
+    `car_time` or `time.car`.
 
     Args:
         choice: The column that marks the chosen row, or names the chosen alternative.
         features: The columns to weigh. `income@air` is `income` for `air`, and 0 for the others.
         case: The column, or columns, that tell which rows form a menu. Optional if wide.
-        alternative: Long: the column that names each option.
-        alternatives: Wide: their names, or a mapping from names to codes in the choice column.
+        alternative: In a long table, the column that names each option.
+        alternatives: In a wide table, the options' names, or a mapping from those names to their
+            codes in the choice column.
         available: The column that is 0 where an option could not be chosen.
-        constants: The alternatives that get a constant of their own. Leave one out as the base.
-        person: The column that tells who chose, so that people are held out whole.
-        weight: The column of each case's survey weight or count. If it is `choice` too, that
-            holds how often each option was chosen, as a share or a count.
-        none_option: Whether a case with no choice took an option of "none", which every menu
-            then has, with a constant of its own.
+        constants: The alternatives that get a constant term. Leave one out as the base.
+        person: The column that tells who chose. A person's cases are held out for testing together,
+            and robust standard errors are clustered by person.
+        weight: The column of each case's survey weight or count. If a column holds how often each
+            option was chosen, as a share or a count, give it as both `choice` and `weight`.
+        none_option: Whether to add the option "none" to every menu, with its own constant. A case
+            with no choice is then taken to have chosen it.
         sheet: The sheet of a workbook, if several have these columns.
-        encoding: That of a text file, if it is neither Unicode nor cp1252.
+        encoding: The encoding of a text file, if it is neither Unicode nor cp1252.
         decimal: `"."` or `","`, if the numbers do not show which is their decimal mark.
-        categorical: Features that get a weight per level, as text does: `"zone"`, or
-            `"zone=3"` to name the base.
+        categorical: Features that get a weight for each distinct value, as text does: `"zone"`, or
+            `"zone=3"` to make 3 the base that the others are compared with.
         missing: The codes that stand for no value, such as 99999.
         derive: New columns, each as `"name = formula"`. One may replace a column of the table.
         where: A formula. Only the rows in which it is true are read.

@@ -36,14 +36,15 @@ def read_network(
     columns are its edges' attributes, and an undirected edge is a link each way.
 
     Args:
-        features: The columns to weigh, by default all that hold numbers. Text gets a weight per
-            level, against the commonest. `"links"`, unless a column has that name, is 1 on
-            every link.
+        features: The columns to weigh, by default all that hold numbers. Text gets a weight for
+            each value, relative to the commonest. `"links"` is 1 on every link, unless a column has
+            that name.
         tail, head: The columns of a link's two nodes: `"from"` and `"to"` by default.
         link_id: The column that names each link, for trips that list links.
-        length: The column by which the baseline is shortest and overlap is measured. By default
-            it is `"length"`, or else the first feature that is like a length.
-        two_way: Whether each row is a link each way, unless the table lists the way back too.
+        length: The column of lengths, for the shortest route and for how much two routes overlap.
+            By default it is `"length"`, or else the first feature that is positive on most links
+            and never negative.
+        two_way: Whether each row is a link in both directions, unless the reverse is listed too.
         skip_bad: Whether to leave out links with a bad cell, and say so in the network's `notes`.
     """
     refuse_unknown(columns, LinkColumns)

@@ -34,10 +34,10 @@ def read_trips(source: Any, network: Network, **columns: Unpack[TripColumns]) ->
 
     Args:
         trip: The column, or columns, that tell which rows form a trip: `"trip"` by default.
-        node, link, path: The column of one of the three forms. By default it has that very name.
+        node, link, path: The column of nodes, links or paths. By default it has that name.
             A path lists links if the network was read with a `link_id`, and otherwise nodes.
         order: A column of numbers or times that sorts a trip's rows, if they are not in order.
-        person: The column that tells who travelled, so that people are held out whole.
+        person: The column that tells who travelled. A person's trips are held out together.
         weight: The column of each trip's survey weight or count.
         turns: Whether a trip starts on its first link and ends on its last, and chooses the turns
             between them. A U-turn is then a feature too.

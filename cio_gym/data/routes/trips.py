@@ -103,7 +103,7 @@ class Trips(Table[Route, TripCases]):
     """What `read_trips` returns: a `(Route, decision)` pair per trip, built when it is asked for.
 
     Attributes:
-        network: The one that the routes are on. With `turns`, its nodes are the links.
+        network: The network of the routes. With `turns`, each link is a node, and each turn a link.
         cases: The name of each trip.
         notes: Whatever had to be assumed or left out, as sentences.
     """

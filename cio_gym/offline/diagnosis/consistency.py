@@ -20,10 +20,10 @@ NAMES_LISTED = 12
 
 
 class InconsistentData(ValueError):
-    """No cost makes every demonstrated decision optimal, other than by tying it with its rivals.
+    """No cost makes every demonstrated decision optimal, except through implausible ties.
 
-    `witness` holds the positions of a few demonstrations that conflict, given the prior. Without
-    any one of them, the rest do not.
+    `witness` holds the positions of a few demonstrations that conflict, given the prior. They would
+    not conflict if any one of them were removed.
     """
 
     def __init__(self, message: str, witness: Sequence[int] = ()) -> None:

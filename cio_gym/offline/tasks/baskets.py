@@ -74,9 +74,10 @@ def fit_baskets(
     seed: int = 0,
     **traits: Unpack[Traits],
 ) -> BasketFit:
-    """What `cio fit-baskets` does, for a path or a DataFrame with a row per good.
+    """Fit weights to decisions that take several goods at once, as `cio fit-baskets` does.
 
-    The other arguments are those of `fit_table`.
+    The table is a path or a DataFrame, with a row per good on offer. The other arguments are those
+    of `fit_table`.
 
     Args:
         case: The column, or columns, that tell which goods were on offer together.
@@ -85,7 +86,7 @@ def fit_baskets(
         price: The column of prices, if there is a budget and it is not called `price`.
         budget: A column or an amount: the most that a basket may cost.
         count: A column or a number: how many goods a basket holds. With neither this nor a budget,
-            each basket had to hold as many as it does.
+            each basket's own size is taken as its count.
     """
     refuse_unknown(traits, Traits)
     if not (features or traits.get("constants")) and (good := traits.get("alternative")):

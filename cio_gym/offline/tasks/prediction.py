@@ -52,7 +52,7 @@ def predict(
     decimal: str | None = None,
     **content: Unpack[Content],
 ) -> "pd.DataFrame":
-    """Decide each case of a table that has the columns of the fitted one, choices aside.
+    """Predict each case of a new table. It needs the fitted table's columns, except the choices.
 
     For menus the result has a row per case: `case`, the `row` and `alternative` to choose, and the
     `regret_bound` and `optimal` of `Fit.certify`, which are NaN and False without a certificate.

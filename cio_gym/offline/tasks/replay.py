@@ -89,10 +89,11 @@ class Demonstrations(Sequence[tuple[Problem, Array]]):
 def collect(
     env: gym.Env[Any, Any], rounds: int | None = None, *, seed: int | None = None
 ) -> Demonstrations:
-    """Reset `env` with `seed`, and watch its expert for `rounds`: by default, a whole episode.
+    """Reset `env` with `seed`, and record its expert's decisions as `(problem, decision)` pairs.
 
-    The proxies played meanwhile are random, which only an adaptive Nature notices. With
-    `feedback="better"` the expert only improves on them, so a fit gives no certificate.
+    `rounds` is a whole episode by default. Random actions are played meanwhile, which matters only
+    if the environment adapts to the agent. With `feedback="better"` the expert only improves on
+    those actions, so a fit gives no certificate.
     """
     env = env.unwrapped
     if (task := getattr(env, "task", None)) is None:

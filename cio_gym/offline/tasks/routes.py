@@ -67,14 +67,16 @@ def fit_routes(
     seed: int = 0,
     **columns: Unpack[RouteColumns],
 ) -> RouteFit:
-    """What `cio fit-routes` does. Other arguments are those of `fit_table` and of the two readers.
+    """Fit weights to trips on a road network, and test them, as `cio fit-routes` does.
+
+    The other arguments are those of `fit_table`, `read_network` and `read_trips`.
 
     Args:
         links: A `Network`, or what `read_network` reads.
         trips: What `read_trips` reads.
-        per_link: Whether to go on from the features to a cost for each link, or with `turns` for
-            each turn. The method is then `"logit"`, or `"perturbed"` if that is asked for.
-        test: More trips, in the same form. They are tested on in place of a `holdout` share.
+        per_link: Whether to also fit a correction to each link's cost, or with `turns` to each
+            turn's. The method is then `"logit"`, unless you ask for `"perturbed"`.
+        test: Other trips, in the same form, to test on in place of a `holdout` share.
     """
     refuse_unknown(columns, RouteColumns)
     if flag("per_link", per_link):

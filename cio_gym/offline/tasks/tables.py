@@ -66,7 +66,10 @@ def fit_table(
     seed: int = 0,
     **description: Unpack[Description],
 ) -> TableFit:
-    """What `cio fit` does, for a path, a DataFrame or a `ChoiceTable`.
+    """Fit weights to a table of past choices, and test them, as `cio fit` does.
+
+    The table is a path, a DataFrame or a `ChoiceTable`. The result's `fit` has the weights, and its
+    `held_out_accuracy` is the share of test cases that a second fit, to the rest, predicts.
 
     `holdout` is the share of cases to test on, or of people if there is a `person` column, and
     `seed` picks them. `positive` names the weights that are known to be costs, and `negative` those

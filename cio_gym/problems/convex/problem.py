@@ -38,8 +38,9 @@ class CvxpyProblem(Problem):
 
     HiGHS solves what is linear or piecewise linear, and Clarabel the rest of what is continuous.
     Other mixed-integer models need SCIP or the like. `solver` names another of CVXPY's solvers,
-    and `options` go to it. `gap` and `time_limit` are as in `PulpProblem`. The gap reaches HiGHS
-    and SCIP, and the limit HiGHS and Clarabel: for another solver, put them in `options` too.
+    and `options` go to it. `gap` and `time_limit` are as in `PulpProblem`. The gap is passed to
+    HiGHS and SCIP, and the limit to HiGHS and Clarabel. For another solver, put them in `options`
+    too.
     """
 
     def __init__(
@@ -70,7 +71,7 @@ class CvxpyProblem(Problem):
 
     @property
     def domain(self) -> Array | None:
-        """The sign that each curved term's weight must have."""
+        """The sign that each convex or concave term's weight must have."""
         signs = self._model.signs
         return np.diag(signs)[signs != 0] if signs.any() else None
 
@@ -116,16 +117,16 @@ class CvxpyProblem(Problem):
         return self._model.entries.whole(self._shaped(values))
 
     def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
-        """It may also be a solved model or a dict."""
+        """Accepts a solved model or a dict, as well as a vector."""
         with naming(name):
             return given if named_values(given) is None else self.decision(given)
 
     def read_record(
         self, record: Any, unlisted: Unlisted = None
     ) -> tuple[Array | Problem, tuple[str, ...]]:
-        """It may be a dict by variable or by name, a solved model or a vector. NaN is left out.
+        """Accepts a dict by variable or by name, a solved model or a vector. NaN means missing.
 
-        A whole record needs no solve. A partial one takes one, to see that it can be completed,
+        A complete record needs no solve. A partial one takes one, to see that it can be completed,
         and one more if it cannot.
         """
         model, entries = self._model, self._model.entries

@@ -34,7 +34,7 @@ MAX_DISCOUNT = 0.99999
 
 
 class MDP(Problem):
-    """A discounted MDP, whose decisions are state-action occupancies.
+    """A discounted Markov decision process, whose decisions are state-action occupancies.
 
     With S states and A actions, row `s * A + a` of `transitions` (S * A, S) is the distribution
     of the next state, and the same row of `features` (S * A, dim) describes taking action `a` in
@@ -126,7 +126,10 @@ class MDP(Problem):
         return policy
 
     def soft_policy(self, cost: ArrayLike) -> Array:
-        """Each state's probabilities under maximum causal entropy. A longer cost errs less."""
+        """Each state's action probabilities under maximum causal entropy.
+
+        Scaling `cost` up makes the policy more nearly optimal.
+        """
         cost = finite_vector("cost", cost, self.dim)
         return np.exp(-self._process.soft_solve(cost, np.zeros(len(self._start)))[0])
 
@@ -191,7 +194,7 @@ class MDP(Problem):
         return MDPs if varying(arguments) == (True, True, True, False) else None
 
     def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
-        """It may also be a policy, or a trajectory of `(state, action)` steps."""
+        """Accepts a policy or a trajectory of `(state, action)` steps, as well as an occupancy."""
         return read_behaviour(self._process, self.occupancy, given, name, tolerance)
 
     @classmethod

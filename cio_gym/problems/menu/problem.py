@@ -25,8 +25,9 @@ NOT_AVAILABLE = "available must hold only 0 and 1, and at least one 1"
 
 
 class Menu(Problem):
-    """One row of `features` per option. A decision is one-hot, and a tie goes to the first row.
+    """Choose one option from a list, with a row of `features` for each option.
 
+    A decision has a 1 for the chosen option and 0 elsewhere. A tie goes to the first row.
     `available` holds a 0 for each option that cannot be chosen, and a 1 for the others.
     """
 

@@ -69,7 +69,7 @@ class LinearProgram(Problem):
 
     @property
     def domain(self) -> Array | None:
-        """The features of each direction in which the feasible set has no end."""
+        """The features of each direction in which the feasible set is unbounded."""
         return self._domain
 
     def solve(self, cost: ArrayLike) -> Array:

@@ -35,7 +35,7 @@ class NamedProgram(LinearProgram):
         return dict(zip(self.variables, decision.tolist(), strict=True))
 
     def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
-        """It may also be a solved model, a dict, or a pandas Series with an index of names."""
+        """Accepts a solved model, a dict or a pandas Series by name, as well as a vector."""
         solved = hasattr(given, "constraints") or hasattr(given, "component_data_objects")
         named = isinstance(given, Mapping) or solved
         if not named and hasattr(given, "to_dict"):
@@ -48,9 +48,9 @@ class NamedProgram(LinearProgram):
     def read_record(
         self, record: Any, unlisted: Unlisted = None
     ) -> tuple[Array | Problem, tuple[str, ...]]:
-        """It may be a dict by name or by variable, a pandas Series, a solved model or a vector.
+        """Accepts a dict by name or by variable, a pandas Series, a solved model or a vector.
 
-        A whole record needs no solve. A partial one takes one, to see that it can be completed,
+        A complete record needs no solve. A partial one takes one, to see that it can be completed,
         and a record that misses a constraint by what may be rounding takes one more.
         """
         variables, polytope = self._variables(), self._constraints

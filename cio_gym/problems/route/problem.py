@@ -36,7 +36,7 @@ class Route(Problem):
     may be a SciPy sparse matrix. Only the links that are `allowed`, by default all, can be used. A
     decision counts how often each link is taken, and its features are the sum over them.
 
-    If the allowed links form no cycle, any cost is answered, and a tie at a node goes to its first
+    If the allowed links form no cycle, any cost is accepted, and a tie at a node goes to its first
     link. If they do, a cost must make none of them negative, which is the `domain` (sparse, if the
     features are). A decision may then loop, as real trips do, but `solve` never does: a tie goes to
     the fewest links, and then to the first link.
