@@ -1,6 +1,7 @@
 """Contextual inverse optimization: learn a hidden cost from an expert's decisions.
 
 Importing this package registers the `cio/...` environments. Everything else loads on first use.
+The manual's page "The protocol" defines the terms, such as proxy, gap, cut and prior.
 """
 
 from typing import TYPE_CHECKING

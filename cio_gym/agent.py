@@ -14,16 +14,18 @@ USES = ("gaps", "cuts", "nothing")
 
 
 class UnsupportedTask(ValueError):
-    """Raised by an agent's constructor, with the reason, when it does not apply to a task."""
+    """An agent's constructor raises this, with the reason, if it cannot play a task."""
 
 
 class Agent(ABC):
-    """A learner for one episode. It has `task`, and a generator of its own in `rng`.
+    """The base class of agents. An instance learns during one episode.
+
+    Define `act` and `update`. They can use `self.task`, and the random generator `self.rng`.
 
     Attributes:
-        uses: Set it on the class, for the tables to show: "gaps" if the agent learns only from
-            its own decision against the expert's, or "cuts" if also from the other decisions
-            that the expert passed over. One that never learns uses "nothing".
+        uses: What the agent learns from, which the standings show. Set it on the class: "gaps" if
+            it compares the expert's decision only with its own, "cuts" if also with other
+            feasible decisions, or "nothing" if it never learns.
     """
 
     uses: str | None = None
@@ -34,7 +36,7 @@ class Agent(ABC):
 
     @abstractmethod
     def act(self, observation: Observation) -> Array:
-        """The proxy cost for the round that `observation` describes."""
+        """Return a guess at the cost, called the proxy, for the round in `observation`."""
 
     def update(  # noqa: B027
         self, observation: Observation, action: Array, reward: float, next_observation: Observation

@@ -17,27 +17,26 @@ SampleCosts = Callable[[np.random.Generator, int], Array]
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """The public description of an environment. It holds neither its cost nor its generator.
+    """All that an agent may know about an environment. It has no true cost and no seed.
 
     Attributes:
-        dim: The length of a cost.
-        horizon: The number of rounds.
-        prior: A cone that holds the true cost.
+        dim: The number of features, which is the length of a cost.
+        horizon: The number of rounds in an episode.
+        prior: A cone that is known to contain the true cost.
         diameter: A bound on the distance between the features of any two decisions of a round.
-        problem: Rebuilds the Problem that an observation describes.
-        adaptive: Whether Nature builds each problem after seeing the action. An observation then
-            describes the round just played, not the round to play.
+        problem: A function from an observation to the Problem that it describes.
+        adaptive: Whether the environment builds each problem after seeing the action. An
+            observation then describes the round just played, not the round to play.
         menus: Whether every round is a choice of one option from a list.
-        sample_costs: From `(rng, count)` to so many costs, by row, drawn as the environment draws
-            its own; None if it declares no distribution. It is a hint, since `true_cost=` can set
-            any cost in the prior.
+        sample_costs: A function from `(rng, count)` to `count` costs, one per row, drawn as the
+            environment draws its own; None if it declares no distribution. It is only a hint,
+            since `true_cost=` can set any cost in the prior.
         feedback: "best" if the expert aims to show the best decision. "better" if it only improves
-            on the agent's, so that a feature gap is all that its decision implies. But it repeats a
-            decision that it cannot improve, so a zero gap means that it finds this one the best.
-        linear: Whether one cost serves for every context. If not, each round has a cost of its own,
-            which is a function of `context`.
-        context: From an observation to a vector `z`, such that every feature vector of its round is
-            `outer(r, z).ravel()` for some `r`. None if the features have no such form.
+            on the agent's decision, and repeats that decision when it finds none better.
+        linear: Whether the same cost applies in every context. If not, each round's cost is a
+            function of `context`.
+        context: A function from an observation to a vector `z`, such that every feature vector of
+            its round is `outer(r, z).ravel()` for some `r`. None if they have no such form.
     """
 
     dim: int
@@ -78,5 +77,5 @@ class Task:
         }
 
     def played(self, observation: Observation, next_observation: Observation) -> Problem:
-        """The Problem of the round between two observations, whether or not Nature adapts."""
+        """The Problem that was solved between two observations, whether or not `adaptive`."""
         return self.problem(next_observation if self.adaptive else observation)

@@ -1,4 +1,4 @@
-"""What the built-in agents are written with, so that a copy of one imports nothing private."""
+"""Helpers for writing agents. The built-in agents use these, and nothing private."""
 
 import math
 from abc import abstractmethod
@@ -35,7 +35,7 @@ __all__ = [
 
 
 def limit_dim(task: Task, most: int = 5000) -> None:
-    """Refuse a task that has more features than an agent can handle in reasonable time.
+    """Raise `UnsupportedTask` if the task has more than `most` features.
 
     The default suits an agent that keeps a few square matrices.
     """
@@ -44,19 +44,21 @@ def limit_dim(task: Task, most: int = 5000) -> None:
 
 
 def shows_best(task: Task, next_observation: Observation) -> bool:
-    """Whether the expert meant its decision as the best, so that it beats every other one.
+    """Whether the expert offered its last decision as the best of all.
 
-    An expert who only improves on the agent's decision says so only by leaving it as it is.
+    That is always so under `feedback="best"`. Under `"better"`, it is so only when the expert
+    repeats the agent's decision.
     """
     return task.feedback == "best" or not next_observation["feature_gap"].any()
 
 
 class TieBreaker:
-    """Gives a proxy that lies on the prior's boundary the prior's side of the tie.
+    """Moves a guess at the cost that lies on the prior's boundary just inside the prior.
 
-    A weight of zero, or of 1e-17 with the wrong sign, leaves a good unbought that the prior knows
-    to be wanted. Call this with such a proxy and the observation, and it returns one just inside
-    the prior: by about 1e-8 of what is at stake, in any units. It leaves any other proxy as it is.
+    Suppose the prior says that every good is wanted. A weight of zero, or a rounding error of the
+    wrong sign, would still leave a good unbought. Call this with the guess and the observation.
+    It moves such a guess by enough to change a decision's cost by about 1e-8 of its range, in
+    any units. It returns any other guess unchanged.
     """
 
     def __init__(self, task: Task) -> None:
@@ -80,10 +82,11 @@ class TieBreaker:
 
 
 class GapLearner(Agent):
-    """Plays `cost`, and calls `learn` after each round in which its features were not the expert's.
+    """A base class for agents that learn only from gaps. Define `learn`, which updates `cost`.
 
-    While `cost` is zero it plays the prior's circumcenter, or zero itself if there is no prior.
-    A `TieBreaker` has the last word.
+    A gap is the features of the agent's decision minus the expert's, and `learn` is called
+    whenever it is not zero. The agent plays `cost`, through a `TieBreaker`. While `cost` is zero
+    it plays the prior's central direction, or zero if the prior is the whole space.
     """
 
     uses = "gaps"
@@ -111,4 +114,4 @@ class GapLearner(Agent):
 
     @abstractmethod
     def learn(self, gap: Array, length: float) -> None:
-        """Move `cost`, given the agent's features less the expert's and that gap's length."""
+        """Update `cost`, given a nonzero gap and its Euclidean length."""

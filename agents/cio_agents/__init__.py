@@ -1,4 +1,9 @@
-"""The built-in agents, one file per algorithm. Each loads on first use."""
+"""The built-in agents, one file per algorithm. Each loads on first use.
+
+In their descriptions, d is the number of features and T the number of rounds. A gap is the features
+of the agent's decision minus the expert's, and the diameter is the longest that a gap can be.
+Bounds are for a whole episode with an optimal expert. "The paper" is Besbes, Fonseca and Lobel's.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -9,8 +9,8 @@ from cio_gym.toolkit import Array, GapLearner, flag, limit_dim, number
 class CoRectron(GapLearner):
     """A second-order perceptron, with no projection; regret of order `d ln(T)`.
 
-    It plays the ridge regression of the constant 1 on its gaps. The published runs use
-    `regularization=0.1, unit_gaps=False`.
+    It plays the cost that ridge regression finds for `gap @ cost = 1`, over all its past gaps. The
+    published runs use `regularization=0.1, unit_gaps=False`.
 
     Args:
         regularization: The ridge penalty, `lambda`.

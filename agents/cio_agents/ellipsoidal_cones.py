@@ -7,16 +7,16 @@ from cio_gym.toolkit import Array, limit_dim
 
 
 class EllipsoidalCones(ConeAgent):
-    """The ellipsoid method on a cone around the knowledge set; needs a pointed prior.
+    """The ellipsoid method, on a cone around the possible costs; needs a pointed prior.
 
     With unit cost and diameter, its regret is at most `2 (d-1)**2 ln(10 T tan(alpha)) + d`, where
     `alpha` is the prior's uncertainty angle (Theorem 3).
 
     Args:
-        epsilon: A round that can have cost no more than this leaves the cone as it is. The
+        epsilon: The cone is not updated in a round whose regret is provably at most this. The
             default is `d / T`.
         exact_cone: Keep the exact cone over each new ellipsoid, not the paper's wider one.
-        deep_cuts: Cut where the expert's decision allows, not through the axis.
+        deep_cuts: Cut as deep as the expert's decision allows, instead of through the axis.
     """
 
     cone: EllipsoidalCone

@@ -11,8 +11,9 @@ from cio_gym.toolkit import Array, GapLearner, number
 class EWU(GapLearner):
     """Exponential weights over the prior's rays; needs a pointed prior. Regret of order `sqrt(T)`.
 
-    On an orthant the rays are the coordinates, as in the paper. Payoffs are divided by the
-    largest seen so far, which is 1 on a knapsack.
+    The rays are the edges of the prior's cone. If the prior only fixes signs, they are the
+    coordinate axes, as in the paper. Payoffs are divided by the largest seen so far, which is 1 on
+    a knapsack.
 
     Args:
         step: The step size. The default is the paper's `sqrt(ln(d) / T)`.

@@ -41,9 +41,9 @@ NEAR_WALL = 1e-5
 
 
 class FollowTheLeader(Agent):
-    """Ridge logistic regression on the unit cuts so far: the plain way to use all of them.
+    """Ridge logistic regression on every comparison that the expert's decisions imply.
 
-    A cut is another decision's features less the expert's, and says that their cost is positive.
+    Such a comparison is a cut: another decision's features minus the expert's, at length one.
     Cuts are listed by the Problem, or found by solving again for costs near the estimate. The loss
     is `sum(log(1 + exp(-cut @ cost))) + regularization / 2 * |cost|**2`, and Newton's method starts
     from the last estimate. Where the task has sample costs, they set each feature's unit, and their
@@ -52,9 +52,9 @@ class FollowTheLeader(Agent):
     Args:
         regularization: The ridge penalty. A small one suits an expert who never errs.
         barrier: The weight of the logarithmic barrier that keeps the estimate in the prior.
-        probes: How many costs a round is solved for, where its cuts are not listed.
+        probes: For how many trial costs a round is solved, if its cuts are not listed.
         revisits: How many past rounds are solved again, per standard error that the estimate moves.
-        spread: How far those costs are from the estimate, in its standard errors.
+        spread: How far the trial costs are from the estimate, in its standard errors.
     """
 
     uses = "cuts"

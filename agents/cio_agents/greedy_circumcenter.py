@@ -11,10 +11,11 @@ MAX_DIM = 10
 
 
 class GreedyCircumcenter(Agent):
-    """Plays the exact circumcenter of the knowledge set; for at most 10 dimensions.
+    """Plays the central direction of the costs that are still possible; for at most 10 features.
 
-    That is the best one-round policy (Theorem 1), yet its regret can be linear (Theorem 2). It
-    keeps every round. Once no cost is consistent with them all, it keeps its last circumcenter.
+    That direction, the circumcenter, is the best for a single round (the paper's Theorem 1), yet
+    its regret can grow linearly (Theorem 2). The agent keeps every round. Once no cost is
+    consistent with them all, it keeps its last circumcenter.
 
     Attributes:
         cap: The circumcenter as `axis`, and the uncertainty angle as `aperture`.

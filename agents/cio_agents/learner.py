@@ -12,10 +12,10 @@ MOST_DIM = 200
 
 
 class LearnerAgent(Agent):
-    """The learner for planners' own models, with no weight known; it has no bound on its regret.
+    """`cio_gym.Learner` as an agent, starting with no known weights; it has no regret bound.
 
-    It spends at most `solves` solver calls on a round, and never assumes an optimal expert. Of the
-    prior it uses the signs, and it does not use `task.sample_costs`.
+    It makes at most `solves` solver calls in a round, and never assumes an optimal expert. It uses
+    only the signs that the prior fixes, and not `task.sample_costs`.
     """
 
     uses = "cuts"

@@ -12,7 +12,7 @@ from cio_gym.toolkit import Array
 class MetaGrad(NewtonLearner):
     """Exponential weights over Newton steps at several learning rates; regret of order `d ln(T)`.
 
-    The guarantee, which is for `gain=1`, degrades gently with a suboptimal expert.
+    That bound is for `gain=1`. With a suboptimal expert, it grows with the expert's errors.
 
     Args:
         gain, unit_gaps: As for `ONS`.

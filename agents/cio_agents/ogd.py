@@ -10,10 +10,10 @@ from cio_gym.toolkit import Array, GapLearner, Observation, flag, number, one_of
 
 
 class OGD(GapLearner):
-    """Steps along each gap and projects back; regret of order `sqrt(T)`.
+    """Online gradient descent along each gap, with projection; regret of order `sqrt(T)`.
 
-    Where the prior is an orthant it projects onto that orthant's simplex, and otherwise onto the
-    prior's part of the unit ball.
+    If the prior fixes every weight's sign, it projects onto the simplex with those signs.
+    Otherwise it projects onto the prior's part of the unit ball.
 
     Args:
         step: The step size. The default is the paper's `1 / (d sqrt(T))`.

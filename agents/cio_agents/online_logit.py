@@ -7,10 +7,11 @@ from cio_gym.toolkit import Array, Observation, TieBreaker, limit_dim, number, s
 
 
 class OnlineLogit(Agent):
-    """Models the expert as choosing with odds `exp(-features @ cost)`; for menus only.
+    """A multinomial logit, fitted by one Newton step a round; for menus only.
 
-    It learns from every option of every round, and suits experts who are not consistent. It has
-    no worst-case guarantee.
+    It assumes that an option's probability is proportional to `exp(-features @ cost)`.
+
+    It learns from every option of every round, and suits noisy experts. It has no regret bound.
 
     Args:
         regularization: The precision of a Gaussian prior on each weight, in units of that

@@ -8,10 +8,10 @@ GAMMA = 25 / 49
 
 
 class ONS(NewtonLearner):
-    """Newton steps on an exp-concave surrogate of the regret; regret of order `d ln(T)`.
+    """The online Newton step, on a surrogate loss for the regret; regret of order `d ln(T)`.
 
     That guarantee is for `gain=1`. The published runs use `gain=1, unit_gaps=False`, whose steps
-    are so cautious that it plays much like the perceptron.
+    are so small that it plays much like the perceptron.
 
     Args:
         gain: Multiplies each scaled gap, as if the diameter were that much smaller.

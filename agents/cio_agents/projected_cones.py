@@ -20,8 +20,8 @@ class ProjectedCones(ConeAgent):
     diameter, its regret is of order `d**4 ln(T)` (Theorem 4). `cone` is None until the first
     mistake, and then holds the true cost's projection onto its subspace.
 
-    A cut from a gap that is only near the subspace can lose that projection. From such a cut to
-    the next restart, `regret_bound` is the gap's length, which needs no cone.
+    A cut from a gap that is near the subspace, but not in it, can remove that projection from the
+    cone. From then until the next restart, `regret_bound` is just the gap's length.
 
     Args:
         epsilon, exact_cone, deep_cuts: As for `EllipsoidalCones`.

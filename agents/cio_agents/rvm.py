@@ -12,11 +12,11 @@ BOUND_FACTOR = 13
 
 
 class RVM(GapLearner):
-    """Steps in a metric whose updates it can take back; regret under `13 sqrt(d)`.
+    """Gradient steps in an adaptive metric whose updates can be undone; regret under `13 sqrt(d)`.
 
-    That is for a unit cost and diameter, whatever the horizon, and no agent has a better order.
-    Each mistake shrinks the metric `M` along its gap. Once the cost has moved far along that gap,
-    the update is dropped and `M` grows again. It has nothing to tune.
+    That bound is for a unit cost and diameter, at any horizon, and no agent has a better order.
+    Each mistake shrinks the matrix `M` along its gap. Once the cost has moved far along that gap,
+    the update is undone and `M` grows again. It has nothing to tune.
     """
 
     def __init__(self, task: Task, seed: int | None = None) -> None:

@@ -9,7 +9,7 @@ from cio_gym.toolkit import Array, GapLearner, limit_dim
 
 
 class VariableMetric(GapLearner):
-    """Steps in a metric that stiffens along each gap; regret at most `6 sqrt(3) d`.
+    """Gradient steps that shrink in the directions of past gaps; regret at most `6 sqrt(3) d`.
 
     That is for a unit cost and diameter, whatever the horizon. With `delta` the unit gap and
     `s = sqrt(delta @ H^-1 @ delta)`, a mistake adds `delta delta' / (6 d s)` to `H`, and then

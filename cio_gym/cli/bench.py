@@ -23,29 +23,30 @@ INTERRUPTED = 130
 def bench(
     suite: Annotated[str, typer.Argument(help="A suite that `cio list` shows, or a TOML file.")],
     folder: Annotated[
-        Path | None, typer.Option("--out", help="The bench folder.", show_default="results/SUITE")
+        Path | None,
+        typer.Option("--out", help="Where to store runs.", show_default="results/SUITE"),
     ] = None,
     agents: Annotated[
         list[str] | None,
-        typer.Option("--agent", help=f"Run this in place of the suite's agents. {AGENT_HELP}"),
+        typer.Option("--agent", help=f"An agent to rank; may be repeated. {AGENT_HELP}"),
     ] = None,
     baselines: Annotated[
         bool,
-        typer.Option(
-            "--baselines", help="Play the suite's agents too, and use no shipped results."
-        ),
+        typer.Option("--baselines", help="With --agent, play the suite's own agents here as well."),
     ] = False,
-    seeds: Annotated[int | None, typer.Option(help="Seeds per case.")] = None,
+    seeds: Annotated[
+        int | None, typer.Option(help="Episodes per case, each with its seed.")
+    ] = None,
     seed_offset: Annotated[int, typer.Option(help="The first seed.")] = 0,
-    jobs: Annotated[int | None, typer.Option(help="Workers.", show_default="all cores")] = None,
-    timeout: Annotated[float | None, typer.Option(help="Seconds until a run fails.")] = None,
+    jobs: Annotated[int | None, typer.Option(help="Processes.", show_default="all cores")] = None,
+    timeout: Annotated[float | None, typer.Option(help="Seconds allowed for a run.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run again what failed before.")
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Run whatever a suite's folder lacks, and rank the agents."""
+    """Play agents on every case of a suite, and rank them. Stored runs are reused."""
     from cio_gym.evaluation.bench.plan import Plan
 
     with chatter_to_stderr():
@@ -78,7 +79,7 @@ def bench(
 
 @commands.command()
 def report(
-    folder: Annotated[Path, typer.Argument(help="A bench folder.")],
+    folder: Annotated[Path, typer.Argument(help="A folder that `cio bench` wrote.")],
     as_json: Json = False,
     markdown: Annotated[
         bool, typer.Option("--markdown", help="Print the standings as Markdown, and write nothing.")
@@ -86,7 +87,7 @@ def report(
     focus: Annotated[
         str | None,
         typer.Option(
-            help="With --markdown, the agent to set against each case's best rival.",
+            help="With --markdown, the agent to compare with each case's best rival.",
             show_default="the leader",
         ),
     ] = None,

@@ -13,7 +13,7 @@ commands = typer.Typer()
 
 @commands.command("list")
 def list_all(as_json: Json = False) -> None:
-    """Show the environments, the installed agents and the shipped suites."""
+    """List the environments, the installed agents and the built-in suites."""
     from cio_gym.envs.registry import ENTRY_POINTS
     from cio_gym.evaluation.agents.lookup import UNDECLARED, declared_use, installed_agents
     from cio_gym.evaluation.bench.suites import shipped_suites

@@ -11,7 +11,7 @@ from cio_gym.cli._output import chatter_to_stderr, err, out, print_json
 commands = typer.Typer()
 
 AGENT_HELP = (
-    "An installed name, file.py:Class, module:Class or policy.zip. "
+    "A name from `cio list`, file.py:Class, module:Class or policy.zip. "
     "Parameters go in brackets: 'ogd(step=0.1)'."
 )
 
@@ -22,9 +22,9 @@ def run(
     agent: Annotated[str, typer.Option(help=AGENT_HELP)] = "cone-center",
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="An argument of the environment."),
+        typer.Option("--set", metavar="NAME=VALUE", help="An environment argument; repeatable."),
     ] = None,
-    seed: Annotated[int, typer.Option(help="As in a bench, so a run can be replayed.")] = 0,
+    seed: Annotated[int, typer.Option(help="Gives the same episode as in a bench.")] = 0,
     video: Annotated[Path | None, typer.Option(help="Write the episode to this GIF.")] = None,
     as_json: Json = False,
 ) -> None:

@@ -1,7 +1,8 @@
-"""Cones of costs, and their circumcenters.
+"""Cones of costs, and their central directions.
 
-A cut is the half-space of costs under which one decision beats another. `decision_cuts` finds those
-of a decision, `cut_pool` keeps those of many, and `knowledge_set` is the cone that they leave.
+Scaling a cost changes no decision, so a set of possible costs is a cone. A cut is a half-space of
+costs under which one decision beats another. A cone's circumcenter is the direction whose largest
+angle to any cost in the cone is least, and that angle is its uncertainty angle.
 """
 
 from typing import TYPE_CHECKING

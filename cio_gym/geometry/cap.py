@@ -12,9 +12,12 @@ NNLS_PASSES = 50
 
 @dataclass(frozen=True, eq=False)
 class Cap:
-    """The smallest revolution cone around a set: its circumcenter and its uncertainty angle.
+    """The narrowest round cone that contains a set of directions.
 
-    `support` holds a few of the set's rays, which on their own need a cap just as wide.
+    Attributes:
+        axis: The cone's unit axis, which is the set's circumcenter.
+        aperture: The angle in radians from the axis to the edge: the set's uncertainty angle.
+        support: A few of the set's rays, which on their own need a cone just as wide.
     """
 
     axis: Array

@@ -77,11 +77,11 @@ def _sideways(dim: int) -> Array:
 
 
 def rival_gaps(problem: Problem, costs: Array, features: Array) -> Array:
-    """The features of the optimum for each row of `costs`, less those of a shown decision.
+    """Solve for each row of `costs`, and subtract a shown decision's features from the optimum's.
 
-    Each gap is a cut: if that decision is optimal, `gap @ true_cost >= 0`. A gap that is only
-    rounding error becomes zero. Each cost takes one solve, and one outside the problem's domain is
-    replaced by the nearest inside.
+    Each result is a cut: if the shown decision is optimal, `gap @ true_cost >= 0`. A result that is
+    only rounding error becomes zero. Each cost takes one solve, and one outside the problem's
+    domain is replaced by the nearest inside.
     """
     features = as_floats("features", features)
     gaps = _optimal_features(problem, costs) - features

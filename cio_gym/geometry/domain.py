@@ -139,7 +139,7 @@ class Walls:
 
 
 def within(domain: Any, cost: Array) -> Array:
-    """`cost`, or the nearest to it that a problem with this `domain` can answer."""
+    """`cost` if `domain @ cost >= 0`, and otherwise the nearest cost that meets that condition."""
     if domain is None or (domain @ cost >= 0).all():
         return cost
     return _nearest(prepared(domain), np.asarray(cost, float).tobytes()).copy()

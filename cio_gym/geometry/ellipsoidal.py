@@ -14,8 +14,9 @@ WIDEST = math.pi / 2 - 1e-8
 
 @dataclass(frozen=True, eq=False)
 class EllipsoidalCone:
-    """The vectors `basis @ (s, y)` with `s >= 0` and `sum(y**2 / widths) <= s**2`.
+    """A cone whose cross-section is an ellipsoid, as in Besbes, Fonseca and Lobel's paper.
 
+    It contains the vectors `basis @ (s, y)` with `s >= 0` and `sum(y**2 / widths) <= s**2`.
     `basis` has p orthonormal columns, the first of which is the axis: the paper's `B' U`. With
     p < d the cone lies in a subspace. `widths` is the diagonal of the paper's `W`.
     """
@@ -36,12 +37,12 @@ class EllipsoidalCone:
 
     @property
     def axis(self) -> Array:
-        """The circumcenter."""
+        """The central direction, or circumcenter."""
         return self.basis[:, 0].copy()
 
     @property
     def aperture(self) -> float:
-        """The uncertainty angle."""
+        """The largest angle between the axis and a cost in the cone, in radians."""
         return math.atan(math.sqrt(self.widths.max(initial=0.0)))
 
     def contains(self, cost: Array) -> bool:

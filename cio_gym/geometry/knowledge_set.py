@@ -30,10 +30,10 @@ class Hull(NamedTuple):
 
 
 class KnowledgeSet:
-    """Demonstrations, and a polyhedral cone around the costs that are consistent with them.
+    """The costs in a prior under which every decision added so far is optimal.
 
-    The cone holds only the cuts that were needed so far. Its smallest cap rests on a few rays, and
-    once every demonstration accepts those, the cap is that of the whole knowledge set.
+    It keeps only the cuts that it has needed, and so holds a wider cone than the true one. `cap`
+    is exact all the same: it adds cuts until the rays that define the cap satisfy every decision.
     """
 
     def __init__(

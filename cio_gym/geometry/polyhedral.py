@@ -83,14 +83,15 @@ class PolyhedralCone:
 
     @property
     def pointed(self) -> bool:
-        """Whether the cone holds no line, so that its uncertainty angle is below a right angle."""
+        """Whether the cone never contains both a nonzero cost and its negative."""
         return not len(self.lines)
 
     @property
     def rays(self) -> Array:
         """The unit extreme rays of the part perpendicular to `lines`.
 
-        Their number can grow exponentially with the dimension. With many normals, keep to 12.
+        Their number can grow exponentially with the dimension. With many normals, use at most 12
+        dimensions.
         """
         return read_only(self._rays)
 
@@ -98,8 +99,8 @@ class PolyhedralCone:
     def cap(self) -> Cap:
         """The circumcenter and the uncertainty angle.
 
-        A cone that holds a line has a right angle, or pi if it is the whole space, and many
-        circumcenters. The one given is that of its `rays`, where it has any.
+        If the cone contains a line, that angle is pi / 2, or pi for the whole space, and the
+        circumcenter is not unique. The one given is that of its `rays`, if it has any.
         """
         if self.pointed and not len(self._rays):
             raise ValueError("the cone holds only the zero vector, so it has no circumcenter")

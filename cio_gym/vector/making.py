@@ -32,10 +32,10 @@ def make_vec(
 ) -> VectorEnv[Any, Any, Any]:
     """`num_envs` copies of `gymnasium.make(id, **arguments)`, as a Gymnasium vector environment.
 
-    It gives the same episodes as `gymnasium.make_vec` from the same seeds. A synthetic stochastic
-    environment steps the whole batch in compiled code, on up to `threads` threads. Any other is
-    stepped one at a time, and `envs.unwrapped.native` says which it is. A bad action in any row
-    raises an error that names the row, and moves no environment.
+    It gives the same episodes as `gymnasium.make_vec` from the same seeds. Most stochastic
+    environments step all their copies together, on up to `threads` threads, and then
+    `envs.unwrapped.native` is True. The others step one copy at a time. A bad action raises an
+    error that names its row, and no copy is stepped.
     """
     count = integer("num_envs", num_envs, 1, MOST_ENVS)
     threads = integer("threads", threads, 1, MOST_THREADS)
@@ -58,7 +58,7 @@ def make_vec(
 
 
 def to_sb3(envs: VectorEnv[Any, Any, Any]) -> Any:
-    """A vector environment, wrapped or not and in any autoreset mode, as SB3's `VecEnv`."""
+    """Adapt a vector environment to Stable-Baselines3, with any wrappers and autoreset mode."""
     try:
         from cio_gym.vector.sb3 import StableBaselinesEnv
     except ImportError as error:

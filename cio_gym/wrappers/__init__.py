@@ -1,4 +1,4 @@
-"""Other views of an environment. Each wraps a single environment or a vector one."""
+"""Wrappers for training a policy. Each takes a single environment or a vector one."""
 
 from cio_gym.wrappers.direct_decisions import DirectDecisions
 from cio_gym.wrappers.scaled_observation import ScaledObservation

@@ -50,11 +50,11 @@ class DirectDecisions(
     `infeasible_penalty`, it uses up its round instead: the regret is the penalty, the reward is
     its negative, `match` is 0 and `feature_gap` is zero. `info["infeasible"]` is 1.0 in such a
     round and 0.0 otherwise. A decision is never repaired, and an action outside the space always
-    raises. Float32 shares that miss the budget or the optimum by rounding alone are taken as the
-    shares that they stand for.
+    raises. Float32 shares that miss the budget or the optimum only by rounding are read as exact.
 
-    A penalty of `task.diameter` never pays, and a lower one gives a warning. Where a cost can be
-    longer than one, as under `true_cost` or `units`, multiply it by that length.
+    With a penalty of `task.diameter`, an infeasible decision never beats a feasible one. A lower
+    penalty gives a warning. If a cost can be longer than one, as under `true_cost` or `units`,
+    multiply the penalty by that length.
 
     `action_masks()` says which actions are feasible, as `MaskablePPO` reads it, on a menu, a
     labeling, an MDP, or a problem that has `allowed_choices`. No mask can express a budget, a

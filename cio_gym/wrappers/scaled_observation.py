@@ -19,7 +19,7 @@ LOOSENESS = 100.0
 
 
 class ScaledObservation(SingleView, gym.utils.RecordConstructorArgs):
-    """One flat float32 vector near unit scale, with the arrays in the order of their names.
+    """Flattens the observation into one float32 vector near unit scale, sorted by array name.
 
     The scale comes from the spaces and the Task alone, so there are no statistics to save.
 

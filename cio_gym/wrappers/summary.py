@@ -30,9 +30,10 @@ GAPS, CUTS, LEAST_SQUARES, SPREAD = range(4)
 class RunningSummary(SingleView, gym.utils.RecordConstructorArgs):
     """Adds a summary of the episode so far to the observation. With `only`, it shows nothing else.
 
-    A cut is a unit vector that the expert has shown to cost at least zero: on a menu, each other
-    option less the expert's; elsewhere, and under `feedback="better"`, the feature gap. The summary
-    is made of observations alone, and takes `dim ** 2` numbers for each environment.
+    The summary is built from cuts: unit vectors whose true cost is at least zero if the expert is
+    right. On a menu, each other option's features minus the chosen one's give a cut. Elsewhere,
+    and under `feedback="better"`, only the feature gap does. The summary uses nothing but
+    observations, and stores `dim ** 2` numbers for each environment.
 
     | observation | shape | meaning |
     |---|---|---|

@@ -20,7 +20,9 @@ PROBES, REACH = 32, 2.5
 
 
 class PosteriorMean(Agent):
-    """Plays the mean of `task.sample_costs` given the expert's decisions: the limit, for small d.
+    """Plays the posterior mean of the cost; the least expected regret, for up to 30 features.
+
+    Its Bayesian prior is the distribution of `task.sample_costs`.
 
     Regret is linear in the true cost, so the best decision on average is the best one for the
     mean. What the expert shows does not depend on what the agent does, so there is nothing to gain

@@ -19,7 +19,11 @@ Factory = Callable[..., Agent]
 
 
 def make_agent(name: str, task: Task, seed: int | None = None, **parameters: Any) -> Agent:
-    """Build the agent that the command line calls `name`, for one episode of `task`."""
+    """Build an agent for one episode of `task`, passing `parameters` to its constructor.
+
+    `name` is an installed agent such as `"ogd"`, or `"file.py:Class"`, `"module:Class"` or
+    `"policy.zip"`. `cio list` shows the installed ones.
+    """
     factory = find_agent(name)
     check_parameters(name, factory, parameters)
     return factory(task, seed=seed, **parameters)

@@ -48,18 +48,19 @@ def bench(
     scheduler: Any = None,
     retry_failed: bool = False,
 ) -> "pd.DataFrame":
-    """`cio bench` from Python. Returns a row for each run that was played, as in `runs.csv`.
+    """Play agents on every case and seed of a suite, as `cio bench` does.
 
-    It warns if runs failed. Their `status` and `reason` say more.
+    It returns a DataFrame like `runs.csv`, with a row for each run but none for shipped results.
+    It warns if runs failed, and their `status` and `reason` say more.
 
     Args:
         suite: The name of a shipped suite, or the path of a TOML file.
         agents: Each is a name as on the command line, a class, or either in a pair with a dict of
-            parameters. A dict of them gives each a name, and there a list of agents is several
-            training seeds of one method. By default they are the suite's own.
-        out: The bench folder. Without one, nothing is kept.
-        baselines: Run the suite's own agents as well as `agents`. Otherwise the folder's standings
-            take their shipped results, where the suite has some.
+            parameters. Use a dict to name them. A list as one of its values is ranked as one
+            entry with several training seeds. By default the suite's own agents play.
+        out: The folder in which to store the runs. Without one, nothing is kept.
+        baselines: Run the suite's own agents as well as `agents`. Otherwise the standings use the
+            results that ship with the package, if the suite has any.
         seeds: How many seeds each case has, in place of the suite's number.
         seed_offset: The first seed.
         jobs: The number of worker processes; by default, one per core.

@@ -58,7 +58,7 @@ def check_agent(
     """Play short episodes, and raise an AssertionError that names the first fault.
 
     `agent` is a class, or its name as on the command line. It is tried on `env`, or else on a few
-    small environments, of which it must support one. The check is of the protocol, not of skill.
+    small environments, of which it must support one. It checks the interface, not the regret.
     """
     if isinstance(agent, str):
         _, agent, typed = split_spec(agent)

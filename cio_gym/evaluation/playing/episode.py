@@ -45,6 +45,9 @@ def run_episode(
     """Reset `env` with `seed` and play it to its horizon, calling `on_round` after each round.
 
     An agent learns for one episode, so pass a new one. It never sees `info` or the seed.
+
+    The result has the arrays `regret` and `match`, with an entry for each round, and the wall time
+    in `seconds`. `match` is 1 where the agent's features were the expert's.
     """
 
     def after_round() -> None:

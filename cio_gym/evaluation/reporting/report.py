@@ -38,10 +38,11 @@ def standings(
     logs: bool | None = None,
     track: str | None = None,
 ) -> pd.DataFrame:
-    """The overall standings of a bench folder, or with `by_case` a row per case and agent.
+    """A bench folder's ranking as a DataFrame: a row per agent, and per case if `by_case`.
 
-    Logs are ranked by misses, apart from the cases with regret. `logs` says which are wanted; by
-    default it is those with regret, if the suite has any. `track` gives that track's table alone.
+    `track` limits it to that group of cases. Cases that replay recorded decisions have no regret,
+    and are ranked separately: ask for them with `logs=True`. That is the default only if the suite
+    has no other cases.
     """
     results = Results(Store(Path(folder)))
     if track is not None:
@@ -77,7 +78,7 @@ def results_to_report(folder: str | PathLike[str]) -> Results:
 
 
 def report(folder: str | PathLike[str]) -> Path:
-    """Write `report.html`, `tables/` and `figures/` into a bench folder; return the first."""
+    """Write `report.html`, `tables/` and `figures/` in a bench folder; return the page's path."""
     return write_report(results_to_report(folder))
 
 

@@ -16,7 +16,7 @@ from cio_gym.task import Task
 
 
 class FunctionPolicy(Policy):
-    """Plays a function as a plain loop over the wrapped environment would. It needs no PyTorch.
+    """Makes an agent of any function from an observation to an action. It needs no PyTorch.
 
     The function gets one observation, as a NumPy array or a dict of them, with no batch axis. It
     returns one action, as a list or an array of any library. For a `Discrete` action it may return
