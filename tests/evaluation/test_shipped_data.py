@@ -5,11 +5,10 @@ from collections import defaultdict
 import pytest
 
 from cio_gym.evaluation.bench.anchors import measure_anchor
-from cio_gym.evaluation.bench.shipped import FOLDER, Shipped
+from cio_gym.evaluation.bench.shipped import Shipped
 from cio_gym.evaluation.bench.suites import load_suite
 from tests.evaluation.replays import SHIP, TOLERANCE, changed
 
-pytestmark = pytest.mark.skipif(not FOLDER.exists(), reason="no results are shipped yet")
 each_suite = pytest.mark.parametrize("name", SHIP["SUITES"])
 
 
