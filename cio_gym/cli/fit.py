@@ -174,7 +174,7 @@ def _report(
 
 
 def _menu_scores(result: "TableFit", cases: "Offers") -> list[str]:
-    rule, lines = f"the commonest {'choice' if cases.layout.named else 'place'}", []
+    rule, lines = f"the commonest {'choice' if cases.layout.named else 'position'}", []
     if result.held_out:
         shares = {
             "this fit": result.held_out_accuracy,

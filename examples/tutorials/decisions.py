@@ -42,12 +42,13 @@ print(trips.head(6).to_string(index=False))
 # %% [markdown]
 # ## Find the weights
 #
-# To use your own file, skip that block and give the file's name here. Name the column that says
-# which rows were offered together (`case`), the one that marks the choice, the one that names each
-# option (`alternative`), and the *features* that people may care about.
+# To use your own file, skip that block and give its name here, or a DataFrame. Name the column that
+# says which rows were offered together (`case`), the one that marks the choice, the one that names
+# each option (`alternative`), and the *features* that people may care about.
 #
 # The fit finds a *weight* for each feature, such that people tend to take the option whose weighted
-# sum is least. Dividing by the weight of the fare puts them all in euros.
+# sum is least. `estimates("fare")` divides them by the weight of the fare, which puts them all in
+# euros.
 
 # %%
 result = fit_table(
@@ -57,23 +58,29 @@ result = fit_table(
     alternative="route",
     features=["minutes", "fare", "changes"],
 )
-print(result.fit.estimates("fare")[["weight", "low", "high"]].round(2))
+print(result.fit.estimates("fare").round(2))
 
 # %% [markdown]
 # Each weight is the number of euros that is as bad as one minute, or one change. `low` and `high`
 # are the ends of its 95% interval. Compare them with the 0.25 and the 2 that we put in. A negative
 # weight would mean that people like the feature.
 #
+# `note` is empty here. With too few choices it says "the data cannot tell", and the interval has no
+# ends. Then do not use the weight. If one set of weights explains every choice, the intervals are
+# NaN, since there are no whims to measure.
+#
 # ## Check the fit
 #
-# With real data you have no true weights to compare with. So `fit_table` also fits four fifths of
-# the trips, and tests that fit on the rest. It should do much better than a guess.
+# With real data you have no true weights to compare with. So `fit_table` makes a second fit, to
+# four fifths of the trips, and tests it on the rest. It should do much better than a guess. Read
+# the fit's warnings and notes too.
 
 # %%
 print("trips kept for testing:", result.held_out)
 print(f"the fit predicts {result.held_out_accuracy:.0%} of their choices")
 print(f"a guess would get {result.held_out_chance:.0%}")
-print("reasons for doubt:", list(result.fit.warnings))
+print("warnings:", list(result.fit.warnings))
+print("notes:", *result.fit.notes, sep="\n")
 
 # %% [markdown]
 # ## Predict a choice
@@ -94,8 +101,9 @@ forecast = predict(result, offer, probabilities=True)
 print(forecast.set_index("alternative")[["probability", "predicted"]].round(2))
 
 # %% [markdown]
-# `probability` is the share of travellers that should take each route, and `predicted` marks the
-# likeliest. Ask again at other fares, and you have a demand curve:
+# The forecast calls each route an `alternative`. `probability` is the share of travellers that
+# should take it, and `predicted` marks the likeliest. Ask again at other fares, and you have a
+# demand curve:
 
 # %% alt="The express's share falls from nearly all travellers to nearly none as its fare rises"
 fares, shares = np.arange(3, 15), []
@@ -110,12 +118,13 @@ plt.gca().set(xlabel="fare of the express, in euros", ylabel="% who take it")
 plt.savefig("demand.png")
 
 # %% [markdown]
-# The same fit needs no Python. In a terminal, this prints the weights and the test, and saves the
-# fit for `cio predict`:
+# The same fit needs no Python. In a terminal, the first command prints the weights and the test,
+# and saves the fit. The second forecasts each trip of a table, which here is the same one.
 #
 # ```sh
 # cio fit trips.csv --case trip --choice chosen --alternative route \
 #   --features minutes,fare,changes --in-units-of fare --save fit.json
+# cio predict fit.json trips.csv --probabilities > forecast.csv
 # ```
 #
 # ## A planner's corrections
@@ -185,8 +194,9 @@ learner.save("roster.json")
 # shifts unfilled, and denied fewer days off. `cost` prices each difference at the weights that we
 # started with. By those, the planner's roster is the dearer one, so they need correcting.
 #
-# The second table has the learned weights in euros, each with a range from `low` to `high`. Here is
-# how they settled:
+# The second table has the learned weights in euros, each with a range from `low` to `high`, which
+# contains the truth about nine times in ten. A range can widen when a new week shows that the
+# planner is less steady than they seemed. Here is how the weights settled:
 
 # %% alt="The two weights and their ranges settle near the planner's within a few weeks"
 figure, panels = plt.subplots(1, 2, figsize=(7, 3), layout="constrained")
@@ -203,8 +213,8 @@ plt.savefig("roster.png")
 # %% [markdown]
 # Next week, `Learner.load("roster.json")` goes on from here. If you have past rosters,
 # `learner.fit` takes them all at once, as a list of `(problem, decision)` pairs. A real record is
-# usually a dict of the shifts worked. Pass it as it is, with `unlisted=["short_*"]` to say that the
-# shortfalls were not written down.
+# usually a dict of the shifts worked, such as `{"works_0_3": 1, "works_2_5": 1}`. Pass it as it
+# is: `learner.fit(pairs, unlisted=["short_*"])` says that the shortfalls were not written down.
 #
 # ## Next
 #

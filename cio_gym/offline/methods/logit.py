@@ -33,9 +33,9 @@ SLIGHT_LOSS, SLIGHT_GAIN = 0.5, 0.01
 RESIDUE = 1e-13
 
 SEPARABLE = (
-    "The choices are separable, so the likelihood has no maximum. A ridge penalty of "
-    f"{RIDGE:g} keeps the coefficients finite; their size means little, and they have no "
-    "standard errors."
+    "The choices are separable: some weights explain them all, and fit better the larger they are. "
+    f"A ridge penalty of {RIDGE:g} keeps them finite, so read their ratios and not their size. "
+    "They have no standard errors."
 )
 PARTLY_SEPARABLE = (
     "The choices are separable in some direction, as when nobody takes an option. A ridge penalty "
