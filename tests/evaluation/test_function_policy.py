@@ -110,7 +110,8 @@ def test_of_scores_the_best_option_on_offer_is_played(scores):
     ("function", "options", "cause"),
     [
         (lambda seen, memory=None: (np.ones(3), memory), {}, "pass recurrent=True"),
-        (lambda seen: (np.ones(3), 0.5), {}, "not a tuple. Give .* picks out the action$"),
+        (lambda seen: (np.ones(3), 0.5), {}, "not a tuple. Give .* picks out the action, as"),
+        (lambda seen, memory: (np.ones(3), memory), {}, "pass recurrent=True"),
         (lambda seen: (1, 0.5), {"wrappers": "DirectDecisions"}, "not a tuple"),
         (lambda seen: {"action": np.ones(3)}, {}, "not a dict"),
         (lambda seen: None, {}, "not a NoneType"),
@@ -129,5 +130,6 @@ def test_a_bad_policy_is_named(function, options, cause):
 def test_a_policy_says_what_it_uses_and_a_bare_function_is_pointed_here(policies):
     said = ["policies.py:stateless", "policies.py:recurrent(uses=gaps)", "policies.py:recurrent"]
     assert [AgentSpec.create(text).uses for text in said] == ["cuts", "gaps", "undeclared"]
+    assert AgentSpec.create("policies.py:stateless(uses=gap)").uses == "undeclared"
     with pytest.raises(ValueError, match="FunctionPolicy"):
         AgentSpec.create("policies.py:estimate")

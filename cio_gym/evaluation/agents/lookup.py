@@ -61,7 +61,8 @@ def declared_use(factory: Factory, parameters: dict[str, Any]) -> str:
     """What the agent says that it learns from: in its parameter `uses`, or else its attribute."""
     default = getattr(inspect.signature(factory).parameters.get("uses"), "default", None)
     said = parameters.get("uses"), default, getattr(factory, "uses", None)
-    return next((uses for uses in said if isinstance(uses, str) and uses in USES), UNDECLARED)
+    uses = next((uses for uses in said if isinstance(uses, str)), UNDECLARED)
+    return uses if uses in USES else UNDECLARED
 
 
 def check_parameters(name: str, factory: Factory, parameters: dict[str, Any]) -> None:

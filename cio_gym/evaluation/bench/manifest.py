@@ -55,7 +55,7 @@ def extended(
         "cases": cases,
         "agents": list({agent["name"]: agent for agent in listed}.values()),
         "commands": [*(old for old in earlier["commands"] if old != command), command],
-    }
+    } | ({"edited": True} if suite.edited else {})
 
 
 def anchor_of(case: Case) -> float:

@@ -26,6 +26,10 @@ SOLVES = "solves_per_round"
 
 PLAYED, SHIPPED = "played", "shipped"
 
+_EDITED = (
+    "this suite has the name of a built-in one, but other cases or rules. So its scores do not "
+    "compare with published ones"
+)
 _RELEASED = (
     "this folder keeps the ranks and intervals of release 0.1.0, whose intervals over seeds are "
     "too narrow for skewed regrets. Any `cio bench` on it brings them up to date"
@@ -133,7 +137,8 @@ class Results:
     @property
     def notes(self) -> list[str]:
         """What a reader of this folder's tables must know, besides its `mixture`."""
-        return list(filter(None, (self.shipped, self.leaks, _RELEASED * self.released)))
+        edited = _EDITED * self.manifest.get("edited", False)
+        return list(filter(None, (edited, self.shipped, self.leaks, _RELEASED * self.released)))
 
     def origin(self, entry: str, cases: list[str]) -> str:
         """Whether the entry's figures on these cases were played here, or shipped."""

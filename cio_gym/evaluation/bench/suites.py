@@ -28,13 +28,17 @@ CASE_KEYS = ("name", "env", "track", "seeds", "agents", "extra_agents", "args", 
 
 @dataclass(frozen=True)
 class Suite:
-    """`lineup` holds the suite's own agents for each case, by the case's name."""
+    """`lineup` holds the suite's own agents for each case, by the case's name.
+
+    A suite is `edited` if it has a built-in one's name, but other cases or rules.
+    """
 
     name: str
     version: int
     cases: list[Case]
     lineup: dict[str, list[AgentSpec]]
     score: str
+    edited: bool = False
 
 
 def shipped_suites() -> dict[str, str]:
@@ -84,7 +88,14 @@ def load_suite(source: str | PathLike[str], seeds: int | None = None, offset: in
         if unused := sorted(ranked.keys() - {case.track for case in cases}):
             raise ValueError(f"ranked names the track {unused[0]!r}, which no case has")
         name = checked_name("name", table.get("name", path.stem))
-        return Suite(name, integer("version", table.get("version", 1), 0), cases, lineup, score)
+        version = integer("version", table.get("version", 1), 0)
+        edited = name in shipped_suites() and _rules(path) != _rules(SHIPPED / f"{name}.toml")
+        return Suite(name, version, cases, lineup, score, edited)
+
+
+def _rules(path: Path) -> dict[str, Any]:
+    labels = ("name", "description", "agents")
+    return {key: value for key, value in _parse(path).items() if key not in labels}
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -149,7 +160,7 @@ def _case(entry: dict[str, Any], seeds: range, ranked: dict[str, str], folder: P
         written=written,
         log="regret" not in env.reset(seed=0)[1],
         limit=all(nature(end)._limit_known for end in envs),  # noqa: SLF001
-        leaks=any(nature(end).gives_cost_away for end in envs),
+        leaks=any(end.get_wrapper_attr("gives_cost_away") for end in envs),
         draw=draw,
         ranked=ranked.get(track, "overall"),
         registration=registration,

@@ -25,7 +25,15 @@ def summary(results: Results, focus: str | None = None) -> str:
         if table
     ]
     said = filter(None, (results.mixture, *results.notes))
-    return "\n".join([f"Note: {markdown_text(note)}.\n" for note in said] + sections)
+    notes = [f"Note: {markdown_text(note)}.\n" for note in said]
+    return "\n".join([*notes, *sections, _provenance(results)])
+
+
+def _provenance(results: Results) -> str:
+    suite, version = markdown_text(results.manifest["suite"]), results.manifest["version"]
+    counts = " or ".join(map(str, sorted({len(case["seeds"]) for case in results.cases})))
+    first = min(case["seeds"][0] for case in results.cases)
+    return f"Suite: {suite}, version {version}. Seeds per case: {counts}. First seed: {first}.\n"
 
 
 def _sections(

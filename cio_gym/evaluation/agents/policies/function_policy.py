@@ -23,7 +23,8 @@ class FunctionPolicy(Policy):
     a score per option, and the best one on offer is played.
 
     A bench builds an agent for each episode, so give it
-    `functools.partial(FunctionPolicy, function, wrappers=[...])`.
+    `functools.partial(FunctionPolicy, function, wrappers=[...])`. That one function then plays
+    many episodes, so it must keep no state of its own.
 
     Args:
         function: The policy.
@@ -50,7 +51,12 @@ class FunctionPolicy(Policy):
 
     def _decide(self, seen: Any) -> Any:
         if not self._recurrent:
-            return self._action(self._call(seen))
+            try:
+                return self._action(self._call(seen))
+            except TypeError as error:
+                if "required positional" in str(error) and _takes_memory(self._function):
+                    raise ValueError(f"{error}. To give it a memory, pass recurrent=True") from None
+                raise
         pair = self._call(seen, self._memory)
         if not (isinstance(pair, tuple | list) and len(pair) == 2):
             raise ValueError("with recurrent=True the policy must return (action, memory)")
@@ -85,7 +91,7 @@ class FunctionPolicy(Policy):
         pair = isinstance(output, tuple | list) and len(output) == 2
         if pair and not self._recurrent and _takes_memory(self._function):
             return "If it returns (action, memory), pass recurrent=True"
-        return "Give cio_gym.FunctionPolicy a function that calls it and picks out the action"
+        return "Give cio_gym.FunctionPolicy a function that picks out the action, as an array"
 
 
 def _numbers(output: Any) -> Array | None:
