@@ -1,5 +1,6 @@
 import pickle
 from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ from cio_agents import ConeCenter
 from cio_agents.cone_center._centroid import Centroid
 from cio_agents.cone_center._gaussian import Gaussian
 from cio_agents.cone_center._guard import Guard
+from cio_agents.cone_center._noisy import NoisyModels
 from cio_agents.cone_center._rounds import with_slacks
+from cio_gym import run_episode
 from cio_gym.geometry import angle
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu
@@ -45,6 +48,18 @@ def test_tied_utilities_are_not_inconsistency():
     played = list(rounds(env, agent, options={"true_cost": [-1, -1, -1, -2, -2, 0]}))
     assert agent.consistent
     assert played[-1][1]["cumulative_regret"] == played[300][1]["cumulative_regret"]
+
+
+def test_true_ties_seldom_start_the_costly_models_of_noise(monkeypatch):
+    """The paper's utilities are whole numbers, so some of its baskets are exactly as good."""
+    counter = Mock(wraps=NoisyModels)
+    monkeypatch.setattr("cio_agents.cone_center.agent.NoisyModels", counter)
+    env, flat = make("Knapsack", dim=25, horizon=300), 0
+    for seed in range(12):
+        agent = ConeCenter(env.unwrapped.task, seed)
+        run_episode(env, agent, seed)
+        flat += not agent._cones[0].centroid.has_interior()
+    assert counter.call_count < flat
 
 
 def test_it_goes_on_learning_in_a_knowledge_set_with_no_interior():

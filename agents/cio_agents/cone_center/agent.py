@@ -31,6 +31,10 @@ SETTLING = 20
 # A solver that breaks true ties by a fixed rule gives the models of noise a small one.
 FADING = 0.99
 
+# Ties are a sign of noise only if they move the centroid by this share of its length. True ties, as
+# between whole-number utilities, are mostly found once the centroid is already close to them.
+JOLT = 0.05
+
 # A random lean breaks exact ties, which an adversary could otherwise count on. It is just large
 # enough for a solver to see.
 LEAN = 1e-11
@@ -54,7 +58,7 @@ class ConeCenter(Agent):
         consistent: False once it has ruled out that the expert is optimal for one cost.
         handed_over: Whether RVM plays the next round.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym, cio_gym
         >>> env = gym.make("cio/MultipleChoice-v0", horizon=200, mistake_rate=0.1)
         >>> agent = ConeCenter(env.unwrapped.task, seed=0)
@@ -105,8 +109,10 @@ class ConeCenter(Agent):
 
         if self._noisy is not None:
             self._weigh_against_noise(played, self._noisy.add(played))
+        leader = self._cones[0].centroid
+        before = leader.mean.copy()
         if self.consistent and self._narrow(played):
-            self._check_belief()
+            self._check_belief(math.dist(before, leader.mean) > JOLT * math.hypot(*before))
 
         if length := math.sqrt(gap.dot(gap)):
             (self._fallback.learn if self.handed_over else self._guard.charge)(gap, length)
@@ -128,7 +134,7 @@ class ConeCenter(Agent):
             if self._narrow(past) and self._cones[0].centroid.collapsed():
                 break
         if self._rounds:
-            self._check_belief()
+            self._check_belief(jolted=True)
 
     def _narrow(self, played: Round) -> float:
         settled, moved = self._played > SETTLING * self.task.dim, 0.0
@@ -140,12 +146,12 @@ class ConeCenter(Agent):
                 del self._cones[1:]
         return moved
 
-    def _check_belief(self) -> None:
+    def _check_belief(self, jolted: bool) -> None:
         """If the cuts are at odds with the belief, doubt first the hint, and then the expert."""
         centroid = self._cones[0].centroid
         # Noise need not empty the cone: it can leave just the costs that tie the decisions. That
         # shows as a mistake. An adaptive Nature makes ties on purpose.
-        suspect = self._rounds[-1].missed and not (self._noisy or self.task.adaptive)
+        suspect = jolted and self._rounds[-1].missed and not (self._noisy or self.task.adaptive)
         tied = suspect and not centroid.has_interior()
         self.consistent = not centroid.collapsed()
         if self._trusts_hint and (centroid.surprised() or not self.consistent):
