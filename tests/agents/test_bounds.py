@@ -20,7 +20,13 @@ SEEDS = range(850, 1000)
 
 
 @pytest.fixture
-def stuck_centroid(monkeypatch):
+def no_doubts(monkeypatch):
+    """Ties never start the models of noise, which would hide a fault of the centroid or guard."""
+    monkeypatch.setattr(_centroid.Centroid, "has_interior", lambda self: True)
+
+
+@pytest.fixture
+def stuck_centroid(no_doubts, monkeypatch):
     """A centroid that ignores a cut which it has seen before, even if its mean has left it."""
     add = _centroid.Centroid.add
 
@@ -49,6 +55,10 @@ def test_the_search_finds_the_fault_of_a_guard_that_pays_nothing(stuck_centroid,
 
 
 def test_a_mistake_on_a_repeated_menu_is_not_repeated():
+    assert play_stuck_menus().regret < 1
+
+
+def test_nor_does_the_centroid_alone_repeat_it(no_doubts):
     duel = play_stuck_menus()
     assert duel.regret < 1
     assert duel.agent.consistent

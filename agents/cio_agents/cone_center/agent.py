@@ -55,7 +55,6 @@ class ConeCenter(Agent):
     `13 sqrt(d) K`, and leaves the other rounds to RVM, whose bound is the same.
 
     Attributes:
-        consistent: False once it has ruled out that the expert is optimal for one cost.
         handed_over: Whether RVM plays the next round.
 
     Examples:
@@ -81,6 +80,11 @@ class ConeCenter(Agent):
         self._guard, self._fallback = Guard(task.dim), RVM(task)
         self.handed_over = False
 
+    @property
+    def consistent(self) -> bool:
+        """False once no cost explains the expert, or only ties do and noise predicts far better."""
+        return self._consistent
+
     def act(self, observation: Observation) -> Array:
         # An adaptive Nature's problems show the agent's own actions, and not the features' units.
         if self._played >= self._units.due and not self.task.adaptive:
@@ -91,7 +95,7 @@ class ConeCenter(Agent):
         if self._noisy is None:
             return _leaning(cone.centroid.mean, self._lean, cone.scale)
         mean, scale = self._noisy.mean, self._noisy.scale
-        if self.consistent:
+        if self._consistent:
             exact = unit(cone.centroid.mean / cone.scale * scale)
             mean = unit(mean) + math.exp(self._log_odds) * exact
         return mean / scale
@@ -111,7 +115,7 @@ class ConeCenter(Agent):
             self._weigh_against_noise(played, self._noisy.add(played))
         leader = self._cones[0].centroid
         before = leader.mean.copy()
-        if self.consistent and self._narrow(played):
+        if self._consistent and self._narrow(played):
             self._check_belief(math.dist(before, leader.mean) > JOLT * math.hypot(*before))
 
         if length := math.sqrt(gap.dot(gap)):
@@ -129,7 +133,7 @@ class ConeCenter(Agent):
         hint = self._hint if self._trusts_hint else None
         self._cones = [Cone(self.task.prior, *choice, hint) for choice in self._units.choices]
         self._noisy: NoisyModels | None = None
-        self.consistent, self._log_odds = True, 0.0
+        self._consistent, self._log_odds = True, 0.0
         for past in self._rounds:
             if self._narrow(past) and self._cones[0].centroid.collapsed():
                 break
@@ -153,21 +157,21 @@ class ConeCenter(Agent):
         # shows as a mistake. An adaptive Nature makes ties on purpose.
         suspect = jolted and self._rounds[-1].missed and not (self._noisy or self.task.adaptive)
         tied = suspect and not centroid.has_interior()
-        self.consistent = not centroid.collapsed()
-        if self._trusts_hint and (centroid.surprised() or not self.consistent):
+        self._consistent = not centroid.collapsed()
+        if self._trusts_hint and (centroid.surprised() or not self._consistent):
             self._trusts_hint = False
             self._start_over()
-        elif self._noisy is None and (tied or not self.consistent):
+        elif self._noisy is None and (tied or not self._consistent):
             prior, hint, rounds = self.task.prior, self._hint, self._rounds
             starts = [start_for_noise(prior, *each, hint, rounds) for each in self._units.choices]
             self._noisy, self._log_odds = NoisyModels(starts, rounds, self.rng), 0.0
 
     def _weigh_against_noise(self, played: Round, by_noise: float) -> None:
         """Update the odds that the expert is optimal. A side that falls far behind is dropped."""
-        if self.consistent:
+        if self._consistent:
             self._log_odds *= FADING
             self._log_odds += self._cones[0].log_probability(played.gaps) - by_noise
-            self.consistent = self._log_odds > -LAG
+            self._consistent = self._log_odds > -LAG
             if self._log_odds > LAG:
                 self._noisy = None
 
