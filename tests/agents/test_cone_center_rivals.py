@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import cio_gym
 from cio_agents import ConeCenter
 from cio_agents.cone_center._centroid import Centroid
 from cio_agents.cone_center._conditioning import as_cuts, condition
@@ -12,7 +13,7 @@ from cio_agents.cone_center._gaussian import Gaussian
 from cio_agents.cone_center._people import People
 from cio_agents.cone_center._start import Start
 from cio_gym.geometry import PolyhedralCone, angle, unit
-from cio_gym.problems import Menu
+from cio_gym.problems import Menu, Problem
 from tests.support import make, mean_regret, play, rounds
 
 
@@ -137,3 +138,35 @@ def test_no_menu_and_no_expert_takes_it_out_of_floating_point(seed):
     expert = [{"mistake_rate": 0.3}, {"mixture": [1, 1]}, {"cost_noise": 0.1}, {}][seed % 4]
     env = make("Custom", make_problem=menu, prior=walls, diameter=1e29, horizon=80, **expert)
     assert np.isfinite(play(env, "cone-center", seed)[0].regret).all()
+
+
+class Trips(Problem):
+    """Like a road network, it lists no cuts and takes no negative cost."""
+
+    dim, domain = 3, np.eye(3)
+
+    def __init__(self, options):
+        self.options = options
+
+    def solve(self, cost):
+        return self.options[(self.options @ cost).argmin()]
+
+    def features(self, decision):
+        return np.asarray(decision, float)
+
+    def contains(self, decision):
+        return bool((self.options == decision).all(axis=1).any())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_detours_do_not_hide_the_cost_of_those_who_take_none(seed):
+    rng, cost, trips = np.random.default_rng(seed), np.array([1, 0.2, 0.5]), []
+    for _ in range(200):
+        options = rng.random((8, 3))
+        best = Trips(options).solve(cost)
+        detour = best + rng.random(3)
+        trips.append((Trips(np.vstack([options, detour])), detour if rng.random() < 0.7 else best))
+    env = make("DecisionLog", demonstrations=trips)
+    agent = cio_gym.make_agent("cone-center", env.unwrapped.task, seed)
+    cio_gym.run_episode(env, agent, seed)
+    assert angle(agent.act(env.reset()[0]), cost) < 0.15

@@ -66,6 +66,11 @@ class Round:
     def menu(self) -> bool:
         return self._listed and self._problem.list_options() is not None
 
+    @property
+    def confined(self) -> bool:
+        """Whether its rivals come from a solver that takes only some costs."""
+        return not self.complete and self._problem.domain is not None
+
     def compared(self, probes: Callable[[], Array]) -> Array:
         """The `gaps`, after solving for the costs of `probes` if that has not been done."""
         if not self._probed:
