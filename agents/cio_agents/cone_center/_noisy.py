@@ -45,7 +45,9 @@ class NoisyModels:
     def add(self, past: Round) -> float:
         """Take in a round. Returns the log probability that the models gave it."""
         gaps = past.compared(self._probes)
-        if not len(gaps) or (past.confined and self._dominated(gaps)):
+        if past.confined:
+            gaps = self._without_detours(gaps)
+        if not len(gaps):
             return 0.0
         scores = self._scores + [model.add(gaps, past.best, past.menu) for model in self._models]
         gain = np.logaddexp.reduce(scores) - np.logaddexp.reduce(self._scores)
@@ -60,14 +62,14 @@ class NoisyModels:
         self._scores = np.maximum(scores[kept], floor)
         return float(gain)
 
-    def _dominated(self, gaps: Array) -> bool:
-        """Whether some rival beats the expert's decision under every cost in the prior.
+    def _without_detours(self, gaps: Array) -> Array:
+        """Leave out each rival that beats the expert's decision under every cost in the prior.
 
-        A detour is such a decision. It would count for costs that the solver does not take, and
-        for which no rival can ever be found to count against them.
+        It would count only for costs that the solver does not take, which no rival can refute.
         """
         start = self._models[0].start
-        return not all(start.prior.project(gap).any() for gap in gaps / start.scale)
+        possible = np.array([start.prior.project(gap).any() for gap in gaps / start.scale], bool)
+        return gaps[possible]
 
     def _probes(self) -> Array:
         """Costs in the features' own units, for which the two best models want a round solved."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cio_agents.cone_center._start import Start
+from cio_gym.geometry import PolyhedralCone
 from cio_gym.toolkit import Array
 
 PEOPLE = 3
@@ -101,7 +102,11 @@ class People:
         gradients += self._shifts - _times(self._precisions, self._weights)
         precisions += self._precisions
         self._covariances = np.linalg.inv(precisions).astype(float)
-        step, before = _times(self._covariances, gradients), fit(self._weights)
+        step = _times(self._covariances, gradients)
+        if self.start.confined:
+            goal, self._weights = self._weights + step, self._inside_prior(self._weights)
+            step = self._inside_prior(goal) - self._weights
+        before = fit(self._weights)
         for _ in range(HALVINGS):
             # A step that promises less than a thousandth of a nat may lose by rounding alone.
             worse = (fit(self._weights + step) < before) & (np.vecdot(step, gradients) > 1e-3)
@@ -110,6 +115,16 @@ class People:
             step[worse] /= 2
         self._weights = self._weights + step
         return precisions
+
+    def _inside_prior(self, weights: Array) -> Array:
+        """Each person's nearest weights in the prior, counted in their own standard errors."""
+        walls, roots = self.start.prior.normals, np.linalg.cholesky(self._covariances)
+        return np.array(
+            [
+                root @ PolyhedralCone(walls @ root).project(np.linalg.solve(root, own))
+                for own, root in zip(weights, roots, strict=True)
+            ]
+        )
 
 
 class _Logits:

@@ -5,7 +5,7 @@ entry is expected to matter more than another.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -55,13 +55,17 @@ def read_hint(task: Task, rng: np.random.Generator) -> Hint:
 
 
 class Start(NamedTuple):
-    """Where a model of noise begins, in one choice of units. `size` is a balanced gap's length."""
+    """Where a model of noise begins, in one choice of units. `size` is a balanced gap's length.
+
+    It is `confined` to the prior if the solver may find no rival to refute a cost outside it.
+    """
 
     scale: Array
     log_prior: float
     prior: PolyhedralCone
     belief: Gaussian
     size: float
+    confined: bool = False
 
 
 def start_for_noise(
@@ -69,12 +73,13 @@ def start_for_noise(
     scale: Array,
     log_prior: float,
     hint: Gaussian | None,
-    rounds: Iterable[Round],
+    rounds: Collection[Round],
 ) -> Start:
     cone = Cone(prior, scale, log_prior, hint and hint.doubted(MORE_DOUBT))
     gaps = np.vstack([past.gaps for past in rounds]) / scale
     size = math.sqrt(np.vecdot(gaps, gaps).mean()) if len(gaps) else 1.0
-    return Start(scale, log_prior, cone.prior, cone.centroid.belief, size)
+    confined = any(past.confined for past in rounds)
+    return Start(scale, log_prior, cone.prior, cone.centroid.belief, size, confined)
 
 
 def _beyond_noise(errors: Array) -> bool:
