@@ -69,7 +69,7 @@ class NoisyModels:
         """
         start = self._models[0].start
         possible = np.array([start.prior.project(gap).any() for gap in gaps / start.scale], bool)
-        return gaps[possible]
+        return gaps[possible]  # type: ignore[no-any-return]
 
     def _probes(self) -> Array:
         """Costs in the features' own units, for which the two best models want a round solved."""
