@@ -19,12 +19,17 @@ def run(script, **variables):
 def test_ctrl_c_ends_a_hard_solve_and_the_problem_still_works():
     """Left alone, each solve would end in an error of its own: out of memory, or out of time."""
     script = """
-import os, signal, threading, numpy as np
+import contextlib, os, signal, threading, numpy as np
+from cio_gym._support.jit import always_compile
 from cio_gym.problems import Knapsack
 from tests.problems.test_program import knapsack
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
 prices = np.random.default_rng(0).uniform(1, 2, 90)
+# Load the whole search first: numba can swallow a signal that comes while it loads a kernel.
+always_compile()
+with contextlib.suppress(MemoryError):
+    Knapsack(prices, 67.0, memory_limit=2**26).solve(-prices - 1e-9 * prices**2)
 for problem in (Knapsack(prices, 67.0, memory_limit=2**32), knapsack(prices, 67.0)):
     problem.solve(prices)
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
