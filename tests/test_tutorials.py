@@ -8,7 +8,6 @@ from types import SimpleNamespace
 import nbformat
 import pytest
 
-from cio_gym.evaluation.bench.shipped import Shipped
 from tests.support import ROOT
 
 tutorials = SimpleNamespace(**runpy.run_path(str(ROOT / "docs/tutorials.py")))
@@ -81,8 +80,6 @@ def test_a_block_of_an_unknown_kind_is_not_passed_over():
 
 @pytest.mark.parametrize(("name", "suite"), [("agent", "leaderboard-v2"), ("policy", "rl-v2")])
 def test_the_rank_shown_is_among_the_shipped_agents(name, suite):
-    if not Shipped.of(suite).pairs:
-        pytest.skip(f"no results are shipped for {suite}")
     printed = tutorials.printed_on_page(name)
     (table,) = (printed[code] for code in printed if f'bench("{suite}"' in code)
     assert "cone-center" in table, f"run: python docs/tutorials.py {name}"

@@ -11,7 +11,6 @@ from cio_agents.cone_center._gaussian import Gaussian
 from cio_agents.cone_center._guard import Guard
 from cio_agents.cone_center._noisy import NoisyModels
 from cio_agents.cone_center._rounds import with_slacks
-from cio_gym import run_episode
 from cio_gym.geometry import angle
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu
@@ -56,8 +55,7 @@ def test_true_ties_seldom_start_the_costly_models_of_noise(monkeypatch):
     monkeypatch.setattr("cio_agents.cone_center.agent.NoisyModels", counter)
     env, flat = make("Knapsack", dim=25, horizon=300), 0
     for seed in range(12):
-        agent = ConeCenter(env.unwrapped.task, seed)
-        run_episode(env, agent, seed)
+        _, agent = play(env, "cone-center", seed)
         flat += not agent._cones[0].centroid.has_interior()
     assert counter.call_count < flat
 

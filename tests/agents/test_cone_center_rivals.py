@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import cio_gym
 from cio_agents import ConeCenter
 from cio_agents.cone_center._centroid import Centroid
 from cio_agents.cone_center._conditioning import as_cuts, condition
@@ -166,8 +165,7 @@ def error_among_detours(seed):
         detour = best + rng.random(3)
         trips.append((Trips(np.vstack([options, detour])), detour if rng.random() < 0.3 else best))
     env = make("DecisionLog", demonstrations=trips)
-    agent = cio_gym.make_agent("cone-center", env.unwrapped.task, seed)
-    cio_gym.run_episode(env, agent, seed)
+    _, agent = play(env, "cone-center", seed)
     return angle(agent.act(env.reset()[0]), cost)
 
 

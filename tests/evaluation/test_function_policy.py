@@ -110,7 +110,11 @@ def test_of_scores_the_best_option_on_offer_is_played(scores):
     ("function", "options", "cause"),
     [
         (lambda seen, memory=None: (np.ones(3), memory), {}, "pass recurrent=True"),
-        (lambda seen: (np.ones(3), 0.5), {}, "not a tuple. Give .* picks out the action, as"),
+        (
+            lambda seen: (np.ones(3), 0.5),
+            {},
+            "not a tuple. Give .* picks out the action, as an array$",
+        ),
         (lambda seen, memory: (np.ones(3), memory), {}, "pass recurrent=True"),
         (lambda seen: (1, 0.5), {"wrappers": "DirectDecisions"}, "not a tuple"),
         (lambda seen: {"action": np.ones(3)}, {}, "not a dict"),

@@ -51,9 +51,10 @@ def load_suite(source: str | PathLike[str], seeds: int | None = None, offset: in
     """A shipped suite by name, or a file. `seeds` replaces its own counts, from `offset` on."""
     seeds = None if seeds is None else integer("seeds", seeds, 1, MOST_SEEDS)
     offset = integer("seed_offset", offset, 0)
-    path = SHIPPED / f"{source}.toml" if source in shipped_suites() else Path(source)
+    built_in = shipped_suites()
+    path = SHIPPED / f"{source}.toml" if source in built_in else Path(source)
     if not path.is_file():
-        names = ", ".join(shipped_suites())
+        names = ", ".join(built_in)
         raise ValueError(f"unknown suite {str(source)!r}: give one of {names}, or a TOML file")
 
     with _within(path.name):
@@ -89,7 +90,8 @@ def load_suite(source: str | PathLike[str], seeds: int | None = None, offset: in
             raise ValueError(f"ranked names the track {unused[0]!r}, which no case has")
         name = checked_name("name", table.get("name", path.stem))
         version = integer("version", table.get("version", 1), 0)
-        edited = name in shipped_suites() and _rules(path) != _rules(SHIPPED / f"{name}.toml")
+        original = SHIPPED / f"{name}.toml"
+        edited = name in built_in and path != original and _rules(path) != _rules(original)
         return Suite(name, version, cases, lineup, score, edited)
 
 
