@@ -4,6 +4,7 @@ import functools
 import importlib
 import inspect
 import json
+import re
 from importlib.metadata import entry_points
 
 import gymnasium as gym
@@ -26,6 +27,7 @@ def parameters(function):
     for entry in inspect.signature(function).parameters.values():
         if entry.kind not in (entry.VAR_KEYWORD, entry.VAR_POSITIONAL) and entry.name[0] != "_":
             default = "" if entry.default is entry.empty else f"={entry.default!r}"
+            default = re.sub(r" at 0x\w+>", ">", default)  # An address differs in every process.
             described.append("*" * (entry.kind is entry.KEYWORD_ONLY) + entry.name + default)
     return described
 

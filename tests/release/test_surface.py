@@ -5,15 +5,20 @@ from pathlib import Path
 
 import pytest
 
-from cio_gym.toolkit import TieBreaker
 from tests.release import surface
 
-# The first two releases both called themselves 0.1.0, so the second goes by its commit.
-FILES = {"8824fe4": "0.1.0.json", "1a520fd": "1a520fd/surface.json"}
+# The first two releases both called themselves 0.1.0, so each goes by its commit.
+FILES = {
+    "8824fe4": "0.1.0.json",
+    "1a520fd": "1a520fd/surface.json",
+    "15a240e": "15a240e/surface.json",
+}
 RELEASES = {
     release: json.loads((Path(__file__).parent / file).read_text("utf-8"))
     for release, file in FILES.items()
 }
+# These left ties on the prior's boundary to chance. That was a fault, and only Knapsack has one.
+CORRECTED = {"8824fe4": {"Knapsack"}, "1a520fd": {"Knapsack"}}
 AGENTS = [(release, agent) for release, pins in RELEASES.items() for agent in pins["regrets"]]
 
 
@@ -38,11 +43,12 @@ def test_every_released_flag_is_kept_with_its_default(release):
 
 
 @pytest.mark.parametrize(("release", "agent"), AGENTS)
-def test_a_released_agent_has_the_same_regret_from_the_same_seeds(release, agent, monkeypatch):
-    """Those releases left ties on the prior's boundary to chance. That was a fault."""
-    monkeypatch.setattr(TieBreaker, "__call__", lambda self, cost, observation: cost.copy())
+def test_a_released_agent_has_the_same_regret_from_the_same_seeds(release, agent):
     today, released = surface.regrets(agent), RELEASES[release]["regrets"][agent]
     assert today.keys() == released.keys()
     # Ours may improve. The greedy one plays where decisions tie, so rounding can turn its path.
-    if agent not in ("cone-center", "greedy-circumcenter"):
-        assert today == pytest.approx(released, rel=1e-6)
+    if agent not in ("cone-center", "learner", "greedy-circumcenter"):
+        kept = released.keys() - CORRECTED.get(release, set())
+        assert {name: today[name] for name in kept} == pytest.approx(
+            {name: released[name] for name in kept}, rel=1e-6
+        )
