@@ -70,13 +70,17 @@ class KnowledgeSet:
 
         The answer holds the knowledge set, and is None if that is only the zero vector.
         """
-        pool = self._pool
+        pool, dropped = self._pool, NO_CUTS
         while len(self._outer.lines) or len(self._outer.rays):
             hull = self._hull()
             fresh = pool.violated(decisive(hull) * pool.scale, self._working, CUTS_PER_RAY)
             if not len(fresh):
                 return hull
-            self._working = np.concatenate([self._binding(), fresh])
+            # In a nearly flat cone, rounding can make two cuts each look redundant beside the
+            # other. So a cut that has come back stays, and the loop must end.
+            kept = np.isin(self._working, np.concatenate([self._binding(), dropped]))
+            dropped = np.concatenate([dropped, self._working[~kept]])
+            self._working = np.concatenate([self._working[kept], fresh])
             self._outer = PolyhedralCone(pool.normals(self._working))
         return None
 

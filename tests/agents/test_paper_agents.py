@@ -11,7 +11,7 @@ from cio_agents.projected_cones import poly_center
 from cio_gym.geometry import PolyhedralCone, angle
 from cio_gym.geometry.cap import unit
 from cio_gym.toolkit import TieBreaker
-from tests.support import make, mean_regret, rounds
+from tests.support import make, mean_regret, play, rounds
 
 OPTIONS = [{}, {"exact_cone": True}, {"exact_cone": True, "deep_cuts": True}]
 
@@ -129,3 +129,12 @@ def test_ewu_takes_the_papers_step():
     teach(agent, [1, -1, 0])
     weights = np.exp(np.sqrt(np.log(3) / 100) * np.array([-1, 1, 0]))
     np.testing.assert_allclose(agent.act({}), -weights / weights.sum())
+
+
+@pytest.mark.parametrize(("dim", "seed"), [(10, 0), (10, 1), (8, 2), (6, 3)])
+def test_greedy_ends_where_the_adversary_leaves_a_nearly_flat_cone(dim, seed):
+    """Rounding made two cuts each look redundant, and the search for the cap took them in turn."""
+    env = make("AdaptiveAdversary", dim=dim, prior="free", strategy="tight", horizon=60)
+    episode, agent = play(env, "greedy-circumcenter", seed)
+    assert len(episode.regret) == 60
+    assert agent.cap.axis @ env.unwrapped.true_cost >= np.cos(agent.cap.aperture) - 1e-6
