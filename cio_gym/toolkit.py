@@ -2,7 +2,9 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +66,8 @@ class TieBreaker:
     def __init__(self, task: Task) -> None:
         self._prior, self._largest_gaps = task.prior, np.zeros(task.dim)
         # A space shows each feature's unit, unless it is far wider than any gap. Then the gaps do.
-        bounds = getattr(task.observation_space.get("feature_gap"), "high", np.inf)
+        arrays: Any = task.observation_space if isinstance(task.observation_space, Mapping) else {}
+        bounds = getattr(arrays.get("feature_gap"), "high", np.inf)
         self._measuring = not 0 < np.min(bounds) <= np.max(bounds) <= 2 * task.diameter
         sizes = np.ones(task.dim) if self._measuring else np.asarray(bounds, float)
         self._boundary = Boundary(task.prior, sizes) if len(task.prior.normals) else None

@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import pickle
 
 import numpy as np
@@ -28,6 +29,14 @@ def test_it_plays_every_environment_or_says_why_not(name):
             refused[env] = str(reason)
     assert bool(refused) == (name in PARTIAL)
     assert all(f"{name} needs" in reason for reason in refused.values())
+
+
+@every_agent
+def test_it_plays_a_task_that_has_no_spaces(name):
+    env = make("Knapsack" if name != "online-logit" else "PairwiseChoice", dim=3, horizon=5)
+    task = dataclasses.replace(env.unwrapped.task, observation_space=None, action_space=None)
+    regret = cio_gym.run_episode(env, cio_gym.make_agent(name, task, 0), 0).regret
+    assert np.isfinite(regret).all()
 
 
 @every_agent
