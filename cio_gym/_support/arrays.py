@@ -75,6 +75,11 @@ def is_sparse(matrix: object) -> bool:
     return sparse is not None and bool(sparse.issparse(matrix))
 
 
+def frozen(array: Array) -> Array:
+    """A copy that agents and environments may share: nothing can make it writable."""
+    return np.frombuffer(array.tobytes()).reshape(array.shape)
+
+
 def read_only(array: Array) -> Array:
     """A view to hand out. The array itself stays writable, which numba dispatches on faster."""
     view = array.view()

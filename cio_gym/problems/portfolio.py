@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
-from cio_gym._support.arrays import finite_vector, read_only, vector
+from cio_gym._support.arrays import finite_vector, frozen, vector
 from cio_gym._support.types import Array
 from cio_gym.problems.base import ROUNDING, Problem, as_decision
 from cio_gym.problems.batch import Batch
 
 TERMS = ("risk", "forecast", "value", "momentum", "quality")
-DOMAIN = read_only(np.eye(1, len(TERMS)))
+DOMAIN = frozen(np.eye(1, len(TERMS)))
 
 # Weights are rounded to this share of the largest, so a cost's multiples give the very same shares.
 GRID = 2.0**-36

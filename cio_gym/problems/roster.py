@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cio_gym._support.arrays import finite_vector, read_only, vector
+from cio_gym._support.arrays import finite_vector, frozen, vector
 from cio_gym._support.types import Array
 from cio_gym.problems.base import Problem, as_decision, is_binary
 from cio_gym.problems.batch import Batch
@@ -24,7 +24,7 @@ TERMS = (
 
 # These count what passes a limit, so they are convex in the shifts, and must not be rewarded.
 EXCESSES = np.isin(TERMS, ("understaffed", "overstaffed", "overtime", "night_then_day"))
-DOMAIN = read_only(np.eye(len(TERMS))[EXCESSES])
+DOMAIN = frozen(np.eye(len(TERMS))[EXCESSES])
 
 
 class Roster(Problem):
@@ -107,7 +107,7 @@ class Roster(Problem):
         limited = rows.shape[0] - len(need) - self._staff
         is_shift = np.arange(size) < self._wages.size
         polytope = Polytope(
-            rows=rows,
+            rows=rows.copy(),
             floors=np.concatenate([need, self._contract - 1, np.full(limited, -np.inf)]),
             ceilings=np.concatenate([need, self._contract, np.ones(limited)]),
             low=np.zeros(size),

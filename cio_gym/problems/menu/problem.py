@@ -35,7 +35,7 @@ class Menu(Problem):
         self._options = finite_array("features", features, 2)
         count, self.dim = self._options.shape
         if available is None:
-            self._available = _everything(count)
+            self._available = _everything(count).copy()
         else:
             self._available = vector("available", available, count)
             if not (is_binary(self._available) and self._available.any()):
@@ -115,7 +115,7 @@ class Menus(Batch):
 
 @lru_cache(maxsize=64)
 def _everything(shape: int | tuple[int, int]) -> Array:
-    """Menus share it, and never change it. Making it anew would take a tenth of a step."""
+    """Making it anew would take a tenth of a step. A Menu copies it, since agents hold Menus."""
     return np.ones(shape)
 
 
