@@ -23,7 +23,8 @@ import numpy as np
 from cio_gym._support.interpreter import names_in
 from cio_gym._support.loading import load, load_module, search_path
 
-# A bench takes these as fixed. Its ids are versioned, and each run records the versions.
+# Imports of these are not followed. Ids are versioned, and each run records the versions. For the
+# parts of cio_gym that an agent runs, see `evaluation.agents.library`.
 _FIXED = {*sys.stdlib_module_names, "cio_gym", "gymnasium"}
 
 # What a kernel takes from these is fixed by the versions of Python, NumPy and numba.
@@ -55,11 +56,12 @@ def named_digest(name: str) -> str:
 def syntax_digest(thing: Any) -> str:
     """Covers the files of a class or function, but not their comments, docstrings or layout."""
     files = code_files(thing, sys.modules.get(thing.__module__))
-    return digest([thing.__qualname__, sorted(_syntax(path.read_bytes()) for path in files)])
+    return digest([thing.__qualname__, sorted(syntax_hash(path.read_bytes()) for path in files)])
 
 
 @lru_cache(maxsize=256)
-def _syntax(source: bytes) -> str:
+def syntax_hash(source: bytes) -> str:
+    """Blind to comments, docstrings and layout."""
     return digest(_tree(ast.parse(source)))
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -14,7 +15,7 @@ from cio_gym._support.fingerprint import loaded_digest
 from cio_gym.evaluation.agents.pickling import pickled
 from cio_gym.evaluation.bench.suites import load_suite
 from cio_gym.problems.base import write_row_costs
-from tests.support import cio
+from tests.support import ROOT, cio
 
 LUNCH = """
 import gymnasium as gym, numpy as np
@@ -353,3 +354,57 @@ def test_a_folder_that_mixes_processors_or_libraries_says_so(lab, capsys):
     assert "mixes runs made with numpy 1.99 and " in said
     assert "; processor <other> and " in said
     assert "; processor &lt;other&gt; and " in cio_gym.report("out").read_text("utf-8")
+
+
+OWN_AGENTS = {
+    "gaps.py": "from cio_gym.toolkit import GapLearner as Base",
+    "lazy.py": "import cio_gym as gym\nBase = gym.toolkit.GapLearner",
+    "heir.py": "from cio_agents import Perceptron as Base",
+}
+LEARNS = "class Mine(Base):\n    def learn(self, gap, length):\n        self.cost = self.cost + gap"
+
+
+@pytest.fixture
+def own_copy(lab, monkeypatch):
+    """A copy of the package, which the commands import in place of the real one."""
+    shutil.copytree(ROOT / "cio_gym", lab / "copy/cio_gym", ignore=lambda *_: ["__pycache__"])
+    monkeypatch.setenv("PYTHONPATH", str(lab / "copy"))
+    return lab / "copy/cio_gym"
+
+
+def test_an_edit_to_the_toolkit_outdates_the_runs_of_the_agents_that_use_it(lab, own_copy):
+    for name, text in OWN_AGENTS.items():
+        (lab / name).write_text(f"{text}\n{LEARNS}")
+    write_suite("PairwiseChoice", "dim = 3, horizon = 50")
+    agents = ["perceptron", *(f"{name}:Mine" for name in OWN_AGENTS)]
+    words = ["bench", "suite.toml", "--out", "out", *(f"--agent={agent}" for agent in agents)]
+
+    def regrets():
+        assert cio(*words).returncode == 0
+        return pd.read_csv("out/runs.csv").groupby("agent")["regret"].mean()
+
+    before = regrets()
+    edit(own_copy / "toolkit.py", "self.learn(gap, length)", "self.learn(-gap,length)")
+    assert (regrets() > 2 * before).all()
+
+
+@pytest.mark.parametrize(
+    ("file", "changed"),
+    [
+        ("learning/days.py", {"learner"}),
+        ("geometry/ties.py", {"learner", "ogd"}),
+        ("cli/run.py", set()),
+    ],
+)
+def test_an_agents_key_covers_just_the_parts_that_it_runs(file, changed, own_copy):
+    script = (
+        "from cio_gym.evaluation.agents.specs import AgentSpec as Spec\n"
+        "from cio_gym.evaluation.bench.shipped import Shipped\n"
+        "for spec in map(Spec.create, ['learner', 'ogd']):\n"
+        "    print(spec.name, spec.key); print(spec.name, Shipped().code(spec))"
+    )
+    before = python("-c", script).splitlines()
+    with (own_copy / file).open("a") as text:
+        text.write("EDITED = True\n")
+    fresh = [line.split()[0] for line in python("-c", script).splitlines() if line not in before]
+    assert sorted(fresh) == sorted(2 * [*changed])

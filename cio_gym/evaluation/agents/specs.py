@@ -2,13 +2,15 @@
 
 import pickle
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
-from cio_gym._support.fingerprint import digest, files_digest, named_digest
-from cio_gym._support.loading import existing_file
+from cio_gym._support.fingerprint import code_files, digest, files_digest, named_digest
+from cio_gym._support.loading import existing_file, load_module
 from cio_gym.evaluation.agents.file_names import CASE, exists, located, settings_digest, texts
+from cio_gym.evaluation.agents.library import library_hashes
 from cio_gym.evaluation.agents.lookup import (
     Factory,
     check_parameters,
@@ -66,6 +68,7 @@ class AgentSpec:
         source, found = located(written, folder, case)
         factory = agent if callable(agent) else find_agent(source)
         data, own = pickled(agent) if callable(agent) else (None, _code_digest(source, factory))
+        own = _with_library(own, source, factory, data)
         check_parameters(source, factory, found)
         name = checked_name("an agent's name", label if name is None else name)
         key, code = (digest([own, settings_digest(found, folders)]) for folders in (True, False))
@@ -81,7 +84,8 @@ class AgentSpec:
             factory = find_agent(self.source)
         except ValueError:
             return None
-        parts = [_code_digest(self.source, factory), settings_digest(self.parameters, False)]
+        own = _with_library(_code_digest(self.source, factory), self.source, factory)
+        parts = [own, settings_digest(self.parameters, False)]
         return factory if digest(parts) == self.code else None
 
     @property
@@ -158,3 +162,17 @@ def _code_digest(source: str, factory: Factory) -> str:
     if source.endswith(".zip"):
         return digest([files_digest([existing_file(source)]), POLICY_RULES])
     return named_digest(source)
+
+
+def library_of(source: str, factory: Factory, data: bytes | None = None) -> list[str]:
+    """The hashes of what the agent runs of this package. `data` is its pickle, if it has one."""
+    modules = [sys.modules.get(getattr(factory, "__module__", ""))]
+    if data is None and ":" in source and not source.endswith(".zip"):
+        modules.append(load_module(source))
+    return library_hashes(code_files(factory, *modules), data or b"")
+
+
+def _with_library(own: str, source: str, factory: Factory, data: bytes | None = None) -> str:
+    """An agent that runs none of it keeps the key that its stored runs have."""
+    library = library_of(source, factory, data)
+    return digest([own, library]) if library else own

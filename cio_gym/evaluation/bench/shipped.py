@@ -4,8 +4,9 @@ A file of them is gzipped JSON, with the `anchors` by case key and a list of `pa
 agent on one case: their names, the case's key, the digest of the agent's `code`, the `versions`
 that played, the `rounds` at which curves are kept, and the `runs` by seed.
 
-A digest cannot follow an agent into cio-gym's own solvers and environments. A change to what a
-seed gives must be listed in `cases.revisions`, and a test replays a sample to catch the rest.
+A digest follows an agent into the toolkit and the geometry, but not into solvers and environments.
+A change to what a seed gives must be listed in `cases.revisions`, and a test replays a sample to
+catch the rest.
 `benchmarks/ship.py` makes the files.
 """
 
@@ -21,7 +22,7 @@ from typing import Any
 from cio_gym._support.fingerprint import digest, syntax_digest
 from cio_gym.evaluation.agents.file_names import settings_digest
 from cio_gym.evaluation.agents.lookup import find_agent
-from cio_gym.evaluation.agents.specs import AgentSpec
+from cio_gym.evaluation.agents.specs import AgentSpec, library_of
 from cio_gym.evaluation.bench.cases import Case
 from cio_gym.evaluation.bench.runs import Record
 from cio_gym.evaluation.bench.suites import SHIPPED, Suite
@@ -75,8 +76,9 @@ class Shipped:
     def code(self, spec: AgentSpec) -> str:
         """Like the agent's key, but blind to a built-in agent's comments, docstrings and layout."""
         if spec.built_in and spec.key not in self._codes:
-            parts = [syntax_digest(find_agent(spec.source)), settings_digest(spec.parameters)]
-            self._codes[spec.key] = digest(parts)
+            factory = find_agent(spec.source)
+            parts = [syntax_digest(factory), library_of(spec.source, factory)]
+            self._codes[spec.key] = digest([*parts, settings_digest(spec.parameters)])
         return self._codes.get(spec.key, spec.key)
 
     def objection(self, case: Case, spec: AgentSpec) -> str | None:
