@@ -18,12 +18,13 @@ if TYPE_CHECKING:
     from cio_gym.evaluation.playing.checks import check_agent, check_problem
     from cio_gym.evaluation.playing.episode import run_episode
     from cio_gym.evaluation.reporting.report import report, standings
+    from cio_gym.evaluation.search.supervisor import worst_case
     from cio_gym.learning.learner import Learner
     from cio_gym.task import Task
     from cio_gym.vector import make_vec
     from cio_gym.wrappers import DirectDecisions
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Agent",
@@ -41,6 +42,7 @@ __all__ = [
     "report",
     "run_episode",
     "standings",
+    "worst_case",
 ]
 
 _HOMES = {
@@ -59,6 +61,7 @@ _HOMES = {
     "report": "evaluation.reporting.report",
     "run_episode": "evaluation.playing.episode",
     "standings": "evaluation.reporting.report",
+    "worst_case": "evaluation.search.supervisor",
 }
 __getattr__, __dir__ = on_first_use(__name__, _HOMES)
 

@@ -42,3 +42,11 @@ class Agent(ABC):
         self, observation: Observation, action: Array, reward: float, next_observation: Observation
     ) -> None:
         """Learn from the round just played. `next_observation` holds the expert's decision."""
+
+    def proved_regret_bound(self) -> float | None:
+        """The most regret that it is proved to have in an episode of `self.task`, or None.
+
+        That is for an optimal expert, a cost of length one, and gaps no longer than one.
+        `cio_gym.worst_case` tries to break it.
+        """
+        return None

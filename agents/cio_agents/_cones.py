@@ -38,6 +38,7 @@ class ConeAgent(Agent):
         self.epsilon = default if epsilon is None else number("epsilon", epsilon, above=0)
         self._exact_cone = flag("exact_cone", exact_cone)
         self._deep_cuts = flag("deep_cuts", deep_cuts)
+        self._as_proved = self.epsilon == default and not (exact_cone or deep_cuts)
         self.period: Period | None = None
         self.regret_bound = 0.0
         self._break_ties = TieBreaker(task)

@@ -1,5 +1,7 @@
 """EllipsoidalCones: Besbes, Fonseca and Lobel (arXiv 2106.14015), Algorithm 2."""
 
+import math
+
 from cio_agents._cones import ConeAgent, Period
 from cio_gym import Task, UnsupportedTask
 from cio_gym.geometry import EllipsoidalCone
@@ -35,6 +37,13 @@ class EllipsoidalCones(ConeAgent):
         if not task.prior.pointed:
             raise UnsupportedTask("ellipsoidal-cones needs a pointed prior; use projected-cones")
         self.cone = EllipsoidalCone.revolution(task.prior.cap.axis, task.prior.cap.aperture)
+
+    def proved_regret_bound(self) -> float | None:
+        """Theorem 3, which is for the default parameters."""
+        if not self._as_proved:
+            return None
+        dim, width = self.task.dim, math.tan(self.task.prior.cap.aperture)
+        return 2 * (dim - 1) ** 2 * math.log(max(10 * self.task.horizon * width, 1)) + dim
 
     def _learn(self, delta: Array) -> tuple[Period, float]:
         return self._cut(self.cone, delta, margin=0.0)

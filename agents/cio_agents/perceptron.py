@@ -1,5 +1,7 @@
 """The structured perceptron: Collins (2002), after Rosenblatt (1958)."""
 
+import math
+
 from cio_gym.toolkit import Array, GapLearner
 
 
@@ -8,6 +10,9 @@ class Perceptron(GapLearner):
 
     It is gradient descent from zero with no projection, so its step size does not matter.
     """
+
+    def proved_regret_bound(self) -> float:
+        return math.sqrt(self.task.horizon)
 
     def learn(self, gap: Array, length: float) -> None:
         self.cost = self.cost + gap

@@ -42,9 +42,18 @@ class ProjectedCones(ConeAgent):
         super().__init__(task, seed, epsilon, exact_cone, deep_cuts)
         default = self.epsilon / (2 * task.dim)
         self.eta = default if eta is None else number("eta", eta, above=IN_SUBSPACE, below=1)
+        self._as_proved &= self.eta == default
         self.cone = None
         self._spanning = np.empty((0, task.dim))
         self._certified = True
+
+    def proved_regret_bound(self) -> float | None:
+        """The last line of Theorem 4's proof, which is for the default parameters."""
+        if not self._as_proved:
+            return None
+        dim, horizon = self.task.dim, self.task.horizon
+        logs = 20 * math.log(5) + 30 * math.log(dim) + 20 * dim * math.log(2 * horizon)
+        return 2 + 2 * dim + dim**3 * logs
 
     def _learn(self, delta: Array) -> tuple[Period, float]:
         residual = self._distance_to_subspace(delta)

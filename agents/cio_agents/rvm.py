@@ -29,6 +29,9 @@ class RVM(GapLearner):
         # The stored updates: v_i, q_i and phi_i.
         self._gaps, self._sizes, self._travelled = np.empty((0, task.dim)), np.empty(0), np.empty(0)
 
+    def proved_regret_bound(self) -> float:
+        return BOUND_FACTOR * math.sqrt(self.task.dim)
+
     def learn(self, gap: Array, length: float) -> None:
         delta, left = gap / length, self._alpha
         self._mistakes += 1

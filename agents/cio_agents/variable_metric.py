@@ -22,6 +22,9 @@ class VariableMetric(GapLearner):
         # H^-1 = root @ root.T, so that rounding cannot make it indefinite.
         self._root = np.eye(task.dim)
 
+    def proved_regret_bound(self) -> float:
+        return 6 * math.sqrt(3) * self.task.dim
+
     def learn(self, gap: Array, length: float) -> None:
         image = (gap / length).dot(self._root)
         size, dim = math.sqrt(image.dot(image)), self.task.dim

@@ -152,6 +152,12 @@ def advance(units: str) -> None:
         bar.advance(units)
 
 
+def show_count(units: str, done: int, total: int) -> None:
+    """Put the bar at `done` of `total` units."""
+    if (bar := _current.get()) is not None:
+        bar.advance(units, done, total)
+
+
 def counted(items: Iterable[Item], units: str, total: int | None = None) -> Iterator[Item]:
     """The `items`, with the bar at the share of them that is done."""
     bar, total = _current.get(), len(items) if isinstance(items, Sized) else total

@@ -21,6 +21,7 @@ ENTRY_POINTS = {
     "cio/Custom-v0": "custom:CustomEnv",
     "cio/ChoiceLog-v0": "choice_log:ChoiceLogEnv",
     "cio/DecisionLog-v0": "decision_log:DecisionLogEnv",
+    "cio/Replay-v0": "replay:ReplayEnv",
 }
 
 

@@ -20,12 +20,10 @@ from cio_agents.cone_center._loops import (
     squared_images,
     vector_matrix,
 )
-from cio_agents.cone_center._rounds import Cuts
 from cio_gym.toolkit import Array, kernel
 
-# The columns of the table of sites. MARGIN is how many deviations the mean is inside the cut,
-# and ROUNDING is that of `Cuts`.
-PRECISION, SHIFT, MARGIN, ROUNDING = range(4)
+# The columns of the table of sites. MARGIN is how many deviations the mean is inside the cut.
+PRECISION, SHIFT, MARGIN = range(3)
 
 # Each cut is blurred by this much, so a cone with no interior still has a centroid and no
 # deviation shrinks to rounding error.
@@ -62,17 +60,13 @@ class Centroid:
         self.mean = start.mean.copy()
         self.root: Array = np.linalg.cholesky(start.covariance).astype(np.float64)
         self._start, self._whitening, dim = start.mean, np.linalg.inv(self.root), len(self.mean)
-        self._cuts, self._sites = np.zeros((8 * dim + 64, dim)), np.zeros((8 * dim + 64, 4))
+        self._cuts, self._sites = np.zeros((8 * dim + 64, dim)), np.zeros((8 * dim + 64, 3))
         self._count = self._cursor = 0
-        self.add(Cuts(walls))
+        self.add(walls)
 
     @property
     def cuts(self) -> Array:
         return self._cuts[: self._count]
-
-    @property
-    def rounding(self) -> Array:
-        return self._sites[: self._count, ROUNDING]
 
     @property
     def belief(self) -> Gaussian:
@@ -98,12 +92,12 @@ class Centroid:
         """Whether any of these cuts, of any length and in the features' units, is worth adding."""
         return _any_relevant(self.mean, self.root, rows, scale)
 
-    def add(self, cuts: Cuts) -> float:
-        """Returns how many deviations the new cuts moved the mean, in all."""
-        if not len(cuts.normals):
+    def add(self, cuts: Array) -> float:
+        """Returns how many deviations these unit cuts moved the mean, in all."""
+        if not len(cuts):
             return 0.0
         state = (self.mean, self.root, self._cuts, self._sites)
-        self._count, moved = _admit(*state, self._count, *cuts)
+        self._count, moved = _admit(*state, self._count, cuts)
         self._sweep(min(int(EFFORT * moved), 3 * self._count))
         return moved
 
@@ -216,7 +210,7 @@ def _enforce(mean: Array, root: Array, cut: Array, site: Array) -> float:
 
 @kernel(python_first=True)
 def _admit(
-    mean: Array, root: Array, cuts: Array, sites: Array, count: int, offered: Array, rounding: float
+    mean: Array, root: Array, cuts: Array, sites: Array, count: int, offered: Array
 ) -> tuple[int, float]:
     """Store the relevant new cuts. Once the table is full, each replaces the farthest."""
     variances, centres, moved = squared_images(offered, root), matrix_vector(offered, mean), 0.0
@@ -237,6 +231,6 @@ def _admit(
         count = max(count, slot + 1)
         for column in range(len(cut)):
             cuts[slot, column] = cut[column]
-        sites[slot, PRECISION], sites[slot, SHIFT], sites[slot, ROUNDING] = 0.0, 0.0, rounding
+        sites[slot, PRECISION] = sites[slot, SHIFT] = 0.0
         moved += _refresh(mean, root, cuts[slot], sites[slot], True)
     return count, moved

@@ -1,44 +1,80 @@
 """A certified bound on the regret so far, which decides when to hand over to RVM."""
 
 import math
-from collections.abc import Callable
+from collections import deque
 
 import numpy as np
 
-from cio_agents.rvm import BOUND_FACTOR
-from cio_gym.geometry import conic_fit
+from cio_agents.cone_center._rounds import Round
+from cio_gym.geometry import PolyhedralCone
 from cio_gym.toolkit import Array
+
+# The budget is this times sqrt(d) longest gaps. That is about what RVM loses to an adversary, and
+# twice what the centroid does. Smaller budgets hand ordinary episodes over.
+BUDGET_FACTOR = 3
+
+# The most weight that one round's cut can have, and so the most gaps that one lie can hide.
+# From 2 on, no imperfect expert of the suites caused a hand-over, on the seeds kept for tuning.
+MOST_WEIGHT = 3
 
 
 class Guard:
-    """Regret is `total @ true_cost`, where `total` is the sum of the gaps.
+    """The regret against the decisions shown is `total @ cost`, where `total` sums the gaps.
 
-    An optimal expert's cuts all have `cut @ true_cost >= -slack`, where the slack is the rounding
-    that a solver takes as a tie. So with any non-negative combination of them as `credit`, regret
-    is at most `norm(total + credit)` plus the same combination of their slacks, per unit of the
-    true cost. Without that fee, two opposite cuts that differ by rounding alone could be weighted
-    until their difference cancelled anything.
+    A cut from an optimal decision has `cut @ cost >= 0`, so adding it to the total cannot lower
+    that product. Whatever is added, `residual @ cost` is at most the length of the residual's
+    projection on the prior, for a unit cost in the prior. So cuts are added to shorten it.
 
-    Finding the best credit is a least-squares problem, which is solved only when the last one
-    runs out. A cut and its slack are one row, with the slack last.
+    A lie's cuts are false, and would cancel any amount of regret if they could have any weight. So
+    each round gives one cut, once, no longer than the longest gap and with at most MOST_WEIGHT.
+
+    Args:
+        window: How many rounds are kept until their cuts are needed.
     """
 
-    def __init__(self, dim: int) -> None:
-        self._total, self._credit = np.zeros(dim), np.zeros(dim + 1)
-        self._factor, self._longest = BOUND_FACTOR * math.sqrt(dim), 0.0
+    def __init__(self, prior: PolyhedralCone, window: int) -> None:
+        self._prior, self._unspent = prior, deque[Round](maxlen=window)
+        self._factor, self._longest = BUDGET_FACTOR * math.sqrt(prior.dim), 0.0
+        self._residual = np.zeros(prior.dim)
+        # What the last projection added. It is a sum of the prior's normals, which never lie.
+        self._walls = np.zeros(prior.dim)
+
+    @property
+    def _budget(self) -> float:
+        return self._factor * self._longest
 
     @property
     def bound(self) -> float:
-        residual = self._total + self._credit[:-1]
-        return math.sqrt(residual.dot(residual)) + float(self._credit[-1])
+        worst = self._residual + self._walls
+        return math.sqrt(worst.dot(worst))
+
+    def spent(self, scale: Array) -> Array:
+        """The residual in units of `scale`. Its length is the share of the budget that is used."""
+        balanced, share = self._residual / scale, min(self.bound / self._budget, 1.0)
+        return balanced * (share / (math.sqrt(balanced.dot(balanced)) or 1.0))
+
+    def record(self, played: Round) -> None:
+        self._unspent.append(played)
 
     def charge(self, gap: Array, length: float) -> None:
-        self._total += gap
+        self._residual += gap
         self._longest = max(self._longest, length)
 
-    def over_budget(self, cuts: Callable[[], Array]) -> bool:
-        budget = self._factor * self._longest
-        if self.bound > budget:
-            rows = np.vstack([cuts(), self._credit / budget])
-            self._credit = budget * conic_fit(rows, np.append(-self._total / budget, 0)) @ rows
+    def over_budget(self) -> bool:
+        """Whether it is so even after the cuts that are left have been added, the newest first."""
+        budget = self._budget
+        while self.bound > budget:
+            worst = self._prior.project(self._residual)
+            self._walls = worst - self._residual
+            if self.bound <= budget or not self._unspent:
+                break
+            self._spend(self._unspent.pop().rows, worst)
         return self.bound > budget
+
+    def _spend(self, cuts: Array, worst: Array) -> None:
+        """Add the cut that most opposes `worst`, with the weight that shortens it most."""
+        cuts = cuts / np.maximum(np.sqrt(np.vecdot(cuts, cuts)) / self._longest, 1.0)[:, None]
+        slopes = cuts.dot(worst)
+        if slopes.min(initial=0.0) < 0:
+            cut, descent = cuts[slopes.argmin()], -slopes.min()
+            self._residual += cut * (descent / max(cut.dot(cut), descent / MOST_WEIGHT))

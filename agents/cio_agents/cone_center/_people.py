@@ -62,6 +62,7 @@ class People:
         rows /= max(math.sqrt(np.vecdot(rows, rows).max()) / LONGEST, 1.0)
         margins = self._cautious_margins(rows)
         logs = np.log(self._shares) - np.logaddexp.reduce(-margins, axis=1, initial=0.0)
+        rows.flags.writeable = False  # So a search's copies of the agent can share it.
         self._rounds.append(rows)
         self._seen += 1
         if self._seen >= self._due or len(self._rounds) == MEMORY:

@@ -1,38 +1,14 @@
 """A past round, and the cuts that the expert's decision in it implies."""
 
+import copy
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from cio_gym.problems import Problem
-from cio_gym.toolkit import GAP_ROUNDING, Array, kernel, rival_gaps
-
-# A unit cost can miss a cut by this share of its length, and still count as meeting it.
-SLACK = 1e-9
-
-
-class Cuts(NamedTuple):
-    """Unit cuts on the balanced cost, by row, and the most rounding error in any one of them."""
-
-    normals: Array
-    rounding: float = 0.0
-
-    @classmethod
-    def of(cls, rows: Array, scale: Array, noise: float = 0.0) -> "Cuts":
-        """From rows in the features' own units, which may each be off by `noise`."""
-        normals = np.empty(rows.shape)
-        count, least = _balance(rows, scale, normals)
-        return cls(normals[:count], noise / least)
-
-
-def with_slacks(normals: Array, rounding: Array | float, scale: Array) -> Array:
-    """Cuts in the features' units, each followed by how far an optimal expert can miss it."""
-    rows = normals * scale
-    lengths = np.linalg.norm(rows, axis=1)
-    return np.column_stack([rows / lengths[:, None], SLACK + rounding / lengths])
+from cio_gym.toolkit import Array, kernel, rival_gaps
 
 
 class Round:
@@ -47,20 +23,20 @@ class Round:
         self.rows = np.array(gap if listed is None else listed, float, order="C", ndmin=2)
         self._probed = self.complete
 
+    def __deepcopy__(self, memo: object) -> "Round":
+        """Its parts never change, and only one that is not `complete` replaces any."""
+        return self if self.complete else copy.copy(self)
+
     @cached_property
     def _features(self) -> Array:
         return np.asarray(self._problem.features(self._decision), float)
 
-    @cached_property
-    def _noise(self) -> float:
-        return GAP_ROUNDING * math.sqrt(self._features.dot(self._features))
+    def known(self, scale: Array) -> Array:
+        return _unit_cuts(self.rows, scale)
 
-    def known(self, scale: Array) -> Cuts:
-        return Cuts.of(self.rows, scale, self._noise)
-
-    def rivals(self, costs: Array, scale: Array) -> Cuts:
+    def rivals(self, costs: Array, scale: Array) -> Array:
         """The cuts from the decisions that are optimal for the balanced rows of `costs`."""
-        return Cuts.of(rival_gaps(self._problem, costs / scale, self._features), scale, self._noise)
+        return _unit_cuts(rival_gaps(self._problem, costs / scale, self._features), scale)
 
     @cached_property
     def menu(self) -> bool:
@@ -86,10 +62,16 @@ class Round:
         return self.rows if differs.all() else self.rows[differs]
 
 
+def _unit_cuts(rows: Array, scale: Array) -> Array:
+    """Unit cuts on the balanced cost, from rows in the features' own units."""
+    normals = np.empty(rows.shape)
+    return normals[: _balance(rows, scale, normals)]
+
+
 @kernel(python_first=True)
-def _balance(rows: Array, scale: Array, normals: Array) -> tuple[int, float]:
-    """Write the rows that are not zero to `normals`. Returns their count and least length."""
-    count, least = 0, np.inf
+def _balance(rows: Array, scale: Array, normals: Array) -> int:
+    """Write the rows that are not zero to `normals`. Returns their count."""
+    count = 0
     for row in range(len(rows)):
         balanced = 0.0
         for column in range(len(scale)):
@@ -99,5 +81,5 @@ def _balance(rows: Array, scale: Array, normals: Array) -> tuple[int, float]:
             length = math.sqrt(balanced)
             for column in range(len(scale)):
                 normals[count, column] /= length
-            count, least = count + 1, min(least, length)
-    return count, least
+            count += 1
+    return count

@@ -5,15 +5,16 @@ from collections import deque
 
 import numpy as np
 
+from cio_agents.cone_center._centroid import RESOLUTION
 from cio_agents.cone_center._cone import Cone
 from cio_agents.cone_center._filters import LAG
-from cio_agents.cone_center._guard import Guard
+from cio_agents.cone_center._guard import BUDGET_FACTOR, Guard
 from cio_agents.cone_center._loops import dot
 from cio_agents.cone_center._noisy import NoisyModels
-from cio_agents.cone_center._rounds import Round, with_slacks
+from cio_agents.cone_center._rounds import Round
 from cio_agents.cone_center._start import read_hint, start_for_noise
 from cio_agents.cone_center._units import Units
-from cio_agents.rvm import RVM
+from cio_agents.rvm import BOUND_FACTOR, RVM
 from cio_gym import Agent, Task
 from cio_gym.geometry import unit
 from cio_gym.toolkit import Array, Observation, kernel, limit_dim, shows_best
@@ -38,6 +39,10 @@ JOLT = 0.05
 # A random lean breaks exact ties, which an adversary could otherwise count on. It is just large
 # enough for a solver to see.
 LEAN = 1e-11
+
+# The centroid stops at its RESOLUTION, and an adversary's gaps would then all point one way. They
+# cost nothing, but would use up the guard's budget. A lean toward their sum makes them cancel.
+STEER = 10 * RESOLUTION
 
 
 class ConeCenter(Agent):
@@ -71,19 +76,22 @@ class ConeCenter(Agent):
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
         limit_dim(task, MAX_DIM)
-        self._lean = LEAN * self.rng.standard_normal(task.dim)
+        self._lean = self._random_lean = LEAN * self.rng.standard_normal(task.dim)
         scale, self._hint = read_hint(task, self.rng)
         self._units, self._played = Units(scale, task.sample_costs is not None), 0
         self._rounds: deque[Round] = deque(maxlen=WINDOW)
         self._trusts_hint = self._hint is not None
         self._start_over()
-        self._guard, self._fallback = Guard(task.dim), RVM(task)
+        self._guard, self._fallback = Guard(task.prior, WINDOW), RVM(task)
         self.handed_over = False
 
     @property
     def consistent(self) -> bool:
         """False once no cost explains the expert, or only ties do and noise predicts far better."""
         return self._consistent
+
+    def proved_regret_bound(self) -> float:
+        return (BUDGET_FACTOR + BOUND_FACTOR) * math.sqrt(self.task.dim) + 1
 
     def act(self, observation: Observation) -> Array:
         # An adaptive Nature's problems show the agent's own actions, and not the features' units.
@@ -118,9 +126,11 @@ class ConeCenter(Agent):
         if self._consistent and self._narrow(played):
             self._check_belief(math.dist(before, leader.mean) > JOLT * math.hypot(*before))
 
+        self._guard.record(played)
         if length := math.sqrt(gap.dot(gap)):
             (self._fallback.learn if self.handed_over else self._guard.charge)(gap, length)
-            self.handed_over = self._guard.over_budget(self._cuts)
+            self.handed_over = self._guard.over_budget()
+            self._lean = self._random_lean + STEER * self._guard.spent(self._cones[0].scale)
 
     def _measure_units(self, observation: Observation) -> None:
         if self._played > WINDOW and self._units.lost_to((self._noisy or self._cones[0]).scale):
@@ -174,16 +184,6 @@ class ConeCenter(Agent):
             self._consistent = self._log_odds > -LAG
             if self._log_odds > LAG:
                 self._noisy = None
-
-    def _cuts(self) -> Array:
-        cone = self._cones[0]
-        recent = [past.known(cone.scale) for past in list(self._rounds)[-2 * self.task.dim :]]
-        sources: list[tuple[Array, Array | float]] = [
-            (cone.prior.normals, 0.0),
-            (cone.centroid.cuts, cone.centroid.rounding),
-            *recent,
-        ]
-        return np.vstack([with_slacks(*source, cone.scale) for source in sources])
 
 
 @kernel(python_first=True)

@@ -34,11 +34,11 @@ Results = Generator[tuple[Job, Record], None, None]
 class Worker:
     """A child process that plays one job at a time."""
 
-    def __init__(self, process_key: str) -> None:
+    def __init__(self, process_key: str, program: str = "cio_gym.evaluation.bench.worker") -> None:
         self.process_key = process_key
         path = os.pathsep.join(search_path())
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "cio_gym.evaluation.bench.worker"],
+            [sys.executable, "-P", "-m", program],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD | {"PYTHONPATH": path, "PYTHONHASHSEED": "0"},
@@ -53,17 +53,24 @@ class Worker:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def run(self, job: Job) -> Record:
+    def send(self, job: object) -> None:
         assert self._process.stdin is not None
-        with contextlib.suppress(OSError, ValueError):  # A dead worker is reported below.
+        with contextlib.suppress(OSError, ValueError):  # `receive` reports a dead worker.
             self._process.stdin.write(pickle.dumps(job))
             self._process.stdin.flush()
+
+    def receive(self) -> tuple[str, Any]:
+        """Its next message. If none comes soon, "wait", or "dead" with how it died."""
+        try:
+            return self._messages.get(timeout=POLL_SECONDS)
+        except queue.Empty:
+            return ("wait", None) if self.alive else ("dead", _cause(self._process.wait()))
+
+    def run(self, job: Job) -> Record:
+        self.send(job)
         used, running, last = 0.0, False, time.monotonic()
         while True:
-            try:
-                kind, record = self._messages.get(timeout=POLL_SECONDS)
-            except queue.Empty:
-                kind, record = "wait" if self.alive else "dead", None
+            kind, record = self.receive()
             used += running * (time.monotonic() - last)
             running, last = kind == "go" or (running and kind == "wait"), time.monotonic()
             if job.timeout is not None and used > job.timeout:
@@ -74,7 +81,7 @@ class Worker:
                 return dict(record)
             if kind == "dead":
                 self.close()
-                return job.record("failed", f"its worker died {_cause(self._process.wait())}")
+                return job.record("failed", f"its worker died {record}")
 
     def close(self) -> None:
         if self.alive and hasattr(os, "killpg"):

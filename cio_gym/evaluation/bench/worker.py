@@ -27,7 +27,7 @@ from cio_gym.evaluation.playing.seeds import seed_loading
 PR_SET_PDEATHSIG = 1
 
 
-class _Channel(event.Listener):  # type: ignore[misc]
+class Channel(event.Listener):  # type: ignore[misc]
     """The pipe to the parent. It also listens to numba's compiler lock, which nests."""
 
     def __init__(self, pipe: BinaryIO) -> None:
@@ -66,17 +66,23 @@ def _warm_up() -> None:
         import_module(module)
 
 
-def main() -> None:
+def connect() -> "tuple[Channel, queue.SimpleQueue[Any]]":
+    """Make this process a worker. Returns its pipe to the parent, and the jobs that it is sent."""
+    _warm_up()
     if sys.platform == "linux":
         # An agent stuck in compiled code keeps `_read_jobs` from running, but not the kernel.
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
     # The agent keeps neither pipe: it reads nothing, and what it prints goes to standard error.
-    incoming, channel = os.fdopen(os.dup(0), "rb"), _Channel(os.fdopen(os.dup(1), "wb"))
+    incoming, channel = os.fdopen(os.dup(0), "rb"), Channel(os.fdopen(os.dup(1), "wb"))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_read_jobs, args=(incoming, jobs), daemon=True).start()
+    return channel, jobs
 
+
+def main() -> None:
+    channel, jobs = connect()
     start = os.getcwd()
     factories: dict[str, Factory | None] = {}
     while True:
@@ -99,6 +105,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    _warm_up()
     with silence():
         main()

@@ -27,12 +27,15 @@ class StandIn(gym.Env[Observation, Any]):
     a thread, which waits here from the moment that it has an action until the agent's next turn.
     """
 
+    # A Relay sets these. A policy with no wrappers needs none, and can then be copied.
+    inbox: Mailbox
+    outbox: Mailbox
+
     def __init__(self, task: Task) -> None:
         self.task, self.metadata = task, {"render_modes": []}
         self.observation_space: Any = copy.deepcopy(task.observation_space)
         self.action_space = copy.deepcopy(task.action_space)
         self.first: Observation = {}
-        self.inbox, self.outbox = Mailbox(), Mailbox()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
