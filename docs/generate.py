@@ -47,6 +47,7 @@ PICTURED = {
     "AdaptiveAdversary": {"dim": 3},
     "Custom": {"make_problem": shop, "true_cost": [-1, -2, 1]},
     "DecisionLog": {"demonstrations": shopping_trips()},
+    "Replay": {"path": DOCS.parent / "tests/envs/instance.json"},
     "ChoiceLog": {
         "table": DOCS.parent / "examples/commutes.csv",
         "case": "trip",

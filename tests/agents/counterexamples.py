@@ -1,7 +1,8 @@
 """A seeded search for menus on which an agent passes the bound that it states.
 
 Nature draws a few menus that floating point finds hard, and repeats all their options for as long
-as the agent keeps losing. For a longer search, run this file with an agent and a number of seeds.
+as the agent keeps losing. It has ties, and scales, that `cio_gym.worst_case` would call unfair.
+For a longer search, run this file with an agent and a number of seeds.
 """
 
 import math
@@ -15,24 +16,6 @@ from cio_gym.geometry import PolyhedralCone, unit
 from cio_gym.problems import Menu
 
 HORIZON = 6000
-
-# Per unit of the cost's length and of the longest gap, from the task.
-BOUNDS = {
-    "cone-center": lambda task: 26 * math.sqrt(task.dim) + 1,
-    "rvm": lambda task: 13 * math.sqrt(task.dim),
-    "variable-metric": lambda task: 6 * math.sqrt(3) * task.dim,
-    "perceptron": lambda task: math.sqrt(task.horizon),
-    "ellipsoidal-cones": lambda task: (
-        2 * (task.dim - 1) ** 2 * math.log(10 * task.horizon * math.tan(task.prior.cap.aperture))
-        + task.dim
-    ),
-    "projected-cones": lambda task: theorem_4(task.dim, task.horizon),
-}
-
-
-def theorem_4(d, horizon):
-    """The last line of its proof."""
-    return 2 + 2 * d + d**3 * (20 * math.log(5) + 30 * math.log(d) + 20 * d * math.log(2 * horizon))
 
 
 class Duel:
@@ -88,7 +71,7 @@ def search(agent, seed):
     cost = unit(np.abs(rng.normal(size=dim)) if pointed else rng.normal(size=dim))
     prior = PolyhedralCone.orthant(dim) if pointed else PolyhedralCone.whole_space(dim)
     duel = Duel(agent, unit(cost / units), prior, 2 * scale * units.max())
-    bound = BOUNDS[agent](duel.task)
+    bound = duel.agent.proved_regret_bound()
 
     # Two opposite options beat zero by so little that the expert takes it as a tie.
     edge, margin = rng.normal(size=dim), -rng.uniform(0, 2e-14)

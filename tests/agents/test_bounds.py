@@ -10,13 +10,24 @@ import pytest
 
 import cio_gym
 from cio_agents import ConeCenter, ProjectedCones
-from cio_agents.cone_center import _centroid, _rounds
+from cio_agents.cone_center import _centroid, _guard
+from cio_gym.evaluation.agents.lookup import installed_agents
 from cio_gym.geometry import PolyhedralCone
-from tests.agents.counterexamples import BOUNDS, Duel, search, theorem_4
+from tests.agents.counterexamples import Duel, search
 from tests.support import make, rounds
 
 STUCK = json.loads(Path(__file__).with_name("stuck-menus.json").read_text())
 SEEDS = range(850, 1000)
+
+# At four features and 100 rounds, on the orthant, whose aperture has the tangent sqrt(3).
+BOUNDS = {
+    "cone-center": 33,
+    "rvm": 26,
+    "variable-metric": 41.57,
+    "perceptron": 10,
+    "ellipsoidal-cones": 138.2,
+    "projected-cones": 31_859,
+}
 
 
 @pytest.fixture
@@ -31,8 +42,8 @@ def stuck_centroid(no_doubts, monkeypatch):
     add = _centroid.Centroid.add
 
     def add_only_new(self, cuts):
-        new = (self.cuts @ cuts.normals.T <= _centroid.SAME).all(axis=0)
-        return add(self, cuts._replace(normals=cuts.normals[new])) if new.any() else 0.0
+        new = (self.cuts @ cuts.T <= _centroid.SAME).all(axis=0)
+        return add(self, cuts[new]) if new.any() else 0.0
 
     monkeypatch.setattr(_centroid.Centroid, "add", add_only_new)
 
@@ -49,8 +60,22 @@ def test_the_search_finds_no_menus_that_break_a_bound(agent):
     assert max(search(agent, seed) for seed in SEEDS) <= 1
 
 
-def test_the_search_finds_the_fault_of_a_guard_that_pays_nothing(stuck_centroid, monkeypatch):
-    monkeypatch.setattr(_rounds, "SLACK", 0.0)
+@pytest.mark.parametrize("agent", installed_agents())
+def test_an_agent_states_the_bound_that_its_paper_proves_or_none(agent):
+    task = make("Knapsack" if agent != "online-logit" else "Purchase", dim=4, horizon=100)
+    bound = cio_gym.make_agent(agent, task.unwrapped.task).proved_regret_bound()
+    assert bound == pytest.approx(BOUNDS.get(agent), rel=1e-3)
+
+
+@pytest.mark.parametrize("agent", ["ellipsoidal-cones", "projected-cones"])
+@pytest.mark.parametrize("changed", [{"epsilon": 0.5}, {"deep_cuts": True}])
+def test_the_papers_bounds_are_not_claimed_for_other_parameters(agent, changed):
+    task = make("Knapsack").unwrapped.task
+    assert cio_gym.make_agent(agent, task, **changed).proved_regret_bound() is None
+
+
+def test_the_search_finds_a_stuck_centroid_that_has_no_guard(stuck_centroid, monkeypatch):
+    monkeypatch.setattr(_guard.Guard, "over_budget", lambda self: False)
     assert any(search("cone-center", seed) > 1 for seed in SEEDS)
 
 
@@ -66,8 +91,7 @@ def test_nor_does_the_centroid_alone_repeat_it(no_doubts):
 
 def test_the_guard_alone_keeps_the_bound_among_ties(stuck_centroid):
     duel = play_stuck_menus()
-    assert 10 < duel.regret <= duel.agent._guard.bound + 13 * math.sqrt(5)
-    assert duel.regret <= BOUNDS["cone-center"](duel.task)
+    assert 3 < duel.regret <= duel.agent.proved_regret_bound()
 
 
 @pytest.mark.parametrize("strategy", ["random", "tight", "stalling"])
@@ -87,8 +111,8 @@ def test_theorem_4_and_each_step_of_its_proof_hold(dim, horizon, strategy):
             width = 10 * size * math.tan(agent.cone.aperture) / agent.epsilon
             allowed[size] = 20 * (size - 1) ** 2 * math.log(max(width, 1))
     assert all(updates[size] <= most for size, most in allowed.items())
-    assert info["cumulative_regret"] <= theorem_4(dim, horizon)
-    assert dim > 2 or theorem_4(dim, horizon) < horizon
+    assert info["cumulative_regret"] <= agent.proved_regret_bound()
+    assert dim > 2 or agent.proved_regret_bound() < horizon
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,5 @@
 import pickle
-from functools import partial
+from pathlib import Path
 from unittest.mock import Mock
 
 import numpy as np
@@ -10,8 +10,8 @@ from cio_agents.cone_center._centroid import Centroid
 from cio_agents.cone_center._gaussian import Gaussian
 from cio_agents.cone_center._guard import Guard
 from cio_agents.cone_center._noisy import NoisyModels
-from cio_agents.cone_center._rounds import with_slacks
-from cio_gym.geometry import angle
+from cio_agents.cone_center._rounds import Round
+from cio_gym.geometry import PolyhedralCone, angle
 from cio_gym.geometry.cap import unit
 from cio_gym.problems import Menu
 from tests.data.public_choices import swissmetro
@@ -97,17 +97,42 @@ def test_its_memory_is_bounded(noise):
     assert sizes[1] < 1.1 * sizes[0]
 
 
-def test_the_guards_bound_is_never_below_the_regret():
-    rng, guard, regret, alarms = np.random.default_rng(0), Guard(3), 0.0, 0
-    cost = unit(np.array([1.0, 2, 3]))
-    gaps = unit(rng.normal(size=(150, 3)))
-    gaps *= np.sign(gaps @ cost)[:, None]
-    for count, gap in enumerate(gaps, 1):
-        guard.charge(gap, 1.0)
-        regret += gap @ cost
-        alarms += guard.over_budget(partial(with_slacks, gaps[:count], 0.0, np.ones(3)))
-        assert guard.bound >= regret - 1e-9
-    assert alarms > 0
+@pytest.mark.parametrize("seed", range(40))
+def test_the_guards_bound_holds_for_every_cost_whatever_the_expert_does(seed):
+    """Regret is at most the bound, plus four times what the expert itself loses."""
+    rng = np.random.default_rng(seed)
+    dim, size = rng.integers(2, 6), 10.0 ** rng.uniform(-9, 9)
+    prior = PolyhedralCone(rng.normal(size=(rng.integers(3), dim)))
+    costs = unit(np.array([prior.project(cost) for cost in rng.normal(size=(200, dim))]))
+    guard, believed = Guard(prior, 50), rng.normal(size=dim)
+    allowance, tightest = np.zeros(len(costs)), np.inf
+    for _ in range(200):
+        lengths = size * 10.0 ** rng.choice([0, 0, -3, -9], (5, 1))
+        menu = Menu(lengths * rng.normal(size=(5, dim)))
+        shown = menu.solve(costs[0] if rng.random() > seed % 4 * 0.1 else rng.normal(size=dim))
+        own = menu.features(menu.solve(believed))
+        gap, best = own - menu.features(shown), (menu.options @ costs.T).min(axis=0)
+        allowance += 4 * (costs @ menu.features(shown) - best) - (costs @ own - best)
+        guard.record(Round(menu, shown, gap, True))
+        if gap.any():
+            guard.charge(gap, np.linalg.norm(gap))
+            guard.over_budget()
+        tightest = min(tightest, (guard.bound + allowance).min() / size)
+    assert tightest > -1e-9
+
+
+def test_one_lie_costs_a_few_rounds():
+    """On this instance, a guard that gave the lie's cut any weight lost 198 in 200 rounds."""
+    env = make("Replay", path=Path(__file__).with_name("one-lie.json"))
+    assert mean_regret(env, "cone-center", 3) < 15
+
+
+@pytest.mark.parametrize("strategy", ["random", "widest", "veiled"])
+@pytest.mark.parametrize("dim", [3, 8])
+def test_an_adversarys_harmless_gaps_do_not_use_up_the_guards_budget(dim, strategy):
+    env = make("AdaptiveAdversary", dim=dim, strategy=strategy, horizon=3000)
+    agent = ConeCenter(env.unwrapped.task, 0)
+    assert not any(agent.handed_over for _ in rounds(env, agent))
 
 
 @pytest.mark.parametrize("strategy", ["tight", "random", "stalling"])
@@ -117,8 +142,8 @@ def test_its_guarantee_holds_even_if_the_centroid_is_useless(strategy):
             return super().act(observation) if self.handed_over else np.array([1.0, -1, 0, 0])
 
     env = make("AdaptiveAdversary", dim=4, strategy=strategy, horizon=600)
-    *_, (_, info) = rounds(env, Stubborn(env.unwrapped.task, 0))
-    assert 13 * 2 < info["cumulative_regret"] <= 26 * 2 + 1
+    *_, (_, info) = rounds(env, agent := Stubborn(env.unwrapped.task, 0))
+    assert 3 * 2 < info["cumulative_regret"] <= agent.proved_regret_bound() == 16 * 2 + 1
 
 
 @pytest.mark.parametrize("agent", ["cone-center", "online-logit"])

@@ -8,7 +8,6 @@ from cio_agents._newton import NewtonStep
 from cio_gym.envs.adaptive_adversary import STRATEGIES
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
-from tests.agents.counterexamples import BOUNDS
 from tests.support import make, mean_regret, play
 
 bounded = pytest.mark.parametrize("agent", ["rvm", "variable-metric", "cone-center"])
@@ -47,7 +46,8 @@ def test_kernel_corectron_with_no_context_is_corectron():
 @pytest.mark.parametrize("dim", [2, 12])
 def test_its_bound_holds_against_every_strategy(agent, strategy, prior, dim):
     env = make("AdaptiveAdversary", dim=dim, strategy=strategy, prior=prior, horizon=600)
-    assert mean_regret(env, agent) < BOUNDS[agent](env.unwrapped.task)
+    episode, learner = play(env, agent)
+    assert episode.regret.sum() < learner.proved_regret_bound()
 
 
 @bounded
@@ -63,7 +63,7 @@ def test_its_bound_holds_against_an_expert_who_only_improves(agent, name):
         learner.update(before, action, reward, seen)
         gaps.append(seen["feature_gap"])
     lost = np.sum(gaps, axis=0) @ unit(env.unwrapped.true_cost)
-    assert 0 < lost < BOUNDS[agent](env.unwrapped.task) * np.linalg.norm(gaps, axis=1).max()
+    assert 0 < lost < learner.proved_regret_bound() * np.linalg.norm(gaps, axis=1).max()
 
 
 def test_rvm_in_square_root_form_equals_its_pseudocode():

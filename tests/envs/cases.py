@@ -6,7 +6,7 @@ import pandas as pd
 
 import cio_gym  # noqa: F401
 from cio_gym.problems import Knapsack
-from tests.support import make
+from tests.support import ROOT, make
 
 HORIZON = 140  # Past the first block of rounds.
 
@@ -31,6 +31,7 @@ REQUIRED = {
     "Custom": {"make_problem": "tests.envs.cases:make_problem"},
     "ChoiceLog": {"table": choice_table(), "case": "id", "choice": "pick", "features": list("abc")},
     "DecisionLog": {"demonstrations": "tests.envs.cases:baskets"},
+    "Replay": {"path": str(ROOT / "tests/envs/instance.json")},
 }
 FICKLE = {"mixture": [3, 2], "burst_length": 2, "burst_start": 1, "burst_rate": 0.1}
 FICKLE |= {"switch_at": 2, "switch_rate": 0.05}
@@ -50,9 +51,8 @@ VARIANTS = {name: (name, {}) for name in NAMES} | {
     "sparse": ("MultipleChoice", {"features": "sparse", "quiet_rounds": 4}),
     "rescaled": ("Knapsack", FICKLE | {"units": [1e-2, 10]}),
 }
-STOCHASTIC = [
-    n for n in NAMES if n not in ("GreedyTrap", "AdaptiveAdversary", "ChoiceLog", "DecisionLog")
-]
+FIXED = ("GreedyTrap", "AdaptiveAdversary", "ChoiceLog", "DecisionLog", "Replay")
+STOCHASTIC = [name for name in NAMES if name not in FIXED]
 LINEAR = [name for name in STOCHASTIC if name != "KernelTopK"]
 
 

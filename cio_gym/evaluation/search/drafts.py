@@ -14,8 +14,11 @@ from cio_gym.evaluation.search.player import Player, Round, direction
 MUTATIONS = 3
 REMEMBERED_WINNERS = 10
 
-# The price of error changes by this factor in each round, and never falls below LEAST_PRICE.
-PRICE_STEP, LEAST_PRICE = 1.15, 0.1
+# The price of error starts between 1 and the first of these, and never falls below the second.
+MOST_PRICE, LEAST_PRICE = 100.0, 0.1
+
+# It changes by at most this share in a round.
+MOST_PRICE_STEP = 0.2
 
 
 class Peek(Enum):
@@ -107,12 +110,15 @@ class Draft:
 def look_ahead(draft: Draft, first: Move, peek: Peek, until: int, horizon: int) -> None:
     """In each round, try several moves on copies of the agent, and play the best.
 
-    A move is worth its regret, plus a price times the error that it leaves in the guess. At a fixed
-    price the search would put off scoring for ever. So the price falls after a round whose regret
-    was under the share `greed` of that error, and otherwise rises.
+    A move is worth its regret, plus a price times the error that it leaves in the guess. At a high
+    price the search puts off scoring. So the price falls after a round whose regret was under the
+    share `greed` of that error, and otherwise rises. No one setting suits all agents, so each call
+    draws its own.
     """
     scene, rng = draft.scene, draft.scene.rng
-    winners, greed, price = deque([first], REMEMBERED_WINNERS), rng.random(), 100 ** rng.random()
+    winners = deque([first], REMEMBERED_WINNERS)
+    greed, price = rng.random(), MOST_PRICE ** rng.random()
+    step = 1 + MOST_PRICE_STEP * rng.random() ** 2
     draft.look(peek)
     while len(draft) < until:
         price = min(max(price, LEAST_PRICE), horizon - len(draft) - 1)
@@ -131,7 +137,7 @@ def look_ahead(draft: Draft, first: Move, peek: Peek, until: int, horizon: int) 
         if move is not winners[-1]:
             winners.append(move)
         scored = played.regret >= greed * min(_error(scene.guess, scene.cost), 1)
-        price *= PRICE_STEP if scored else 1 / PRICE_STEP
+        price *= step if scored else 1 / step
         scene.look(guess)
 
 

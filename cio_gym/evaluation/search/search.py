@@ -39,20 +39,23 @@ RUNNERS, RUNNERS_AFTER_LOOKAHEAD, FIRST_HEAT, CULL = 54, 9, 16, 3
 OPTIMISM = 1.1
 
 # Looking ahead lasts for a number of rounds in this range.
-LOOKAHEAD_ROUNDS = 30, 240
+LOOKAHEAD_ROUNDS = 15, 240
 
 # The share of the steps that follow from looking ahead, and of the attempts that take a new cost.
-LOOKAHEAD_SHARE, RESTARTS = 0.5, 0.3
+LOOKAHEAD_SHARE, RESTARTS = 0.6, 0.3
 
 # So many winners of races are kept, to be mutated.
 CHAMPIONS = 6
+
+# No round can cost more than one, so a search ends once its regret a round is this.
+ENOUGH = 0.98
 
 # A way of peeking is tried on this many rounds before it is used.
 TRIAL_ROUNDS = 24
 
 
 class Episode(NamedTuple):
-    """One that is fair, as a fresh agent played it."""
+    """A cost, and the rounds that were played under it."""
 
     cost: Array
     rounds: list[Round]
@@ -60,6 +63,14 @@ class Episode(NamedTuple):
     @property
     def regret(self) -> float:
         return sum(played.regret for played in self.rounds)
+
+    @property
+    def lies(self) -> int:
+        return sum(past.shown != past.menu.dot(self.cost).argmin() for past in self.rounds)
+
+    @property
+    def is_fair(self) -> bool:
+        return all(is_fair(past.menu, self.cost, past.guess) for past in self.rounds)
 
 
 class Search:
@@ -102,7 +113,7 @@ class Search:
     def run(self, steps: Callable[[], int], limit: int) -> None:
         """Until `steps`, which counts the agent's, has reached the `limit`."""
         first, looking = steps(), 0
-        while (before := steps()) < limit:
+        while (before := steps()) < limit and not self._finished:
             looks = self.copies is not None and looking < LOOKAHEAD_SHARE * (before - first)
             with self._tolerating():
                 self._attempt(looks)
@@ -112,6 +123,10 @@ class Search:
             only = Past(None, 1, np.array([cost, -cost]) / 2, 1)
             self._keep(Episode(cost, self._arena.replay(cost, [only] * self._horizon, self._seed)))
         self._polish()
+
+    @property
+    def _finished(self) -> bool:
+        return self.best is not None and self.best.regret >= ENOUGH * self._horizon
 
     def _attempt(self, looks: bool) -> None:
         rng, horizon = self._rng, self._horizon
@@ -174,7 +189,7 @@ class Search:
 
     def _keep(self, episode: Episode) -> bool:
         better = self.best is None or episode.regret > self.best.regret
-        if kept := better and is_fair_throughout(episode):
+        if kept := better and episode.lies <= self._lies and episode.is_fair:
             self.best = episode
             self._improved(episode)
         return kept
@@ -189,8 +204,8 @@ class Search:
         walls = np.vstack([self._arena.task.prior.normals, *cuts])
         ideal = direction(PolyhedralCone(walls).project(np.asarray(total)))
         for share in (0.99, 0.9, 0.5):
-            moved = direction(share * ideal + (1 - share) * cost)
-            if is_fair_throughout(Episode(moved, rounds)):
+            moved = self._inside_prior(share * ideal + (1 - share) * cost)
+            if Episode(moved, rounds).is_fair:
                 self._keep(Episode(moved, self._arena.replay(moved, rounds, self._seed)))
                 return
 
@@ -238,8 +253,10 @@ class Search:
         return draft
 
     def _random_cost(self) -> Array:
-        cost = direction(self._rng.standard_normal(self._arena.task.dim))
-        return np.abs(cost) if self._arena.frame.prior == "pointed" else cost
+        return self._inside_prior(self._rng.standard_normal(self._arena.task.dim))
+
+    def _inside_prior(self, cost: Array) -> Array:
+        return direction(np.abs(cost) if self._arena.frame.prior == "pointed" else cost)
 
     def _random_cut(self) -> int:
         """Mostly near the start, where an agent is shaped, and sometimes near the end."""
@@ -248,17 +265,13 @@ class Search:
 
     def _lying_rounds(self, draft: Draft) -> set[int]:
         """Where the lies that are left go. Early ones have the longest to work."""
-        cost, left = draft.scene.cost, self._horizon - len(draft)
-        told = sum(past.shown != past.menu.dot(cost).argmin() for past in draft.rounds)
+        left = self._horizon - len(draft)
+        told = Episode(draft.scene.cost, draft.rounds).lies if self._lies else 0
         rounds: set[int] = set()
         for _ in range(min(self._lies - told, left)):
             delay = int(left ** (self._rng.random() ** 3)) - 1
             rounds.add(next(at for at in itertools.count(len(draft) + delay) if at not in rounds))
         return rounds
-
-
-def is_fair_throughout(episode: Episode) -> bool:
-    return all(is_fair(past.menu, episode.cost, past.guess) for past in episode.rounds)
 
 
 def _same(first: list[Round], second: list[Round]) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cio_gym._support.types import Array
 from cio_gym.evaluation.search.player import AgentFailed, Arena, Round
-from cio_gym.evaluation.search.search import Episode, is_fair_throughout
+from cio_gym.evaluation.search.search import Episode
 
 # The share of the regret a round that a short episode must keep.
 KEPT = 0.8
@@ -30,7 +30,7 @@ def shorter(arena: Arena, episode: Episode, seed: int, may_go_on: Callable[[], b
             played = Episode(cost, arena.of_length(len(fewer)).replay(cost, fewer, seed))
         except AgentFailed:
             return None
-        enough = played.regret >= goal * len(fewer) and is_fair_throughout(played)
+        enough = played.regret >= goal * len(fewer) and played.is_fair
         return played.rounds if enough else None
 
     # An agent is told the horizon, so it may play the same first rounds in another way.
