@@ -46,6 +46,7 @@ def stuck_centroid(no_doubts, monkeypatch):
         return add(self, cuts[new]) if new.any() else 0.0
 
     monkeypatch.setattr(_centroid.Centroid, "add", add_only_new)
+    monkeypatch.setattr("cio_agents.cone_center.agent.STEER", 0.0)  # That lean would free it.
 
 
 def play_stuck_menus():
@@ -64,7 +65,7 @@ def test_the_search_finds_no_menus_that_break_a_bound(agent):
 def test_an_agent_states_the_bound_that_its_paper_proves_or_none(agent):
     task = make("Knapsack" if agent != "online-logit" else "Purchase", dim=4, horizon=100)
     bound = cio_gym.make_agent(agent, task.unwrapped.task).proved_regret_bound()
-    assert bound == pytest.approx(BOUNDS.get(agent), rel=1e-3)
+    assert bound == (pytest.approx(BOUNDS[agent], rel=1e-3) if agent in BOUNDS else None)
 
 
 @pytest.mark.parametrize("agent", ["ellipsoidal-cones", "projected-cones"])
@@ -91,7 +92,8 @@ def test_nor_does_the_centroid_alone_repeat_it(no_doubts):
 
 def test_the_guard_alone_keeps_the_bound_among_ties(stuck_centroid):
     duel = play_stuck_menus()
-    assert 3 < duel.regret <= duel.agent.proved_regret_bound()
+    assert duel.agent._fallback.cost.any(), "RVM never played"
+    assert duel.regret <= duel.agent.proved_regret_bound()
 
 
 @pytest.mark.parametrize("strategy", ["random", "tight", "stalling"])

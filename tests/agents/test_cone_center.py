@@ -135,6 +135,12 @@ def test_an_adversarys_harmless_gaps_do_not_use_up_the_guards_budget(dim, strate
     assert not any(agent.handed_over for _ in rounds(env, agent))
 
 
+def test_nor_do_the_near_ties_that_a_little_noise_reverses():
+    env = make("PairwiseChoice", dim=2, cost_noise=0.1, horizon=4000)
+    agent = ConeCenter(env.unwrapped.task, 0)
+    assert not any(agent.handed_over for _ in rounds(env, agent))
+
+
 @pytest.mark.parametrize("strategy", ["tight", "random", "stalling"])
 def test_its_guarantee_holds_even_if_the_centroid_is_useless(strategy):
     class Stubborn(ConeCenter):

@@ -10,30 +10,34 @@ from cio_gym.geometry import PolyhedralCone
 from cio_gym.toolkit import Array
 
 # The budget is this times sqrt(d) longest gaps. That is about what RVM loses to an adversary, and
-# twice what the centroid does. Smaller budgets hand ordinary episodes over.
+# twice what the centroid does. A smaller budget hands ordinary episodes over.
 BUDGET_FACTOR = 3
 
-# The most weight that one round's cut can have, and so the most gaps that one lie can hide.
-# From 2 on, no imperfect expert of the suites caused a hand-over, on the seeds kept for tuning.
-MOST_WEIGHT = 3
+# The most weight that a round's gap can have as a cut, and that one other cut of the round can.
+# With these, no expert of the suites caused a hand-over, on the seeds that are kept for tuning.
+GAP_WEIGHT, RIVAL_WEIGHT = 1, 2
 
 
 class Guard:
-    """The regret against the decisions shown is `total @ cost`, where `total` sums the gaps.
+    """Bounds the regret of the centroid's rounds, for any expert and any unit cost in the prior.
 
-    A cut from an optimal decision has `cut @ cost >= 0`, so adding it to the total cannot lower
-    that product. Whatever is added, `residual @ cost` is at most the length of the residual's
-    projection on the prior, for a unit cost in the prior. So cuts are added to shorten it.
+    The regret against the decisions shown is `total @ cost`, where `total` sums the gaps. Each
+    round may add cuts to that total, with weights that sum to at most 3. A cut is a feasible
+    decision's features less the expert's, so `cut @ cost >= -loss`, where `loss` is the expert's
+    own regret in that round. With `residual` the total and those cuts,
 
-    A lie's cuts are false, and would cancel any amount of regret if they could have any weight. So
-    each round gives one cut, once, no longer than the longest gap and with at most MOST_WEIGHT.
+        regret <= total @ cost + losses <= residual @ cost + 4 losses,
+
+    and `residual @ cost` is at most the length of the residual's projection on the prior. So cuts
+    are chosen to shorten that. If their weight had no limit, one lie could cancel any regret.
 
     Args:
-        window: How many rounds are kept until their cuts are needed.
+        window: How many rounds, and how many gaps, are kept until they are needed as cuts.
     """
 
     def __init__(self, prior: PolyhedralCone, window: int) -> None:
-        self._prior, self._unspent = prior, deque[Round](maxlen=window)
+        self._prior, self._rounds = prior, deque[Round](maxlen=window)
+        self._gaps, self._charged = np.zeros((window, prior.dim)), 0
         self._factor, self._longest = BUDGET_FACTOR * math.sqrt(prior.dim), 0.0
         self._residual = np.zeros(prior.dim)
         # What the last projection added. It is a sum of the prior's normals, which never lie.
@@ -54,27 +58,36 @@ class Guard:
         return balanced * (share / (math.sqrt(balanced.dot(balanced)) or 1.0))
 
     def record(self, played: Round) -> None:
-        self._unspent.append(played)
+        self._rounds.append(played)
 
     def charge(self, gap: Array, length: float) -> None:
         self._residual += gap
         self._longest = max(self._longest, length)
+        self._gaps[self._charged % len(self._gaps)] = gap
+        self._charged += 1
 
     def over_budget(self) -> bool:
-        """Whether it is so even after the cuts that are left have been added, the newest first."""
-        budget = self._budget
-        while self.bound > budget:
+        """Whether it is so even after the cuts that are left have been added."""
+        while self.bound > self._budget:
             worst = self._prior.project(self._residual)
             self._walls = worst - self._residual
-            if self.bound <= budget or not self._unspent:
-                break
-            self._spend(self._unspent.pop().rows, worst)
-        return self.bound > budget
+            if self.bound > self._budget and not self._add_a_cut(worst):
+                return True
+        return False
 
-    def _spend(self, cuts: Array, worst: Array) -> None:
-        """Add the cut that most opposes `worst`, with the weight that shortens it most."""
-        cuts = cuts / np.maximum(np.sqrt(np.vecdot(cuts, cuts)) / self._longest, 1.0)[:, None]
-        slopes = cuts.dot(worst)
-        if slopes.min(initial=0.0) < 0:
-            cut, descent = cuts[slopes.argmin()], -slopes.min()
-            self._residual += cut * (descent / max(cut.dot(cut), descent / MOST_WEIGHT))
+    def _add_a_cut(self, worst: Array) -> bool:
+        """Use up one that may oppose `worst`. Returns False if none is left.
+
+        A cut adds its own cost to the bound for good. Gaps go first, since they cost least.
+        """
+        slopes = self._gaps.dot(worst)
+        if slopes.min() < 0:
+            cut, most = self._gaps[slopes.argmin()].copy(), GAP_WEIGHT
+            self._gaps[slopes.argmin()] = 0.0
+        elif self._rounds:
+            cut, most = self._rounds.pop().cheapest_gap(worst), RIVAL_WEIGHT
+        else:
+            return False
+        if (descent := -cut.dot(worst)) > 0:
+            self._residual += cut * (descent / max(cut.dot(cut), descent / most))
+        return True

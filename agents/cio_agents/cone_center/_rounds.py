@@ -38,6 +38,11 @@ class Round:
         """The cuts from the decisions that are optimal for the balanced rows of `costs`."""
         return _unit_cuts(rival_gaps(self._problem, costs / scale, self._features), scale)
 
+    def cheapest_gap(self, cost: Array) -> Array:
+        """That of the best rival under `cost`, among those that the expert passed over."""
+        gaps = rival_gaps(self._problem, cost[None], self._features) if self.best else self.rows
+        return np.asarray(gaps[0])
+
     @cached_property
     def menu(self) -> bool:
         return self._listed and self._problem.list_options() is not None

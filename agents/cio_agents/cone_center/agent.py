@@ -55,9 +55,10 @@ class ConeCenter(Agent):
     weighs each by how well it has predicted the rounds. It chooses the features' units in the same
     way. Its memory and its time per round do not grow with the horizon.
 
-    With an optimal expert, a unit cost and gaps no longer than `K`, its regret is at most
-    `(26 sqrt(d) + 1) K`: it plays only while a certified bound on its own regret is within
-    `13 sqrt(d) K`, and leaves the other rounds to RVM, whose bound is the same.
+    It plays only while a certified bound on its own regret is small, and leaves the other rounds
+    to RVM. Take a unit cost, and gaps no longer than one. Whatever the expert does, its own rounds
+    then cost at most `3 sqrt(d) + 1`, plus four times the expert's own regret. With an optimal
+    expert RVM's cost at most `13 sqrt(d)`, so its regret is at most `16 sqrt(d) + 1`.
 
     Attributes:
         handed_over: Whether RVM plays the next round.
