@@ -408,3 +408,15 @@ def test_an_agents_key_covers_just_the_parts_that_it_runs(file, changed, own_cop
         text.write("EDITED = True\n")
     fresh = [line.split()[0] for line in python("-c", script).splitlines() if line not in before]
     assert sorted(fresh) == sorted(2 * [*changed])
+
+
+def test_a_scripts_agent_can_use_a_function_that_it_imported_from_scipy(lab):
+    (lab / "script.py").write_text(
+        "import multiprocessing, cio_gym\n"
+        "from scipy.special import erfcx\n"
+        "class Mine(cio_gym.Agent):\n"
+        "    def act(self, observation):\n"
+        "        return erfcx([1.0, 2.0, 3.0])\n"
+        "print(*set(cio_gym.bench('suite.toml', [Mine], jobs=1)['status']))"
+    )
+    assert python("script.py") == "ok\n"

@@ -40,6 +40,9 @@ class _Steady(cloudpickle.Pickler):  # type: ignore[misc]
 
 def pickled(value: Any) -> tuple[bytes, str]:
     """`value` for the workers, and its digest. Code that they could not import goes with it."""
+    # SciPy's functions do not say where they live, so pickle names the first module that has them.
+    # That must not be the user's script, under the second name that multiprocessing gives it.
+    alias = {name: sys.modules.pop(name) for name in {"__mp_main__"} & sys.modules.keys()}
     hidden: list[ModuleType] = []
     try:
         modules = _Tracer(value).modules
@@ -52,6 +55,7 @@ def pickled(value: Any) -> tuple[bytes, str]:
     except Exception as error:
         raise ValueError(f"cannot send {value!r:.200} to a worker: {error}") from error
     finally:
+        sys.modules.update(alias)
         for module in hidden:
             cloudpickle.unregister_pickle_by_value(module)
     return data, object_digest(value, steady.getvalue(), *modules)
