@@ -11,6 +11,7 @@ nav:
   - Home: README.md
   - Tutorials:
       - docs/tutorials/agent.md
+      - docs/tutorials/worst-case.md
       - docs/tutorials/policy.md
       - docs/tutorials/decisions.md
   - Learn online:
@@ -36,6 +37,7 @@ nav:
       - benchmarks/README.md
       - docs/leaderboard.md
       - docs/bench.md
+      - docs/worst-case.md
       - benchmarks/real-data.md
       - docs/paper.md
       - docs/performance.md

@@ -5,7 +5,8 @@ The page shows what the notebook prints and draws, so this runs it, which needs 
 `--text` keeps the outputs that the page has, and runs nothing.
 
 A script is in Jupytext's percent format. Its links are paths from the repository's root. A cell
-that draws saves its picture with `savefig`, and describes it as `# %% alt="..."`.
+that draws saves its picture with `savefig` or `plot`, and describes it as
+`# %% alt="..."`.
 """
 
 import argparse
@@ -77,7 +78,7 @@ def link_from_page(link):
 
 
 def picture_name(name, cell):
-    return name + "-" + re.search(r'savefig\("(.+?)"', cell.source)[1]
+    return name + "-" + re.search(r'(?:savefig|plot)\("(.+?)"', cell.source)[1]
 
 
 def save_picture(encoded, path):

@@ -12,7 +12,7 @@ from tests.support import ROOT
 
 tutorials = SimpleNamespace(**runpy.run_path(str(ROOT / "docs/tutorials.py")))
 script = runpy.run_path(str(ROOT / ".ci/first_steps.py"))["script"]
-each_tutorial = pytest.mark.parametrize("name", ["agent", "policy", "decisions"])
+each_tutorial = pytest.mark.parametrize("name", ["agent", "worst-case", "policy", "decisions"])
 
 
 @each_tutorial

@@ -92,7 +92,7 @@ def test_nor_does_the_centroid_alone_repeat_it(no_doubts):
 
 def test_the_guard_alone_keeps_the_bound_among_ties(stuck_centroid):
     duel = play_stuck_menus()
-    assert duel.agent._fallback.cost.any(), "RVM never played"
+    assert duel.agent.handed_over
     assert duel.regret <= duel.agent.proved_regret_bound()
 
 

@@ -17,13 +17,13 @@ from cio_gym.envs.instance import Instance
 from cio_gym.evaluation.search.player import Round
 from cio_gym.geometry import angle, unit
 
-PANEL_INCHES = 3.6
+PANEL_INCHES = 3.2
 
 # A level is drawn only if it is at most this many times the regret, which it would flatten.
 MOST_HEADROOM = 4
 
 # The path between two guesses is drawn through this many points of the sphere.
-ARC_POINTS = 12
+ARC_POINTS = 20
 
 
 def draw(
@@ -81,8 +81,10 @@ def _sphere(axes: Any, guesses: Array, cost: Array) -> None:
     turn, tilt = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(0, np.pi, 25))
     globe = np.cos(turn) * np.sin(tilt), np.sin(turn) * np.sin(tilt), np.cos(tilt)
     axes.plot_wireframe(*globe, rstride=4, cstride=4, color="0.85", lw=0.5, zorder=0)
-    shares = np.linspace(0, 1, ARC_POINTS)[:, None]
-    arcs = unit(guesses[:-1, None] * (1 - shares) + guesses[1:, None] * shares).reshape(-1, 3)
+    starts, ends = guesses[:-1, None], guesses[1:, None]
+    turned = (angle(starts, ends) * np.linspace(0, 1, ARC_POINTS))[..., None]
+    sideways = unit(ends - np.vecdot(starts, ends)[..., None] * starts)
+    arcs = (np.cos(turned) * starts + np.sin(turned) * sideways).reshape(-1, 3)
     axes.plot(*arcs.T, color=BLUE, lw=0.8, alpha=0.25)
     axes.plot(*np.where((arcs @ eye >= 0)[:, None], arcs, np.nan).T, color=BLUE, lw=0.8)
     axes.plot(*guesses[0], "o", color=BLUE, fillstyle="none", label="first")

@@ -38,8 +38,8 @@ from cio_gym.task import Task
 # The instance is replayed with so many other seeds of the agent.
 OTHER_SEEDS = 5
 
-# The share of the steps that is kept for shrinking.
-SHRINKING = 0.05
+# The share of the steps that is kept for those replays, and how many more shrinking may take.
+REPLAYS, SHRINKING_STEPS = 0.05, 10_000
 
 
 class Refused(Exception):
@@ -85,14 +85,14 @@ class _Job:
         try:
             search = Search(arena, order.seed, lambda episode: tell("best", episode))
             self._meet_adversaries(search, arena.frame.observations == "Replay")
-            search.run(lambda: tell.steps, int((1 - SHRINKING) * order.steps))
+            search.run(lambda: tell.steps, int((1 - REPLAYS) * order.steps))
             if search.best is None:
                 raise Refused("its guess left a near tie on every menu, so no instance was fair")
             cost, rounds = search.best
             seeds = range(order.seed + 1, order.seed + 1 + OTHER_SEEDS)
             tell("others", [Episode(cost, arena.replay(cost, rounds, at)).regret for at in seeds])
             tell("again", Episode(cost, arena.replay(cost, rounds, order.seed)).regret)
-            limit = tell.steps + SHRINKING * order.steps
+            limit = tell.steps + SHRINKING_STEPS * order.effort
             tell("short", shorter(arena, search.best, order.seed, lambda: tell.steps < limit))
         except AgentFailed as failure:
             tell("failed", str(failure))
@@ -101,7 +101,7 @@ class _Job:
             script = [(each.menu, each.shown) for each in newest_first(past)][::-1]
             script.append((menu, int(menu.dot(cost).argmin())))
             rounds = [Round(menu, at, 0 * cost, at, np.nan) for menu, at in script[:horizon]]
-            limit = tell.steps + SHRINKING * order.steps
+            limit = tell.steps + SHRINKING_STEPS * order.effort
             if fewer := shorter_failure(arena, cost, rounds, seed, lambda: tell.steps < limit):
                 tell("short failure", (Episode(cost, fewer), seed))
 
