@@ -113,6 +113,7 @@ def test_it_finds_a_trap_that_no_fixed_adversary_does_and_shrinks_it(agent, tmp_
     found = searched(agent, tmp_path, effort=0.5)
     assert found.regret > 30
     assert found.growing
+    assert ("could not look ahead" in str(found)) == (agent == own("Locked"))
     rounds_kept = len(json.loads((tmp_path / "found.json").read_text())["menus"])
     assert rounds_kept <= 24
     assert found.short.regret / rounds_kept >= 0.8 * found.regret / 60

@@ -36,6 +36,7 @@ class WorstCase:
     _baselines: dict[str, float] = field(default_factory=dict)
     _stated: float | None = None
     _notes: list[str] = field(default_factory=list)
+    _copied: bool = True
     failure: str | None = None
     short: "WorstCase | None" = None
     other_seeds: list[float] = field(default_factory=list)
@@ -145,6 +146,8 @@ class WorstCase:
                 if self.failure
                 else f"A short version has {size}, and a regret of {_figure(short.regret)}."
             )
+        if not self._copied:
+            lines.append("The agent has no faithful copies, so the search could not look ahead.")
         if self._instance.observations == "MultipleChoice":
             lines.append("The agent was given the observations of cio/MultipleChoice-v0.")
         if self._baselines and (others := shipped_regrets(self._order)):

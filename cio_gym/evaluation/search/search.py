@@ -233,8 +233,9 @@ class Search:
             yield
         except CannotCopy:
             self.copies, self.peek = None, Peek.SWAP if self.peek is Peek.SWAP else Peek.NONE
-        except AgentFailed:
+        except AgentFailed as failure:
             self._arena.repeat_latest()
+            self._arena.tell("passing failure", str(failure))
             self.peek = self.copies or self.peek
 
     def _begin(self, cost: Array) -> Draft:
@@ -244,9 +245,8 @@ class Search:
     def _resume(self, cut: int) -> Draft:
         """The first rounds of the best episode, or with none of them a new cost."""
         draft = self._begin(self.best.cost if self.best and cut else self._random_cost())
-        for past, move in zip(
-            self.best.rounds[:cut] if self.best else (), self._moves, strict=False
-        ):
+        kept = self.best.rounds[:cut] if self.best else []
+        for past, move in zip(kept, self._moves[:cut], strict=True):
             draft.scene.look(past.guess)
             draft.add(draft.player.play(past.menu, past.shown), move)
         draft.lying = self._lying_rounds(draft)

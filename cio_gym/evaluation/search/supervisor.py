@@ -169,11 +169,17 @@ class _News:
                 f"The same seed then gave a regret of {said['again']:.4g}, so the agent is not "
                 "repeatable. Draw only from self.rng, and keep no state in the class or the module."
             )
+        if "passing failure" in said:
+            self._notes.append(
+                "It failed during the search, but not when that was replayed: "
+                f"{said['passing failure']}"
+            )
         return found(
             said["best"],
             short=found(said["short"]) if "short" in said else None,
             other_seeds=said.get("others", []),
             interrupted="interrupted" in said and "short" not in said,
             _notes=self._notes,
+            _copied=said.get("copied", True),
             **known,
         )

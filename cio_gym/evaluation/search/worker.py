@@ -86,6 +86,7 @@ class _Job:
             search = Search(arena, order.seed, lambda episode: tell("best", episode))
             self._meet_adversaries(search, arena.frame.observations == "Replay")
             search.run(lambda: tell.steps, int((1 - REPLAYS) * order.steps))
+            tell("copied", search.copies is not None)
             if search.best is None:
                 raise Refused("its guess left a near tie on every menu, so no instance was fair")
             cost, rounds = search.best
