@@ -55,6 +55,8 @@ def worst_case(
     files = [path]
     found.save(path)
     short, picture = path.with_stem(f"{path.stem}-short"), path.with_suffix(".png")
+    for outdated in (short, picture):
+        outdated.unlink(missing_ok=True)
     if found.short is not None:
         found.short.save(short)
         files.append(short)

@@ -1,9 +1,10 @@
 """An episode of menus that is fixed in advance, its rules of fairness, and its file."""
 
+import difflib
 import json
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ class Instance:
     @property
     def lying_rounds(self) -> list[int]:
         """Those in which the expert shows an option that is not the best, counted from 0."""
-        costs = (menu @ self.cost for menu in self.menus)
+        costs = ((menu - menu[0]) @ self.cost for menu in self.menus)
         excess = [each[shown] - each.min() for each, shown in zip(costs, self.shown, strict=True)]
         return [index for index, amount in enumerate(excess) if amount > self.margin / 2]
 
@@ -140,6 +141,10 @@ def _from_record(record: Any) -> Instance:
         raise ValueError(
             f"it has format {version!r}, but this cio-gym reads format {FORMAT}: upgrade cio-gym"
         )
+    keys = [field.name for field in fields(Instance)]
+    for key in sorted(record.keys() - keys):  # Other keys are notes, but a misspelt rule is none.
+        for meant in difflib.get_close_matches(key.lower(), keys, 1, cutoff=0.8):
+            raise ValueError(f"unknown key {key!r}: did you mean {meant!r}?")
     for key in ("cost", "menus", "shown"):
         if not (isinstance(record.get(key), list) and record[key]):
             raise ValueError(f"it needs {key}, as a list that is not empty")

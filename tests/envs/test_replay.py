@@ -84,6 +84,7 @@ def with_second(menu):
         ({"cost": [3, 4]}, "cost must have length 1, not 5"),
         ({"cost": [0.6, -0.8], "prior": "pointed"}, "no entry of cost may be negative"),
         ({"cost": None}, "it needs cost"),
+        ({"lie": 0}, "unknown key 'lie': did you mean 'lies'"),
         ({"format": 2}, "format 2.*upgrade"),
         ({"kind": "cio-gym learner"}, "not a saved instance"),
     ],

@@ -1,5 +1,6 @@
 """Agents that are hard to search, each in its own way."""
 
+import itertools
 import os
 import signal
 import threading
@@ -102,3 +103,22 @@ class Failing(Perceptron):
 class Unrepeatable(Perceptron):
     def act(self, observation):
         return np.random.default_rng().normal(size=self.task.dim)
+
+
+class Tiring(Perceptron):
+    steps = itertools.count()
+
+    def act(self, observation):
+        assert next(self.steps) < 500
+        return super().act(observation)
+
+
+class Fussy(Failing):
+    def learn(self, gap, length):
+        (Failing if self.task.adaptive else Perceptron).learn(self, gap, length)
+
+
+class Sampling(Perceptron):
+    def __init__(self, task, seed=None):
+        super().__init__(task, seed)
+        self.cost = task.sample_costs(self.rng, 1)[0]

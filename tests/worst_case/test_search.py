@@ -168,8 +168,11 @@ def test_a_bound_for_an_optimal_expert_is_not_held_against_lies():
 )
 def test_an_agent_that_fails_is_a_finding_and_its_instance_is_saved(fault, said, tmp_path):
     agent = f"{own('Failing')}(fault={fault})"
+    (tmp_path / "worst-case.png").write_text("of another agent")
     result = cio("worst-case", agent, "--dim", 3, "--horizon", 40, "--timeout", 2, cwd=tmp_path)
     assert (result.returncode, said in result.stdout) == (1, True)
+    assert "not repeatable" not in result.stdout
+    assert not (tmp_path / "worst-case.png").exists()
 
     # The agent that raises fails at the same point, and a test survives that.
     for path in tmp_path.glob("*.json"):
@@ -181,17 +184,30 @@ def test_an_agent_that_fails_is_a_finding_and_its_instance_is_saved(fault, said,
         assert make("Replay", path=tmp_path / "worst-case-short.json").unwrapped.task.horizon <= 9
 
 
-def test_an_agent_that_is_not_repeatable_is_named(capsys):
-    cio_gym.worst_case(own("Unrepeatable"), **QUICK)
+@pytest.mark.parametrize("name", ["Unrepeatable", "Tiring"])
+def test_an_agent_that_is_not_repeatable_is_named(name, capsys):
+    cio_gym.worst_case(own(name), **QUICK)
     assert "not repeatable" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("fault", ["raise", "hang"])
+def test_a_failure_against_a_fixed_adversary_alone_is_a_warning(fault, capsys):
+    found = cio_gym.worst_case((own("Fussy"), {"fault": fault}), **QUICK, timeout=2)
+    assert (found.failure, found.regret > 7) == (None, True)
+    assert "failed against the fixed adversary" in capsys.readouterr().err
+
+
+def test_an_agent_that_needs_sample_costs_gets_those_of_multiple_choice(tmp_path):
+    assert "MultipleChoice" in str(searched(own("Sampling"), tmp_path))
 
 
 @pytest.mark.skipif(os.name == "nt", reason="it sends a signal")
 def test_ctrl_c_keeps_the_best_so_far(tmp_path):
     (tmp_path / "marking.py").write_text(
         "from cio_agents import ONS\n"
+        "built = iter(range(10**9))\n"
         "def build(task, seed):\n"
-        "    if task.adaptive:  # The fixed adversaries have been imitated by now.\n"
+        "    if next(built) == 100:\n"
         "        open('mark', 'w').close()\n"
         "    return ONS(task, seed)\n"
     )
@@ -199,7 +215,7 @@ def test_ctrl_c_keeps_the_best_so_far(tmp_path):
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as search:
         while not (tmp_path / "mark").exists() and search.poll() is None:
             time.sleep(0.1)
-        time.sleep(1)
+        time.sleep(1)  # The parent may not have read all that the search has said.
         search.send_signal(signal.SIGINT)
         printed = search.communicate(timeout=120)[0]
     assert (search.returncode, "interrupted" in printed) == (130, True)
@@ -207,9 +223,9 @@ def test_ctrl_c_keeps_the_best_so_far(tmp_path):
 
 
 @pytest.mark.parametrize("dim", [3, 4])
-def test_the_picture_has_the_regret_the_angle_and_in_three_dimensions_the_sphere(dim):
-    found = cio_gym.worst_case("ons", dim=dim, horizon=20, effort=0.01, lies=1)
-    regret, angle, *sphere = found.plot().axes
+def test_the_picture_has_the_regret_the_angle_and_in_three_dimensions_the_sphere(dim, tmp_path):
+    found = cio_gym.worst_case("a$_$b=ons", dim=dim, horizon=20, effort=0.01, lies=1)
+    regret, angle, *sphere = found.plot(tmp_path / "found.png").axes
     assert regret.lines[0].get_ydata()[-1] == pytest.approx(found.regret)
     assert len(angle.lines[0].get_ydata()) == 20
     assert [axes.name for axes in sphere] == ["3d"] * (dim == 3)

@@ -2,6 +2,7 @@
 
 import io
 import os
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -37,15 +38,13 @@ def draw(
     panels = 3 if len(instance.cost) == 3 and guesses.any() else 2
     with style():
         figure = ShownFigure((PANEL_INCHES * panels, PANEL_INCHES))
-        figure.suptitle(title, wrap=True)
+        figure.suptitle(textwrap.fill(title, 45 * panels))
         regret, error = (figure.add_subplot(1, panels, place) for place in (1, 2))
         _regret(regret, np.cumsum([0, *(played.regret for played in rounds)]), levels)
         _angle(error, guesses, instance.cost)
         for axes in (regret, error):
-            lies = np.add(instance.lying_rounds, 1)
-            style_of_lies: Any = {"color": VERMILION, "lw": 1, "clip_on": False, "zorder": 3}
-            if len(lies):
-                axes.vlines(lies, *axes.get_ylim(), label="a lie", **style_of_lies)
+            if len(lies := np.add(instance.lying_rounds, 1)):
+                axes.plot(lies, 0 * lies, "^", color=VERMILION, clip_on=False, label="a lie")
             axes.set(xlabel="round", xlim=(0, len(rounds)), ylim=(0, axes.get_ylim()[1]))
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         if panels == 3:

@@ -178,7 +178,7 @@ def is_fair(menu: Array, cost: Array, guess: Array) -> bool:
 
 def across(vector: Array, axis: Array) -> Array:
     """The direction of the part of `vector` perpendicular to a unit `axis`, or else zero."""
-    rest = vector - vector.dot(axis) * axis
+    rest: Array = vector - vector.dot(axis) * axis
     if rest.dot(rest) <= 1e-18 * vector.dot(vector):
         return 0.0 * rest
     return direction(rest - rest.dot(axis) * axis)

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from types import FunctionType
@@ -205,6 +206,8 @@ def _feedback(decision: Array, expert: Array, gap: Array) -> Observation:
 # What the pickle that is being loaded refers to.
 _SHARED: list[Any] = []
 
+_MAY_BE_ITS_OWN_COPY: dict[type, bool] = {}
+
 
 def _shared(index: int) -> Any:
     return _SHARED[index]
@@ -233,6 +236,13 @@ def _never_changes(part: Any) -> bool:
         return part.__closure__ is None
     if isinstance(part, type):
         return True
-    if hasattr(kind, "__deepcopy__"):
-        return part.__deepcopy__({}) is part
-    return kind is Task or Problem in kind.__mro__
+    if kind not in _MAY_BE_ITS_OWN_COPY:
+        # Asking may make a real copy, or warn, so a kind that has said no is not asked again.
+        with warnings.catch_warnings(action="ignore"):
+            _MAY_BE_ITS_OWN_COPY[kind] = _is_its_own_copy(part)
+    own_copy = _MAY_BE_ITS_OWN_COPY[kind] and _is_its_own_copy(part)
+    return own_copy or kind is Task or Problem in kind.__mro__
+
+
+def _is_its_own_copy(part: Any) -> bool:
+    return hasattr(type(part), "__deepcopy__") and part.__deepcopy__({}) is part

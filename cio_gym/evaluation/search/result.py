@@ -14,9 +14,10 @@ from cio_gym.geometry.ties import MARGIN as TIE_MARGIN
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Regret is still growing if the second half of the episode has this share of it. Growth as the
-# square root of the rounds gives 29%, and as their logarithm 10% at 1,000 rounds.
-GROWING = 0.15
+# Regret is still growing if the second half of the episode has the LARGE share of it. So it is with
+# a SMALL share, if that is FASTER times what the second quarter has. That ratio is 1 for growth as
+# the logarithm of the rounds, and 1.4 for their square root.
+LARGE, SMALL, FASTER = 0.15, 0.01, 1.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +38,7 @@ class WorstCase:
     _stated: float | None = None
     _notes: list[str] = field(default_factory=list)
     _copied: bool = True
+    _reads_menus: bool = True
     failure: str | None = None
     short: "WorstCase | None" = None
     other_seeds: list[float] = field(default_factory=list)
@@ -59,15 +61,21 @@ class WorstCase:
 
     @property
     def broken(self) -> bool:
-        """Whether the regret passes `bound`, by more than a `TieBreaker` may add."""
+        """Whether `bound` is passed, by more than a `TieBreaker` may add.
+
+        A fixed adversary counts too, unless the agent reads the menu that it has yet to pick.
+        """
         if self.failure or self.bound is None:
             return False
-        return self.regret > self.bound + 2 * TIE_MARGIN * len(self._rounds)
+        most = self.regret if self._reads_menus else max(self.regret, self.baseline)
+        return most > self.bound + 2 * TIE_MARGIN * len(self._rounds)
 
     @property
     def growing(self) -> bool:
-        """Whether the second half of the episode has over 15% of the regret."""
-        return self._late > GROWING * self.regret
+        """Whether the regret is large late in the episode, or grows faster than a logarithm."""
+        quarter = self._rounds[len(self._rounds) // 4 : len(self._rounds) // 2]
+        fast = self._late > FASTER * sum(played.regret for played in quarter)
+        return self._late > (SMALL if fast else LARGE) * self.regret
 
     @property
     def _late(self) -> float:
@@ -87,22 +95,25 @@ class WorstCase:
         if self.failure:
             raise ValueError(f"there is no episode to draw, since the agent failed: {self.failure}")
         levels = {"best fixed adversary": self.baseline, "proved bound": self.bound}
-        title = f"The worst case of {self._order.spec.name} is at least {_figure(self.regret)}"
+        title = f"{self._settings}: the worst case is at least {_figure(self.regret)}"
         return draw(title, self._instance, self._rounds, levels, path)
 
-    def __repr__(self) -> str:
+    @property
+    def _settings(self) -> str:
         order, rounds = self._order, len(self._instance.menus)
         lies = len(self._instance.lying_rounds)
-        settings = (
+        return (
             f"{order.spec.name}, with {order.dim} features, {_counted(rounds, 'round')}, a "
             f"{order.prior} prior and {_counted(order.lies, 'lie')}"
             + f" allowed ({lies} told)"
             * (lies < order.lies)
         )
+
+    def __repr__(self) -> str:
         rows = self._figures()
         width = max(map(len, rows), default=0)
         table = [f"  {name:{width}}  {value}" for name, value in rows.items()]
-        return "\n".join([settings, *table, *self._alarms, *self._sentences()])
+        return "\n".join([self._settings, *table, *self._alarms, *self._sentences()])
 
     def _figures(self) -> dict[str, str]:
         if self.failure:
@@ -110,13 +121,14 @@ class WorstCase:
         rows = {"regret found": _figure(self.regret)}
         if self._baselines:
             name = max(self._baselines, key=self._baselines.__getitem__)
-            rows["best fixed adversary"] = f'{_figure(self.baseline)} ("{name}")'
+            honest = ", with no lie" * bool(self._order.lies)
+            rows["best fixed adversary"] = f'{_figure(self.baseline)} (strategy "{name}"{honest})'
             rows["proved bound"] = "none stated" if self._stated is None else _figure(self._stated)
         if self._stated is not None and self._order.lies:
             rows["proved bound"] = f"none for lies ({_figure(self._stated)} without them)"
         if self.other_seeds:
             ends = dict.fromkeys(_figure(end(self.other_seeds)) for end in (min, max))
-            rows[f"on {len(self.other_seeds)} other seeds of the agent"] = " to ".join(ends)
+            rows["same menus, other agent seeds"] = " to ".join(ends)
         return rows
 
     @property
@@ -133,10 +145,8 @@ class WorstCase:
             trend = "is still growing" if self.growing else "has levelled off"
             lines.append(f"The regret {trend}: the second half adds {_figure(self._late)}.")
         if self.regret < self.baseline * (1 - 1e-3):
-            lines.append(
-                "A fixed adversary gets more. It may use ties, and it picks each menu after the "
-                "agent has acted, which is unfair to an agent that reads the menu."
-            )
+            why = "sees the action before it picks the menu" if self._reads_menus else "uses ties"
+            lines.append(f"A fixed adversary gets more. Unlike an instance, it {why}.")
         if (short := self.short) is not None:
             menus = short._instance.menus  # noqa: SLF001
             widest = max(len({option.tobytes() for option in menu}) for menu in menus)

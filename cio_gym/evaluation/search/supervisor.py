@@ -22,6 +22,12 @@ from cio_gym.evaluation.search.search import Episode
 # The bar moves after so many steps.
 STEPS_PER_TICK = 100
 
+ADVICE = "Draw only from self.rng, and keep no state in the class or the module."
+NOT_AGAIN = f"In a new process it did not fail, so the agent is not repeatable. {ADVICE}"
+
+# An instance on which the agent failed, and the seed that it had, as in a bench.
+Suspect = tuple[Instance, int]
+
 
 def worst_case(
     agent: Any,
@@ -67,14 +73,21 @@ def worst_case(
 
 def supervise(order: Order, timeout: float) -> WorstCase:
     timeout, news = number("timeout", timeout, above=0), _News(order)
-    worker = Worker("", "cio_gym.evaluation.search.worker")
     try:
-        with contextlib.closing(worker), progress("searching", at_once=True):
-            worker.send(order)
-            _listen(worker, news, timeout)
+        with progress("searching", at_once=True):
+            _work(order, None, news, timeout)
+            if news.suspect is not None and not news.hung:
+                _work(order, news.suspect, again := _News(order), timeout)
+                news.notes += [NOT_AGAIN] * (again.suspect is None)
     except KeyboardInterrupt:
         news.take("interrupted", None)
     return news.result()
+
+
+def _work(order: Order, suspect: Suspect | None, news: "_News", timeout: float) -> None:
+    with contextlib.closing(Worker("", "cio_gym.evaluation.search.worker")) as worker:
+        worker.send((order, suspect))
+        _listen(worker, news, timeout)
 
 
 def _listen(worker: Worker, news: "_News", timeout: float) -> None:
@@ -88,6 +101,7 @@ def _listen(worker: Worker, news: "_News", timeout: float) -> None:
         if kind == "dead":
             return news.take("stopped", f"its process died {value}")
         if waited > timeout:
+            news.hung = True
             return news.take("stopped", f"it hung, for the timeout of {timeout:g} s")
         news.take(kind, value)
 
@@ -99,8 +113,9 @@ class _News:
         self._order, self._steps, self._best = order, 0, 0.0
         self._said: dict[str, Any] = {}
         self._script: list[tuple[bytes, int]] = []
-        self._doing, self._notes = "building", list[str]()
-        self._failure: tuple[str, Instance] | None = None
+        self._doing, self._failure = "building", ""
+        self.suspect: Suspect | None = None
+        self.notes, self.hung = list[str](), False
 
     def take(self, kind: str, value: Any) -> None:
         self._said[kind] = value
@@ -109,13 +124,11 @@ class _News:
         if kind == "step":
             *_, kept, rounds, _ = value
             self._script[kept:] = rounds
-        elif kind == "note":
-            self._notes.append(value)
         elif kind == "error":
             raise value
         elif kind == "best":
             self._best = value.regret
-        elif kind in ("failed", "stopped") and self._failure is None:
+        elif kind in ("failed", "stopped") and self.suspect is None:
             self._fail(value, kind == "stopped")
         if kind == "best" or self._steps % STEPS_PER_TICK == 1:
             best = f", regret {self._best:.4g} so far" if "best" in self._said else ""
@@ -127,15 +140,18 @@ class _News:
         if self._doing == "building":
             raise ValueError(f"cannot search {name}: while it was being built, {how}")
         if self._doing == "elsewhere":
-            where = f'against the fixed adversary "{self._said["elsewhere"]}"'
-            raise ValueError(f"cannot search {name}: {where}, {how}")
+            return self.notes.append(
+                f'It failed against the fixed adversary "{self._said["elsewhere"]}", whose menus '
+                f"have ties and come after the action, and so are no fair instance: {how}"
+            )
         cost, seed, horizon, *_, offered = self._said["step"]
         cost, menu = np.frombuffer(cost).copy(), self._menu(offered)
         script = [(self._menu(rows), shown) for rows, shown in self._script]
         when = f"in or just before round {min(len(script) + 1, horizon)}, " * stopped
         # An agent is told the horizon, so the rounds that it never reaches are filled in.
         script += [(menu, int(menu.dot(cost).argmin()))] * (horizon - len(script))
-        self._failure = when + how, self._order.instance(self._observations, cost, script, seed)
+        self._failure = when + how
+        self.suspect = self._order.instance(self._observations, cost, script, seed), seed
 
     @property
     def _observations(self) -> str:
@@ -151,13 +167,15 @@ class _News:
     def result(self) -> WorstCase:
         order, said = self._order, self._said
         known = {"_baselines": said.get("baselines", {}), "_stated": said.get("bound")}
-        if self._failure is not None:
-            how, instance = self._failure
+        known["_notes"] = self.notes
+        if self.suspect is not None:
             short = None
             if "short failure" in said:
                 fewer = self._instance(*said["short failure"])
                 short = WorstCase(order, fewer, [], failure=f"within {len(fewer.menus):,} rounds")
-            return WorstCase(order, instance, [], failure=how, short=short, **known)
+            return WorstCase(
+                order, self.suspect[0], [], failure=self._failure, short=short, **known
+            )
         if "best" not in said:
             raise KeyboardInterrupt
 
@@ -165,12 +183,12 @@ class _News:
             return WorstCase(order, self._instance(episode, order.seed), episode.rounds, **more)
 
         if abs(said.get("again", self._best) - self._best) > MARGIN:
-            self._notes.append(
+            self.notes.append(
                 f"The same seed then gave a regret of {said['again']:.4g}, so the agent is not "
-                "repeatable. Draw only from self.rng, and keep no state in the class or the module."
+                f"repeatable. {ADVICE}"
             )
         if "passing failure" in said:
-            self._notes.append(
+            self.notes.append(
                 "It failed during the search, but not when that was replayed: "
                 f"{said['passing failure']}"
             )
@@ -178,8 +196,8 @@ class _News:
             said["best"],
             short=found(said["short"]) if "short" in said else None,
             other_seeds=said.get("others", []),
-            interrupted="interrupted" in said and "short" not in said,
-            _notes=self._notes,
+            interrupted="interrupted" in said,
+            _reads_menus=said.get("reads menus", True),
             _copied=said.get("copied", True),
             **known,
         )

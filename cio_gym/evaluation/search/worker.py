@@ -6,6 +6,7 @@ So the parent knows the instance on which an agent hangs or crashes, and has the
 import contextlib
 import sys
 import traceback
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,11 +17,13 @@ from cio_gym._support.arguments import number
 from cio_gym._support.progress import silence
 from cio_gym.agent import Agent, UnsupportedTask
 from cio_gym.envs.adaptive_adversary import STRATEGIES, AdaptiveAdversaryEnv
+from cio_gym.envs.instance import OBSERVATIONS, Instance
 from cio_gym.evaluation.agents.policies.policy import Policy
 from cio_gym.evaluation.bench.worker import Channel, connect
 from cio_gym.evaluation.playing.episode import run_episode
 from cio_gym.evaluation.playing.errors import explain
 from cio_gym.evaluation.playing.seeds import seed_agent, seed_loading
+from cio_gym.evaluation.search.drafts import Peek
 from cio_gym.evaluation.search.order import Order
 from cio_gym.evaluation.search.player import (
     AgentFailed,
@@ -80,31 +83,57 @@ class _Job:
         tell("go")
 
     def run(self) -> None:
-        order, tell = self._order, self._tell
         arena = self._arena()
         try:
-            search = Search(arena, order.seed, lambda episode: tell("best", episode))
-            self._meet_adversaries(search, arena.frame.observations == "Replay")
-            search.run(lambda: tell.steps, int((1 - REPLAYS) * order.steps))
-            tell("copied", search.copies is not None)
-            if search.best is None:
-                raise Refused("its guess left a near tie on every menu, so no instance was fair")
-            cost, rounds = search.best
-            seeds = range(order.seed + 1, order.seed + 1 + OTHER_SEEDS)
-            tell("others", [Episode(cost, arena.replay(cost, rounds, at)).regret for at in seeds])
-            tell("again", Episode(cost, arena.replay(cost, rounds, order.seed)).regret)
-            limit = tell.steps + SHRINKING_STEPS * order.effort
-            tell("short", shorter(arena, search.best, order.seed, lambda: tell.steps < limit))
+            self._search(arena)
         except AgentFailed as failure:
-            tell("failed", str(failure))
-            assert arena.latest is not None
-            cost, seed, horizon, past, menu = arena.latest
-            script = [(each.menu, each.shown) for each in newest_first(past)][::-1]
-            script.append((menu, int(menu.dot(cost).argmin())))
-            rounds = [Round(menu, at, 0 * cost, at, np.nan) for menu, at in script[:horizon]]
-            limit = tell.steps + SHRINKING_STEPS * order.effort
-            if fewer := shorter_failure(arena, cost, rounds, seed, lambda: tell.steps < limit):
-                tell("short failure", (Episode(cost, fewer), seed))
+            self._tell("failed", str(failure))
+            self._shrink_failure(arena)
+
+    def confirm(self, instance: Instance, seed: int) -> None:
+        """Play an instance on which the agent failed in another process."""
+        self._tell("observations", instance.observations)
+        rounds = [Past(None, 0, *each) for each in zip(instance.menus, instance.shown, strict=True)]
+        try:
+            Arena(self._build, instance, self._tell).replay(instance.cost, rounds, seed)
+        except AgentFailed as failure:
+            self._tell("failed", str(failure))
+
+    def _search(self, arena: Arena) -> None:
+        order, tell = self._order, self._tell
+        search = Search(arena, order.seed, lambda episode: tell("best", episode))
+        tell("reads menus", search.peek is not Peek.SWAP)
+        adversaries = {name: self._adversary(name) for name in STRATEGIES}
+        baselines = {name: search.imitate(adversary) for name, adversary in adversaries.items()}
+        tell("baselines", baselines)
+
+        # An agent that needs the observations of MultipleChoice cannot meet the adversaries.
+        adversaries = adversaries if arena.frame.observations == "Replay" else {}
+        kept = len(adversaries) * (order.horizon + 1)
+        search.run(lambda: tell.steps, int((1 - REPLAYS) * order.steps) - kept)
+        tell("copied", search.copies is not None)
+        if search.best is None:
+            raise Refused("its guess left a near tie on every menu, so no instance was fair")
+
+        cost, rounds = search.best
+        seeds = range(order.seed + 1, order.seed + 1 + OTHER_SEEDS)
+        tell("others", [Episode(cost, arena.replay(cost, rounds, at)).regret for at in seeds])
+        tell("again", Episode(cost, arena.replay(cost, rounds, order.seed)).regret)
+        tell("short", shorter(arena, search.best, order.seed, self._shrinking_allowance()))
+        self._meet(adversaries, baselines)
+
+    def _shrink_failure(self, arena: Arena) -> None:
+        assert arena.latest is not None
+        cost, seed, horizon, past, menu = arena.latest
+        script = [(each.menu, each.shown) for each in newest_first(past)][::-1]
+        script.append((menu, int(menu.dot(cost).argmin())))
+        rounds = [Round(menu, at, 0 * cost, at, np.nan) for menu, at in script[:horizon]]
+        if fewer := shorter_failure(arena, cost, rounds, seed, self._shrinking_allowance()):
+            self._tell("short failure", (Episode(cost, fewer), seed))
+
+    def _shrinking_allowance(self) -> Callable[[], bool]:
+        limit = self._tell.steps + SHRINKING_STEPS * self._order.effort
+        return lambda: self._tell.steps < limit
 
     def _build(self, task: Task, seed: int) -> Agent:
         try:
@@ -117,12 +146,12 @@ class _Job:
     def _arena(self) -> Arena:
         """One with the observations of MultipleChoice if the agent needs them, as a policy does."""
         order, playable = self._order, list[Arena]()
-        for observations in ("Replay", "MultipleChoice"):
+        for observations in OBSERVATIONS:
             self._tell("observations", observations)
             arena = Arena(self._build, order.frame(observations), self._tell)
             try:
                 player = Player(arena, cost := arena.frame.cost, order.seed)
-            except UnsupportedTask:
+            except (Refused, UnsupportedTask):
                 if playable or observations == "Replay":
                     continue
                 raise
@@ -138,31 +167,26 @@ class _Job:
         self._tell("observations", playable[0].frame.observations)
         return playable[0]
 
-    def _meet_adversaries(self, search: Search, in_person: bool) -> None:
-        """The search imitates each. An agent that can play their own environment then does."""
-        order, tell = self._order, self._tell
-        adversaries = {
-            name: AdaptiveAdversaryEnv(order.dim, order.horizon, order.prior, name)
-            for name in STRATEGIES
-        }
-        imitated, met = {}, {}
+    def _adversary(self, strategy: str) -> AdaptiveAdversaryEnv:
+        order = self._order
+        adversary = AdaptiveAdversaryEnv(order.dim, order.horizon, order.prior, strategy)
+        adversary.reset(seed=order.seed)
+        return adversary
+
+    def _meet(self, adversaries: dict[str, AdaptiveAdversaryEnv], known: dict[str, float]) -> None:
+        """Replace what each one's imitation got by what it gets in its own environment."""
+        tell, seed = self._tell, self._order.seed
         for name, adversary in adversaries.items():
-            adversary.reset(seed=order.seed)
-            imitated[name] = search.imitate(adversary)
-        for name, adversary in adversaries.items() if in_person else ():
             tell("elsewhere", name)
             try:
-                agent = self._build(adversary.task, order.seed)
-                episode = run_episode(
-                    adversary, agent, order.seed, on_round=partial(tell, "elsewhere", name)
-                )
-                met[name] = float(episode.regret.sum())
+                agent = self._build(adversary.task, seed)
+                step = partial(tell, "elsewhere", name)
+                regret = run_episode(adversary, agent, seed, on_round=step).regret.sum()
             except UnsupportedTask:
-                break
+                return
             except (Exception, SystemExit) as error:
-                tell("note", f'Against the fixed adversary "{name}" it failed: {explain(error)}')
-                break
-        tell("baselines", imitated | met)
+                return tell("failed", explain(error))
+            tell("baselines", known := known | {name: float(regret)})
 
 
 def _stated_bound(agent: Agent) -> float | None:
@@ -175,13 +199,15 @@ def _stated_bound(agent: Agent) -> float | None:
 
 def main() -> None:
     channel, orders = connect()
-    order, tell = orders.get(), _Teller(channel)
+    (order, suspect), tell = orders.get(), _Teller(channel)
     try:
         with event.install_listener("numba:compiler_lock", channel):
-            _Job(order, tell).run()
+            job = _Job(order, tell)
+            job.run() if suspect is None else job.confirm(*suspect)
     except (Refused, UnsupportedTask) as reason:
         kind = UnsupportedTask if isinstance(reason, UnsupportedTask) else ValueError
-        tell("error", kind(f"cannot search {order.spec.name}: {reason}"))
+        settings = f"dim={order.dim}, options={order.options} and prior={order.prior}"
+        tell("error", kind(f"cannot search {order.spec.name} with {settings}: {reason}"))
     except KeyboardInterrupt:
         tell("interrupted")
     except Exception:

@@ -131,8 +131,8 @@ def _check_spaces(name: str, policy: Any, env: Any, strict: bool) -> None:
             waiver = ", or pass strict=false" if alike and what == "observations" else ""
             raise UnsupportedTask(
                 f"{name} was trained on the {what} {_shown(trained)}, but here they are "
-                f"{_shown(here)}. If it was trained under wrappers, name them, as in "
-                f'"{name}(wrappers=[FlattenObservation])"{waiver}'
+                f"{_shown(here)}. Check the sizes. If it was trained under wrappers, name them, "
+                f'as in "{name}(wrappers=[FlattenObservation])"{waiver}'
             )
 
 
