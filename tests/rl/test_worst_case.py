@@ -3,7 +3,7 @@ import pytest
 import cio_gym
 from tests.support import make
 
-QUICK = {"dim": 3, "horizon": 60, "effort": 0.2}
+QUICK = {"dim": 3, "horizon": 60, "effort": 0.1}
 
 
 @pytest.mark.rl

@@ -19,7 +19,7 @@ from cio_gym.evaluation.search import standings
 from tests.support import CIO, cio, make, rounds
 
 AGENTS = Path(__file__).with_name("agents.py")
-QUICK = {"dim": 3, "horizon": 60, "effort": 0.2}
+QUICK = {"dim": 3, "horizon": 60, "effort": 0.1}
 
 pytestmark = pytest.mark.slow
 
@@ -110,7 +110,7 @@ def test_it_comes_close_to_the_perceptrons_bound_which_is_tight(tmp_path):
 
 @pytest.mark.parametrize("agent", ["online-logit", "greedy-circumcenter", own("Locked")])
 def test_it_finds_a_trap_that_no_fixed_adversary_does_and_shrinks_it(agent, tmp_path):
-    found = searched(agent, tmp_path, effort=0.5)
+    found = searched(agent, tmp_path, effort=0.25)
     assert found.regret > 30
     assert found.growing
     assert ("could not look ahead" in str(found)) == (agent == own("Locked"))
@@ -144,7 +144,7 @@ def test_a_seed_gives_the_same_instance_and_other_seeds_of_the_agent_are_reporte
 
 
 def test_the_command_exits_with_1_when_it_breaks_the_bound_of_a_faulty_rvm(tmp_path):
-    words = ["--dim", 3, "--horizon", 200, "--effort", 0.5, "--json"]
+    words = ["--dim", 3, "--horizon", 200, "--effort", 0.25, "--json"]
     sound, faulty = (cio("worst-case", a, *words, cwd=tmp_path) for a in ("rvm", own("HastyRVM")))
     assert (sound.returncode, faulty.returncode) == (0, 1)
     facts = json.loads(faulty.stdout)
@@ -254,7 +254,8 @@ def test_the_shipped_standings_have_every_agent_as_it_is_today():
     assert {row["agent"] for row in rows} == installed_agents().keys()
     stale = {row["agent"] for row in rows if row["code"] != standings.code_of(row["agent"])}
     assert not stale, "run: python benchmarks/worst_case.py standings"
-    assert all(row["regret"] >= row["baseline"] for row in rows)
+    # A fixed adversary needs no margin, which is worth up to 1e-6 a round.
+    assert all(row["regret"] >= row["baseline"] - 1e-6 * row["horizon"] for row in rows)
 
 
 def test_the_built_in_agents_figures_are_shown_at_their_settings_only():

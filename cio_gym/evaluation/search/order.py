@@ -14,7 +14,7 @@ from cio_gym.evaluation.search.player import direction
 
 # At an effort of one, an agent takes this many steps for each round of the horizon. A short episode
 # has about as much to explore as one of LEAST_HORIZON rounds.
-STEPS_PER_ROUND, LEAST_HORIZON = 100, 200
+STEPS_PER_ROUND, LEAST_HORIZON = 100, 400
 
 
 @dataclass(frozen=True)

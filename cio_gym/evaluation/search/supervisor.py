@@ -60,7 +60,8 @@ def worst_case(
         prior: "free" for any cost, or "pointed" for costs with no negative entry.
         lies: The most rounds in which the expert may show an option that is not the best.
         options: The most options in a menu.
-        effort: Multiplies the number of steps that the agent plays, which is 100 episodes' worth.
+        effort: Multiplies the number of steps that the agent plays, which is 100 for each
+            round, and at least 40,000.
         seed: Seeds the search, and gives the agent the seed that a bench would.
         timeout: The seconds after which one step of the agent counts as a hang.
     """
