@@ -85,7 +85,7 @@ def save_picture(encoded, path):
     path.parent.mkdir(exist_ok=True)
     picture = Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGB")
     # A small palette halves the file.
-    picture.quantize(128, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    picture.quantize(64, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
 
 def printed_on_page(name):

@@ -68,11 +68,11 @@ print(found)
 # The six fixed adversaries, which follow simple rules, find nothing wrong. The search takes many
 # times more, and the regret is still growing. The picture shows why:
 
-# %% alt="Regret keeps growing, since the guess stops short of the true cost"
+# %% alt="Regret keeps growing, since the guess stays far from the true cost"
 found.plot("trap.png")
 
 # %% [markdown]
-# The guess soon stops moving, though it is still wrong. To see what holds it there, play the
+# The guess stays far from the true cost. To see what holds it there, play the
 # short version of the episode, and print how unsure the agent is:
 
 # %%
@@ -89,7 +89,7 @@ for number in range(1, 9):
 # %% [markdown]
 # It grows sure of itself while it is still wrong. A cut that has been seen before rules out nothing
 # new, yet the filter narrows its belief each time. So the search offers nearly the same cuts again
-# and again, until the belief is too narrow to move.
+# and again, until the belief is too narrow to follow the evidence.
 #
 # ## Mend it
 #

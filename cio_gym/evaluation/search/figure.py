@@ -75,7 +75,7 @@ def _angle(axes: Axes, guesses: Array, cost: Array) -> None:
 
 def _sphere(axes: Any, guesses: Array, cost: Array) -> None:
     """Seen from between the cost and the guesses, so that both are in front if they can be."""
-    guesses = guesses[guesses.any(axis=1)]
+    guesses, axes.computed_zorder = guesses[guesses.any(axis=1)], False
     eye = unit(cost + unit(guesses.mean(axis=0)) + 1e-3)
     turn, tilt = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(0, np.pi, 25))
     globe = np.cos(turn) * np.sin(tilt), np.sin(turn) * np.sin(tilt), np.cos(tilt)
