@@ -1,10 +1,11 @@
 """How `"auto"` picks a method. `benchmarks/offline_auto.py` measures how well that predicts."""
 
 from cio_gym._support.types import Array
+from cio_gym.estimation.verdict import Contest
 from cio_gym.offline.diagnosis.budget import MOST_SOLVES
 from cio_gym.offline.diagnosis.check import MOST_PROBED, PROBES, ConsistencyCheck
+from cio_gym.offline.judge import Judge
 from cio_gym.offline.methods.logit import find_start
-from cio_gym.offline.verdict import Contest, Judge
 
 # With this many decisions for each feature, data that is consistent is not so by luck.
 AMPLE = 10

@@ -18,6 +18,7 @@ from cio_gym._support.arguments import integer, number, one_of
 from cio_gym._support.progress import progress
 from cio_gym._support.types import Array
 from cio_gym.data.cases import Cases, Table, cases_of
+from cio_gym.estimation.newton import RIDGE, Minimum
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.auto import choose, is_worse, reconsider
@@ -26,14 +27,13 @@ from cio_gym.offline.diagnosis import consistency
 from cio_gym.offline.diagnosis.check import ConsistencyCheck
 from cio_gym.offline.diagnosis.consistency import InconsistentData
 from cio_gym.offline.inputs.demonstrations import Demonstration, observe
+from cio_gym.offline.judge import Judge
 from cio_gym.offline.methods.incenter import incenter
 from cio_gym.offline.methods.logit import Estimate, logit
 from cio_gym.offline.methods.matching import MATCHED, matched
-from cio_gym.offline.methods.newton import RIDGE, Minimum
 from cio_gym.offline.methods.perturbed import perturbed
 from cio_gym.offline.methods.suboptimality import suboptimality
 from cio_gym.offline.result import Fit
-from cio_gym.offline.verdict import Judge
 
 EXACT, TOLERANT = ("circumcenter", "incenter"), ("logit", "suboptimality", "perturbed")
 METHODS = (*EXACT, *TOLERANT, "auto")

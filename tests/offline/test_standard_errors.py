@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from cio_gym.data import read_choices
+from cio_gym.estimation import logit as menu_logit
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.offline import fit, load
 from cio_gym.problems import Menu
-from cio_gym.problems.menu import logit as menu_logit
 from tests.data.public_choices import swissmetro
 from tests.offline import samples
 from tests.offline.test_tolerant import TRUTH, logit_choices

@@ -17,8 +17,8 @@ PACKAGE = Path(__file__).parents[2]
 BUILT_IN = "cio_agents"
 
 # A name in an agent's code, and the module or folder that it leads to.
-PARTS = {name: name for name in ("toolkit", "geometry", "learning", "offline", BUILT_IN)}
-PARTS |= {"Learner": "learning", "make_agent": BUILT_IN}
+PARTS = {name: name for name in ("toolkit", "geometry", "estimation", "learning", "offline")}
+PARTS |= {"Learner": "learning", "make_agent": BUILT_IN, BUILT_IN: BUILT_IN}
 
 
 def library_hashes(files: Iterable[Path], pickle: bytes = b"") -> list[str]:

@@ -13,6 +13,7 @@ from cio_gym._support.arrays import finite_array
 from cio_gym._support.progress import counted
 from cio_gym._support.types import Array, Indices
 from cio_gym.data.cases import Cases
+from cio_gym.estimation.logit import MenuLogit
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import both_ways
 from cio_gym.geometry.cut_pool import CutPool
@@ -33,7 +34,6 @@ from cio_gym.problems.base import (
 )
 from cio_gym.problems.forwarding import lined_up
 from cio_gym.problems.likelihood import Weighable
-from cio_gym.problems.menu.logit import MenuLogit
 
 Demonstration: TypeAlias = tuple[Problem, ArrayLike]
 

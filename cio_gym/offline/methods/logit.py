@@ -7,11 +7,11 @@ import numpy as np
 
 from cio_gym._support.arguments import not_too_large
 from cio_gym._support.types import Array
+from cio_gym.estimation.newton import RIDGE, Loss, Minimum, minimise, newton
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
 from cio_gym.offline.diagnosis.check import ConsistencyCheck
 from cio_gym.offline.inputs.demonstrations import Observed
-from cio_gym.offline.methods.newton import RIDGE, Loss, Minimum, minimise, newton
 from cio_gym.offline.methods.standard_errors import Errors, by_group, roots, standard_errors
 from cio_gym.problems.likelihood import Local, Rescaled
 

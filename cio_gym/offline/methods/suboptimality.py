@@ -3,10 +3,10 @@
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
+from cio_gym.estimation.newton import Loss, Minimum, minimise
 from cio_gym.geometry.cap import both_ways, unit
 from cio_gym.geometry.cut_pool import SAME_CUT_DECIMALS, CutPool
 from cio_gym.offline.inputs.demonstrations import Observed
-from cio_gym.offline.methods.newton import Loss, Minimum, minimise
 from cio_gym.problems.likelihood import Local
 
 # How far from the unit estimate the solvers are probed for rivals, coarse to fine.

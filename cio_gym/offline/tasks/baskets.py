@@ -12,11 +12,11 @@ from cio_gym.data.choices.baskets import ROUNDING, Baskets, BasketTable, basket_
 from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.reader import Traits
 from cio_gym.data.reading import Source, refuse_unknown
+from cio_gym.estimation.verdict import MORE_KNOWLEDGE
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.offline.diagnosis.trial import try_cost
 from cio_gym.offline.result import Fit, ScoredFit
 from cio_gym.offline.tasks.study import Scores, Study, Trial, mean, sizes_of
-from cio_gym.offline.verdict import MORE_KNOWLEDGE
 
 CHEAPEST, COMMONEST = "the cheapest goods first", "the commonest goods first"
 

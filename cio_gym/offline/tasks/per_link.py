@@ -8,11 +8,11 @@ from scipy.optimize import minimize
 
 from cio_gym._support.types import Array
 from cio_gym.data.routes.trips import TripCases
+from cio_gym.estimation.newton import Minimum
+from cio_gym.estimation.verdict import NOT_CONVERGED
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.fitting import fit
-from cio_gym.offline.methods.newton import Minimum
 from cio_gym.offline.result import Fit
-from cio_gym.offline.verdict import NOT_CONVERGED
 from cio_gym.problems.route.network import parts_of
 from cio_gym.problems.route.walk_sums import Walks, moments
 

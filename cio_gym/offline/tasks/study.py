@@ -13,12 +13,12 @@ from scipy import sparse
 from cio_gym._support.arguments import integer, number
 from cio_gym._support.types import Array, Mask
 from cio_gym.data.cases import Held
+from cio_gym.estimation.verdict import Contest, against
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.offline.diagnosis.consistency import InconsistentData
 from cio_gym.offline.fitting import fit
 from cio_gym.offline.inputs.signs import with_signs
 from cio_gym.offline.result import Fit
-from cio_gym.offline.verdict import Contest, against
 
 
 class Scores(NamedTuple):

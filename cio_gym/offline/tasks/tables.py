@@ -13,11 +13,11 @@ from cio_gym.data.cases import cases_of
 from cio_gym.data.choices.reader import Description, as_table
 from cio_gym.data.choices.table import Choices
 from cio_gym.data.reading import Source
+from cio_gym.estimation.verdict import MORE_KNOWLEDGE
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.result import Fit, ScoredFit
 from cio_gym.offline.tasks.study import Scores, Study, mean
-from cio_gym.offline.verdict import MORE_KNOWLEDGE
 
 # Cases are scored this many at a time, so that no second copy of a large table is made.
 BATCH = 20_000
