@@ -46,7 +46,8 @@ def stuck_centroid(no_doubts, monkeypatch):
         return add(self, cuts[new]) if new.any() else 0.0
 
     monkeypatch.setattr(_centroid.Centroid, "add", add_only_new)
-    monkeypatch.setattr("cio_agents.cone_center.agent.STEER", 0.0)  # That lean would free it.
+    # That shift would free it.
+    monkeypatch.setattr("cio_agents.cone_center.agent.GAP_SUM_TIE_BREAK", 0.0)
 
 
 def play_stuck_menus():

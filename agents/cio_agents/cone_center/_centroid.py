@@ -25,32 +25,37 @@ from cio_gym.toolkit import Array, kernel
 # The columns of the table of sites. MARGIN is how many deviations the mean is inside the cut.
 PRECISION, SHIFT, MARGIN = range(3)
 
-# Each cut is blurred by this much, so a cone with no interior still has a centroid and no
-# deviation shrinks to rounding error.
-BLUR = 1e-8
+# Each cut has noise of this size, so a cone with no interior still has a centroid and no deviation
+# shrinks to rounding error.
+CUT_NOISE = 1e-8
 
 # A cut this many deviations from the mean removes 0.1% of the mass, and is not kept.
-IRRELEVANT = 3.0
+IRRELEVANT_MARGIN = 3.0
 
-# Nor is one that could cost the mean less than this. So the cone stops shrinking above the blur.
-RESOLUTION = 30 * BLUR
+# Nor is one that could cost the mean less than this. So the cone stops shrinking above the noise.
+# Empirical.
+RESOLUTION = 30 * CUT_NOISE
 
 # A site whose refresh would move the Gaussian by less than this many deviations is left as it is.
-SETTLED = 0.01
+# Empirical.
+LEAST_MOVE = 0.01
 
-# How many sites are refreshed per deviation that new cuts moved the mean.
-EFFORT = 80
+# How many sites are refreshed per deviation that new cuts moved the mean. Empirical.
+REFRESHES_PER_DEVIATION = 80
 
 # Inconsistent cuts leave only the origin, and the mean falls toward it. A cone's centroid has a
 # squared length of at least that of a half-space, 2 / pi.
-COLLAPSED = 0.01
+COLLAPSED_SQUARED_LENGTH = 0.01
+
+# The sweeps over the sites that a centroid gets to return inside its cuts. Empirical.
 RECOVERY_SWEEPS = 30
 
 # Deviations of a chi-squared distance beyond which the starting Gaussian is not believed.
-SURPRISE = 3.0
+# Empirical.
+MOST_DEVIATIONS_FROM_START = 3.0
 
 # Unit cuts whose product is above this are the same cut, which must not count twice.
-SAME = 1 - 1e-14
+SAME_CUT_COSINE = 1 - 1e-14
 
 
 class Centroid:
@@ -86,7 +91,7 @@ class Centroid:
     def surprised(self) -> bool:
         """Whether the mean has gone further than a draw from the starting Gaussian would."""
         distance, dim = self._whitening.dot(self.mean - self._start), len(self.mean)
-        return bool(distance.dot(distance) > dim + SURPRISE * math.sqrt(2 * dim))
+        return bool(distance.dot(distance) > dim + MOST_DEVIATIONS_FROM_START * math.sqrt(2 * dim))
 
     def affected_by(self, rows: Array, scale: Array) -> bool:
         """Whether any of these cuts, of any length and in the features' units, is worth adding."""
@@ -98,7 +103,7 @@ class Centroid:
             return 0.0
         state = (self.mean, self.root, self._cuts, self._sites)
         self._count, moved = _admit(*state, self._count, cuts)
-        self._sweep(min(int(EFFORT * moved), 3 * self._count))
+        self._sweep(min(int(REFRESHES_PER_DEVIATION * moved), 3 * self._count))
         return moved
 
     def has_interior(self) -> bool:
@@ -120,7 +125,7 @@ class Centroid:
             if self._count < 3 or self.mean.dot(self.mean) > 0.3:
                 return False
             self._sweep(self._count)
-        return not self.mean.dot(self.mean) > COLLAPSED
+        return not self.mean.dot(self.mean) > COLLAPSED_SQUARED_LENGTH
 
     def _sweep(self, sites: int) -> None:
         if sites:
@@ -152,7 +157,7 @@ def _any_relevant(mean: Array, root: Array, rows: Array, scale: Array) -> bool:
     variances, centres = squared_images(cuts, root), matrix_vector(cuts, mean)
     relevant = False
     for row in range(len(rows)):
-        relevant |= centres[row] < IRRELEVANT * math.sqrt(variances[row])
+        relevant |= centres[row] < IRRELEVANT_MARGIN * math.sqrt(variances[row])
     return relevant
 
 
@@ -167,17 +172,17 @@ def _refresh(mean: Array, root: Array, cut: Array, site: Array, keep: bool) -> f
     rest_variance, rest_centre = variance / share, (centre - site[SHIFT] * variance) / share
     new_variance, new_centre = rest_variance, rest_centre
     if keep:
-        spread = math.sqrt(rest_variance + BLUR * BLUR)
+        spread = math.sqrt(rest_variance + CUT_NOISE * CUT_NOISE)
         site[MARGIN] = rest_centre / spread
         _, push, kept = truncate(site[MARGIN])
         new_centre += push * rest_variance / spread
-        new_variance *= (BLUR * BLUR + kept * rest_variance) / (spread * spread)
+        new_variance *= (CUT_NOISE * CUT_NOISE + kept * rest_variance) / (spread * spread)
 
     moved, scale = (
         abs(new_centre - centre) / math.sqrt(variance),
         math.sqrt(new_variance / variance),
     )
-    if keep and moved + abs(scale - 1) < SETTLED:
+    if keep and moved + abs(scale - 1) < LEAST_MOVE:
         return 0.0
     site[PRECISION] = 1 / new_variance - 1 / rest_variance
     site[SHIFT] = new_centre / new_variance - rest_centre / rest_variance
@@ -216,12 +221,12 @@ def _admit(
     variances, centres, moved = squared_images(offered, root), matrix_vector(offered, mean), 0.0
     for index in range(len(offered)):
         cut = offered[index]
-        reach = IRRELEVANT * math.sqrt(variances[index])
+        reach = IRRELEVANT_MARGIN * math.sqrt(variances[index])
         if reach - centres[index] < RESOLUTION:
             continue
         likeness = matrix_vector(cuts[:count], cut)
         twin = argmax(likeness)
-        if count and likeness[twin] > SAME:
+        if count and likeness[twin] > SAME_CUT_COSINE:
             moved += _enforce(mean, root, cuts[twin], sites[twin])
             continue
         slot = count

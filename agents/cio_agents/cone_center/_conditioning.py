@@ -8,8 +8,8 @@ from cio_agents.cone_center._gaussian import Gaussian, truncate
 from cio_agents.cone_center._loops import add_multiple, add_outer, dot, matrix_vector
 from cio_gym.toolkit import Array, kernel
 
-# A cut this many deviations from the mean changes nothing that matters.
-IRRELEVANT = 4.0
+# A cut this many deviations from the mean removes 0.003% of the mass, and is skipped.
+IRRELEVANT_MARGIN = 4.0
 
 
 def as_cuts(gaps: Array, size: float) -> Array:
@@ -52,7 +52,7 @@ def condition(
         if not variance > 0:
             continue
         margin = dot(cut, noisy_mean) / math.sqrt(variance)
-        if margin > IRRELEVANT:
+        if margin > IRRELEVANT_MARGIN:
             continue
         log_mass, push, kept = truncate(margin)
         evidence += log_mass

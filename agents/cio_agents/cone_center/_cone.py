@@ -11,13 +11,18 @@ from cio_agents.cone_center._rounds import Round
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.toolkit import Array
 
-# Where a problem cannot list its cuts, it is solved for PROBES plausible costs at a time. They are
-# drawn REACH times wider than the belief, to find the cuts at its edge.
+# Where a problem cannot list its cuts, it is solved for this many plausible costs at a time.
+# Empirical.
 PROBES = 4
-REACH = 2.0
 
-# Probes of past rounds per deviation that the mean moved, and their limit in one round.
-REVISITS, MOST_REVISITS = 8, 32
+# They are drawn this many times wider than the belief, to find the cuts at its edge. Empirical.
+PROBE_WIDENING = 2.0
+
+# Probes of past rounds per deviation that the mean moved. Empirical.
+REVISITS_PER_DEVIATION = 8
+
+# A limit on those probes in one round, which bounds its time. Empirical.
+MOST_REVISITS = 32
 
 
 class Cone:
@@ -52,7 +57,7 @@ class Cone:
         if not played.complete:
             moved += self._probe(played, rng, settled)
             revisits = 0
-            while revisits < min(REVISITS * moved, MOST_REVISITS):
+            while revisits < min(REVISITS_PER_DEVIATION * moved, MOST_REVISITS):
                 moved += self._probe(rounds[int(rng.random() * len(rounds))], rng, settled)
                 revisits += 1
         return moved
@@ -61,5 +66,5 @@ class Cone:
         if past.complete:
             return 0.0
         pairs = 1 if settled and not past.missed else PROBES // 2
-        costs = self.centroid.around(REACH * rng.standard_normal((pairs, len(self.scale))))
+        costs = self.centroid.around(PROBE_WIDENING * rng.standard_normal((pairs, len(self.scale))))
         return self.centroid.add(past.rivals(costs, self.scale))

@@ -19,8 +19,9 @@ from cio_agents.cone_center._gaussian import Gaussian
 from cio_agents.cone_center._start import Start
 from cio_gym.toolkit import Array, kernel
 
-# (blur, whim, drift) of each filter, relative to the cost, from the negligible to the blinding.
-MODELS = np.array(
+# (blur, whim, drift) of each filter, relative to the cost, in steps of two to three times.
+# Empirical.
+NOISE_MODELS = np.array(
     [
         *([blur, 0.0, 0.0] for blur in (1e-4, 0.02, 0.06, 0.15, 0.33, 0.7, 1.5)),
         *([1e-4, whim, 0.0] for whim in (0.015, 0.05, 0.15, 0.35, 0.8, 1.8, 4.0)),
@@ -29,45 +30,49 @@ MODELS = np.array(
     ]
 )
 
-# The filter that starts afresh comes last. A switch in any one round has these log odds.
-NEWCOMER, SWITCH = len(MODELS), -6.0
+# The filter that starts afresh comes last.
+FRESH_FILTER = len(NOISE_MODELS)
+
+# The log odds that the cost switches in any one round: about one in 400. Empirical.
+SWITCH_LOG_ODDS = -6.0
 
 MEANT, OPPOSITE, UNRELATED = range(3)
 
-# Imagined counts of each kind of round (by column) after each kind (by row).
-HABITS = np.array([[18.0, 0.1, 2.0], [0.5, 2.0, 0.1], [2.5, 0.05, 0.5]])
+# A Dirichlet prior: counts of each kind of round (by column) after each kind (by row). Empirical.
+PRIOR_TRANSITIONS = np.array([[18.0, 0.1, 2.0], [0.5, 2.0, 0.1], [2.5, 0.05, 0.5]])
 
-# Those counts remember about this many rounds.
-MEMORY = 500.0
+# Those counts remember about this many rounds. Empirical.
+ROUNDS_COUNTED = 500.0
 
 # An explanation whose log evidence is this far behind another's is given up. A filter then restarts
 # half as far behind, from the leader's belief. So each is ready if the expert changes its ways.
-LAG = 20.0
+# Empirical.
+MOST_LOG_DEFICIT = 20.0
 
-# It is then only as sure as its own model would be after about this many rounds.
-INHERITED = 10.0
+# It is then only as sure as its own model would be after about this many rounds. Empirical.
+INHERITED_ROUNDS = 10.0
 
-# Where a problem cannot list its cuts, it is solved for this many plausible costs.
+# Where a problem cannot list its cuts, it is solved for this many plausible costs. Empirical.
 PROBES = 6
 
 # Added to every variance each round, so that rounding never takes one below zero.
-JITTER = 1e-12
+ADDED_VARIANCE = 1e-12
 
-# A mean that has left the prior is put back, as if by a cut with this much blur.
-WALL_BLUR = 1e-3
+# A mean that has left the prior is put back, as if by a cut with this much noise. Empirical.
+WALL_NOISE = 1e-3
 
 
 class Filters:
     """Beliefs about a balanced cost, each scaled so that its typical entry is one."""
 
     def __init__(self, start: Start) -> None:
-        self.start, count = start, NEWCOMER + 1
+        self.start, count = start, FRESH_FILTER + 1
         self._walls = as_cuts(start.prior.normals, 0.0)
-        self._models = np.vstack([MODELS, MODELS[0]])
+        self._models = np.vstack([NOISE_MODELS, NOISE_MODELS[0]])
         self._means = np.tile(start.belief.mean, (count, 1))
         self._covariances = np.tile(start.belief.covariance, (count, 1, 1))
         self._kinds, self._counts = np.tile(np.eye(3)[MEANT], (count, 1)), np.zeros((count, 3, 3))
-        self._scores = np.append(np.zeros(NEWCOMER), SWITCH)
+        self._scores = np.append(np.zeros(FRESH_FILTER), SWITCH_LOG_ODDS)
         self._weights = _shares(self._scores)
         # The twin is the filter whose model the newcomer has.
         self._leader = self._twin = 0
@@ -84,7 +89,7 @@ class Filters:
         """
         leader, dim = self._leader, self._means.shape[1]
         mean = self._means[leader]
-        spread = self._covariances[leader] + (MODELS[leader] ** 2).sum() * np.eye(dim)
+        spread = self._covariances[leader] + (NOISE_MODELS[leader] ** 2).sum() * np.eye(dim)
         draws = rng.standard_normal((PROBES, dim)).dot(np.linalg.cholesky(spread).T)
         dissent = self._weights * np.square(self._means - mean).sum(axis=1)
         return np.vstack([draws + mean, self._means[dissent.argmax()], -mean])
@@ -116,25 +121,25 @@ class Filters:
 
     def _watch_for_a_switch(self) -> None:
         """The newcomer trades places with its twin when it leads, and restarts when it trails."""
-        if self._leader == NEWCOMER:
+        if self._leader == FRESH_FILTER:
             for part in (*self._state, self._scores):
-                part[[NEWCOMER, self._twin]] = part[[self._twin, NEWCOMER]]
+                part[[FRESH_FILTER, self._twin]] = part[[self._twin, FRESH_FILTER]]
             self._leader = self._twin
-        if self._scores[NEWCOMER] < SWITCH:
-            self._twin, self._scores[NEWCOMER] = self._leader, SWITCH
-            self._means[NEWCOMER], self._covariances[NEWCOMER] = self.start.belief
-            self._kinds[NEWCOMER] = np.eye(3)[MEANT]
+        if self._scores[FRESH_FILTER] < SWITCH_LOG_ODDS:
+            self._twin, self._scores[FRESH_FILTER] = self._leader, SWITCH_LOG_ODDS
+            self._means[FRESH_FILTER], self._covariances[FRESH_FILTER] = self.start.belief
+            self._kinds[FRESH_FILTER] = np.eye(3)[MEANT]
             for part in (self._counts, self._models):
-                part[NEWCOMER] = part[self._leader]
+                part[FRESH_FILTER] = part[self._leader]
 
     def _restart_laggards(self) -> None:
-        for index in (self._scores < -LAG).nonzero()[0]:
+        for index in (self._scores < -MOST_LOG_DEFICIT).nonzero()[0]:
             for part in self._state:
                 part[index] = part[self._leader]
-            blur, whim, drift = MODELS[index]
-            doubt = (blur**2 + whim**2) / INHERITED + drift**2 * INHERITED
+            blur, whim, drift = NOISE_MODELS[index]
+            doubt = (blur**2 + whim**2) / INHERITED_ROUNDS + drift**2 * INHERITED_ROUNDS
             self._covariances[index] += doubt * np.eye(len(self._covariances[index]))
-            self._scores[index] = -LAG / 2
+            self._scores[index] = -MOST_LOG_DEFICIT / 2
 
     def _turn_if_mostly_opposed(self) -> None:
         """Take the opposite cost to be the one that is meant, if the prior allows it."""
@@ -158,16 +163,16 @@ def _classify(kind: Array, counts: Array, odds: Array) -> float:
     for last in range(3):
         row = 0.0
         for now in range(3):
-            row += counts[last, now] + HABITS[last, now]
+            row += counts[last, now] + PRIOR_TRANSITIONS[last, now]
         for now in range(3):
-            habit = (counts[last, now] + HABITS[last, now]) / row
+            habit = (counts[last, now] + PRIOR_TRANSITIONS[last, now]) / row
             pairs[last, now] = kind[last] * habit * odds[now]
             total += pairs[last, now]
     for now in range(3):
         kind[now] = 0.0
         for last in range(3):
             kind[now] += pairs[last, now] / total
-            counts[last, now] += pairs[last, now] / total - counts[last, now] / MEMORY
+            counts[last, now] += pairs[last, now] / total - counts[last, now] / ROUNDS_COUNTED
     return total
 
 
@@ -190,10 +195,10 @@ def _filter_all(
         mean, covariance = means[index], covariances[index]
         blur, whim, drift = models[index, 0], models[index, 1], models[index, 2]
         for entry in range(dim):
-            covariance[entry, entry] += drift**2 + JITTER
+            covariance[entry, entry] += drift**2 + ADDED_VARIANCE
         moved, conditioned = mean.copy(), covariance.copy()
-        meant = condition(moved, conditioned, blur, whim, cuts, chance - LAG)
-        opposite, floor = -np.inf, max(meant, chance) - LAG
+        meant = condition(moved, conditioned, blur, whim, cuts, chance - MOST_LOG_DEFICIT)
+        opposite, floor = -np.inf, max(meant, chance) - MOST_LOG_DEFICIT
         if best:
             opposite = condition(-mean, covariance.copy(), blur, whim, cuts, floor)
         # The cap only keeps the exponential finite.
@@ -203,7 +208,7 @@ def _filter_all(
         blend(mean, covariance, moved, conditioned, kinds[index, MEANT])
         for wall in range(len(walls)):
             if np.dot(walls[wall, :dim], mean) < 0:
-                condition(mean, covariance, WALL_BLUR, 0.0, walls[wall : wall + 1], -np.inf)
+                condition(mean, covariance, WALL_NOISE, 0.0, walls[wall : wall + 1], -np.inf)
         if not np.dot(mean, mean) < np.inf:
             gains[index] = -np.inf
     return gains

@@ -13,9 +13,12 @@ from cio_gym.toolkit import Array
 # twice what the centroid does. A smaller budget hands ordinary episodes over.
 BUDGET_FACTOR = 3
 
-# The most weight that a round's gap can have as a cut, and that one other cut of the round can.
-# With these, no expert of the suites caused a hand-over, on the seeds that are kept for tuning.
-GAP_WEIGHT, RIVAL_WEIGHT = 1, 2
+# The most weight that a round's gap can have as a cut.
+GAP_WEIGHT = 1
+
+# The most that one other cut of the round can have. With these two, no expert of the suites caused
+# a hand-over, on the seeds that are kept for tuning.
+RIVAL_WEIGHT = 2
 
 
 class Guard:

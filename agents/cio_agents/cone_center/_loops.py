@@ -7,13 +7,13 @@ import numpy as np
 
 from cio_gym.toolkit import Array, kernel
 
-# The most terms that are summed in a loop.
-SHORT = 16
+# The most terms that are summed in a loop. Empirical.
+LONGEST_LOOP = 16
 
 
 @kernel(python_first=True)
 def dot(left: Array, right: Array) -> float:
-    if len(left) > SHORT:
+    if len(left) > LONGEST_LOOP:
         return _blas_dot(left, right)
     total = 0.0
     for index in range(len(left)):
@@ -23,7 +23,7 @@ def dot(left: Array, right: Array) -> float:
 
 @kernel(python_first=True)
 def matrix_vector(matrix: Array, vector: Array) -> Array:
-    if len(vector) > SHORT:
+    if len(vector) > LONGEST_LOOP:
         return _blas_product(matrix, vector)
     product = np.empty(len(matrix))
     for row in range(len(matrix)):
@@ -36,7 +36,7 @@ def matrix_vector(matrix: Array, vector: Array) -> Array:
 
 @kernel(python_first=True)
 def vector_matrix(vector: Array, matrix: Array) -> Array:
-    if len(vector) > SHORT:
+    if len(vector) > LONGEST_LOOP:
         return _blas_product(vector, matrix)
     product = np.empty(matrix.shape[1])
     for column in range(len(product)):
@@ -50,7 +50,7 @@ def vector_matrix(vector: Array, matrix: Array) -> Array:
 @kernel(python_first=True)
 def squared_images(rows: Array, matrix: Array) -> Array:
     """The squared length of each row of `rows @ matrix`."""
-    if len(matrix) > SHORT or len(rows) > SHORT:
+    if len(matrix) > LONGEST_LOOP or len(rows) > LONGEST_LOOP:
         return _blas_squared_images(rows, matrix)
     squares = np.empty(len(rows))
     for row in range(len(rows)):

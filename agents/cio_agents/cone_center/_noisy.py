@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cio_agents.cone_center._filters import LAG, Filters
+from cio_agents.cone_center._filters import MOST_LOG_DEFICIT, Filters
 from cio_agents.cone_center._people import People
 from cio_agents.cone_center._rounds import Round
 from cio_agents.cone_center._start import Start
 from cio_gym.toolkit import Array
 
-# A model is dropped once it is LAG behind, and this much more for each feature. One with more
-# weights to learn falls about that far behind before it can show that it is right.
-PATIENCE = 3.0
+# A model is dropped once it is MOST_LOG_DEFICIT behind, and this much more for each feature. One
+# with more weights to learn falls about that far behind before it can show that it is right.
+# Empirical.
+DEFICIT_PER_FEATURE = 3.0
 
 # This share of the starting mean, which is inside the prior, breaks ties on the prior's boundary.
-INWARD = 1e-6
+START_SHARE = 1e-6
 
 
 class NoisyModels:
@@ -40,7 +41,7 @@ class NoisyModels:
         start = self._models[0].start
         weights = np.exp(self._scores) * [model.start is start for model in self._models]
         mean = weights.dot([model.mean for model in self._models])
-        return start.prior.project(mean) + INWARD * start.belief.mean
+        return start.prior.project(mean) + START_SHARE * start.belief.mean
 
     def add(self, past: Round) -> float:
         """Take in a round. Returns the log probability that the models gave it."""
@@ -53,7 +54,10 @@ class NoisyModels:
         gain = np.logaddexp.reduce(scores) - np.logaddexp.reduce(self._scores)
 
         # The leader comes first. The filters in its units always stay, since they follow changes.
-        order, floor = np.argsort(-scores), -LAG - PATIENCE * len(self.scale)
+        order, floor = (
+            np.argsort(-scores),
+            -MOST_LOG_DEFICIT - DEFICIT_PER_FEATURE * len(self.scale),
+        )
         scores -= scores.max()
         start = self._models[order[0]].start
         stays = [isinstance(model, Filters) and model.start is start for model in self._models]

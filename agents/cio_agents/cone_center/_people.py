@@ -8,26 +8,34 @@ from cio_agents.cone_center._start import Start
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.toolkit import Array
 
+# The number of people in the mixture. Empirical.
 PEOPLE = 3
 
 # Before any round, a person's costs of two decisions differ by about this many times their noise.
-SHARPNESS = 15.0
+# Empirical.
+PRIOR_SIGNAL_TO_NOISE = 15.0
 
-# People start this far apart, relative to a cost, so that EM can tell them apart.
-SCATTER = 0.3
+# People start this far apart, relative to a cost, so that EM can tell them apart. Empirical.
+STARTING_SPREAD = 0.3
 
-# The fit takes STEPS more steps of EM whenever the rounds have grown by this factor.
-GROWTH, STEPS = 1.15, 5
+# The fit goes on whenever the rounds have grown by this factor. Empirical.
+REFIT_GROWTH = 1.15
 
-# A Newton step is halved until it gains, at most this many times.
-HALVINGS = 20
+# It then takes this many steps of EM. Empirical.
+EM_STEPS = 5
 
-# A round whose gaps are longer than this many usual ones is scaled down to it, and this variance
-# is added to the prior's. Both keep the Hessians far from singular.
-LONGEST, JITTER = 100.0, 1e-6
+# A Newton step is halved until it gains, at most this many times: to a millionth of its length.
+MOST_HALVINGS = 20
+
+# A round whose gaps are longer than this many usual ones is scaled down to it. Empirical.
+LONGEST_GAP = 100.0
+
+# This is added to the prior's variance. Like the limit above, it keeps Hessians far from singular.
+ADDED_VARIANCE = 1e-6
 
 # So many rounds are kept to fit again. They are then folded into the prior, as a Gaussian.
-MEMORY = 400
+# Empirical.
+ROUNDS_KEPT = 400
 
 
 class People:
@@ -42,11 +50,11 @@ class People:
 
     def __init__(self, start: Start, rng: np.random.Generator) -> None:
         self.start, (self.mean, covariance) = start, start.belief
-        covariance = covariance + JITTER * np.eye(len(covariance))
-        self._covariances = np.tile(SHARPNESS**2 * covariance, (PEOPLE, 1, 1))
+        covariance = covariance + ADDED_VARIANCE * np.eye(len(covariance))
+        self._covariances = np.tile(PRIOR_SIGNAL_TO_NOISE**2 * covariance, (PEOPLE, 1, 1))
         self._precisions: Array = np.linalg.inv(self._covariances).astype(float)
-        self._shifts = self._precisions @ (SHARPNESS * self.mean)
-        self._weights = self.mean + SCATTER * rng.standard_normal((PEOPLE, len(self.mean)))
+        self._shifts = self._precisions @ (PRIOR_SIGNAL_TO_NOISE * self.mean)
+        self._weights = self.mean + STARTING_SPREAD * rng.standard_normal((PEOPLE, len(self.mean)))
         self._turns = np.ones(PEOPLE)
         self._shares = self._turns / PEOPLE
         self._rounds: list[Array] = []
@@ -59,14 +67,14 @@ class People:
     def add(self, gaps: Array, best: bool, menu: bool) -> float:
         """Take in a round's gaps. Returns the log probability that it gave the expert's choice."""
         rows = gaps / (self.start.scale * self.start.size)
-        rows /= max(math.sqrt(np.vecdot(rows, rows).max()) / LONGEST, 1.0)
+        rows /= max(math.sqrt(np.vecdot(rows, rows).max()) / LONGEST_GAP, 1.0)
         margins = self._cautious_margins(rows)
         logs = np.log(self._shares) - np.logaddexp.reduce(-margins, axis=1, initial=0.0)
         rows.flags.writeable = False  # So a search's copies of the agent can share it.
         self._rounds.append(rows)
         self._seen += 1
-        if self._seen >= self._due or len(self._rounds) == MEMORY:
-            self._due = self._seen * GROWTH
+        if self._seen >= self._due or len(self._rounds) == ROUNDS_KEPT:
+            self._due = self._seen * REFIT_GROWTH
             self._refit()
         return float(np.logaddexp.reduce(logs))
 
@@ -78,7 +86,7 @@ class People:
 
     def _refit(self) -> None:
         rounds = _Logits(self._rounds)
-        for _ in range(STEPS):
+        for _ in range(EM_STEPS):
             logs = rounds.at(self._cautious_margins(rounds.rows))[0] + np.log(self._shares)[:, None]
             whose = np.exp(logs - np.logaddexp.reduce(logs, axis=0))
             turns = self._turns + whose.sum(axis=1)
@@ -87,7 +95,7 @@ class People:
 
         squares = np.vecdot(self._weights, self._weights) + self._covariances.trace(0, 1, 2)
         self.mean = (self._shares * np.sqrt(len(self.mean) / squares)) @ self._weights
-        if len(self._rounds) == MEMORY:
+        if len(self._rounds) == ROUNDS_KEPT:
             self._precisions, self._shifts = precisions, _times(precisions, self._weights)
             self._turns, self._rounds = turns, []
 
@@ -108,7 +116,7 @@ class People:
             goal, self._weights = self._weights + step, self._inside_prior(self._weights)
             step = self._inside_prior(goal) - self._weights
         before = fit(self._weights)
-        for _ in range(HALVINGS):
+        for _ in range(MOST_HALVINGS):
             # A step that promises less than a thousandth of a nat may lose by rounding alone.
             worse = (fit(self._weights + step) < before) & (np.vecdot(step, gradients) > 1e-3)
             if not worse.any():

@@ -17,17 +17,19 @@ from cio_gym import Task
 from cio_gym.geometry import PolyhedralCone, unit
 from cio_gym.toolkit import Array
 
+# The costs that are drawn for a hint. Their mean then has an error of about 2% of their spread.
 SAMPLES = 2000
 
-# Sizes whose logarithms have less variance than this need no balancing.
-ALIKE = 0.05
+# Sizes whose logarithms have less variance than this need no balancing. Empirical.
+BALANCED_LOG_VARIANCE = 0.05
 
 # This share of the hint is replaced by knowing nothing, so a cost that the hint never draws is
-# surprising, and not impossible.
-DOUBT = 0.1
+# surprising, and not impossible. Empirical.
+HINT_DISCOUNT = 0.1
 
 # The models of noise give up this much more, since the hint may have made the expert seem to err.
-MORE_DOUBT = 0.3
+# Empirical.
+NOISY_HINT_DISCOUNT = 0.3
 
 
 class Hint(NamedTuple):
@@ -44,14 +46,14 @@ def read_hint(task: Task, rng: np.random.Generator) -> Hint:
     squares = np.einsum("ij,ij->j", costs, costs)
     sizes = np.log(np.where(squares > 0, squares, squares.max())) / 2
     sizes -= sizes.mean()
-    scale = np.exp(-sizes) if sizes.var() > ALIKE else np.ones(task.dim)
+    scale = np.exp(-sizes) if sizes.var() > BALANCED_LOG_VARIANCE else np.ones(task.dim)
     # A sample shows only a direction, so it is given the length of a Gaussian's draw.
     costs = unit(costs * scale) * np.sqrt(rng.chisquare(task.dim, (SAMPLES, 1)))
     mean = costs.mean(axis=0)
     belief = Gaussian(mean, costs.T @ costs / SAMPLES - np.outer(mean, mean))
     plain = Cone(task.prior, scale, 0.0, None).centroid.belief
     informative = any(_beyond_noise(ours - its) for ours, its in zip(belief, plain, strict=True))
-    return Hint(scale, belief.doubted(DOUBT) if informative else None)
+    return Hint(scale, belief.doubted(HINT_DISCOUNT) if informative else None)
 
 
 class Start(NamedTuple):
@@ -75,7 +77,7 @@ def start_for_noise(
     hint: Gaussian | None,
     rounds: Collection[Round],
 ) -> Start:
-    cone = Cone(prior, scale, log_prior, hint and hint.doubted(MORE_DOUBT))
+    cone = Cone(prior, scale, log_prior, hint and hint.doubted(NOISY_HINT_DISCOUNT))
     gaps = np.vstack([past.gaps for past in rounds]) / scale
     size = math.sqrt(np.vecdot(gaps, gaps).mean()) if len(gaps) else 1.0
     confined = any(past.confined for past in rounds)

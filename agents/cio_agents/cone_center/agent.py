@@ -7,7 +7,7 @@ import numpy as np
 
 from cio_agents.cone_center._centroid import RESOLUTION
 from cio_agents.cone_center._cone import Cone
-from cio_agents.cone_center._filters import LAG
+from cio_agents.cone_center._filters import MOST_LOG_DEFICIT
 from cio_agents.cone_center._guard import BUDGET_FACTOR, Guard
 from cio_agents.cone_center._loops import dot
 from cio_agents.cone_center._noisy import NoisyModels
@@ -22,27 +22,29 @@ from cio_gym.toolkit import Array, Observation, kernel, limit_dim, shows_best
 # A cut takes time in the square of the dimension, and there are several for each dimension.
 MAX_DIM = 1000
 
-# How many past rounds are kept, to solve again and to replay into a new model.
-WINDOW = 200
+# How many past rounds are kept, to solve again and to replay into a new model. Empirical.
+ROUNDS_KEPT = 200
 
-# After this many rounds per feature, an optimal expert has left little regret at stake.
-SETTLING = 20
+# After this many rounds per feature, an optimal expert has left little regret at stake. Empirical.
+SETTLING_ROUNDS_PER_FEATURE = 20
 
 # The log odds that the expert is optimal fade by this factor a round, so only a clear lead counts.
-# A solver that breaks true ties by a fixed rule gives the models of noise a small one.
-FADING = 0.99
+# A solver that breaks true ties by a fixed rule gives the models of noise a small one. Empirical.
+LOG_ODDS_DECAY = 0.99
 
-# Ties are a sign of noise only if they move the centroid by this share of its length. True ties, as
-# between whole-number utilities, are mostly found once the centroid is already close to them.
-JOLT = 0.05
+# A round that leaves the cone flat counts as a sign of noise if it moves the centroid by more than
+# this share of its length, and otherwise as a true tie. True ties, as between whole-number
+# utilities, are mostly found once the centroid is already close to them. Empirical.
+NOISY_TIE_MOVE = 0.05
 
-# A random lean breaks exact ties, which an adversary could otherwise count on. It is just large
-# enough for a solver to see.
-LEAN = 1e-11
+# A random vector of this size, added to the action, breaks exact ties, which an adversary could
+# otherwise count on. It is just large enough for a solver to see.
+RANDOM_TIE_BREAK = 1e-11
 
 # The centroid stops at its RESOLUTION, and an adversary's gaps would then all point one way. They
-# cost nothing, but would use up the guard's budget. A lean toward their sum makes them cancel.
-STEER = 10 * RESOLUTION
+# cost nothing, but would use up the guard's budget. A shift of this size toward their sum makes
+# them cancel. Empirical.
+GAP_SUM_TIE_BREAK = 10 * RESOLUTION
 
 
 class ConeCenter(Agent):
@@ -77,13 +79,13 @@ class ConeCenter(Agent):
     def __init__(self, task: Task, seed: int | None = None) -> None:
         super().__init__(task, seed)
         limit_dim(task, MAX_DIM)
-        self._lean = self._random_lean = LEAN * self.rng.standard_normal(task.dim)
+        self._lean = self._random_lean = RANDOM_TIE_BREAK * self.rng.standard_normal(task.dim)
         scale, self._hint = read_hint(task, self.rng)
         self._units, self._played = Units(scale, task.sample_costs is not None), 0
-        self._rounds: deque[Round] = deque(maxlen=WINDOW)
+        self._rounds: deque[Round] = deque(maxlen=ROUNDS_KEPT)
         self._trusts_hint = self._hint is not None
         self._start_over()
-        self._guard, self._fallback = Guard(task.prior, WINDOW), RVM(task)
+        self._guard, self._fallback = Guard(task.prior, ROUNDS_KEPT), RVM(task)
         self.handed_over = False
 
     @property
@@ -125,16 +127,22 @@ class ConeCenter(Agent):
         leader = self._cones[0].centroid
         before = leader.mean.copy()
         if self._consistent and self._narrow(played):
-            self._check_belief(math.dist(before, leader.mean) > JOLT * math.hypot(*before))
+            self._check_belief(
+                math.dist(before, leader.mean) > NOISY_TIE_MOVE * math.hypot(*before)
+            )
 
         self._guard.record(played)
         if length := math.sqrt(gap.dot(gap)):
             (self._fallback.learn if self.handed_over else self._guard.charge)(gap, length)
             self.handed_over = self._guard.over_budget()
-            self._lean = self._random_lean + STEER * self._guard.spent(self._cones[0].scale)
+            self._lean = self._random_lean + GAP_SUM_TIE_BREAK * self._guard.spent(
+                self._cones[0].scale
+            )
 
     def _measure_units(self, observation: Observation) -> None:
-        if self._played > WINDOW and self._units.lost_to((self._noisy or self._cones[0]).scale):
+        if self._played > ROUNDS_KEPT and self._units.lost_to(
+            (self._noisy or self._cones[0]).scale
+        ):
             self._units.due = math.inf  # Starting over would now forget rounds, for nothing.
         elif self._units.measure(self.task.problem(observation), self._played):
             self._start_over()
@@ -152,12 +160,12 @@ class ConeCenter(Agent):
             self._check_belief(jolted=True)
 
     def _narrow(self, played: Round) -> float:
-        settled, moved = self._played > SETTLING * self.task.dim, 0.0
+        settled, moved = self._played > SETTLING_ROUNDS_PER_FEATURE * self.task.dim, 0.0
         for cone in self._cones:
             moved += cone.narrow(played, self._rounds, self.rng, settled)
         if moved and len(self._cones) > 1:
             self._cones.sort(key=lambda cone: -cone.score)
-            if settled or self._cones[0].score > self._cones[1].score + LAG:
+            if settled or self._cones[0].score > self._cones[1].score + MOST_LOG_DEFICIT:
                 del self._cones[1:]
         return moved
 
@@ -180,10 +188,10 @@ class ConeCenter(Agent):
     def _weigh_against_noise(self, played: Round, by_noise: float) -> None:
         """Update the odds that the expert is optimal. A side that falls far behind is dropped."""
         if self._consistent:
-            self._log_odds *= FADING
+            self._log_odds *= LOG_ODDS_DECAY
             self._log_odds += self._cones[0].log_probability(played.gaps) - by_noise
-            self._consistent = self._log_odds > -LAG
-            if self._log_odds > LAG:
+            self._consistent = self._log_odds > -MOST_LOG_DEFICIT
+            if self._log_odds > MOST_LOG_DEFICIT:
                 self._noisy = None
 
 
