@@ -33,20 +33,28 @@ def report(
     showing: Options,
     plain: "Fit | None" = None,
 ) -> None:
-    """Print what `fit_table` or its like gave, with these lines of `scores`, and save it.
+    """Save what `fit_table` or its like gave, and print it with these lines of `scores`.
 
     A fit with a cost per link has too many weights to read. The `plain` one's are shown instead.
     """
-    fit, mistake = result.fit, None
+    fit = result.fit
+    mistake: Exception | None = None
     try:
         estimates = (plain or fit).estimates(showing["in_units_of"], errors=showing["errors"])
     except ValueError as error:  # A misspelt name must not cost the fit.
         estimates, mistake = (plain or fit).estimates(errors=showing["errors"]), error
+    # A closed pipe ends the command, so it saves first. If that fails, the result is still printed.
+    saved = None
+    if showing["save"] is not None:
+        try:
+            fit.save(showing["save"])
+            saved = f"Saved the fit to {showing['save']}"
+        except (ValueError, OSError) as error:
+            mistake = error
     for warning in fit.warnings:
         (err if showing["json"] else out).print(f"Warning: {warning}", soft_wrap=True)
     for note in cases.notes:
         err.print(note)
-    # The result comes first, so that a file which cannot be written does not cost the fit.
     if showing["json"]:
         # With a cost per link, nobody has looked for one that explains every trip.
         print_json(_summary(result, cases, estimates) | ({"consistent": None} if plain else {}))
@@ -56,9 +64,8 @@ def report(
         _print([*title, *weights, "", *scores, *_likelihood(fit), ""])
         # The certificate may take a while, and may add a note.
         _print([*([] if plain else _certificate(fit)), *fit.notes])
-    if showing["save"] is not None:
-        fit.save(showing["save"])
-        err.print(f"Saved the fit to {showing['save']}")
+    if saved is not None:
+        err.print(saved)
     if mistake is not None:
         raise mistake
 

@@ -136,9 +136,10 @@ def predict(
     from cio_gym import offline
     from cio_gym._support.table_formats import to_csv
 
-    decisions = offline.predict(
-        offline.load(saved), file, probabilities=probabilities, links=links, **reading
-    )
+    fitted = offline.load(saved)
+    decisions = offline.predict(fitted, file, probabilities=probabilities, links=links, **reading)
+    if "optimal" in decisions and not fitted.consistent:
+        decisions["optimal"] = None  # A reader would take False for "not optimal".
     for note in decisions.attrs["notes"]:
         err.print(note)
     if json:

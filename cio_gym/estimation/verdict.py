@@ -11,6 +11,9 @@ from cio_gym.geometry.polyhedral import ON_BOUNDARY
 # A lead is evident if it is this many of its standard errors.
 EVIDENT = 1.0
 
+# A lead is beyond doubt at this many, which luck gives about once in 700 tries.
+DECISIVE = 3.0
+
 # With this many decisions for each weight, a fit that misses none needs no lead over a plain rule.
 FLAWLESS = 5
 
@@ -19,6 +22,11 @@ NOT_CONVERGED = (
     "standard errors. Fewer features, regularization or another method may help."
 )
 MORE_KNOWLEDGE = "More decisions, known signs, or a feature that is missing may help."
+
+
+def is_decisive(lead: float, count: int) -> bool:
+    """The sign test: whether so many more wins than losses, among `count`, are beyond doubt."""
+    return bool(lead > DECISIVE * np.sqrt(count))
 
 
 class Contest(NamedTuple):
@@ -39,6 +47,11 @@ class Contest(NamedTuple):
     @property
     def losses(self) -> int:
         return int((self.own < self.plain - SAME_DECISION).sum())
+
+    @property
+    def decisive(self) -> bool:
+        """Whether luck cannot explain the lead. Fitting still may."""
+        return is_decisive(self.wins - self.losses, self.wins + self.losses)
 
     @property
     def flawless(self) -> bool:

@@ -7,7 +7,7 @@ and routes.
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
@@ -21,12 +21,14 @@ from cio_gym.data.cases import Cases, Table, cases_of
 from cio_gym.estimation.newton import RIDGE, Minimum
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
+from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.auto import choose, is_worse, reconsider
 from cio_gym.offline.certificates.certifier import Bounds, Certifier
 from cio_gym.offline.diagnosis import consistency
-from cio_gym.offline.diagnosis.check import ConsistencyCheck
+from cio_gym.offline.diagnosis.check import EXACT, ConsistencyCheck
 from cio_gym.offline.diagnosis.consistency import InconsistentData
-from cio_gym.offline.inputs.demonstrations import Demonstration, observe
+from cio_gym.offline.inputs.demonstrations import Demonstration, Observed, observe
+from cio_gym.offline.inputs.records import Records
 from cio_gym.offline.judge import Judge
 from cio_gym.offline.methods.incenter import incenter
 from cio_gym.offline.methods.logit import Estimate, logit
@@ -34,12 +36,14 @@ from cio_gym.offline.methods.matching import MATCHED, matched
 from cio_gym.offline.methods.perturbed import perturbed
 from cio_gym.offline.methods.suboptimality import suboptimality
 from cio_gym.offline.result import Fit
+from cio_gym.problems.base import Unlisted
 
-EXACT, TOLERANT = ("circumcenter", "incenter"), ("logit", "suboptimality", "perturbed")
+TOLERANT = ("logit", "suboptimality", "perturbed")
 METHODS = (*EXACT, *TOLERANT, "auto")
 
-# A loss whose minimum is this near zero, on balanced features, has no preferred direction.
-NO_SIGNAL = 1e-9
+# A limit on the work for partial records: each completion after the first takes another fit.
+MOST_COMPLETIONS = 3
+
 ARBITRARY = "The data favours no direction, so the cost is an arbitrary one in the prior."
 
 
@@ -53,11 +57,13 @@ def fit(
     tolerance: float | None = None,
     names: Sequence[str] | None = None,
     seed: int = 0,
+    unlisted: Unlisted = None,
 ) -> Fit:
     """Fit a cost to `(problem, expert_decision)` pairs, such as a `ChoiceTable`.
 
     A cost has a weight for each feature, and the expert is taken to minimise the weighted sum.
-    An MDP's decision may also be a policy, or a trajectory of `(state, action)` steps.
+    An MDP's decision may also be a policy, or a trajectory of `(state, action)` steps. A record
+    that is partial or breaks a constraint is read too, but then there is no certificate.
 
     Args:
         method: Among the costs that make every decision optimal, `"circumcenter"` has the least
@@ -71,6 +77,7 @@ def fit(
             decimals. The default allows for the rounding in a solver's printed output.
         names: The name of each feature. Tables, trips and problems with named terms have their own.
         seed: Sets the noise of the perturbed method.
+        unlisted: What the variables that a record leaves out are, as for `Problem.read_record`.
     """
     one_of("method", method, METHODS)
     seed = integer("seed", seed, 0)
@@ -78,23 +85,21 @@ def fit(
         regularization = number("regularization", regularization, above=0)
         if method in (*EXACT, "perturbed"):
             raise ValueError(f"regularization is for logit and suboptimality, not for {method}")
+    if tolerance is not None:
+        tolerance = number("tolerance", tolerance, at_least=0, below=0.5)
     # Only a `Study` passes bare cases. It has a plain rule of its own, and cases to hold out.
     in_study = isinstance(demonstrations, Cases)
     if isinstance(demonstrations, Table):
         demonstrations = cases_of(demonstrations)
     cases = demonstrations if isinstance(demonstrations, Cases) else None
     names = None if names is None else _checked_names(names)
-    observed = observe(demonstrations, tolerance, names)
-    if method == "logit" and observed.likelihood is None:
-        observed = observed.as_menus()
+    observed = observe(demonstrations, Records(tolerance, unlisted), names)
     names = names or (_checked_names(cases.names) if cases else observed.terms)
     names = names or tuple(f"feature {index}" for index in range(observed.dim))
     if len(names) != observed.dim:
         raise ValueError(f"there are {observed.dim} features, but {len(names)} names")
-    check = ConsistencyCheck(observed, prior)
-    request = _Request(check, cases, names, regularization, seed, prior is not None)
-    found = request.auto() if method == "auto" else request.run(method)
-    return request.conclude(found, in_study=in_study)
+    request = _Request(observed, method, prior, cases, names, regularization, seed).completed()
+    return request.conclude(in_study=in_study)
 
 
 class _Found(NamedTuple):
@@ -110,12 +115,41 @@ class _Found(NamedTuple):
 
 @dataclass(frozen=True)
 class _Request:
-    check: ConsistencyCheck
+    given: Observed
+    method: str
+    prior: PolyhedralCone | None
     cases: Cases | None
     names: tuple[str, ...]
     ridge: float | None
     seed: int
-    has_prior: bool
+
+    @cached_property
+    def check(self) -> ConsistencyCheck:
+        hidden_menus = self.method == "logit" and self.given.likelihood is None
+        return ConsistencyCheck(self.given.as_menus() if hidden_menus else self.given, self.prior)
+
+    @cached_property
+    def found(self) -> _Found:
+        return self.auto() if self.method == "auto" else self.run(self.method)
+
+    def completed(self) -> "_Request":
+        """Fit, complete the partial records for that cost, and so on until they settle."""
+        request = self
+        for _ in range(MOST_COMPLETIONS if self.given.records.completions else 0):
+            # A first completion may conflict with the other decisions.
+            guess = replace(request, method="auto") if self.method in EXACT else request
+            if (again := request.given.completed(guess.found.cost)) is None:
+                break
+            request = replace(request, given=again)
+        return request
+
+    def without(self, places: set[int]) -> Array:
+        """The cost that a second fit finds, without the demonstrations at these `places`."""
+        rest = np.setdiff1d(np.arange(self.given.count), list(places))
+        cases = self.cases.take(rest) if self.cases else None
+        given = observe(cases or [self.given.pairs[place] for place in rest.tolist()])
+        method = "auto" if self.method in EXACT else self.method
+        return replace(self, given=given, method=method, cases=cases).found.cost
 
     def auto(self) -> _Found:
         check = self.check
@@ -140,13 +174,13 @@ class _Request:
         cost, bounds = certifier.circumcenter
         return self._matched(_Found(method, cost, notes, bounds=bounds))
 
-    def conclude(self, found: _Found, *, in_study: bool) -> Fit:
+    def conclude(self, *, in_study: bool) -> Fit:
         """Every fit passes through here, and gets its warnings and any certificate."""
-        check, observed, names = self.check, self.check.observed, self.names
+        found, check, observed, names = self.found, self.check, self.check.observed, self.names
         cost = check.walls.nearest(found.cost) if observed.domains else found.cost
-        warnings = self._judge.warnings(
-            cost, names, converged=found.converged, with_rule=not in_study
-        )
+        warnings = self._judge.warnings(cost, names, converged=found.converged)
+        if not (in_study or observed.sampled):
+            warnings += self._judge.beside_a_rule(cost, self.without)
         unidentified, notes = check.unidentified, [*observed.notes, *found.notes]
         if observed.inexact:
             notes.append(f"There is no certificate, since {observed.inexact}.")
@@ -192,7 +226,8 @@ class _Request:
             least = Minimum(mean, converged=True)
             remarks = ["The perturbed method ignores regularization."] * (ridge is not None)
         weights = least.cost
-        if not (weights.any() if method == "perturbed" else _has_signal(weights, check)):
+        length = np.linalg.norm(weights * check.scale)
+        if length <= (0 if method == "perturbed" else ON_BOUNDARY):
             notes.append(ARBITRARY)
             weights = check.any_cost()
         return _Found(method, unit(weights), [*notes, *remarks], least.converged, estimate)
@@ -213,7 +248,7 @@ class _Request:
             culprits = "the choices in " + "; ".join(map(self.cases.describe, witness))
         else:
             culprits = f"demonstrations {list(witness)}"
-        given = ", given the prior" * self.has_prior
+        given = ", given the prior" * (self.prior is not None)
         ties = f": {self.check.why_tied(self.names)}" if found.diagnosis.prefers else ""
         tolerant = "'logit' or " * (self.check.observed.likelihood is not None) + "'suboptimality'"
         return InconsistentData(
@@ -221,10 +256,6 @@ class _Request:
             f"Use the method {tolerant} to tolerate mistakes",
             witness,
         )
-
-
-def _has_signal(weights: Array, check: ConsistencyCheck) -> bool:
-    return bool(np.linalg.norm(weights * check.scale) > NO_SIGNAL)
 
 
 def _checked_names(names: Iterable[str]) -> tuple[str, ...]:

@@ -6,7 +6,7 @@
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -54,12 +54,12 @@ class Judge:
                     avoided[feature] = trial.tied > 1 / 2
         return avoided
 
-    def warnings(
-        self, cost: Array, names: Sequence[str], *, converged: bool, with_rule: bool
-    ) -> list[str]:
-        """The three answers, or unless it is `with_rule` the first two."""
-        found = [NOT_CONVERGED] * (not converged) + self._check.warnings(names)
-        if self._check.observed.sampled:
+    def warnings(self, cost: Array, names: Sequence[str], *, converged: bool) -> list[str]:
+        """The first two answers, and what was assumed of the records."""
+        observed = self._check.observed
+        found = [NOT_CONVERGED] * (not converged) + observed.records.warnings(observed.count)
+        found += self._check.warnings(names)
+        if observed.sampled:
             return found  # A trajectory is no decision, so none can be compared with it.
         trial = self.trial(cost)
         if self.avoided.any():
@@ -73,20 +73,31 @@ class Judge:
                 "not say what to choose. A feature that tells them apart, or another method, may "
                 "help."
             )
-        return found + self._beside_a_rule(trial) if with_rule else found
+        return found
 
-    def _beside_a_rule(self, own: Tried) -> list[str]:
-        """No decision is held out, since a second fit would double the solves."""
-        observed, walls = self._check.observed, self._check.walls
-        free = observed.dim * len(observed.sample) / observed.count
+    def beside_a_rule(self, cost: Array, without: Callable[[set[int]], Array]) -> list[str]:
+        """The third answer. `without` fits again, with the demonstrations at some places left out.
+
+        That doubles the solves, so it is done only if the lead is plain but may come from fitting.
+        """
+        observed = self._check.observed
+        rule, seen = self._contest(cost)
+        seen = seen._replace(free=observed.dim * len(observed.sample) / observed.count)
+        if seen.decisive and not seen.won:
+            hidden = observed.sample[: observed.count // 2]
+            _, (own, plain, _) = self._contest(without({entry.owner for entry in hidden}))
+            if Contest(own[: len(hidden)], plain[: len(hidden)]).decisive:
+                return []
+        return against(rule, MORE_KNOWLEDGE, seen)
+
+    def _contest(self, cost: Array) -> tuple[str, Contest]:
+        observed, walls, own = self._check.observed, self._check.walls, self.trial(cost)
         if observed.menus:
             places = [int(self._pairs[entry.owner][1].argmax()) for entry in observed.sample]
             hits = 1.0 * np.equal(places, Counter(places).most_common(1)[0][0])
-            return against("the commonest choice", MORE_KNOWLEDGE, Contest(own.overlap, hits, free))
+            return "the commonest choice", Contest(own.overlap, hits)
         plain = self.trial(walls.nearest_nonzero(np.where(walls.centre < 0, -1.0, 1.0)))
         # Features can be near though the decisions share nothing, as when one is to do nothing.
         if own.overlap.mean() < plain.overlap.mean():
-            contest = Contest(own.overlap, plain.overlap, free)
-        else:
-            contest = Contest(own.nearness, plain.nearness, free)
-        return against("equal weights", MORE_KNOWLEDGE, contest)
+            return "equal weights", Contest(own.overlap, plain.overlap)
+        return "equal weights", Contest(own.nearness, plain.nearness)

@@ -87,6 +87,7 @@ class Fit:
     _bounds: Bounds | None
     _layout: Layout | RouteLayout | None
     _terms: tuple[str, ...] | None = None
+    _chances: Array | None = None
 
     def __post_init__(self) -> None:
         # The certificate is about this very vector, so nobody may edit it.
@@ -178,7 +179,8 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, for `load`. If that fails, an earlier file is left as it was."""
-        write_fit(path, self, self._certifier, self._layout, self._terms)
+        chances = None if self._chances is None else self._chances.tolist()
+        write_fit(path, self, self._certifier, self._layout, terms=self._terms, chances=chances)
 
     def _in_order(self, problem: Problem) -> Problem:
         return (
@@ -236,6 +238,11 @@ def load(path: str | os.PathLike[str]) -> Fit:
 def layout_of(fit: Fit) -> Layout | RouteLayout | None:
     """How the fitted table was read, if there was one."""
     return fit._layout  # noqa: SLF001
+
+
+def chances_of(fit: Fit) -> Array | None:
+    """For baskets that are predicted good by good, the coefficients of each one's chance."""
+    return fit._chances  # noqa: SLF001
 
 
 def decided(fit: Fit, problem: Problem) -> Verdict:

@@ -18,7 +18,7 @@ from cio_gym.geometry import PolyhedralCone
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.certificates.certifier import Certifier
 from cio_gym.offline.diagnosis.consistency import diagnose
-from cio_gym.offline.diagnosis.ties import ignored_features
+from cio_gym.offline.diagnosis.ties import examine
 from cio_gym.offline.inputs.demonstrations import Observed
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 KIND, FORMAT = "cio-gym fit", 1
 
-# A file may lack these keys, the null log-likelihood, warnings and terms, as older ones do.
+# A file may lack these keys, as older ones do, and any other that is read with `get`.
 ERRORS = ("standard_errors", "robust_standard_errors")
 COVARIANCES = ("covariance", "robust_covariance")
 
@@ -40,13 +40,20 @@ WITHDRAWN = (
 
 
 def write_fit(
-    path: str | os.PathLike[str], fit: "Fit", certifier: Certifier | None, layout: Any, terms: Any
+    path: str | os.PathLike[str],
+    fit: "Fit",
+    certifier: Certifier | None,
+    layout: Any,
+    **more: Any,
 ) -> None:
     record = {
         "kind": KIND,
         "format": FORMAT,
         "method": fit.method,
         "cost": dict(zip(fit.names, fit.cost.tolist(), strict=True)),
+        # The keys of a JSON object have no order, and tools sort them.
+        "names": fit.names,
+        "alternatives": list(layout.alternatives) if isinstance(layout, Layout) else None,
         "angle_bounds": fit.angle_bounds,  # Before the notes, since it may add one.
         "coefficients": None if fit.coefficients is None else fit.coefficients.tolist(),
         "log_likelihood": fit.log_likelihood,
@@ -56,7 +63,7 @@ def write_fit(
         "undetermined": fit.undetermined,
         "notes": fit.notes,
         "warnings": fit.warnings,
-        "terms": terms,
+        **more,
         "columns": layout and dataclasses.asdict(_portable(layout, path)),
         "cuts": certifier and _nearest_cuts(certifier, fit.cost).tolist(),
     }
@@ -95,22 +102,29 @@ def _nearest_cuts(certifier: Certifier, cost: Array) -> Array:
 
 
 def _restore(record: dict[str, Any], folder: Path) -> dict[str, Any]:
-    cost = finite_array("cost", list(record["cost"].values()), 1)
+    layout = record["columns"] and _layout(record, folder)
+    names = _names(record, layout)
+    cost = finite_array("cost", [record["cost"][name] for name in names], 1)
     dim, certifier, coefficients = len(cost), None, record["coefficients"]
     if record["cuts"] is not None:
         cuts = _rows("cuts", record["cuts"], dim)
         pool = Observed(cuts, np.arange(len(cuts))).pool(PolyhedralCone.whole_space(dim))
         certifier = Certifier(pool, diagnose(pool))
         # A file with no verdict may hold a certificate that rests on ties alone.
-        if "warnings" not in record and ignored_features(pool, certifier.diagnosis).any():
-            certifier, record = None, record | {"warnings": [WITHDRAWN]}
+        if "warnings" not in record:
+            found = examine(pool, certifier.diagnosis, len(cuts) / 2, shown=cuts[:0])
+            if found.ignored.any() and not found.consistent:
+                certifier, record = None, record | {"warnings": [WITHDRAWN]}
+    # An older file does not say which weights without an error are undetermined, so all may be.
+    errors = zip(names, record.get("standard_errors") or (), strict=False)
+    unknown = [name for name, error in errors if error is None]
     lower, upper = (number("an angle", bound, at_least=0) for bound in record["angle_bounds"])
     return {
         "method": str(record["method"]),
         "cost": cost,
-        "names": tuple(record["cost"]),
+        "names": names,
         "unidentified": _rows("unidentified", record["unidentified"], dim),
-        "undetermined": tuple(record.get("undetermined", _without_errors(record))),
+        "undetermined": tuple(record.get("undetermined", unknown)),
         "notes": tuple(record["notes"]),
         "warnings": tuple(record.get("warnings", ())),
         "coefficients": coefficients and finite_vector("coefficients", coefficients, dim),
@@ -121,14 +135,29 @@ def _restore(record: dict[str, Any], folder: Path) -> dict[str, Any]:
         "_certifier": certifier,
         "_bounds": (lower, upper),
         "_terms": record.get("terms") and tuple(record["terms"]),
-        "_layout": record["columns"] and _layout(record["columns"], folder),
+        "_layout": layout,
+        "_chances": record.get("chances") and finite_vector("chances", record["chances"], dim + 2),
     }
 
 
-def _without_errors(record: dict[str, Any]) -> list[str]:
-    """An older file does not say which of these weights are undetermined, so all may be."""
-    errors = record.get("standard_errors") or ()
-    return [name for name, error in zip(record["cost"], errors, strict=False) if error is None]
+def _names(record: dict[str, Any], layout: Layout | RouteLayout | None) -> tuple[str, ...]:
+    """The weights, in the order of the file's lists. An older file relies on its keys' order."""
+    keys = tuple(record["cost"].keys())
+    if "names" not in record and list(record) != sorted(record):
+        return keys
+    numbered = (f"feature {index}" for index in range(len(keys)))
+    columns = (
+        layout.columns.get("features")
+        if isinstance(layout, RouteLayout)
+        else layout and layout.names
+    )
+    names = tuple(record.get("names") or columns or record.get("terms") or numbered)
+    if sorted(names) != sorted(keys):
+        raise ValueError(
+            "its keys were sorted or changed, and the order of its weights is lost: load the file "
+            "as it was saved, or fit again"
+        )
+    return names
 
 
 def _portable(layout: Layout | RouteLayout, path: str | os.PathLike[str]) -> Layout | RouteLayout:
@@ -142,9 +171,12 @@ def _portable(layout: Layout | RouteLayout, path: str | os.PathLike[str]) -> Lay
     return dataclasses.replace(layout, links=links)
 
 
-def _layout(columns: dict[str, Any], folder: Path) -> Layout | RouteLayout:
+def _layout(record: dict[str, Any], folder: Path) -> Layout | RouteLayout:
+    columns = record["columns"]
     if columns.get("kind") != "routes":
-        return Layout.of(**columns)
+        codes = columns.get("alternatives") or {}
+        in_order = {name: codes[name] for name in record.get("alternatives") or codes}
+        return Layout.of(**columns | {"alternatives": in_order})
     if (links := columns["links"]) is not None:
         named, beside = folder / links, folder / PureWindowsPath(links).name
         links = os.path.normpath(beside if beside.is_file() and not named.is_file() else named)

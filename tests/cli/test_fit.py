@@ -1,10 +1,15 @@
+import csv
+import io
 import json
 import math
 import re
+import sys
 from pathlib import Path
 
 import pytest
 
+from cio_gym.cli import main
+from cio_gym.offline import load
 from tests.offline.test_weights import survey
 
 # The two choices put the ratio of the weights between 1/2 and 2.
@@ -126,3 +131,23 @@ def test_a_mistake_gets_one_line_and_harms_no_file(cio, command, message):
     (line,) = cio(command, 2).splitlines()
     assert message in line
     assert Path("long.csv").read_text() == LONG
+
+
+def test_a_fit_is_saved_though_nobody_reads_what_is_printed(cio, monkeypatch):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise BrokenPipeError
+
+    monkeypatch.setattr(sys, "argv", ["cio", *FIT.split(), "--json", "--save", "fit.json"])
+    monkeypatch.setattr(sys, "stdout", Closed())
+    with pytest.raises(SystemExit):
+        main()
+    assert load("fit.json").names == ("price", "time")
+
+
+def test_without_a_certificate_no_prediction_is_called_optimal_or_not(cio):
+    Path("long.csv").write_text(LONG + CONTRARY)
+    cio(f"{FIT} --save fit.json")
+    rows = list(csv.DictReader(cio("predict fit.json long.csv").splitlines()))
+    assert [row["optimal"] for row in rows] == [""] * 3
+    assert json.loads(cio("predict fit.json long.csv --json"))[0]["optimal"] is None

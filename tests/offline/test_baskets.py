@@ -88,3 +88,37 @@ def test_a_budget_may_be_written_as_money_and_another_currency_is_noted():
     assert fit_baskets(frame, **COLUMNS, budget="$14,50", holdout=0).table[0][0].budget == 14.5
     pounds = fit_baskets(frame.assign(budget="£15"), **COLUMNS, budget="budget", holdout=0)
     assert "'budget' is in '£'" in pounds.table.notes[0]
+
+
+def election(seed, keenness):
+    """Voters who differ, and take the projects that they like while the budget lasts."""
+    rng, rows = np.random.default_rng(seed), []
+    prices, appeal = rng.integers(5, 40, 12), rng.normal(keenness, 0.6, 12)
+    for voter in range(150):
+        liking, room = appeal + rng.logistic(size=12), 100
+        for good in np.argsort(-liking):
+            voted = liking[good] > 0 and prices[good] <= room
+            room -= voted * prices[good]
+            rows.append((voter, f"p{good}", prices[good], int(voted)))
+    return pd.DataFrame(rows, columns=["voter", "project", "price", "voted"])
+
+
+@pytest.mark.parametrize(("seed", "keenness"), [(1, -1), (2, 0.5), (3, 2)])
+def test_voters_who_differ_are_predicted_as_well_as_by_the_commonest_goods(
+    seed, keenness, tmp_path
+):
+    ballots = election(seed, keenness)
+    columns = {"case": "voter", "choice": "voted", "alternative": "project", "budget": 100}
+    result = fit_baskets(ballots, holdout=0.5, **columns)
+    assert result.held_out_overlap > result.baseline.held_out_overlap - 0.02
+    result.fit.save(tmp_path / "fit.json")
+    goods = predict(load(tmp_path / "fit.json"), ballots.drop(columns="voted"))
+    pd.testing.assert_frame_equal(goods, predict(result, ballots))
+    assert (ballots.price * goods.predicted).groupby(ballots.voter).sum().between(1, 100).all()
+
+
+def test_baskets_that_are_predicted_by_chance_keep_their_count():
+    ballots = election(0, 0).assign(voted=lambda rows: 1 * (rows.index % 12 < 3))
+    ballots = ballots.sample(frac=1, random_state=0).sort_values("voter", ignore_index=True)
+    result = fit_baskets(ballots, case="voter", choice="voted", features=["price"], count=3)
+    assert set(predict(result, ballots).groupby("case").predicted.sum()) == {3}

@@ -1,5 +1,6 @@
 """Decisions that other solvers printed, or that people typed."""
 
+import re
 import warnings
 
 import numpy as np
@@ -104,12 +105,17 @@ def test_two_digits_do_with_a_tolerance(seed):
     assert covers(fit(pairs, tolerance=0.05), cost)
 
 
-def test_shares_typed_to_two_decimals_are_refused_until_the_tolerance_is_stated():
+def warning_of(pairs):
+    result = fit(pairs, "suboptimality")
+    assert not result.consistent
+    return result.warnings[0]
+
+
+def test_shares_typed_to_two_decimals_get_a_warning_until_the_tolerance_is_stated():
     rng, cost = np.random.default_rng(0), np.array([1, -2, 0.5])
     pairs = [shares(rng, cost) for _ in range(30)]
     typed = [(problem, decision.round(2)) for problem, decision in pairs]
-    with pytest.raises(ValueError, match=r"misses the budget of [\d.]+ by 0\.0.*tolerance=0\.005"):
-        fit(typed)
+    assert re.search(r"tolerance=0\.005.*misses the budget of [\d.]+ by 0\.0", warning_of(typed))
     result = fit(typed, tolerance=0.005)
     assert covers(result, cost)
     assert result.angle_bounds[1] < 1.5 * fit(pairs).angle_bounds[1]
@@ -153,17 +159,15 @@ def test_a_state_whose_occupancy_prints_as_zero_teaches_nothing_false():
 @pytest.mark.parametrize(
     ("problem", "decision", "cause"),
     [
-        (PulpProblem(*diet()), [1, 1.2], r"constraint iron \(\+1 x \+4 y\) by 0\.2\."),
+        (PulpProblem(*diet()), [2, 0.75], r"constraint iron \(\+1 x \+4 y\) by 1\."),
         (PulpProblem(*diet()), [11, 2], "bounds of x, 0 to 10, by 1"),
-        (PulpProblem(*diet()), {"x": 2}, "no value for y"),
         (Knapsack([2, 3], 4), [1, 1], "budget of 4 by 1"),
-        (Knapsack([2, 3], 4), [1, 0.4], "good 1 is 0.4, and must be whole"),
+        (Knapsack([2, 3], 4), [1, 0.4], "not a feasible decision"),
         (MDP(np.ones((2, 1)), [1], np.eye(2), 0.5), [0.5, 0.4], "flow in state 0 by 0.05"),
     ],
 )
 def test_a_real_breach_is_named_with_its_size(problem, decision, cause):
-    with pytest.raises(ValueError, match=f"demonstration 0.*{cause}"):
-        fit([(problem, decision)])
+    assert re.search(f"Demonstration 0.*{cause}", warning_of([(problem, decision)]))
 
 
 def test_a_switch_left_ajar_is_closed_unless_a_real_flow_passes():
@@ -172,8 +176,7 @@ def test_a_switch_left_ajar_is_closed_unless_a_real_flow_passes():
     model += flow <= 1e6 * switch
     problem = PulpProblem(model, [flow, switch])
     assert covers(fit([(problem, [1e-4, 1e-10])]), [-1, 10])
-    with pytest.raises(ValueError, match="by 1"):
-        fit([(problem, [1, 1e-6])])
+    assert "by 1" in warning_of([(problem, [1, 1e-6])])
 
 
 @pytest.mark.parametrize("problem", [Knapsack([2, 3], 4), Menu(np.eye(2))])
@@ -208,8 +211,7 @@ def test_a_users_own_problem_is_read_through_its_solver(seed):
     exact = [(problem, problem.solve(cost)) for problem in problems]
     result = fit([(problem, printed(decision, ".7g")) for problem, decision in exact])
     assert result.angle_bounds == pytest.approx(fit(exact).angle_bounds)
-    with pytest.raises(ValueError, match="infeasible"):
-        fit([(problems[0], np.full(3, -0.01))])
+    assert "not a feasible decision" in warning_of([(problems[0], np.full(3, -0.01))])
 
 
 @pytest.mark.parametrize(("stray", "tolerance"), [(1e-7, None), (-1e-9, None), (0.004, 0.005)])

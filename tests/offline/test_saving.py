@@ -3,14 +3,16 @@ import json
 import os
 import pickle
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from cio_gym.offline import fit, load, predict
+from cio_gym.offline import fit, fit_table, load, predict
 from tests.offline import samples
+from tests.release import saved_fits
 
 FORMAT_1 = Path(__file__).with_name("fit-format-1.json")
 
@@ -85,3 +87,44 @@ def test_warnings_are_saved_and_an_older_file_has_none(tmp_path):
     assert older.warnings == ()
     dataclasses.replace(older, warnings=("Take care.",)).save(tmp_path / "fit.json")
     assert load(tmp_path / "fit.json").warnings == ("Take care.",)
+
+
+def sort_keys(path, *dropped):
+    record = {
+        key: value for key, value in json.loads(path.read_text()).items() if key not in dropped
+    }
+    path.write_text(json.dumps(record, sort_keys=True))
+
+
+@pytest.mark.parametrize("kind", saved_fits.KINDS)
+def test_a_fit_of_any_kind_is_the_same_once_its_keys_are_sorted(kind, tmp_path, monkeypatch):
+    shutil.copytree(Path(saved_fits.__file__).parent / "15a240e/fits", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    path = tmp_path / f"{kind}.json"
+    path.write_text(path.read_text().replace(saved_fits.FOLDER, tmp_path.as_posix()))
+    load(path).save(path)
+    before, answers = load(path), saved_fits.answers(kind)
+    sort_keys(path)
+    pd.testing.assert_frame_equal(load(path).estimates(), before.estimates())
+    pd.testing.assert_frame_equal(saved_fits.answers(kind), answers)
+
+
+def test_a_wide_table_keeps_the_order_of_its_alternatives_and_features(tmp_path):
+    rng, modes, features = np.random.default_rng(0), ["rail", "bus"], ["time", "fare"]
+    table = pd.DataFrame({f"{m}_{f}": rng.random(60) for m in modes for f in features})
+    table["pick"] = np.where(table.rail_time + rng.random(60) < table.bus_time + 0.5, *modes)
+    result = fit_table(table, choice="pick", alternatives=modes, features=features)
+    result.fit.save(path := tmp_path / "fit.json")
+    sort_keys(path)
+    pd.testing.assert_frame_equal(
+        *(predict(x, table, probabilities=True) for x in (load(path), result))
+    )
+    sort_keys(path, "names", "alternatives")  # As the releases wrote it.
+    pd.testing.assert_frame_equal(load(path).estimates(), result.fit.estimates())
+
+
+def test_an_older_sorted_file_whose_order_is_lost_is_refused(tmp_path):
+    fit(samples.menus(0, 2, 9)[1], names=["time", "fare"]).save(path := tmp_path / "fit.json")
+    sort_keys(path, "names")
+    with pytest.raises(ValueError, match="keys were sorted"):
+        load(path)

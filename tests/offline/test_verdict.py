@@ -10,7 +10,7 @@ import pytest
 
 from cio_gym.geometry import PolyhedralCone, angle
 from cio_gym.offline import InconsistentData, collect, fit, fit_baskets, fit_table
-from cio_gym.problems import Knapsack, Likelihood, Menu
+from cio_gym.problems import Knapsack, Likelihood, Menu, Route
 from cio_gym.problems.likelihood import semidefinite
 from tests.offline import samples
 from tests.offline.samples import Opaque, from_cuts, opaque
@@ -192,3 +192,34 @@ def test_one_case_that_outweighs_the_rest_gets_a_warning(largest, warned):
     table["share"] = np.where(table.case == 0, largest, 1)
     result = fit_table(table, case="case", choice="pick", features=["fare"], weight="share")
     assert any("carry most of the weight" in line for line in result.fit.warnings) == warned
+
+
+@pytest.mark.parametrize(("noise", "warned"), [(0.3, False), (1000, True)])
+def test_a_lead_that_so_many_weights_could_fake_is_tested_on_unseen_decisions(noise, warned):
+    """Each of twelve options has its own weight on each of ten traits."""
+    rng, pairs = np.random.default_rng(0), []
+    effects = rng.normal(size=(12, 10)) * np.r_[3, 3, np.zeros(8)]
+    for traits in rng.normal(size=(140, 10)):
+        pick = (effects @ traits - noise * rng.gumbel(size=12)).argmin()
+        pairs.append((Menu(np.kron(np.eye(12), traits)), np.eye(12)[pick]))
+    warnings = fit(pairs, "logit", regularization=0.1).warnings
+    assert any("not shown to predict" in warning for warning in warnings) == warned
+
+
+class Tenfold(Route):
+    def features(self, decision):
+        return super().features(decision) * [1, 10]
+
+    def solve(self, cost):
+        return super().solve(np.asarray(cost) * [1, 10])
+
+
+def test_a_subclass_with_other_features_does_not_get_the_likelihood_of_its_parent():
+    rng = np.random.default_rng(0)
+    tables = rng.uniform(0, 3, (300, 3, 2))
+    picks = np.eye(3)[(tables.sum(axis=2) - rng.gumbel(size=(300, 3))).argmin(axis=1)]
+    routes = [(Tenfold([(0, 1)] * 3, x, 0, 1), pick) for x, pick in zip(tables, picks, strict=True)]
+    assert fit(routes, "logit").coefficients == pytest.approx([1, 0.1], rel=0.3)
+    longer = Tenfold([(0, 1), (1, 2), (0, 2)], tables[0], 0, 2)
+    with pytest.raises(ValueError, match="a subclass changes"):
+        fit([(longer, [1, 1, 0])], "logit")

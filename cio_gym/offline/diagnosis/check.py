@@ -22,6 +22,8 @@ from cio_gym.offline.diagnosis.consistency import (
 from cio_gym.offline.diagnosis.ties import Finding, examine
 from cio_gym.offline.inputs.demonstrations import Observed
 
+EXACT = ("circumcenter", "incenter")
+
 # Real people conflict within a few decisions. So the solvers of a sample are asked first, then
 # those of one this many times as large, and so on.
 FIRST_SAMPLE, GROWTH = 50, 6
@@ -99,7 +101,7 @@ class ConsistencyCheck:
             if observed.dim <= MOST_PROBED:
                 self._check(stop_early=True, optional=True)
         elif method != "logit" or observed.dim <= MOST_PROBED or not observed.unlisted:
-            self._check(stop_early=method == "logit")
+            self._check(stop_early=method == "logit", trusting=method in EXACT)
 
     def explains(self, cost: Array) -> bool:
         """Whether every demonstration is optimal for `cost`."""
@@ -166,7 +168,7 @@ class ConsistencyCheck:
         Where the only consistent costs tie the decisions, they weigh what is always avoided.
         """
         unknown, found = np.count_nonzero(self.unidentified, axis=0) > 0, self.finding
-        if found is not None and found.ignored.any():
+        if found is not None and found.ignored.any() and not found.consistent:
             unknown = unknown | involved(found.diagnosis.span)
         return tuple(
             name for name, lost in zip(names, unknown, strict=True) if lost or name in also
@@ -183,11 +185,12 @@ class ConsistencyCheck:
         assert self.finding is not None
         return f"{self.finding.tied:,} of {self.observed.count:,} decisions"
 
-    def _check(self, *, stop_early: bool, optional: bool = False) -> None:
+    def _check(self, *, stop_early: bool, optional: bool = False, trusting: bool = False) -> None:
         """Ask the solvers of growing samples, and then of every demonstration.
 
         Where that would take longer than a fit, a check that may `stop_early` does so at a sample
-        that leaves nothing to certify, and an `optional` one stops in any case.
+        that leaves nothing to certify, and an `optional` one stops in any case. A `trusting` one is
+        for a method that takes the expert to be optimal.
         """
         if stop_early and self._listed_sample_conflicts():
             return
@@ -201,15 +204,14 @@ class ConsistencyCheck:
             if not found.prefers and not (costly and len(found.blind)):
                 # Only the directions that the sample is blind to are left to probe.
                 pool.cuts, pool.owners = sample.cuts, sample.owners
-                self._conclude(diagnose(pool, found.working))
+                self.finding = self._examine(pool, diagnose(pool, found.working), trusting)
                 return
             size *= GROWTH
             if costly and (size > affordable or 2 * size >= len(pool.unlisted)):
-                asked = self.observed.count - len(pool.unlisted) + len(sample.unlisted)
-                self.conflicting = not examine(sample, found, asked).consistent
+                self.conflicting = not self._examine(sample, found, trusting).consistent
                 if self.conflicting or optional:
                     return
-        self._conclude(diagnose(pool))
+        self.finding = self._examine(pool, diagnose(pool), trusting)
 
     def _listed_sample_conflicts(self) -> bool:
         """Settle the check, if a sample of very many cuts leaves nothing, without copying them."""
@@ -223,8 +225,13 @@ class ConsistencyCheck:
             self.finding = Finding(found)
         return self.finding is not None
 
-    def _conclude(self, diagnosis: Diagnosis) -> None:
-        self.finding = examine(self.pool, diagnosis, self.observed.count)
+    def _examine(self, pool: CutPool, diagnosis: Diagnosis, trusting: bool) -> Finding:
+        """Ties must be the exception. It can take a decision for each feature to show one, but so
+        few that go both ways are as likely to be mistakes."""
+        observed = self.observed
+        asked = observed.count - len(observed.unlisted) + len(pool.unlisted)
+        most_tied = max(asked / 2, observed.dim if trusting or observed.inside else 0)
+        return examine(pool, diagnosis, most_tied, np.array([x.features for x in observed.sample]))
 
 
 def _checked_prior(prior: object, dim: int) -> PolyhedralCone:

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cio_gym._support.types import Array, Indices, Mask
+from cio_gym.estimation.verdict import is_decisive
+from cio_gym.geometry.cap import unit
 from cio_gym.geometry.cut_pool import CutPool
 from cio_gym.geometry.decision_cuts import nudged
 from cio_gym.geometry.polyhedral import FLAT, ON_BOUNDARY, relative_interior
@@ -27,11 +29,11 @@ TIE_BREAK = 1e-6
 # A cost that ties by accident is moved off that tie. Few need it more than once for each feature.
 MOST_MOVES = 100
 
-# A round ratio has a smallest term of at most this, and its other terms are this near whole ones.
-ROUNDEST, WHOLE = 20, 1e-5
+# A round ratio has a smallest term of at most this.
+LARGEST_ROUND_TERM = 20
 
-# Ties are no indifference if they fall to one side by this many standard deviations.
-LOPSIDED = 3.0
+# Its other terms are this near whole ones, which allows for numbers printed to six digits.
+NEARLY_WHOLE = 1e-5
 
 
 class Finding(NamedTuple):
@@ -49,11 +51,12 @@ class Finding(NamedTuple):
     ignored: Mask = np.zeros(0, bool)
 
 
-def examine(pool: CutPool, diagnosis: Diagnosis, count: int) -> Finding:
+def examine(pool: CutPool, diagnosis: Diagnosis, most_tied: float, shown: Array) -> Finding:
     """Ties are believed only if they look like indifference, and not like mistakes.
 
-    They must leave each feature a say, be at round rates of exchange, go either way, and be the
-    exception among the `count` decisions. It can take as many as there are features to show one.
+    They must be few, be at round rates of exchange, and go either way. If they leave some features
+    no weight, those must not settle them, and the rest must be more than something to avoid.
+    `shown` has the features of some of the decisions, by row.
     """
     for _ in range(MOST_MOVES):
         if not len(diagnosis.span):
@@ -62,11 +65,18 @@ def examine(pool: CutPool, diagnosis: Diagnosis, count: int) -> Finding:
         pool.add_rivals(nudged(cost, TIE_BREAK))
         level, accidents = _ties(pool, diagnosis)
         if not len(accidents):
-            tied = len(np.unique(pool.owners[level]))
-            ignored = ignored_features(pool, diagnosis) & bool(tied)
-            few = tied <= max(count / 2, len(cost))
-            believed = few and not ignored.any() and _are_round(pool.cuts[level], pool.scale)
-            believed = believed and _are_even(pool.cuts[level])
+            cuts, owners = pool.cuts[level], pool.owners[level]
+            tied = len(np.unique(owners))
+            ignored = _ignored_features(pool, diagnosis) & bool(tied)
+            trades = unit(np.where(ignored | (np.abs(cuts) <= ON_BOUNDARY), 0.0, cuts))
+            trades = trades[trades.any(axis=1)]
+            believed = (
+                tied <= most_tied
+                and _are_round(trades * pool.scale)
+                and _are_even(trades)
+                and not any(_settles(amounts, owners) for amounts in cuts[:, ignored].T)
+                and not (ignored.any() and _only_avoids(pool, unit(cost), shown))
+            )
             return Finding(diagnosis, believed, tied, ignored)
         diagnosis = diagnose(pool, np.concatenate([diagnosis.working, accidents]))
     return Finding(diagnosis)
@@ -81,25 +91,42 @@ def _ties(pool: CutPool, diagnosis: Diagnosis) -> tuple[Mask, Indices]:
     return level, np.flatnonzero(touched)[: 2 * len(diagnosis.point)]
 
 
-def _are_round(cuts: Array, scale: Array) -> bool:
+def _are_round(trades: Array) -> bool:
     """Whether each is in a ratio of whole numbers, such as 3 to 2. No other is exact by chance."""
-    sizes = np.where(np.abs(cuts) > ON_BOUNDARY, np.abs(cuts) * scale, np.nan)
-    ratios = np.nan_to_num(sizes / np.nanmin(sizes, axis=1, keepdims=True))
-    whole = np.zeros(len(cuts), bool)
-    for least in range(1, ROUNDEST + 1):
-        whole |= (np.abs(least * ratios - np.round(least * ratios)) <= WHOLE).all(axis=1)
+    ratios = trades / np.abs(trades).min(axis=1, keepdims=True, where=trades != 0, initial=np.inf)
+    whole = np.zeros(len(trades), bool)
+    for least in range(1, LARGEST_ROUND_TERM + 1):
+        whole |= (np.abs(least * ratios - np.round(least * ratios)) <= NEARLY_WHOLE).all(axis=1)
     return bool(whole.all())
 
 
-def _are_even(cuts: Array) -> bool:
+def _are_even(trades: Array) -> bool:
     """Whether no trade is made one way far more often than the other way."""
-    sides = np.sign(cuts[np.arange(len(cuts)), (np.abs(cuts) > ON_BOUNDARY).argmax(axis=1)])
-    trades = np.unique((cuts * sides[:, None]).round(6) + 0.0, axis=0, return_inverse=True)[1]
-    leads, counts = np.bincount(trades.ravel(), sides), np.bincount(trades.ravel())
-    return bool((np.abs(leads) <= LOPSIDED * np.sqrt(counts)).all())
+    sides = np.sign(trades[np.arange(len(trades)), (trades != 0).argmax(axis=1)])
+    kinds = np.unique((trades * sides[:, None]).round(6) + 0.0, axis=0, return_inverse=True)[1]
+    leads, counts = np.bincount(kinds.ravel(), sides), np.bincount(kinds.ravel())
+    return not any(map(is_decisive, np.abs(leads), counts))
 
 
-def ignored_features(pool: CutPool, diagnosis: Diagnosis) -> Mask:
+def _settles(amounts: Array, owners: Indices) -> bool:
+    """Whether tied decisions have less of a feature than their rivals far more often than more.
+
+    Or the reverse. Then the expert does weigh it, and sometimes errs.
+    """
+    totals = np.bincount(owners, amounts)
+    sides = np.sign(totals[np.abs(totals) > ON_BOUNDARY])
+    return is_decisive(abs(sides.sum()), len(sides))
+
+
+def _only_avoids(pool: CutPool, cost: Array, shown: Array) -> bool:
+    """Whether no decision trades what a unit `cost` weighs, and each pays all of it or nothing."""
+    parts = pool.cuts * cost
+    traded = (parts.min(axis=1) < -NEGLIGIBLE) & (parts.max(axis=1) > NEGLIGIBLE)
+    steps = np.diff(np.sort(shown / pool.scale @ cost)) > NEGLIGIBLE
+    return bool(not traded.any() and steps.sum() <= 1)
+
+
+def _ignored_features(pool: CutPool, diagnosis: Diagnosis) -> Mask:
     """Those that vary and that the prior lets count, yet which no consistent cost weighs."""
     weighed, allowed = involved(diagnosis.span), involved(relative_interior(pool.walls)[0])
     varies = np.linalg.norm(diagnosis.blind, axis=0) < 1 - ON_BOUNDARY

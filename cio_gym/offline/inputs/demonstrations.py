@@ -1,14 +1,13 @@
 """Demonstrations, checked and reduced to what every method reads."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._support.arguments import number
 from cio_gym._support.arrays import finite_array
 from cio_gym._support.progress import counted
 from cio_gym._support.types import Array, Indices
@@ -21,7 +20,8 @@ from cio_gym.geometry.decision_cuts import ShownDecision, denoised, listed_cuts
 from cio_gym.geometry.domain import distinct_domains
 from cio_gym.offline.inputs.menus import unlike_a_menu
 from cio_gym.offline.inputs.precision import SOLVER_ERROR
-from cio_gym.offline.inputs.rounding import MeantDecision, describe_readings, read_decision
+from cio_gym.offline.inputs.records import Records
+from cio_gym.offline.inputs.rounding import describe_readings
 from cio_gym.offline.inputs.terms import RENAMED, in_order
 from cio_gym.problems import Likelihood, Problem
 from cio_gym.problems.base import (
@@ -83,6 +83,7 @@ class Observed:
     notes: tuple[str, ...] = ()
     terms: tuple[str, ...] | None = None
     inexact: str | None = None
+    records: Records = field(default_factory=Records)
 
     @property
     def count(self) -> int:
@@ -119,6 +120,17 @@ class Observed:
             return self
         return replace(self, weights=weights / weights.mean(), mean_weight=float(weights.mean()))
 
+    def completed(self, cost: Array) -> "Observed | None":
+        """With each partial record completed for `cost`. None if that changes no features."""
+        pairs = list(self.pairs)
+        for index in self.records.completions:
+            pairs[index] = pairs[index][0], self.records.completed(index, cost)
+        again = _one_by_one(pairs, self.records, self.groups)
+        both = zip(self.shown, again.shown, strict=True)
+        if all(np.allclose(old.features, new.features, SOLVER_ERROR, 0) for old, new in both):
+            return None
+        return again
+
     def as_menus(self) -> "Observed":
         """For `"logit"`, if there is no likelihood: problems may be menus without saying so."""
         listed = {}
@@ -126,8 +138,9 @@ class Observed:
             if (other := unlike_a_menu(problem, decision, self.dim)) is not None:
                 raise ValueError(
                     "logit needs every problem to be like a Menu, or all of one kind that has "
-                    f"likelihood_of, as Route and MDP do. Demonstration {index} is no menu, since "
-                    f"it allows {np.array2string(other, threshold=8)}, which is not one-hot: use "
+                    "likelihood_of, as Route and MDP do unless a subclass changes their features "
+                    f"or contains. Demonstration {index} is no menu, since it allows "
+                    f"{np.array2string(other, threshold=8)}, which is not one-hot: use "
                     "method='suboptimality' or 'perturbed'"
                 )
             listed[index] = _rivals(problem, decision, self.shown[index].features)
@@ -157,17 +170,16 @@ class Observed:
 
 
 def observe(
-    demonstrations: Iterable[Demonstration], tolerance: float | None = None, order: Any = None
+    demonstrations: Iterable[Demonstration], records: Records | None = None, order: Any = None
 ) -> Observed:
     """Named terms are put in the first problem's order, or in `order` if it has just those."""
-    if tolerance is not None:
-        tolerance = number("tolerance", tolerance, at_least=0, below=0.5)
+    records = records or Records()
     if isinstance(demonstrations, str) or hasattr(demonstrations, "columns"):
         raise ValueError("fit takes (problem, decision) pairs; use fit_table for a table")
     if not (isinstance(cases := demonstrations, Cases) and len(cases)):
-        return _one_by_one(demonstrations, tolerance, None, order)
+        return _one_by_one(demonstrations, records, None, order)
     if (rivals := cases.rivals()) is None:
-        return _one_by_one(cases, tolerance, cases.groups).weighted(cases.weights)
+        return _one_by_one(cases, records, cases.groups).weighted(cases.weights)
 
     def shown(index: int) -> ShownDecision:
         menu, choice = cases[index]
@@ -178,7 +190,7 @@ def observe(
 
 
 def _one_by_one(
-    pairs: Iterable[Any], tolerance: float | None, groups: Indices | None, order: Any = None
+    pairs: Iterable[Any], records: Records, groups: Indices | None, order: Any = None
 ) -> Observed:
     """Of a decision it keeps only the entries that are not zero, since a route's are very many."""
     shown: list[ShownDecision] = []
@@ -189,8 +201,11 @@ def _one_by_one(
         terms = terms or names_of(lined_up(problem, order))
         problem = in_order(problem, terms, f"demonstration {index}")
         renamed |= names_of(problem) not in (None, terms)
-        inexact = inexact or _why_inexact(pair)
-        meant = _read(index, problem, pair[1], tolerance)
+        if isinstance(pair, Improvement):
+            inexact = inexact or "the expert only improved on another decision"
+        elif not is_exact(problem):
+            inexact = inexact or "a solver may miss the optimum"
+        meant = records.read(index, problem, pair[1])
         decision = meant.steps if isinstance(meant, Sample) else meant.decision
         places = np.flatnonzero(decision != 0)
         packed.append((decision.shape, places, decision.take(places)))
@@ -199,6 +214,9 @@ def _one_by_one(
             continue
         doubts.append((meant.moved, meant.unclear, meant.inside))
         shown.append(entry := _entry(index, problem, problem.features(decision), shown))
+        if meant.source is None:
+            unlisted.append(entry)  # A problem lists cuts only for a feasible decision.
+            continue
         source, trusted = meant.source
         if source is not problem or trusted is not decision:
             entry = _entry(index, source, source.features(trusted), shown)
@@ -231,7 +249,8 @@ def _one_by_one(
         notes=(*notes, RENAMED) if renamed else notes,
         # A class's own `names` that change by round are not those of its features.
         terms=None if renamed and not isinstance(terms, TermNames) else terms,
-        inexact=inexact,
+        inexact="some records are no feasible decisions" if records.assumed else inexact,
+        records=records,
     )
 
 
@@ -241,22 +260,6 @@ def _problem_of(index: int, pair: Any) -> Problem:
             f"demonstration {index} must be a (Problem, decision) pair, not {pair!r:.80}"
         )
     return pair[0]
-
-
-def _why_inexact(pair: Any) -> str | None:
-    if isinstance(pair, Improvement):
-        return "the expert only improved on another decision"
-    return None if is_exact(pair[0]) else "a solver may miss the optimum"
-
-
-def _read(
-    index: int, problem: Problem, shown: Any, tolerance: float | None
-) -> MeantDecision | Sample:
-    name = f"the decision of demonstration {index}"
-    error = SOLVER_ERROR if tolerance is None else tolerance
-    if isinstance(given := problem.read_demonstration(shown, name, error), Sample):
-        return given
-    return read_decision(problem, given, name, tolerance)
 
 
 def _entry(index: int, problem: Problem, row: Array, before: list[ShownDecision]) -> ShownDecision:

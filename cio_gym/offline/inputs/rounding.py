@@ -1,4 +1,4 @@
-"""Accept a decision that is within a tolerance of its feasible set, or say what it breaks.
+"""Read a decision that is within a tolerance of its feasible set.
 
 A decision a hair inside a face would say that the expert was indifferent to leaving that face, and
 one a hair from a vertex would say that the vertex is no better. Neither is true, and either would
@@ -6,12 +6,12 @@ become a whole cut. So it is read as the exact decision that it means.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._support.arrays import as_floats, finite_vector
+from cio_gym._support.arrays import as_floats, vector
 from cio_gym._support.types import Array
 from cio_gym.offline.inputs.faces import TIGHT, Face, directions, float_errors, nearest_point
 from cio_gym.offline.inputs.hull import nearest_mixture
@@ -22,7 +22,7 @@ from cio_gym.problems.forwarding import Forwarding
 from cio_gym.problems.polytope import Polytope
 
 # A flow through a closed switch of more than this many times its own error is a real one.
-TRICKLE = 1000
+MOST_LEAK = 1000
 
 # Barrier and first-order methods stop short of a vertex, by up to these shares of each entry.
 SHORTFALLS = (1e-4, 1e-3, 1e-2)
@@ -34,13 +34,14 @@ class MeantDecision(NamedTuple):
     Attributes:
         decision: The exact decision that was meant, or the given one if that cannot be told.
         source: A problem, and a decision of it, that imply just the cuts which can be trusted.
+            None if the decision is not feasible.
         moved: The largest change to an entry.
         unclear: Whether it is near several faces.
         inside: Whether it is known to be near no vertex.
     """
 
     decision: Array
-    source: tuple[Problem, Array]
+    source: tuple[Problem, Array] | None
     moved: float = 0.0
     unclear: bool = False
     inside: bool = False
@@ -48,17 +49,18 @@ class MeantDecision(NamedTuple):
 
 def read_decision(
     problem: Problem, given: object, name: str, tolerance: float | None
-) -> MeantDecision:
-    """`name` says which decision this is, for an error."""
+) -> MeantDecision | None:
+    """None if it is partial or infeasible. `name` says which decision this is, for an error."""
     if isinstance(given, ExactDecision):
         return MeantDecision(given.decision, (problem, given.sure), given.moved)
+    if given is None:
+        return None
     decision = as_floats(name, given)  # type: ignore[arg-type]
-    polytope = problem.as_polytope()
-    if polytope is None:
-        return _by_solver(problem, decision, name, tolerance)
-    return _by_constraints(
-        problem, polytope, finite_vector(name, decision, len(polytope.low)), name, tolerance
-    )
+    if (polytope := problem.as_polytope()) is None:
+        return _by_solver(problem, decision, tolerance)
+    if not np.isfinite(vector(name, decision, len(polytope.low))).all():
+        return None
+    return _by_constraints(problem, polytope, decision, tolerance)
 
 
 def describe_readings(moves: Sequence[float], unclear: int, count: int) -> tuple[str, ...]:
@@ -78,16 +80,23 @@ def describe_readings(moves: Sequence[float], unclear: int, count: int) -> tuple
 
 
 def _by_constraints(
-    problem: Problem, polytope: Polytope, given: Array, name: str, tolerance: float | None
-) -> MeantDecision:
-    decision, errors = _within_tolerance(polytope, given, name, tolerance)
-    continuous = ~polytope.integral
-    if not continuous.any():
-        if not problem.contains(decision):
-            _refuse(name, polytope.breach(decision, np.zeros(len(decision))))
-        return MeantDecision(decision, (problem, decision), float(np.abs(decision - given).max()))
-
+    problem: Problem, polytope: Polytope, given: Array, tolerance: float | None
+) -> MeantDecision | None:
+    decision, continuous = (
+        np.where(polytope.integral, given.round() + 0.0, given),
+        ~polytope.integral,
+    )
+    allowed, slips = allowed_errors(given, polytope.units, tolerance), np.abs(given - decision)
     noise, exact = float_errors(polytope, decision), decision
+    errors = np.maximum(allowed * continuous, noise)
+    # A switch that a solver left at 1e-7 lets that share of its big M leak through.
+    margins = errors + np.minimum(slips, SOLVER_ERROR), MOST_LEAK * errors
+    if (slips > allowed).any() or any(polytope.breach(decision, margin) for margin in margins):
+        return None
+    if not continuous.any():
+        meant = MeantDecision(decision, (problem, decision), float(slips.max()))
+        return meant if problem.contains(decision) else None
+
     own = Face.near(polytope, decision, noise)
     # Solvers stop at vertices, so short numbers anywhere else were most likely rounded.
     doubted = tolerance is None and not own.could_be_vertex()
@@ -119,25 +128,7 @@ def _reaching_a_vertex(polytope: Polytope, decision: Array, errors: Array) -> Ar
     return next((x for x in wider if Face.near(polytope, decision, x).could_be_vertex()), errors)
 
 
-def _within_tolerance(
-    polytope: Polytope, given: Array, name: str, tolerance: float | None
-) -> tuple[Array, Array]:
-    """The decision with its whole entries made whole, and the errors left in the others."""
-    errors = allowed_errors(given, polytope.units, tolerance)
-    decision = np.where(polytope.integral, given.round() + 0.0, given)
-    slips = np.abs(given - decision)
-    if (slips > errors).any():
-        entry = int((slips > errors).argmax())
-        _refuse(name, f"{polytope.entry_name(entry)} is {given[entry]:.9g}, and must be whole")
-    errors = np.maximum(errors * ~polytope.integral, float_errors(polytope, decision))
-    # A switch that a solver left at 1e-7 lets that share of its big M trickle through.
-    for allowed in (errors + np.minimum(slips, SOLVER_ERROR), TRICKLE * errors):
-        if breach := polytope.breach(decision, allowed):
-            _refuse(name, breach)
-    return decision, errors
-
-
-def _by_solver(problem: Problem, given: Array, name: str, tolerance: float | None) -> MeantDecision:
+def _by_solver(problem: Problem, given: Array, tolerance: float | None) -> MeantDecision | None:
     """With no constraints to go by, the decision is whole or lies among the solver's answers."""
     feasible = problem.contains(given.copy())
     if feasible and (given == given.round()).all():
@@ -156,22 +147,12 @@ def _by_solver(problem: Problem, given: Array, name: str, tolerance: float | Non
         if exact is not None:
             source = _Anchored(problem, exact, np.abs(exact))
             return MeantDecision(exact, (source, exact), _moved(given, exact, TIGHT * units))
-    if not feasible:
-        hint = "; a menu's decision is one-hot" if problem.list_options() else ""
-        raise ValueError(f"{name} is infeasible: {given.tolist()!r:.80}{hint}")
-    return MeantDecision(given, (problem, given))
+    return MeantDecision(given, (problem, given)) if feasible else None
 
 
 def _moved(given: Array, exact: Array, noise: Array) -> float:
     changes = np.abs(exact - given)
     return float(changes.max()) if (changes > noise).any() else 0.0
-
-
-def _refuse(name: str, breach: str | None) -> NoReturn:
-    raise ValueError(
-        f"{name} is infeasible: {breach}. If it was rounded, give a wider tolerance, "
-        "such as tolerance=0.005 for two decimals"
-    )
 
 
 class _Anchored(Forwarding):

@@ -71,7 +71,7 @@ def logit(
         notes = []
     elif ridge is not None:
         notes = [RIDGED]
-    elif wholly:
+    elif wholly or (separable and check.consistent):
         notes = [SEPARABLE]
     else:
         errors = search.errors(cost, hessian, names, separable)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Unpack
 
 import numpy as np
+from scipy.special import expit
 
 from cio_gym._support.progress import counted, progress
 from cio_gym._support.types import Array
@@ -12,10 +13,12 @@ from cio_gym.data.choices.baskets import ROUNDING, Baskets, BasketTable, basket_
 from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.reader import Traits
 from cio_gym.data.reading import Source, refuse_unknown
+from cio_gym.estimation.logit import MenuLogit
+from cio_gym.estimation.newton import RIDGE, Minimum, minimise
 from cio_gym.estimation.verdict import MORE_KNOWLEDGE
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.offline.diagnosis.trial import try_cost
-from cio_gym.offline.result import Fit, ScoredFit
+from cio_gym.offline.result import Fit, ScoredFit, chances_of
 from cio_gym.offline.tasks.study import Scores, Study, Trial, mean, sizes_of
 
 CHEAPEST, COMMONEST = "the cheapest goods first", "the commonest goods first"
@@ -23,6 +26,10 @@ CHEAPEST, COMMONEST = "the cheapest goods first", "the commonest goods first"
 NO_CONSTANT = (
     "No feature gives a value to buying as such, so the other weights may be wrong. Add a "
     'constant: --derive "one = 1", with one among the --features.'
+)
+BY_CHANCE = (
+    "Baskets are predicted from each good's chance of being taken, since that is nearer to the "
+    "fitted ones than the best basket for these weights is."
 )
 
 
@@ -103,20 +110,66 @@ def fit_baskets(
     return BasketFit(*fitted, len(unseen.cases), *own, Baseline(outcome.rule, *plain))
 
 
+def likely_baskets(baskets: Baskets, coefficients: Array) -> list[Array]:
+    """Each case's likeliest goods, while they fit and raise the expected overlap.
+
+    A good that has chance p adds p to the goods in both baskets, and 1 - p to those in either.
+    """
+    # Rounding keeps the ridge from ordering goods that are equally popular. The first one wins.
+    chances, predicted = expit(-_described(baskets) @ coefficients).round(3), []
+    for case in range(len(baskets)):
+        basket, own = _filled(baskets, case, -chances), chances[baskets.offered(case)]
+        if baskets.layout.budgeted:
+            ranked = np.flatnonzero(basket)[np.argsort(-own[basket > 0], kind="stable")]
+            overlaps = own[ranked].cumsum() / (own.sum() + (1 - own[ranked]).cumsum())
+            basket[ranked[np.argmax(np.r_[0, overlaps]) :]] = 0.0
+        predicted.append(basket)
+    return predicted
+
+
+def _described(baskets: Baskets) -> Array:
+    """Each good's features, a constant, and the share of the budget that it takes."""
+    limits = np.abs(baskets.limits[baskets.owners])
+    shares = baskets.prices / np.where(limits > 0, limits, 1.0)
+    return np.column_stack([baskets.options, np.ones(len(shares)), shares])
+
+
+def _logit_of_taking(baskets: Baskets) -> Minimum:
+    """Each good on offer is a menu of two: to take it or to leave it."""
+    rows, taken = _described(baskets)[baskets.available], baskets.taken[baskets.available]
+    scale, weights = sizes_of(rows), baskets.counts[baskets.owners][baskets.available]
+    model = MenuLogit(rows / scale * (1 - 2 * taken)[:, None], np.arange(len(rows)), len(rows))
+    loss = model.weighted(weights / weights.mean()).loss
+    least = minimise(loss, RIDGE, rows[:0], np.zeros(len(scale)))
+    return least._replace(cost=least.cost / scale)
+
+
 class _BasketStudy(Study[Baskets]):
-    def scores(self, cases: Baskets, cost: Array) -> Scores:
-        scores, scale = np.empty((3, len(cases))), sizes_of(cases.options)
-        for case, (problem, basket) in enumerate(counted(cases, "baskets")):
-            predicted = problem.solve(cost.copy())
-            explained = try_cost(problem, basket, predicted, cost, scale).explained
-            scores[:, case] = explained, *_match(predicted, basket)
-        return Scores(*scores)
+    def refine(self, cases: Baskets, plain: Fit) -> Fit:
+        """People who differ have no one best basket. Each good's chance may then predict better."""
+        if plain.consistent:
+            return plain
+        chances, converged = _logit_of_taking(cases)
+        solved = [problem.solve(plain.cost.copy()) for problem, _ in counted(cases, "baskets")]
+        by_cost, by_chance = (
+            _scores(cases, x).overlap for x in (solved, likely_baskets(cases, chances))
+        )
+        if not converged or cases.counts @ (by_chance - by_cost) <= 0:
+            return plain
+        return dataclasses.replace(plain, notes=(*plain.notes, BY_CHANCE), _chances=chances)
+
+    def scores(self, cases: Baskets, fitted: Fit) -> Scores:
+        cost, scale, predicted, explained = fitted.cost, sizes_of(cases.options), [], []
+        for problem, basket in counted(cases, "baskets"):
+            predicted.append(problem.solve(cost.copy()))
+            explained.append(try_cost(problem, basket, predicted[-1], cost, scale).explained)
+        if (chances := chances_of(fitted)) is not None:
+            predicted = likely_baskets(cases, chances)
+        return _scores(cases, predicted)._replace(explained=np.array(explained))
 
     def baseline(self, train: Baskets, cases: Baskets) -> Scores:
         ranks = cases.prices if self.rule(cases) == CHEAPEST else -_popularity(train, cases)
-        matches = [_match(*_filled(cases, case, ranks)) for case in range(len(cases))]
-        exact, overlap = np.array(matches, float).T
-        return Scores(exact, exact, overlap)
+        return _scores(cases, [_filled(cases, case, ranks) for case in range(len(cases))])
 
     def rule(self, cases: Baskets) -> str:
         return CHEAPEST if cases.layout.budgeted and not cases.layout.named else COMMONEST
@@ -132,10 +185,11 @@ class _BasketStudy(Study[Baskets]):
         """Another feature may stand in for the constant, and predict well with a wrong weight."""
         if found := super().doubts(whole, seen, unseen):
             return found
-        suspect = (
-            not whole.consistent and _lacks_a_constant(seen.cases) and _mostly_full(seen.cases)
-        )
-        return [f"Most baskets use up their budget. {NO_CONSTANT}"] * suspect
+        if whole.consistent or not _lacks_a_constant(seen.cases):
+            return []
+        if _mostly_full(seen.cases):
+            return [f"Most baskets use up their budget. {NO_CONSTANT}"]
+        return [NO_CONSTANT] * (chances_of(whole) is not None)
 
 
 def _lacks_a_constant(baskets: Baskets) -> bool:
@@ -154,10 +208,15 @@ def _mostly_full(baskets: Baskets) -> bool:
     return 2 * len(np.unique(baskets.owners[fitting])) < len(baskets)
 
 
-def _match(predicted: Array, real: Array) -> tuple[bool, float]:
-    """Whether two baskets are the same, and their overlap. Two empty ones match."""
-    both, either = float(predicted @ real), float(np.maximum(predicted, real).sum())
-    return both == either, both / either if either else 1.0
+def _scores(baskets: Baskets, predicted: list[Array]) -> Scores:
+    """Two empty baskets match."""
+    guessed, taken = np.concatenate(predicted) > 0, baskets.taken[baskets.available]
+    owners = baskets.owners[baskets.available]
+    both, either = (
+        np.bincount(owners, x, len(baskets)) for x in (guessed & taken, guessed | taken)
+    )
+    exact = 1.0 * (both == either)
+    return Scores(exact, exact, np.where(exact, 1.0, both / either.clip(1)))
 
 
 def _popularity(train: Baskets, cases: Baskets) -> Array:
@@ -171,12 +230,12 @@ def _popularity(train: Baskets, cases: Baskets) -> Array:
     return shares[kinds]
 
 
-def _filled(baskets: Baskets, case: int, ranks: Array) -> tuple[Array, Array]:
-    """The basket that takes each good in turn, if there is room for it, and the real one."""
+def _filled(baskets: Baskets, case: int, ranks: Array) -> Array:
+    """The basket that takes each good in turn, if there is room for it."""
     offered = baskets.offered(case)
     sizes = baskets.prices[offered] if baskets.layout.budgeted else np.ones(len(offered))
     basket, room = np.zeros(len(offered)), baskets.limits[case] * (1 + ROUNDING)
     for good in ranks[offered].argsort(kind="stable"):
         if sizes[good] <= room:
             basket[good], room = 1.0, room - sizes[good]
-    return basket, baskets.taken[offered].astype(float)
+    return basket

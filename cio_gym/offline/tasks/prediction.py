@@ -14,7 +14,9 @@ from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.menus import read_menus
 from cio_gym.data.choices.table import NO_ROW, Choices, Offers
 from cio_gym.data.reading import Content, Reading, Source, refuse_unknown
-from cio_gym.offline.result import Fit, Verdict, decided, layout_of
+from cio_gym.offline.diagnosis.consistency import describe_unidentified
+from cio_gym.offline.result import Fit, Verdict, chances_of, decided, layout_of
+from cio_gym.offline.tasks.baskets import likely_baskets
 from cio_gym.offline.tasks.route_prediction import predict_routes
 from cio_gym.problems.base import TIE
 
@@ -25,6 +27,7 @@ ASSUMPTION = (
     "regret_bound and optimal assume that every fitted choice was optimal, for one cost that is "
     "linear in these features. They are no forecast of people who err or differ."
 )
+UNSEEN = "Where new cases differ in that, these predictions have nothing to go by."
 SEPARABLE = "One cost explains every fitted choice, so these probabilities may be far too sure."
 
 # Menus are decided this many at a time, so that no second copy of a large table is made.
@@ -84,13 +87,11 @@ def predict(
         raise ValueError("links is for a fit of routes, and this is not one")
     else:
         decisions = _predict_table(fit, menus, layout, reading, probabilities)
-    doubts = (f"Warning: {warning}" for warning in fit.warnings)
-    decisions.attrs["notes"] = (*doubts, *decisions.attrs["notes"])
+    notes = [*(f"Warning: {warning}" for warning in fit.warnings), *decisions.attrs["notes"]]
+    notes += [f"{note} {UNSEEN}" for note in describe_unidentified(fit.unidentified, fit.names)]
     if fit.consistent:
-        decisions.attrs["notes"] = (
-            *decisions.attrs["notes"],
-            SEPARABLE if probabilities else ASSUMPTION,
-        )
+        notes.append(SEPARABLE if probabilities else ASSUMPTION)
+    decisions.attrs["notes"] = tuple(notes)
     return decisions
 
 
@@ -132,7 +133,10 @@ def _per_option(fit: Fit, table: Choices) -> Columns:
 
 
 def _per_good(fit: Fit, baskets: Baskets) -> Columns:
-    verdicts = [decided(fit, problem) for problem, _ in counted(baskets, "baskets")]
+    if (chances := chances_of(fit)) is None:
+        verdicts = [decided(fit, problem) for problem, _ in counted(baskets, "baskets")]
+    else:
+        verdicts = [Verdict(basket, math.nan, False) for basket in likely_baskets(baskets, chances)]
     return (
         _identity(baskets, np.flatnonzero(baskets.available))
         | {"predicted": np.concatenate([verdict.decision for verdict in verdicts]) > 0}

@@ -115,8 +115,8 @@ class _RouteStudy(Study[TripCases]):
         ridge = self.regularization if first.method in ("logit", "suboptimality") else None
         return dataclasses.replace(self, method=first.method, regularization=ridge)
 
-    def scores(self, cases: TripCases, cost: Array) -> Scores:
-        return _scores(cases, cost)
+    def scores(self, cases: TripCases, fitted: Fit) -> Scores:
+        return _scores(cases, fitted.cost)
 
     def baseline(self, train: TripCases, cases: TripCases) -> Scores:
         return _scores(cases.by_length(), np.ones(1))
@@ -140,8 +140,8 @@ class _PerLinkStudy(_RouteStudy):
     def refine(self, cases: TripCases, plain: Fit) -> Fit:
         return fit_per_link(cases, plain, self.regularization, self.seed)
 
-    def scores(self, cases: TripCases, cost: Array) -> Scores:
-        return _scores(cases.by_link(), cost)
+    def scores(self, cases: TripCases, fitted: Fit) -> Scores:
+        return _scores(cases.by_link(), fitted.cost)
 
     def advice(self, cases: TripCases) -> str:
         return "A cost for each link needs many trips. With few, more regularization may help."

@@ -105,7 +105,7 @@ class Study(ABC, Generic[Held]):
         return np.ones(len(cases), bool)
 
     @abstractmethod
-    def scores(self, cases: Held, cost: Array) -> Scores: ...
+    def scores(self, cases: Held, fitted: Fit) -> Scores: ...
 
     @abstractmethod
     def baseline(self, train: Held, cases: Held) -> Scores:
@@ -131,7 +131,7 @@ class Study(ABC, Generic[Held]):
         counts = cases.counts[self.scored(cases)]
         own, plain = (
             Scores(*(score * counts / counts.mean() for score in scores))
-            for scores in (self.scores(cases, fitted.cost), self.baseline(train, cases))
+            for scores in (self.scores(cases, fitted), self.baseline(train, cases))
         )
         return Trial(cases, fitted.cost, own, plain)
 

@@ -100,10 +100,10 @@ class _MenuStudy(Study[Choices]):
     def scored(self, cases: Choices) -> Mask:
         return cases.offered > 1
 
-    def scores(self, cases: Choices, cost: Array) -> Scores:
+    def scores(self, cases: Choices, fitted: Fit) -> Scores:
         def credit(batch: Indices) -> Array:
             gaps, owners = cases.take(batch).rivals()
-            margins, noise = gaps @ cost, ON_BOUNDARY * (np.abs(gaps) @ np.abs(cost))
+            margins, noise = gaps @ fitted.cost, ON_BOUNDARY * (np.abs(gaps) @ np.abs(fitted.cost))
             cheaper, tied, twins = (
                 np.bincount(owners[options], minlength=len(batch))
                 for options in (margins < -noise, margins <= noise, ~gaps.any(axis=1))

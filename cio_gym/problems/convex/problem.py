@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._support.arguments import naming, number
+from cio_gym._support.arguments import number
 from cio_gym._support.arrays import as_floats, finite_vector, vector
 from cio_gym._support.types import Array
 from cio_gym.problems.base import ROUNDING, Problem, Unlisted, as_decision, term_names
@@ -118,8 +118,10 @@ class CvxpyProblem(Problem):
 
     def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
         """Accepts a solved model or a dict, as well as a vector."""
-        with naming(name):
+        try:
             return given if named_values(given) is None else self.decision(given)
+        except ValueError:
+            return None  # `read_record` completes it, or says what is wrong.
 
     def read_record(
         self, record: Any, unlisted: Unlisted = None

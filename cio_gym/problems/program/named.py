@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cio_gym._support.arguments import naming
 from cio_gym._support.types import Array, Mask
 from cio_gym.problems.base import FEASIBILITY, Problem, Unlisted
 from cio_gym.problems.polytope import Polytope
@@ -42,8 +41,10 @@ class NamedProgram(LinearProgram):
             named = all(isinstance(key, str) for key in given.to_dict())
         if not named:
             return given
-        with naming(name):
+        try:
             return self.decision(given)
+        except ValueError:
+            return None  # `read_record` completes it, or says what is wrong.
 
     def read_record(
         self, record: Any, unlisted: Unlisted = None
