@@ -3,12 +3,16 @@
 from cio_gym._support.types import Array
 from cio_gym.estimation.verdict import Contest
 from cio_gym.offline.diagnosis.budget import MOST_SOLVES
-from cio_gym.offline.diagnosis.check import MOST_PROBED, PROBES, ConsistencyCheck
+from cio_gym.offline.diagnosis.check import (
+    MOST_FEATURES_CHECKED,
+    SOLVES_PER_CHECK,
+    ConsistencyCheck,
+)
 from cio_gym.offline.judge import Judge
 from cio_gym.offline.methods.logit import find_start
 
 # With this many decisions for each feature, data that is consistent is not so by luck.
-AMPLE = 10
+ENOUGH_PER_FEATURE = 10
 
 
 def choose(check: ConsistencyCheck) -> tuple[str, str]:
@@ -25,7 +29,9 @@ def choose(check: ConsistencyCheck) -> tuple[str, str]:
             find_start(observed)
         except ValueError as error:
             return "perturbed", f"{likelihood.name} does not apply ({error})"
-    costly = dim > MOST_PROBED or PROBES * dim * len(observed.unlisted) > MOST_SOLVES
+    costly = (
+        dim > MOST_FEATURES_CHECKED or SOLVES_PER_CHECK * dim * len(observed.unlisted) > MOST_SOLVES
+    )
     if advice or (likelihood and observed.unlisted and costly):
         method = "logit"
     elif observed.unlisted and costly:
@@ -41,7 +47,7 @@ def reconsider(
 ) -> tuple[str, str] | None:
     """Another method, and the reason for it, if the `cost` of the first shows a need for one."""
     if check.consistent:
-        ample = check.observed.count >= AMPLE * check.observed.dim or check.pool.curved
+        ample = check.observed.count >= ENOUGH_PER_FEATURE * check.observed.dim or check.pool.curved
         # A cost that rests on ties is only as sure as they are.
         if ample and not (check.finding and check.finding.tied) and not check.explains(cost):
             return "incenter", f"it explains every decision, and {method} does not"

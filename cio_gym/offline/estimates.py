@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 ERRORS = ("robust", "plain")
 
 # A 95% interval reaches this many standard errors each way.
-REACH = NormalDist().inv_cdf(0.975)
+Z_95 = NormalDist().inv_cdf(0.975)
 
 UNKNOWN, AT_LIMIT, MAY_BE_ZERO = "the data cannot tell", "held at a limit", "may be 0"
 
@@ -39,7 +39,7 @@ def estimates(fit: "Fit", in_units_of: str | None, errors: str) -> "pd.DataFrame
         notes[np.isnan(spread)] = AT_LIMIT
     notes[unknown] = UNKNOWN
 
-    bounds = weights + REACH * np.outer([-1, 1], np.nan if spread is None else spread)
+    bounds = weights + Z_95 * np.outer([-1, 1], np.nan if spread is None else spread)
     notes[(bounds[0] < 0) & (bounds[1] > 0)] = MAY_BE_ZERO
     base = None if in_units_of is None else _place_of(in_units_of, fit.names)
     if base is not None:
@@ -75,7 +75,7 @@ def _ratios(weights: Array, covariance: Array | None, unit: int) -> tuple[Array,
     ratios, bounds = weights / base, np.full((2, len(weights)), np.nan)
     if covariance is None:
         return ratios, bounds
-    relative = covariance * (REACH / base) ** 2
+    relative = covariance * (Z_95 / base) ** 2
     doubt, shared = relative[unit, unit], relative[unit]
     if doubt >= 1:
         bounds[:, ~np.isnan(ratios * shared)] = [[-np.inf], [np.inf]]

@@ -83,8 +83,8 @@ class Fit:
     robust_standard_errors: Array | None = None
     covariance: Array | None = None
     robust_covariance: Array | None = None
-    _certifier: Certifier | None
-    _bounds: Bounds | None
+    _certifier: Certifier | None = None
+    _bounds: Bounds | None = None
     _layout: Layout | RouteLayout | None
     _terms: tuple[str, ...] | None = None
     _chances: Array | None = None

@@ -40,11 +40,7 @@ WITHDRAWN = (
 
 
 def write_fit(
-    path: str | os.PathLike[str],
-    fit: "Fit",
-    certifier: Certifier | None,
-    layout: Any,
-    **more: Any,
+    path: str | os.PathLike[str], fit: "Fit", certifier: Certifier | None, layout: Any, **more: Any
 ) -> None:
     record = {
         "kind": KIND,

@@ -22,11 +22,13 @@ from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
 MAX_STEPS = 50
 
 # The search for far costs only raises the lower bound, and gains little after these many passes.
-SEARCH_PASSES, CLIMBS = 4, 3
+SEARCH_PASSES = 4
+STEPS_PER_PASS = 3
 
 # The budgets of one box and of one search, in the multiplications of their projections. Each is
 # some seconds. Unlike a clock, a count gives the same bounds however busy the machine is.
-BOX_WORK, SEARCH_WORK = 4e9, 1.5e9
+BOX_WORK = 4e9
+SEARCH_WORK = 1.5e9
 
 # A box's first sides also find most of its cuts, so its pace is judged over at least this many.
 TRIAL_SIDES = 20
@@ -137,7 +139,7 @@ def inner_cap(projector: Projector, axis: Array, points: list[Array]) -> Cap:
             if projector.work > limit:
                 projector.cut_short = True
                 break
-            for _ in range(CLIMBS):
+            for _ in range(STEPS_PER_PASS):
                 outwards = unit(point - (point @ cap.axis) * cap.axis)
                 further = projector.slope(axis, outwards)[2]
                 if further is None or angle(further, point) <= ON_BOUNDARY:

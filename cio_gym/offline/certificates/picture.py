@@ -18,7 +18,9 @@ from cio_gym.offline.certificates.certifier import Certifier, narrow, printed
 from cio_gym.offline.diagnosis.consistency import combination
 
 MAX_DIM = 3
-SHADE, GRID, ARC = 0.3, 301, 60
+OPACITY = 0.3
+GRID_POINTS = 301
+ARC_POINTS = 60
 
 # Radians. A set that is a single ray still needs a view of some width.
 NARROWEST_VIEW = 1e-4
@@ -39,7 +41,7 @@ def draw(
             _on_sphere(axes, hull, certifier, cost, names, aperture)
         else:
             _in_plane(axes, hull, cost, names)
-        axes.fill([], [], color=BLUE, alpha=SHADE, label="consistent costs")
+        axes.fill([], [], color=BLUE, alpha=OPACITY, label="consistent costs")
         axes.plot([], [], "o", color=VERMILION, label=method)
         axes.set_aspect("equal")
         axes.set_title(
@@ -55,7 +57,7 @@ def _generators(hull: Hull) -> Array:
 
 def _arcs(hull: Hull) -> list[Array]:
     """The great arcs between generators that are not opposite."""
-    shares = np.linspace(0, 1, ARC)[:, None]
+    shares = np.linspace(0, 1, ARC_POINTS)[:, None]
     pairs = itertools.combinations(_generators(hull), 2)
     return [unit(a + shares * (b - a)) for a, b in pairs if a @ b > ON_BOUNDARY - 1]
 
@@ -63,7 +65,7 @@ def _arcs(hull: Hull) -> list[Array]:
 def _in_plane(axes: Axes, hull: Hull, cost: Array, names: Sequence[str]) -> None:
     axes.add_patch(Circle((0, 0), 1, fill=False, color="grey", linewidth=0.5))
     for arc in _arcs(hull):
-        axes.fill(*np.vstack([arc, [0, 0]]).T, color=BLUE, alpha=SHADE, linewidth=0)
+        axes.fill(*np.vstack([arc, [0, 0]]).T, color=BLUE, alpha=OPACITY, linewidth=0)
     for ray in _generators(hull):
         axes.plot([0, ray[0]], [0, ray[1:].sum()], color=BLUE, linewidth=1)
     axes.plot(cost[0], cost[1:].sum(), "o", color=VERMILION)
@@ -81,7 +83,7 @@ def _on_sphere(
         return unit(costs @ across.T).T * np.degrees(angle(costs, cost))
 
     view = min(max(1.15 * aperture, NARROWEST_VIEW), math.pi)
-    ticks = np.linspace(-view, view, GRID)
+    ticks = np.linspace(-view, view, GRID_POINTS)
     offsets = np.stack(np.meshgrid(ticks, ticks), axis=-1)
     radii = np.linalg.norm(offsets, axis=-1, keepdims=True)
     costs = np.cos(radii) * cost + np.sin(radii) * unit(offsets) @ across
@@ -92,7 +94,7 @@ def _on_sphere(
     for face in np.unique(faces, axis=0):
         margins = np.minimum(margins, costs @ face)
     degrees = np.degrees(ticks)
-    axes.contourf(degrees, degrees, margins, [0, math.pi], colors=[BLUE], alpha=SHADE)
+    axes.contourf(degrees, degrees, margins, [0, math.pi], colors=[BLUE], alpha=OPACITY)
     for arc in _arcs(hull):
         if (np.abs(faces @ arc.T).max(axis=1) <= ON_BOUNDARY).any():
             axes.plot(*on_map(arc), color=BLUE, linewidth=1)

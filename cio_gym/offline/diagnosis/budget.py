@@ -1,7 +1,9 @@
 """How many solves a fit may take. A consistency check should not take far more."""
 
 # The perturbed method solves each demonstration this often, within limits on the whole.
-PASSES, FEWEST_SOLVES, MOST_SOLVES = 40, 4000, 80_000
+PASSES = 40
+FEWEST_SOLVES = 4000
+MOST_SOLVES = 80_000
 
 
 def solves(count: int) -> int:

@@ -26,14 +26,15 @@ EXACT = ("circumcenter", "incenter")
 
 # Real people conflict within a few decisions. So the solvers of a sample are asked first, then
 # those of one this many times as large, and so on.
-FIRST_SAMPLE, GROWTH = 50, 6
+FIRST_SAMPLE = 50
+SAMPLE_GROWTH = 6
 CUTS_SAMPLED = 20_000
 
 # With more features than this, a check through solvers takes far longer than a fit.
-MOST_PROBED = 100
+MOST_FEATURES_CHECKED = 100
 
 # A check and a certificate take about this many solves for each demonstration and feature.
-PROBES = 8
+SOLVES_PER_CHECK = 8
 
 # Some decisions of a curved problem may be at its corners, but hardly this many in a row.
 CURVES_SOUGHT = 10
@@ -98,9 +99,9 @@ class ConsistencyCheck:
                     "use method='logit' or 'perturbed', or give the expert's policy"
                 )
         elif method == "perturbed":
-            if observed.dim <= MOST_PROBED:
+            if observed.dim <= MOST_FEATURES_CHECKED:
                 self._check(stop_early=True, optional=True)
-        elif method != "logit" or observed.dim <= MOST_PROBED or not observed.unlisted:
+        elif method != "logit" or observed.dim <= MOST_FEATURES_CHECKED or not observed.unlisted:
             self._check(stop_early=method == "logit", trusting=method in EXACT)
 
     def explains(self, cost: Array) -> bool:
@@ -196,7 +197,7 @@ class ConsistencyCheck:
             return
         pool, size = self.pool, FIRST_SAMPLE
         budget = solves(self.observed.count) if optional else MOST_SOLVES
-        affordable = max(budget / (PROBES * self.observed.dim), 2 * FIRST_SAMPLE)
+        affordable = max(budget / (SOLVES_PER_CHECK * self.observed.dim), 2 * FIRST_SAMPLE)
         costly = stop_early and len(pool.unlisted) > affordable
         while 2 * size < len(pool.unlisted):
             sample = pool.sampled(size)
@@ -206,7 +207,7 @@ class ConsistencyCheck:
                 pool.cuts, pool.owners = sample.cuts, sample.owners
                 self.finding = self._examine(pool, diagnose(pool, found.working), trusting)
                 return
-            size *= GROWTH
+            size *= SAMPLE_GROWTH
             if costly and (size > affordable or 2 * size >= len(pool.unlisted)):
                 self.conflicting = not self._examine(sample, found, trusting).consistent
                 if self.conflicting or optional:
@@ -226,8 +227,7 @@ class ConsistencyCheck:
         return self.finding is not None
 
     def _examine(self, pool: CutPool, diagnosis: Diagnosis, trusting: bool) -> Finding:
-        """Ties must be the exception. It can take a decision for each feature to show one, but so
-        few that go both ways are as likely to be mistakes."""
+        """Ties must be the exception, unless a few are all that an optimal expert has shown."""
         observed = self.observed
         asked = observed.count - len(observed.unlisted) + len(pool.unlisted)
         most_tied = max(asked / 2, observed.dim if trusting or observed.inside else 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.linalg import qr
@@ -10,6 +11,7 @@ from cio_gym._support.types import Array, Indices, Mask
 from cio_gym.geometry.cap import both_ways, least_norm_weights, unit
 from cio_gym.geometry.cut_pool import NO_CUTS, CutPool
 from cio_gym.geometry.polyhedral import FLAT, ON_BOUNDARY, relative_interior, split_space
+from cio_gym.problems import records
 
 # An entry of a unit vector this small is zero. It is how well a flat cone's subspace is known.
 NEGLIGIBLE = 100 * FLAT
@@ -140,9 +142,7 @@ def involved(directions: Array) -> Mask:
 
 def listing(names: Sequence[str], chosen: Mask) -> str:
     """The `chosen` names, or the first few and a count of the rest."""
-    shown = [names[index] for index in np.flatnonzero(chosen).tolist()]
-    rest = len(shown) - NAMES_LISTED
-    return ", ".join(shown[:NAMES_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
+    return records.listing(list(compress(names, chosen)), NAMES_LISTED)
 
 
 def combination(weights: Array, names: Sequence[str]) -> str:

@@ -22,6 +22,7 @@ from cio_gym.offline.diagnosis.consistency import (
     diagnose,
     involved,
 )
+from cio_gym.offline.inputs.precision import SOLVER_ERROR
 
 # This share of a balanced cost breaks its ties. Solvers see it, and it overturns little else.
 TIE_BREAK = 1e-6
@@ -31,9 +32,6 @@ MOST_MOVES = 100
 
 # A round ratio has a smallest term of at most this.
 LARGEST_ROUND_TERM = 20
-
-# Its other terms are this near whole ones, which allows for numbers printed to six digits.
-NEARLY_WHOLE = 1e-5
 
 
 class Finding(NamedTuple):
@@ -96,7 +94,7 @@ def _are_round(trades: Array) -> bool:
     ratios = trades / np.abs(trades).min(axis=1, keepdims=True, where=trades != 0, initial=np.inf)
     whole = np.zeros(len(trades), bool)
     for least in range(1, LARGEST_ROUND_TERM + 1):
-        whole |= (np.abs(least * ratios - np.round(least * ratios)) <= NEARLY_WHOLE).all(axis=1)
+        whole |= (np.abs(least * ratios - np.round(least * ratios)) <= SOLVER_ERROR).all(axis=1)
     return bool(whole.all())
 
 

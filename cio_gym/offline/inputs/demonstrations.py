@@ -41,7 +41,7 @@ Demonstration: TypeAlias = tuple[Problem, ArrayLike]
 SIZING_SAMPLE = 20
 
 # A fitted cost is tried on at most this many demonstrations, which shows any gross fault.
-TRIED = 200
+MOST_TRIED = 200
 
 
 class Improvement(tuple[Problem, Array]):
@@ -96,7 +96,9 @@ class Observed:
     @cached_property
     def sample(self) -> list[ShownDecision]:
         """Some demonstrations at random, since a log's order often has a period."""
-        order = np.random.default_rng(0).choice(self.count, min(self.count, TRIED), replace=False)
+        order = np.random.default_rng(0).choice(
+            self.count, min(self.count, MOST_TRIED), replace=False
+        )
         return [self.shown[index] for index in order.tolist()]
 
     @cached_property

@@ -13,14 +13,12 @@ from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
 from cio_gym._support.types import Array, Mask
+from cio_gym.problems.base import ROUNDING
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.linear import LinearProgram
 
-# A constraint is tight when it is met to this share of its terms: rounding in a long sum.
-TIGHT = 1e-12
-
 # With more coefficients than this, least squares is iterative.
-DENSE = 1_000_000
+MOST_DENSE_ENTRIES = 1_000_000
 
 
 class Face(NamedTuple):
@@ -57,7 +55,9 @@ class Face(NamedTuple):
 
 def float_errors(polytope: Polytope, decision: Array) -> Array:
     """A whole number near zero has none, so that a big M does not loosen its row."""
-    errors: Array = TIGHT * np.where(polytope.integral, np.abs(decision), polytope.sizes(decision))
+    errors: Array = ROUNDING * np.where(
+        polytope.integral, np.abs(decision), polytope.sizes(decision)
+    )
     return errors
 
 
@@ -98,8 +98,8 @@ def directions(polytope: Polytope, face: Face) -> LinearProgram:
 
 
 def _least_squares(system: Any, right: Array) -> Array:
-    if sparse.issparse(system) and np.prod(system.shape) > DENSE:
-        found = lsmr(system, right, atol=TIGHT, btol=TIGHT, maxiter=10 * len(right))
+    if sparse.issparse(system) and np.prod(system.shape) > MOST_DENSE_ENTRIES:
+        found = lsmr(system, right, atol=ROUNDING, btol=ROUNDING, maxiter=10 * len(right))
     else:
         found = np.linalg.lstsq(system.toarray() if sparse.issparse(system) else system, right)
     solution: Array = found[0]

@@ -12,7 +12,7 @@ from cio_gym.problems.base import TIE
 SOLVES_PER_FEATURE = 20
 
 # A mixture's small share of a far decision can be a few times the error that it makes up for.
-SPREAD = 4.0
+ERROR_MULTIPLE = 4.0
 
 
 def nearest_mixture(problem: Problem, decision: Array, errors: Array) -> Array | None:
@@ -40,11 +40,11 @@ def nearest_mixture(problem: Problem, decision: Array, errors: Array) -> Array |
         weights = least_norm_weights(offsets / scale)
         if np.linalg.norm(cost := weights @ offsets / scale) <= TIE:
             break
-    weights = weights * (weights[:, None] * np.abs(answers - decision) > SPREAD * errors).any(
-        axis=1
-    )
+    weights = weights * (
+        weights[:, None] * np.abs(answers - decision) > ERROR_MULTIPLE * errors
+    ).any(axis=1)
     if not weights.any():
         return None
     mixture: Array = weights @ answers / weights.sum()
-    near = (np.abs(mixture - decision) <= SPREAD * len(answers) * errors).all()
+    near = (np.abs(mixture - decision) <= ERROR_MULTIPLE * len(answers) * errors).all()
     return mixture if near and problem.contains(mixture.copy()) else None

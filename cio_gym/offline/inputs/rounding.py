@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from cio_gym._support.arrays import as_floats, vector
 from cio_gym._support.types import Array
-from cio_gym.offline.inputs.faces import TIGHT, Face, directions, float_errors, nearest_point
+from cio_gym.offline.inputs.faces import Face, directions, float_errors, nearest_point
 from cio_gym.offline.inputs.hull import nearest_mixture
 from cio_gym.offline.inputs.precision import SOLVER_ERROR, allowed_errors, shown_errors
 from cio_gym.problems import Problem
-from cio_gym.problems.base import FEASIBILITY, ExactDecision
+from cio_gym.problems.base import FEASIBILITY, ROUNDING, ExactDecision
 from cio_gym.problems.forwarding import Forwarding
 from cio_gym.problems.polytope import Polytope
 
@@ -146,7 +146,7 @@ def _by_solver(problem: Problem, given: Array, tolerance: float | None) -> Meant
             exact = None  # Its features may be undefined for a decision that it does not contain.
         if exact is not None:
             source = _Anchored(problem, exact, np.abs(exact))
-            return MeantDecision(exact, (source, exact), _moved(given, exact, TIGHT * units))
+            return MeantDecision(exact, (source, exact), _moved(given, exact, ROUNDING * units))
     return MeantDecision(given, (problem, given)) if feasible else None
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import both_ways, unit
 from cio_gym.geometry.cut_pool import BLOCK, CutPool
-from cio_gym.geometry.polyhedral import FLAT, ON_BOUNDARY, relative_interior
+from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
+from cio_gym.offline.diagnosis.consistency import NEGLIGIBLE
 
 
 def incenter(pool: CutPool) -> Array | None:
@@ -44,7 +45,7 @@ def _interior(pool: CutPool) -> tuple[Array, Array, Array]:
         margins = np.empty(len(pool.cuts))
         for first in range(0, len(margins), BLOCK):
             cuts = unit(pool.cuts[first:][:BLOCK] * pool.scale) @ span.T
-            binding = np.linalg.norm(cuts, axis=1) > 100 * FLAT
+            binding = np.linalg.norm(cuts, axis=1) > NEGLIGIBLE
             margins[first:][:BLOCK] = np.where(binding, unit(cuts) @ centre, np.inf)
         margins[rows] = np.inf
         nearest = np.argpartition(margins, BLOCK)[:BLOCK]

@@ -13,24 +13,25 @@ from cio_gym.geometry.polyhedral import ON_BOUNDARY, relative_interior
 from cio_gym.offline.diagnosis.check import ConsistencyCheck
 from cio_gym.offline.inputs.demonstrations import Observed
 from cio_gym.offline.methods.standard_errors import Errors, by_group, roots, standard_errors
+from cio_gym.problems.base import TIE
 from cio_gym.problems.likelihood import Local, Rescaled
 
 # A likelihood that does not exist at this many doublings of a cost exists at no multiple of it.
 MOST_DOUBLINGS = 40
 
 # From the maximum under a slight ridge, Newton's method reaches the true one in a few steps. If
-# there is none, each step gains a fixed share of what is left, and it takes three times as many,
-# or else it leaps far out, by more than this share of the cost's length.
-FINISHING_STEPS, FINISHING_MOVE = 8, 0.5
+# there is none, each step gains a fixed share of what is left, and it takes three times as many.
+FINISHING_STEPS = 8
+
+# Or else it leaps far out, by more than this share of the cost's length.
+FINISHING_MOVE = 0.5
 
 # A weight that only the ridge keeps finite shows itself when the ridge is this many times weaker.
-LOOSENING = 100
+RIDGE_DIVISOR = 100
 
-# Separable coefficients are doubled until the loss, or what a doubling gains, is this slight.
-SLIGHT_LOSS, SLIGHT_GAIN = 0.5, 0.01
-
-# A weight that its known sign holds at zero comes out below this share of the largest, either way.
-RESIDUE = 1e-13
+# Separable coefficients are doubled until the loss is this slight, or a doubling gains this little.
+SLIGHT_LOSS = 0.5
+SLIGHT_GAIN = 0.01
 
 SEPARABLE = (
     "The choices are separable: some weights explain them all, and fit better the larger they are. "
@@ -80,7 +81,8 @@ def logit(
     mean, scales = check.observed.mean_weight, np.outer(scale, scale)
     plain = None if errors.plain is None else errors.plain / scales / mean
     robust = None if errors.robust is None else errors.robust / scales
-    coefficients = np.where(abs(cost) > RESIDUE * abs(cost).max(), cost / scale, 0.0)
+    # A weight that its known sign holds at zero comes out as rounding error, of either sign.
+    coefficients = np.where(abs(cost) > TIE * abs(cost).max(), cost / scale, 0.0)
     fits = 0.0 - loss * mean, model.null and model.null * mean
     estimate = Estimate(
         coefficients, *fits, roots(plain), roots(robust), plain, robust, errors.undetermined
@@ -140,7 +142,7 @@ class _Search:
         scores = by_group(scores, self._check.observed.groups)
         unbounded = walls[:0] if found is None else np.vstack([found.blind, found.span])
         if separable and found is None:
-            looser = self.model.loss(self.maximise(RIDGE / LOOSENING, peak).cost).hessian
+            looser = self.model.loss(self.maximise(RIDGE / RIDGE_DIVISOR, peak).cost).hessian
         return standard_errors(
             peak, hessian, scores, walls=walls, unbounded=unbounded, looser=looser, names=names
         )

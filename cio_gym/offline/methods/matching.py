@@ -12,13 +12,12 @@ from scipy.optimize import least_squares
 from cio_gym._support.types import Array
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.domain import Walls
+from cio_gym.offline.inputs.precision import SOLVER_ERROR
 from cio_gym.problems import Problem
 
-# Slopes are taken over this change in a balanced cost, which is above a convex solver's error.
-DIFFERENCE = 1e-5
-
 # The search stops at a step that gains less than this share of the loss, or after so many.
-SETTLED, MAX_STEPS = 1e-6, 30
+LEAST_GAIN = 1e-6
+MAX_STEPS = 30
 
 MATCHED = (
     "The solver's answers move smoothly with the cost, so the cost was then moved to where they "
@@ -55,8 +54,8 @@ def matched(
     found = least_squares(
         misses,
         np.ones(len(start)),
-        diff_step=DIFFERENCE,
-        ftol=SETTLED,
+        diff_step=SOLVER_ERROR,
+        ftol=LEAST_GAIN,
         xtol=np.finfo(float).eps ** 0.75,
         gtol=None,
         max_nfev=MAX_STEPS,

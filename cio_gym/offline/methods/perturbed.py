@@ -17,18 +17,14 @@ from cio_gym.geometry.decision_cuts import ShownDecision, denoised
 from cio_gym.geometry.domain import Walls, within
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.diagnosis.budget import solves
+from cio_gym.offline.inputs.demonstrations import MOST_TRIED
 
 STEPS = 1000
 
-# The features' sizes, and the better start, are judged on this many demonstrations.
-SAMPLE = 200
-
-# The most that a step moves a balanced weight, in standard deviations of the added noise.
-ADDED_RATE = 1.0
-
 # Noise that multiplies changes each weight by about this share, and a step by at most this one.
 # Both were chosen on a part of Shanghai's training trips, where little depends on either.
-SPREAD, RELATIVE_RATE = 0.2, 0.1
+RELATIVE_NOISE = 0.2
+RELATIVE_RATE = 0.1
 
 
 def perturbed(
@@ -45,7 +41,7 @@ def perturbed(
     the walls too. Otherwise it is added, as it also is if the walls favour no sign for some weight,
     which could then never leave zero.
     """
-    sample = [shown[index] for index in rng.permutation(len(shown))[:SAMPLE].tolist()]
+    sample = [shown[index] for index in rng.permutation(len(shown))[:MOST_TRIED].tolist()]
     sizes = reduce(np.maximum, (np.abs(entry.features) for entry in sample))
     signed = bounded and (np.abs(unit(walls.centre * sizes)) > ON_BOUNDARY)[sizes > 0].all()
     noise = _Multiplied(sample, walls, _filled(sizes)) if signed else _Added(sample, walls, rng)
@@ -98,7 +94,7 @@ class _Added:
         return experts - rivals
 
     def moved(self, cost: Array, step: Array) -> Array:
-        return self._walls.nearest(cost - ADDED_RATE * step)
+        return self._walls.nearest(cost - step)
 
 
 class _Multiplied:
@@ -118,7 +114,7 @@ class _Multiplied:
         self.start = self._walls.nearest_nonzero(signs)
 
     def perturb(self, cost: Array, draw: Array) -> Array:
-        noisy = cost * np.exp(SPREAD * draw) / self.scale
+        noisy = cost * np.exp(RELATIVE_NOISE * draw) / self.scale
         return noisy if self._orthant else self._outer.nearest(noisy)
 
     def gradient(self, cost: Array, experts: Array, rivals: Array) -> Array:

@@ -9,16 +9,13 @@ import numpy as np
 from cio_gym._support.types import Array, Indices
 from cio_gym.geometry.cap import unit
 from cio_gym.geometry.polyhedral import ON_BOUNDARY, split_space
-from cio_gym.offline.diagnosis.consistency import involved, listing
+from cio_gym.offline.diagnosis.consistency import NEGLIGIBLE, involved, listing
 
 # With each weight's curvature scaled to one, a direction this flat is rounding error.
 FLAT_CURVATURE = 1e-11
 
-# Newton's method leaves a cost about this near a wall that stops it, relative to its length.
-ON_WALL = 1e-7
-
 # A variance that grows this many times as a ridge is loosened was the ridge's, and not the data's.
-SWELLING = 4
+RIDGE_VARIANCE_RATIO = 4
 
 # With fewer groups than this, the sandwich is known to come out too small.
 FEW_GROUPS = 30
@@ -49,12 +46,14 @@ def standard_errors(
     Where a ridge holds the cost in directions that are not known, `looser` is the Hessian under a
     far weaker one. The `walls` that the cost rests on are taken as equalities.
     """
-    resting = walls[walls @ cost <= ON_WALL * np.linalg.norm(cost)]
+    resting = walls[walls @ cost <= NEGLIGIBLE * np.linalg.norm(cost)]
     free = split_space(np.vstack([resting, unbounded]), ON_BOUNDARY)[1]
     covariance, flat = _inverse(hessian, free)
     undetermined, rank = involved(unbounded) | involved(flat), len(free) - len(flat)
     if looser is not None:
-        undetermined |= np.diag(_inverse(looser, free)[0]) > SWELLING * np.diag(covariance)
+        undetermined |= np.diag(_inverse(looser, free)[0]) > RIDGE_VARIANCE_RATIO * np.diag(
+            covariance
+        )
     pinned = involved(resting) & ~undetermined
 
     notes = []

@@ -3,9 +3,10 @@
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
+from cio_gym.estimation.evidence import distinct
 from cio_gym.estimation.newton import Loss, Minimum, minimise
 from cio_gym.geometry.cap import both_ways, unit
-from cio_gym.geometry.cut_pool import SAME_CUT_DECIMALS, CutPool
+from cio_gym.geometry.cut_pool import CutPool
 from cio_gym.offline.inputs.demonstrations import Observed
 from cio_gym.problems.likelihood import Local
 
@@ -23,7 +24,7 @@ def suboptimality(observed: Observed, pool: CutPool, ridge: float) -> Minimum:
     cost = np.zeros(dim)
     for radius in PROBE_RADII if observed.unlisted else PROBE_RADII[:1]:
         probes = (unit(cost) + radius * both_ways(np.eye(dim))) / scale
-        found = [_distinct(unit(entry.gaps(probes) / scale)) for entry in observed.unlisted]
+        found = [distinct(unit(entry.gaps(probes) / scale)) for entry in observed.unlisted]
         sources = [
             np.full(len(rivals), entry.owner)
             for entry, rivals in zip(observed.unlisted, found, strict=True)
@@ -33,13 +34,6 @@ def suboptimality(observed: Observed, pool: CutPool, ridge: float) -> Minimum:
         loss = _margin_loss(cuts[informative], owners[informative], observed.weights)
         cost, converged = minimise(loss, ridge, pool.walls, cost)
     return Minimum(cost / scale, converged)
-
-
-def _distinct(cuts: Array) -> Array:
-    keys = cuts.round(SAME_CUT_DECIMALS) + 0.0
-    return np.array(
-        list({key.tobytes(): cut for key, cut in zip(keys, cuts, strict=True)}.values())
-    )
 
 
 def _margin_loss(cuts: Array, owners: Indices, counts: Array | None) -> Loss:

@@ -1,7 +1,5 @@
 """A cost for every link, which keeps to what its features say unless the trips say otherwise."""
 
-import dataclasses
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
@@ -12,7 +10,7 @@ from cio_gym.estimation.newton import Minimum
 from cio_gym.estimation.verdict import NOT_CONVERGED
 from cio_gym.geometry.cap import unit
 from cio_gym.offline.fitting import fit
-from cio_gym.offline.result import Fit
+from cio_gym.offline.result import Fit, layout_of
 from cio_gym.problems.route.network import parts_of
 from cio_gym.problems.route.walk_sums import Walks, moments
 
@@ -20,7 +18,8 @@ from cio_gym.problems.route.walk_sums import Walks, moments
 RIDGE = 1.0
 
 # The search stops when a step gains less than this share of the loss, or after so many.
-SETTLED, MAX_STEPS = 1e-7, 300
+LEAST_GAIN = 1e-7
+MAX_STEPS = 300
 
 # For the perturbed method a link keeps this share of the mean cost, so that its weight can move.
 LEAST_SHARE = 0.01
@@ -47,22 +46,17 @@ def fit_per_link(trips: TripCases, plain: Fit, ridge: float | None, seed: int) -
         f"Each {unit_name} has its own cost, which {how} what its features give. Such a fit has no "
         "standard errors and no certificate."
     )
-    return dataclasses.replace(
-        plain,
+    return Fit(
+        method=plain.method,
         cost=unit(costs),
         names=names,
         unidentified=np.empty((0, len(names))),
-        undetermined=(),
         notes=(note,),
         warnings=() if converged else (NOT_CONVERGED,),
         coefficients=coefficients,
         log_likelihood=log_likelihood,
-        standard_errors=None,
-        robust_standard_errors=None,
-        covariance=None,
-        robust_covariance=None,
-        _certifier=None,
-        _bounds=None,
+        null_log_likelihood=plain.null_log_likelihood,
+        _layout=layout_of(plain),
     )
 
 
@@ -96,7 +90,7 @@ def _logit(trips: TripCases, centre: Array, ridge: float) -> tuple[Minimum, floa
         method="L-BFGS-B",
         jac=True,
         bounds=[(0 if graph.cyclic else None, None)] * len(start),
-        options={"ftol": SETTLED, "maxiter": MAX_STEPS},
+        options={"ftol": LEAST_GAIN, "maxiter": MAX_STEPS},
     )
     costs = result.x * stretch
     penalty = ridge / 2 * ((costs - centre) ** 2).sum()

@@ -1,7 +1,6 @@
 """Apply a fit that came from a table to a new table of the same kind."""
 
 import math
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Protocol, Unpack
 
 import numpy as np
@@ -14,6 +13,7 @@ from cio_gym.data.choices.layout import Layout
 from cio_gym.data.choices.menus import read_menus
 from cio_gym.data.choices.table import NO_ROW, Choices, Offers
 from cio_gym.data.reading import Content, Reading, Source, refuse_unknown
+from cio_gym.geometry.cut_pool import BLOCK
 from cio_gym.offline.diagnosis.consistency import describe_unidentified
 from cio_gym.offline.result import Fit, Verdict, chances_of, decided, layout_of
 from cio_gym.offline.tasks.baskets import likely_baskets
@@ -29,9 +29,6 @@ ASSUMPTION = (
 )
 UNSEEN = "Where new cases differ in that, these predictions have nothing to go by."
 SEPARABLE = "One cost explains every fitted choice, so these probabilities may be far too sure."
-
-# Menus are decided this many at a time, so that no second copy of a large table is made.
-BATCH = 20_000
 
 Columns = dict[str, Any]
 
@@ -116,8 +113,9 @@ def _per_case(fit: Fit, table: Choices) -> Columns:
         uncertified = {"regret_bound": math.nan, "optimal": False}
         return _identity(table, _cheapest(table, fit.cost)) | uncertified
     verdicts = [fit.certify(menu) for menu, _ in counted(table, "cases")]
-    best = table.starts + np.array([verdict.decision.argmax() for verdict in verdicts])
-    return _identity(table, best) | _certificates(verdicts)
+    choices, bounds, optimal = zip(*verdicts, strict=True)
+    best = table.starts + np.array([choice.argmax() for choice in choices])
+    return _identity(table, best) | {"regret_bound": bounds, "optimal": optimal}
 
 
 def _per_option(fit: Fit, table: Choices) -> Columns:
@@ -137,11 +135,9 @@ def _per_good(fit: Fit, baskets: Baskets) -> Columns:
         verdicts = [decided(fit, problem) for problem, _ in counted(baskets, "baskets")]
     else:
         verdicts = [Verdict(basket, math.nan, False) for basket in likely_baskets(baskets, chances)]
-    return (
-        _identity(baskets, np.flatnonzero(baskets.available))
-        | {"predicted": np.concatenate([verdict.decision for verdict in verdicts]) > 0}
-        | _certificates(verdict for verdict in verdicts for _ in verdict.decision)
-    )
+    rows = [(taken > 0, bound, optimal) for basket, bound, optimal in verdicts for taken in basket]
+    columns = zip(("predicted", "regret_bound", "optimal"), zip(*rows, strict=True), strict=True)
+    return _identity(baskets, np.flatnonzero(baskets.available)) | dict(columns)
 
 
 def _identity(table: Offers, options: Indices) -> Columns:
@@ -155,16 +151,11 @@ def _identity(table: Offers, options: Indices) -> Columns:
     }
 
 
-def _certificates(verdicts: Iterable[Verdict]) -> Columns:
-    _, bounds, optimal = zip(*verdicts, strict=True)
-    return {"regret_bound": bounds, "optimal": optimal}
-
-
 def _cheapest(table: Choices, cost: Array) -> Indices:
     """What `Menu.solve` picks in each case, for all of them at once: a tie goes to the first."""
     # Until the choices are read, the first available option stands in for each.
     best = table.chosen.copy()
-    for batch in np.array_split(np.arange(len(table)), len(table) // BATCH + 1):
+    for batch in np.array_split(np.arange(len(table)), len(table) // BLOCK + 1):
         for place in range(1, int(table.sizes[batch].max())):
             cases = batch[table.sizes[batch] > place]
             rivals = table.starts[cases] + place

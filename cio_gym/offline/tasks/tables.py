@@ -15,12 +15,10 @@ from cio_gym.data.choices.table import Choices
 from cio_gym.data.reading import Source
 from cio_gym.estimation.verdict import MORE_KNOWLEDGE
 from cio_gym.geometry import PolyhedralCone
+from cio_gym.geometry.cut_pool import BLOCK
 from cio_gym.geometry.polyhedral import ON_BOUNDARY
 from cio_gym.offline.result import Fit, ScoredFit
 from cio_gym.offline.tasks.study import Scores, Study, mean
-
-# Cases are scored this many at a time, so that no second copy of a large table is made.
-BATCH = 20_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +109,7 @@ class _MenuStudy(Study[Choices]):
             return np.where(cheaper, 0.0, np.array([1 + twins, np.ones(len(batch))]) / (1 + tied))
 
         scored = np.flatnonzero(self.scored(cases))
-        batches = np.array_split(scored, len(scored) // BATCH + 1)
+        batches = np.array_split(scored, len(scored) // BLOCK + 1)
         explained, exact = np.hstack([credit(batch) for batch in batches])
         return Scores(explained, exact, exact)
 
