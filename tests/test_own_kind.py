@@ -209,8 +209,9 @@ def test_rounded_decisions_give_the_certificate_of_the_exact_ones():
     exact, read = fit(past), fit(printed)
     assert read.angle_bounds == pytest.approx(exact.angle_bounds, abs=1e-6)
     assert angle(read.cost, env.unwrapped.true_cost) <= read.angle_bounds[1]
-    with pytest.raises(ValueError, match="misses course 0"):
-        fit([(past[0][0], past[0][1] * (np.arange(SIZE) >= DISHES))])
+    broken = fit([(past[0][0], past[0][1] * (np.arange(SIZE) >= DISHES))], "suboptimality")
+    assert "misses course 0" in broken.warnings[0]
+    assert not broken.consistent
 
 
 def test_its_logit_is_that_of_a_menu_for_each_course():

@@ -148,12 +148,17 @@ def _names(record: dict[str, Any], layout: Layout | RouteLayout | None) -> tuple
         else layout and layout.names
     )
     names = tuple(record.get("names") or columns or record.get("terms") or numbered)
-    if sorted(names) != sorted(keys):
-        raise ValueError(
-            "its keys were sorted or changed, and the order of its weights is lost: load the file "
-            "as it was saved, or fit again"
-        )
-    return names
+    if sorted(names) == sorted(keys):
+        return names
+    if "names" not in record and record["coefficients"]:  # The cost is a multiple of them.
+        ranked = sorted(keys, key=record["cost"].get)
+        return tuple(ranked[rank] for rank in np.argsort(np.argsort(record["coefficients"])))
+    if isinstance(layout, RouteLayout) and layout.per_link:  # Links are matched by name.
+        return keys
+    raise ValueError(
+        "its keys were sorted or changed, and the order of its weights is lost: load the file as "
+        "it was saved, or fit again"
+    )
 
 
 def _portable(layout: Layout | RouteLayout, path: str | os.PathLike[str]) -> Layout | RouteLayout:

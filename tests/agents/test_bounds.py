@@ -42,7 +42,7 @@ def stuck_centroid(no_doubts, monkeypatch):
     add = _centroid.Centroid.add
 
     def add_only_new(self, cuts):
-        new = (self.cuts @ cuts.T <= _centroid.SAME).all(axis=0)
+        new = (self.cuts @ cuts.T <= _centroid.SAME_CUT_COSINE).all(axis=0)
         return add(self, cuts[new]) if new.any() else 0.0
 
     monkeypatch.setattr(_centroid.Centroid, "add", add_only_new)

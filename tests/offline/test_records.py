@@ -6,7 +6,7 @@ import pytest
 
 from cio_gym.geometry import angle
 from cio_gym.offline import fit
-from cio_gym.problems import CvxpyProblem, Menu, PulpProblem, Route
+from cio_gym.problems import CvxpyProblem, Knapsack, Menu, PulpProblem, Route
 
 COST = np.array([1.0, 1.6, 2.2])
 
@@ -94,3 +94,13 @@ def test_a_trip_with_a_link_missing_hardly_moves_a_logit():
     result = fit([(routes[0], pairs[0][1] * [1, 1, 0, 0]), *pairs[1:]], "auto")
     assert angle(result.cost, fit(pairs, "auto").cost) < 0.1
     assert "Demonstration 0" in result.warnings[0]
+
+
+def test_a_whole_record_in_a_form_that_only_read_record_knows_keeps_the_certificate():
+    class ByName(Knapsack):
+        def read_record(self, record, unlisted=None):
+            return np.array([record[good] for good in "ab"], float), ()
+
+    result = fit([(ByName([2, 3], 4), {"a": 1, "b": 0})])
+    assert result.angle_bounds == fit([(Knapsack([2, 3], 4), [1, 0])]).angle_bounds
+    assert result.consistent

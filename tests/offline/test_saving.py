@@ -96,16 +96,18 @@ def sort_keys(path, *dropped):
     path.write_text(json.dumps(record, sort_keys=True))
 
 
+@pytest.mark.parametrize("saved_again", [False, True])
 @pytest.mark.parametrize("kind", saved_fits.KINDS)
-def test_a_fit_of_any_kind_is_the_same_once_its_keys_are_sorted(kind, tmp_path, monkeypatch):
+def test_any_fit_is_the_same_once_its_keys_are_sorted(kind, saved_again, tmp_path, monkeypatch):
     shutil.copytree(Path(saved_fits.__file__).parent / "15a240e/fits", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     path = tmp_path / f"{kind}.json"
     path.write_text(path.read_text().replace(saved_fits.FOLDER, tmp_path.as_posix()))
-    load(path).save(path)
+    if saved_again:
+        load(path).save(path)
     before, answers = load(path), saved_fits.answers(kind)
     sort_keys(path)
-    pd.testing.assert_frame_equal(load(path).estimates(), before.estimates())
+    pd.testing.assert_frame_equal(load(path).estimates(), before.estimates(), check_like=True)
     pd.testing.assert_frame_equal(saved_fits.answers(kind), answers)
 
 

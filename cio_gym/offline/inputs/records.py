@@ -49,7 +49,8 @@ class Records:
             breach = polytope.breach(read, FEASIBILITY * polytope.sizes(read))
             if breach and breach not in " ".join(notes):  # Only a named model says which.
                 notes = (*notes, f"I{breach[1:]}.")
-        self.assumed.setdefault(index, notes)
+        if notes or meant is None or index in self.completions:
+            self.assumed.setdefault(index, notes)
         return meant or MeantDecision(read, None)
 
     def completed(self, index: int, cost: Array) -> Array:

@@ -5,7 +5,7 @@ one a hair from a vertex would say that the vertex is no better. Neither is true
 become a whole cut. So it is read as the exact decision that it means.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +53,7 @@ def read_decision(
     """None if it is partial or infeasible. `name` says which decision this is, for an error."""
     if isinstance(given, ExactDecision):
         return MeantDecision(given.decision, (problem, given.sure), given.moved)
-    if given is None:
+    if given is None or isinstance(given, Mapping):
         return None
     decision = as_floats(name, given)  # type: ignore[arg-type]
     if (polytope := problem.as_polytope()) is None:
