@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cio_gym.evaluation.playing.episode import run_episode
     from cio_gym.evaluation.reporting.report import report, standings
     from cio_gym.evaluation.search.supervisor import worst_case
+    from cio_gym.learning.days import Day
     from cio_gym.learning.learner import Learner
     from cio_gym.task import Task
     from cio_gym.vector import make_vec
@@ -28,6 +29,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "Agent",
+    "Day",
     "DirectDecisions",
     "FunctionPolicy",
     "Learner",
@@ -47,6 +49,7 @@ __all__ = [
 
 _HOMES = {
     "Agent": "agent",
+    "Day": "learning.days",
     "DirectDecisions": "wrappers",
     "FunctionPolicy": "evaluation.agents.policies.function_policy",
     "Learner": "learning.learner",

@@ -5,22 +5,26 @@ from numpy.typing import ArrayLike
 
 from cio_gym import Agent, Learner, Task, UnsupportedTask
 from cio_gym.problems import Problem
-from cio_gym.toolkit import Array, Observation, TieBreaker, limit_dim
+from cio_gym.toolkit import Array, Observation, TieBreaker, limit_dim, shows_best, within_domain
 
 # Each estimate takes Newton steps over every remembered rival.
 MOST_DIM = 200
 
+# It starts from this many of the task's sample costs.
+SAMPLES = 100
+
 
 class LearnerAgent(Agent):
-    """`cio_gym.Learner` as an agent, starting with no known weights; it has no regret bound.
+    """`cio_gym.Learner` as an agent, with no known weights; it has no regret bound.
 
     It makes at most `solves` solver calls in a round, and never assumes an optimal expert. It uses
-    only the signs that the prior fixes, and not `task.sample_costs`.
+    the signs that the prior fixes, and starts from `task.sample_costs`. Under `feedback="better"`
+    it takes the expert's decision as an edit of its own.
     """
 
     uses = "cuts"
 
-    def __init__(self, task: Task, seed: int | None = None, solves: int = 20) -> None:
+    def __init__(self, task: Task, seed: int | None = None, solves: int = 10) -> None:
         super().__init__(task, seed)
         limit_dim(task, MOST_DIM)
         if task.dim < 2:
@@ -31,7 +35,8 @@ class LearnerAgent(Agent):
             for index, wall in enumerate(walls.T)
         }
         seed = int(self.rng.integers(2**63))
-        self._learner = Learner(bounds, bounds=bounds, solves=solves, seed=seed)
+        start = task.sample_costs and task.sample_costs(self.rng, SAMPLES)
+        self._learner = Learner(bounds, bounds=bounds, start=start, solves=solves, seed=seed)
         self._break_ties = TieBreaker(task)
 
     def act(self, observation: Observation) -> Array:
@@ -41,7 +46,9 @@ class LearnerAgent(Agent):
         self, observation: Observation, action: Array, reward: float, next_observation: Observation
     ) -> None:
         problem = _ByPosition(self.task.played(observation, next_observation))
-        self._learner.observe(problem, next_observation["expert_action"])
+        edited = not shows_best(self.task, next_observation)
+        shown = problem.solve(within_domain(problem.domain, action)) if edited else None
+        self._learner.observe(problem, next_observation["expert_action"], shown=shown)
 
 
 class _ByPosition(Problem):
@@ -62,3 +69,6 @@ class _ByPosition(Problem):
 
     def contains(self, decision: ArrayLike) -> bool:
         return self._inner.contains(decision)
+
+    def list_options(self) -> tuple[Array, Array] | None:
+        return self._inner.list_options()

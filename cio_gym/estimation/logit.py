@@ -1,5 +1,6 @@
 """The multinomial logit: an option's probability is proportional to `exp(-cost)`."""
 
+import copy
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,60 +15,68 @@ BLOCK = 100_000
 
 
 class _Block(NamedTuple):
-    """Some menus: their gaps, those times their expected counts, and each menu's mean gap."""
+    """Some menus: their gaps, each one's first row and number of rows, and their surprises."""
 
     menus: Indices
     gaps: Array
-    weighted: Array
-    scores: Array
-    means: Array
-    loss: float
+    starts: Indices
+    sizes: Indices
+    chances: Array
+    surprises: Array
 
 
 class MenuLogit(Weighable):
     """`gaps` holds each rejected option less the chosen one, and `owners` its menu, in order."""
 
-    def __init__(
-        self, gaps: Array, owners: Indices, count: int, weights: Array | None = None
-    ) -> None:
-        self._gaps, self._count = gaps, count
-        rejected = np.bincount(owners, minlength=count)
-        self._menus = np.flatnonzero(rejected)
-        self._rejected = rejected[self._menus]
-        self._edges = np.concatenate([[0], np.cumsum(self._rejected)])
-        self._weights = np.ones(len(self._menus)) if weights is None else weights[self._menus]
-        self.null = 0.0 - float(self._weights @ np.log1p(self._rejected))
+    def __init__(self, gaps: Array, owners: Indices, count: int) -> None:
+        self._gaps, self._weights = gaps, np.ones(count)
+        self._rejected = np.bincount(owners, minlength=count)
+        self._menus = np.flatnonzero(self._rejected)
+        self._edges = np.concatenate([[0], np.cumsum(self._rejected[self._menus])])
+
+    @property
+    def null(self) -> float:  # type: ignore[override]
+        return 0.0 - float(self._weights @ np.log1p(self._rejected))
 
     def weighted(self, weights: Array) -> "MenuLogit":
-        return MenuLogit(self._gaps, self._menus.repeat(self._rejected), self._count, weights)
+        weighted = copy.copy(self)
+        weighted._weights = weights  # noqa: SLF001
+        return weighted
+
+    def surprises(self, costs: Array) -> Array:
+        """Each menu's negative log-likelihood, unweighted. There is a column for each of `costs`."""
+        surprises = np.zeros((len(self._weights), *costs.shape[1:]))
+        for block in self._blocks(costs):
+            surprises[block.menus] = block.surprises
+        return surprises
 
     def loss(self, cost: Array) -> Local:
         value, gradient, hessian = 0.0, np.zeros(len(cost)), np.zeros((len(cost), len(cost)))
-        for _, gaps, weighted, scores, means, surprise in self._blocks(cost):
-            value += surprise
-            gradient += np.ones(len(scores)) @ scores
-            hessian += weighted.T @ gaps + scores.T @ means
+        for menus, gaps, starts, sizes, chances, surprises in self._blocks(cost):
+            weights, expected = self._weights[menus], gaps * chances[:, None]
+            means = np.add.reduceat(expected, starts)
+            value += float(weights @ surprises)
+            gradient -= weights @ means
+            hessian += (expected.T * weights.repeat(sizes)) @ gaps - (means.T * weights) @ means
         advance("passes")
         return Local(value, gradient, hessian)
 
     def scores(self, cost: Array) -> Array:
-        scores = np.zeros((self._count, len(cost)))
-        for block in self._blocks(cost):
-            scores[block.menus] = block.scores
-        return scores
+        scores = np.zeros((len(self._weights), len(cost)))
+        for menus, gaps, starts, _, chances, _ in self._blocks(cost):
+            scores[menus] = np.add.reduceat(gaps * chances[:, None], starts)
+        return scores * -self._weights[:, None]
 
     def _blocks(self, cost: Array) -> Iterator[_Block]:
         stride = BLOCK * len(self._menus) // (self._gaps.size + 1) + 1
         for first in range(0, len(self._menus), stride):
-            sizes, edges = self._rejected[first : first + stride], self._edges[first:][: stride + 1]
+            edges = self._edges[first : first + stride + 1]
             gaps, starts = self._gaps[edges[0] : edges[-1]], edges[:-1] - edges[0]
+            sizes = edges[1:] - edges[:-1]
             # Utilities are relative to the chosen option's, which is therefore zero.
             utilities = gaps @ -cost
             peaks = np.maximum(np.maximum.reduceat(utilities, starts), 0)
-            odds = np.exp(utilities - peaks.repeat(sizes))
+            odds = np.exp(utilities - peaks.repeat(sizes, axis=0))
             totals = np.add.reduceat(odds, starts) + np.exp(-peaks)
-            weights = self._weights[first : first + stride]
-            weighted = gaps * (odds * (weights / totals).repeat(sizes))[:, None]
-            scores, loss = -np.add.reduceat(weighted, starts), weights @ (peaks + np.log(totals))
-            menus = self._menus[first : first + stride]
-            yield _Block(menus, gaps, weighted, scores, scores / -weights[:, None], float(loss))
+            chances, menus = odds / totals.repeat(sizes, axis=0), self._menus[first:][:stride]
+            yield _Block(menus, gaps, starts, sizes, chances, peaks + np.log(totals))

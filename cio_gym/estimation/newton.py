@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cho_solve, solve_triangular
 
 from cio_gym._support.types import Array
 from cio_gym.geometry import PolyhedralCone
@@ -47,8 +47,10 @@ def minimise(loss: Loss, ridge: float, walls: Array, start: Array) -> Minimum:
     return found
 
 
-def newton(loss: Loss, ridge: float, walls: Array, cost: Array, steps: int = MAX_STEPS) -> Minimum:
-    """Newton's method alone, for at most so many `steps`."""
+def newton(
+    loss: Loss, ridge: float, walls: Array, cost: Array, steps: int = MAX_STEPS, enough: float = 0.0
+) -> Minimum:
+    """Newton's method alone, for at most so many `steps`, or until one promises under `enough`."""
 
     def penalised(point: Array) -> Local:
         value, gradient, hessian = loss(point)
@@ -63,6 +65,8 @@ def newton(loss: Loss, ridge: float, walls: Array, cost: Array, steps: int = MAX
     for _ in range(steps):
         if (step := _step(here, walls, cost)) is None:
             break
+        if abs(here.gradient @ step) < enough:
+            return Minimum(cost, True)
         while (promise := -float(here.gradient @ step)) > CONVERGED * (1 + abs(here.value)):
             there = penalised(cost + step)
             if there.value <= here.value - promise / 4:
@@ -82,6 +86,8 @@ def _step(here: Local, walls: Array, cost: Array) -> Array | None:
     """Where the Hessian is the identity, the step within the walls is a projection."""
     try:
         root = np.linalg.cholesky(here.hessian)
+        if not len(walls):
+            return -np.asarray(cho_solve((root, True), here.gradient))
         cone = PolyhedralCone(solve_triangular(root, walls.T, lower=True).T)
         target = cone.project(root.T @ cost - solve_triangular(root, here.gradient, lower=True))
         step: Array = solve_triangular(root.T, target) - cost

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from cio_gym._support.types import Array
-from cio_gym.learning.days import Tangent, typical_stake
-from cio_gym.learning.terms import Terms
+from cio_gym.learning.days import Tangent
+from cio_gym.learning.terms import Terms, floors
 
 # A step may change a weight by this factor at most, since a tangent holds only nearby.
 TRUSTED = 4.0
@@ -47,12 +47,12 @@ def fit_by_distance(terms: Terms, tangents: Sequence[Tangent], spreads: Array) -
         )
         weights = weights[kept] / ratios[:, :1]
         forms = forms[kept] * ratios[:, None] * ratios[..., None]
-    floors = typical_stake(centre, spreads) / spreads
-    sizes = np.maximum(np.abs(centre), np.where(terms.signs, floors * 1e-6, floors))
+    usual = floors(centre, spreads)
+    sizes = np.maximum(np.abs(centre), np.where(terms.signs, usual * 1e-6, usual))
 
     ways = centre - weights
     moved = np.einsum("ti,tij,tj->t", ways, forms[:, :-1, :-1], ways)
-    stale = BEND**2 * moved * np.abs(ways / np.maximum(sizes, floors / 100)).max(axis=1) ** 2
+    stale = BEND**2 * moved * np.abs(ways / np.maximum(sizes, usual / 100)).max(axis=1) ** 2
     basis = np.eye(len(centre) + 1, len(centre))[:, moving] * sizes[moving]
     low = np.where(terms.signs > 0, 1 / TRUSTED - 1, 1 - TRUSTED)
     high = np.where(terms.signs < 0, 1 - 1 / TRUSTED, TRUSTED - 1)

@@ -1,19 +1,30 @@
-"""What a learner remembers of past decisions. It is numbers only, and never a model."""
+"""A day as it is given to a learner, and as it is remembered."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cio_gym._support.types import Array
+from cio_gym.estimation.evidence import Evidence
+from cio_gym.learning.terms import Terms
+from cio_gym.problems import Problem
 
-# Terms that differ by this share of their size differ by a solver's rounding.
-SAME = 1e-9
 
-# A term is not incurred if the planner never pays more than this share of its spread. Such amounts
-# are what rounding a record leaves to its slacks.
-CRUMB = 0.005
+@dataclass(frozen=True, eq=False)
+class Day:
+    """One entry of a history, with the arguments of `Learner.observe`.
+
+    Attributes:
+        problem: That day's model.
+        decision: What the planner did.
+        shown: The plan, or the decision, that the planner started from.
+    """
+
+    problem: Problem
+    decision: Any
+    _: KW_ONLY
+    shown: Any = None
 
 
 class Tangent(NamedTuple):
@@ -26,97 +37,63 @@ class Tangent(NamedTuple):
     form: Array
 
 
-@dataclass
-class Day:
-    """One observed decision.
+@dataclass(kw_only=True)
+class Seen(Evidence):
+    """An observed day. One whose plan came back unchanged has no rivals.
 
     Attributes:
         number: How many were observed before it.
-        planned: The planner's terms. A partial record has a row for each way it was completed.
-        rivals: The terms of the decisions that the solver gave, by row.
+        notes: What was assumed in reading the record.
         tangent: Set if the optimum moves smoothly with the weights.
+        edited: Whether the planner started from a plan that was shown.
+        leads: How well the weights of the day before predicted it, beside each plain rule.
+        failures: The message of each solve that failed.
     """
 
     number: int
-    planned: Array
-    rivals: Array
     notes: tuple[str, ...] = ()
     tangent: Tangent | None = None
+    edited: bool = False
+    leads: dict[str, float] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
 
 
-def with_row(rows: Array, row: Array) -> Array:
-    """`rows` with `row` added, unless they hold it already."""
-    if (np.abs(rows - row) <= SAME * np.abs(row)).all(axis=1).any():
-        return rows
-    return np.vstack([rows, row])
-
-
-class Pool:
-    """The rivals of many days, side by side. A partial record is completed as `cost` would have it.
+@dataclass
+class Memory:
+    """All that a learner's future depends on.
 
     Attributes:
-        gaps: Each rival's terms less the planner's, by row.
-        starts, owners: Each day's first row, and each row's day.
-        spreads: How much each term differs between a day's rivals. It is never zero.
-        paid: For each day and term, how much more of it the planner paid than any rival needs to.
+        most_days: How many days are kept.
+        cost: The weights.
+        scaled: The likeliest weights over the planner's noise, from which the next fit starts.
+        converged: Whether that fit did.
+        seen: How many decisions were observed, forgotten and skipped ones included.
+        since: The first day of today's planner. Earlier ones are kept, but have no say.
+        skipped: The number of each recent day that could not be used, and why.
     """
 
-    def __init__(self, days: Sequence[Day], cost: Array) -> None:
-        signs, counts = np.sign(cost), np.array([len(day.rivals) for day in days])
-        self.starts, self.owners = counts.cumsum() - counts, np.arange(len(days)).repeat(counts)
-        self.planned = np.array(
-            [
-                day.planned[(day.planned @ cost).argmin() if len(day.planned) > 1 else 0]
-                for day in days
-            ]
-        )
-        rivals = np.concatenate([day.rivals for day in days])
-        self.gaps = _denoised(rivals, self.planned[self.owners])
-        means = np.add.reduceat(rivals, self.starts) / counts[:, None]
-        # A term that no rival moved falls back on what else shows its size.
-        self.spreads = sizes_of(_denoised(rivals, means[self.owners]), self.gaps, self.planned)
-        paid = -np.minimum(np.minimum.reduceat(self.gaps * signs, self.starts), 0.0)
-        crumbs = paid.max(axis=0) < CRUMB * self.spreads
-        self.gaps += (paid * signs * crumbs)[self.owners]
-        self.paid: Array = paid * ~crumbs
+    terms: Terms
+    solves: int
+    most_days: int
+    rng: np.random.Generator
+    cost: Array
+    scaled: Array | None = None
+    converged: bool = True
+    seen: int = 0
+    since: int = 0
+    days: list[Seen] = field(default_factory=list)
+    skipped: list[tuple[int, str]] = field(default_factory=list)
 
-    def excess(self, cost: Array) -> Array:
-        """How much more each day's decision costs than its best rival, or zero."""
-        excess: Array = -np.minimum(np.minimum.reduceat(self.gaps @ cost, self.starts), 0.0) + 0.0
-        return excess
+    @property
+    def evidence(self) -> list[Seen]:
+        """The days that the weights are fitted to."""
+        return [day for day in self.days if len(day.rivals) and day.number >= self.since]
 
-    def waste(self, cost: Array) -> Array:
-        """Each day's terms less those of its best rival, or zero if none is better."""
-        margins = self.gaps @ cost
-        least = np.minimum.reduceat(margins, self.starts)
-        rows = np.maximum.reduceat(
-            np.arange(len(margins)) * (margins == least[self.owners]), self.starts
-        )
-        waste: Array = -self.gaps[rows] * (least < 0)[:, None]
-        return waste
-
-    def stake(self, cost: Array) -> float:
-        """About how much a day's cost turns on the weights."""
-        return float(typical_stake(cost, self.spreads) * np.sqrt(len(cost)))
-
-
-def typical_stake(cost: Array, spreads: Array) -> float:
-    """How much the median term with a weight moves a day's cost."""
-    return float(np.median(np.abs(cost * spreads)[cost != 0]))
-
-
-def sizes_of(*tables: Array) -> Array:
-    """The size of each column, in the first table where it is not all zero."""
-    sizes = np.zeros(tables[0].shape[1])
-    for table in tables:
-        if not sizes.all():
-            sizes = np.where(
-                sizes > 0, sizes, np.sqrt(np.einsum("ij,ij->j", table, table) / len(table))
-            )
-    return np.where(sizes > 0, sizes, np.min(sizes[sizes > 0], initial=1.0))
-
-
-def _denoised(rows: Array, others: Array) -> Array:
-    differences = rows - others
-    differences[np.abs(differences) <= SAME * np.abs(others)] = 0.0
-    return differences
+    def keep(self, day: Seen) -> None:
+        """If that is one too many, forget the oldest that teaches nothing, or else the oldest."""
+        days = [*self.days, day]
+        if len(days) > self.most_days:
+            idle = (not len(old.rivals) or old.number < self.since for old in self.days)
+            del days[next((place for place, is_idle in enumerate(idle) if is_idle), 0)]
+        self.days, self.seen = days, day.number + 1
+        self.skipped = [skip for skip in self.skipped if skip[0] >= self.seen - self.most_days]

@@ -1,23 +1,25 @@
 """A learner for a model of the user's own."""
 
+import copy
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from cio_gym._support.arguments import integer
 from cio_gym._support.display import as_html, named
-from cio_gym._support.progress import progress
+from cio_gym._support.progress import counted, progress
 from cio_gym._support.types import Array
-from cio_gym.learning.days import Pool, sizes_of
+from cio_gym.learning.days import Day, Memory
 from cio_gym.learning.estimate import refit
 from cio_gym.learning.models import Model
 from cio_gym.learning.plan import Plan
-from cio_gym.learning.probing import Prober
-from cio_gym.learning.storage import Memory, read_memory, write_memory
+from cio_gym.learning.probing import examine
+from cio_gym.learning.storage import read_memory, write_memory
 from cio_gym.learning.terms import Terms
 from cio_gym.problems import Problem
 from cio_gym.problems.base import AmbiguousRecord
@@ -25,16 +27,10 @@ from cio_gym.problems.base import AmbiguousRecord
 if TYPE_CHECKING:
     import pandas as pd
 
-# Older days are forgotten, which bounds the memory and the time of a fit.
-MOST_DAYS = 365
+    from cio_gym.learning.report import Report
 
-# `fit` holds this many models at once, and solves each in turn between its estimates.
-TOGETHER = 50
-
-# The weights are estimated again once the solves since the last time are this share of all.
-NEWS = 0.05
-
-MOST_UNCLEAR = 0.25
+# `fit` estimates the weights again once the new days are this share of all.
+FRESH_SHARE = 0.1
 
 
 class Learner:
@@ -50,8 +46,10 @@ class Learner:
             With none, the absolute weights sum to one, or to the same total as `start`.
         bounds: A `(low, high)` pair by name, with None for no limit. By default a weight is at
             least zero.
-        start: The weights in use today, by name or in order.
+        start: The weights in use today, by name or in order. A list of several plausible ones
+            also says how far each weight may vary.
         solves: The most solver calls for each day.
+        memory: How many days it keeps, which also bounds the time of a fit.
         seed: Seeds the weights that it tries.
     """
 
@@ -61,8 +59,9 @@ class Learner:
         *,
         known: Mapping[str, float] | None = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
-        start: Mapping[str, float] | Sequence[float] | None = None,
+        start: Mapping[str, float] | Sequence[Any] | Array | None = None,
         solves: int = 20,
+        memory: int = 365,
         seed: int | None = None,
     ) -> None:
         checked = Terms(terms, known, bounds, start)
@@ -70,23 +69,24 @@ class Learner:
             np.random.PCG64(None if seed is None else integer("seed", seed, 0))
         )
         cost = checked.guess(np.ones(len(checked.names)))
-        self._memory = Memory(checked, integer("solves", solves, 1), rng, cost)
+        limits = integer("solves", solves, 1), integer("memory", memory, 1)
+        self._memory = Memory(checked, *limits, rng, cost)
+        self._checksums: dict[str, str] = {}
 
     def __repr__(self) -> str:
-        weights = dict(zip(self._memory.terms.names, self._memory.cost, strict=True))
-        return f"Learner({named(weights)}; {self._summary()})"
+        report, weights = self._report(), zip(self._memory.terms.names, self.cost, strict=True)
+        lines = [f"Warning: {warning}" for warning in report.warnings()]
+        return "\n".join([*lines, f"Learner({named(dict(weights))}; {report.summary()})"])
 
     def _repr_html_(self) -> str:
-        return as_html(f"Learner: {self._summary()}", self.weights)
+        report = self._report()
+        sentences = (f"Warning: {warning}" for warning in report.warnings())
+        return as_html(f"Learner: {report.summary()}", report.weights(), sentences)
 
-    def _summary(self) -> str:
-        if not self._memory.days:
-            return "no decision seen yet"
-        days = self.days
-        return (
-            f"over {len(days)} days the planner's median excess is "
-            f"{days.share.median():.2%}, and outliers are {days.index[days.outlier].tolist()}"
-        )
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons not to trust the weights, as sentences that say what to do next."""
+        return tuple(self._report().warnings())
 
     @property
     def cost(self) -> Array:
@@ -99,27 +99,25 @@ class Learner:
 
         The range should contain the true weight about 90% of the time.
         """
-        from cio_gym.learning import report
-
-        return report.weights(self._memory)
+        return self._report().weights()
 
     @property
     def days(self) -> "pd.DataFrame":
         """How far from optimal the planner seems on each remembered day, numbered from 0.
 
         `excess` is how much more the decision costs than the best one found, under today's weights,
-        and `share` is that divided by the cost of the best. `outlier` marks a day that is far worse
-        than the others. `note` says what was assumed in reading the decision.
+        and `share` is that divided by the cost of the best. `outlier` marks a day that was set
+        aside, as far worse than the others. `note` says what was assumed in reading the decision.
         """
-        from cio_gym.learning import report
-
-        return report.days(self._memory)
+        return self._report().days()
 
     def recommend(self, problem: Problem) -> Plan:
         """The best decision under today's weights. It takes one solve, and changes nothing."""
         return Plan(self._memory.terms.names, problem, self.cost)
 
-    def observe(self, problem: Problem, decision: Any, *, unlisted: Any = None) -> None:
+    def observe(
+        self, problem: Problem, decision: Any, *, unlisted: Any = None, shown: Any = None
+    ) -> None:
         """Learn from one decision. If it cannot be used, this raises an error and changes nothing.
 
         Args:
@@ -128,102 +126,92 @@ class Learner:
             unlisted: What to do with variables that the decision leaves out. `"zero"` sets them to
                 zero, and `"free"` solves for them. A list of names or patterns solves for those,
                 and sets the rest to zero.
+            shown: The plan, or the decision, that the planner started from. Their decision is then
+                compared only with plans that are as near to it. If they changed nothing, they may
+                not have read it, so the day teaches nothing.
         """
-        memory, state = self._memory, self._memory.rng.bit_generator.state
-        prober = Prober(memory, memory.seen, Model(memory.terms.names, problem), decision, unlisted)
-        self._learn([prober])
-        if not prober.usable:
-            memory.rng.bit_generator.state = state
-            raise ValueError(f"the model could not be solved: {prober.failure}") from prober.failure
+        memory = self._draft()
+        memory.keep(day := examine(memory, Day(problem, decision, shown=shown), unlisted))
+        if len(day.rivals):
+            refit(memory, 1)
+        self._memory = memory
 
-    def fit(self, history: Iterable[tuple[Problem, Any]], *, unlisted: Any = None) -> Self:
-        """Learn from `(problem, decision)` pairs, oldest first, in addition to any earlier ones.
+    def fit(self, history: Iterable[Day | tuple[Problem, Any]], *, unlisted: Any = None) -> Self:
+        """Learn from `Day`s or `(problem, decision)` pairs, oldest first, after any earlier ones.
 
         A day that cannot be read or solved is skipped with a warning. If it is interrupted, it
-        keeps what it has learned.
+        keeps the days that it has finished.
         """
-        memory, first = self._memory, self._memory.seen
-        pairs: Iterable[tuple[Model, Any]] = map(self._matched, history)
+        memory, first, fresh = self._draft(), self._memory.seen, 0
+        days: Iterable[Day] = map(self._matched, history)
         if isinstance(history, Sequence):  # Another model is then found before anything changes.
-            pairs = list(pairs)
-        skipped: dict[int, Any] = {}
-        with progress("learning"):
-            for block in _blocks(pairs):
-                skipped |= self._learn_block(block, unlisted)
+            days = list(days)
+        skipped: dict[int, Exception] = {}
+        try:
+            with progress("learning", only="days"):
+                for day in counted(days, "days"):
+                    try:
+                        memory.keep(examine(memory, day, unlisted))
+                    except (ValueError, TimeoutError) as error:
+                        skipped[memory.seen] = error
+                        memory.skipped = [*memory.skipped, (memory.seen, f"{error!s:.300}")]
+                        memory.seen += 1
+                        continue
+                    fresh += 1
+                    if fresh > FRESH_SHARE * len(memory.evidence):
+                        refit(memory, fresh)
+                        fresh = 0
+        finally:
+            # One unclear record is a bad day. If they are many, the records need `unlisted`.
+            unclear = [day for day, why in skipped.items() if isinstance(why, AmbiguousRecord)]
+            refused = 4 * len(unclear) > memory.seen - first
+            if not refused and len(skipped) < memory.seen - first:
+                if fresh:
+                    refit(memory, fresh)
+                self._memory = memory
+        if refused:
+            raise AmbiguousRecord(f"day {unclear[0]}: {skipped[unclear[0]]}")
         if skipped:
-            days = "; ".join(f"day {day}: {why}" for day, why in islice(skipped.items(), 5))
-            if not any(day.number >= first for day in memory.days):
-                memory.seen = first
-                raise ValueError(f"no day of the history could be used: {days}")
-            warnings.warn(
-                f"skipped {len(skipped)} of {memory.seen - first} days: {days}", stacklevel=2
-            )
+            some = "; ".join(f"day {day}: {why}" for day, why in islice(skipped.items(), 5))
+            if self._memory is not memory:
+                raise ValueError(f"no day of the history could be used: {some}")
+            count = f"{len(skipped)} of {memory.seen - first}"
+            warnings.warn(f"skipped {count} days: {some}", stacklevel=2)
         return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON, without the models. A failed write leaves an earlier file intact."""
-        write_memory(path, self._memory)
+        """Write it as JSON, without the models. A failed write leaves an earlier file intact.
+
+        It refuses to replace a file that another learner has saved since this one loaded or saved it.
+        """
+        place = str(Path(path).resolve())
+        self._checksums[place] = write_memory(path, self._memory, self._checksums.get(place))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a saved learner, which continues exactly as the original would have."""
         learner = cls.__new__(cls)
-        learner._memory = read_memory(path)  # noqa: SLF001
+        learner._memory, checksum = read_memory(path)  # noqa: SLF001
+        learner._checksums = {str(Path(path).resolve()): checksum}  # noqa: SLF001
         return learner
 
-    def _matched(self, pair: Any) -> tuple[Model, Any]:
-        if not (isinstance(pair, tuple | list) and len(pair) == 2):
-            raise ValueError(f"a history holds (problem, decision) pairs, not {pair!r:.80}")
-        return Model(self._memory.terms.names, pair[0]), pair[1]
+    def _report(self) -> "Report":
+        from cio_gym.learning.report import Report
 
-    def _learn_block(self, block: list[tuple[Model, Any]], unlisted: Any) -> dict[int, Any]:
-        """Returns why each day that was skipped was."""
-        memory, probers, skipped = self._memory, [], {}
-        end = memory.seen + len(block)
-        for number, (model, record) in enumerate(block, memory.seen):
-            try:
-                probers.append(Prober(memory, number, model, record, unlisted))
-            except (ValueError, TimeoutError) as error:
-                skipped[number] = error
-        # One such day is a bad day. If they are many, the records need `unlisted`.
-        unclear = [number for number, why in skipped.items() if isinstance(why, AmbiguousRecord)]
-        if len(unclear) > MOST_UNCLEAR * len(block):
-            raise AmbiguousRecord(f"day {unclear[0]}: {skipped[unclear[0]]}")
-        self._learn(probers)
-        memory.seen = end
-        return skipped | {each.day.number: each.failure for each in probers if not each.usable}
+        return Report(self._memory)
 
-    def _learn(self, probers: list[Prober]) -> None:
-        """Solve the days in turns, and estimate the weights between turns."""
-        memory, earlier, news = self._memory, self._memory.days, 0
-        cost = memory.cost
-        if earlier:
-            spreads = Pool(earlier, cost).spreads
-        else:
-            spreads = sizes_of(np.vstack([np.zeros(len(cost)), *(p.day.planned for p in probers)]))
-            cost = memory.terms.guess(spreads)
+    def _matched(self, entry: Any) -> Day:
+        if isinstance(entry, tuple | list) and len(entry) == 2:
+            entry = Day(*entry)
+        if not isinstance(entry, Day):
+            raise ValueError(
+                f"a history holds (problem, decision) pairs or cio_gym.Day, not {entry!r:.80}"
+            )
+        Model(self._memory.terms.names, entry.problem)
+        return entry
 
-        def remember() -> Array:
-            fresh = [prober.day for prober in probers if prober.usable]
-            memory.days, memory.cost = [*earlier, *fresh][-MOST_DAYS:], cost
-            memory.seen = fresh[-1].number + 1
-            return refit(memory)
-
-        try:
-            while working := [prober for prober in probers if prober.left]:
-                for prober in working:
-                    left = prober.left
-                    prober.work(cost, spreads, memory.rng)
-                    news += (left - prober.left) * prober.usable
-                spent = sum(memory.solves - prober.left for prober in probers)
-                if news and news >= NEWS * (spent + len(earlier) * memory.solves):
-                    spreads, cost, news = remember(), memory.cost, 0
-        finally:
-            if news:
-                remember()
-
-
-def _blocks(pairs: Iterable[Any]) -> Iterator[list[Any]]:
-    rest = iter(pairs)
-    while block := list(islice(rest, TOGETHER)):
-        yield block
+    def _draft(self) -> Memory:
+        """A copy to work on, so that an error leaves the learner as it was."""
+        draft = copy.copy(self._memory)
+        draft.rng = copy.deepcopy(draft.rng)
+        return draft

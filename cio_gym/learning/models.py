@@ -1,6 +1,9 @@
 """A user's model, with its terms in the learner's order."""
 
+import dataclasses
+
 import numpy as np
+from scipy import sparse
 
 from cio_gym._support.arrays import finite_array, finite_vector
 from cio_gym._support.progress import advance
@@ -8,10 +11,22 @@ from cio_gym._support.types import Array
 from cio_gym.envs.domain import solve_nearest
 from cio_gym.problems import Problem
 from cio_gym.problems.base import names_of
+from cio_gym.problems.polytope import Polytope
+from cio_gym.problems.program.linear import LinearProgram
+
+# Beyond this size, a term's square is not a number.
+LARGEST_TERM = 1e150
+
+# A menu with more options than this is probed like any model, which bounds what a day takes to keep.
+MOST_OPTIONS = 200
 
 
 class Model:
-    """Terms are matched by name if the problem has names, and otherwise by position."""
+    """Terms are matched by name if the problem has names, and otherwise by position.
+
+    Attributes:
+        places: Where each of the learner's terms stands among the problem's.
+    """
 
     def __init__(self, terms: tuple[str, ...], problem: Problem) -> None:
         if not isinstance(problem, Problem):
@@ -25,17 +40,99 @@ class Model:
             lacking = [name for name in terms if name not in names]
             differences = [f"has {added}"] * bool(added) + [f"lacks {lacking}"] * bool(lacking)
             raise ValueError(f"the model has other terms: it {', and '.join(differences)}")
-        self.problem, self._places = problem, np.array([names.index(name) for name in terms])
+        self.problem, self.places = problem, np.array([names.index(name) for name in terms])
 
     def solve(self, cost: Array, problem: Problem | None = None) -> Array:
-        """The optimum of the model, or of the `problem` that completes a record of it."""
-        decision = solve_nearest(
-            self.problem if problem is None else problem, cost[self._places.argsort()]
-        )
+        """The optimum of the model, or of a `problem` that stands for a part of it."""
+        problem = self.problem if problem is None else problem
+        answer = solve_nearest(problem, cost[self.places.argsort()])
         advance("solves")
-        return finite_array("the solver's decision", decision, 1)
+        decision = finite_array("the solver's decision", answer, 1)
+        if not problem.contains(decision.copy()):
+            raise ValueError("the solver's decision is not feasible, by the model's own `contains`")
+        return decision
 
     def terms_of(self, decision: Array) -> Array:
         features = self.problem.features(decision.copy())
-        terms: Array = finite_vector("the model's terms", features, len(self._places))[self._places]
-        return terms
+        return self._checked(finite_vector("the model's terms", features, len(self.places)))
+
+    def options(self) -> Array | None:
+        """The terms of every option, if the problem lists them."""
+        if (listed := self.problem.list_options()) is None or np.sum(listed[1]) > MOST_OPTIONS:
+            return None
+        available = np.asarray(listed[0])[np.asarray(listed[1]) > 0]
+        return self._checked(finite_array("the model's options", available, 2))
+
+    def _checked(self, terms: Array) -> Array:
+        if np.abs(terms).max() > LARGEST_TERM:
+            raise ValueError(f"a term is {np.abs(terms).max():.3g}: give it in a larger unit")
+        return terms[..., self.places]
+
+
+class Region:
+    """The plans of a linear or integer model that are no further from `shown` than `decision` is.
+
+    With no `shown`, it is all of them. Distance is the sum of the changes in the whole variables,
+    since the others mostly follow those. If no whole one changed, it is that in all variables.
+    """
+
+    def __init__(self, model: Model, whole: Polytope, decision: Array, shown: Array | None) -> None:
+        self._model, self._size = model, len(whole.low)
+        slopes = np.eye(self._size) if whole.slopes is None else whole.slopes
+        self._polytope = dataclasses.replace(
+            whole, slopes=sparse.csr_array(slopes).toarray(), rows=sparse.csr_array(whole.rows)
+        )
+        if shown is not None:
+            self._polytope = _near(self._polytope, decision, shown)
+        self._program = self._with_slopes(self._polytope.slopes)
+
+    def solve(self, cost: Array) -> Array:
+        return self._model.solve(cost, self._program)[: self._size]
+
+    def draw(self, cost: Array, rng: np.random.Generator) -> Array:
+        """The best plan at a random price for each variable, of the sign that it has under `cost`.
+
+        So it ignores the weights, but wastes nothing on purpose.
+        """
+        polytope = self._polytope
+        signs = np.sign(polytope.slopes @ cost[self._model.places.argsort()])
+        either = (signs == 0) & np.isfinite(polytope.high - polytope.low)
+        signs[either] = rng.choice([-1, 1], either.sum())
+        prices = signs * rng.exponential(size=len(signs)) / polytope.units
+        advance("solves")
+        return self._with_slopes(prices[:, None]).solve([1.0])[: self._size]
+
+    def _with_slopes(self, slopes: Array) -> LinearProgram:
+        polytope, problem = dataclasses.replace(self._polytope, slopes=slopes), self._model.problem
+        limits = getattr(problem, "_time_limit", 60.0), getattr(problem, "_gap", 0.0)
+        return LinearProgram(polytope, np.zeros(slopes.shape[1]), *limits)
+
+
+def edit_weights(whole: Polytope | None, decision: Array, shown: Array) -> Array:
+    """How much a change in each variable adds to the distance from `shown`."""
+    if whole is None:
+        return np.ones(len(shown))
+    return 1.0 * whole.integral if (decision != shown)[whole.integral].any() else 1 / whole.units
+
+
+def _near(whole: Polytope, decision: Array, shown: Array) -> Polytope:
+    """A variable that may move either way gets another, which is at least the size of its move."""
+    weights = edit_weights(whole, decision, shown)
+    ways = 1.0 * (shown <= whole.low) - (shown >= whole.high)
+    inner = np.flatnonzero((weights > 0) & (whole.low < shown) & (shown < whole.high))
+    moves, sizes = sparse.eye_array(len(shown), format="csr")[inner], sparse.eye_array(len(inner))
+    budget = sparse.csr_array((weights * ways)[None]), sparse.csr_array(weights[None, inner])
+    radius = weights @ np.abs(decision - shown) + weights * ways @ shown
+    none = np.zeros(len(inner))
+    return Polytope(
+        rows=sparse.block_array(
+            [[whole.rows, None], [moves, -sizes], [-moves, -sizes], budget], format="csr"
+        ),
+        floors=np.r_[whole.floors, np.full(2 * len(inner) + 1, -np.inf)],
+        ceilings=np.r_[whole.ceilings, shown[inner], -shown[inner], radius],
+        low=np.r_[whole.low, none],
+        high=np.r_[whole.high, none + np.inf],
+        integral=np.r_[whole.integral, none > 0],
+        units=np.r_[whole.units, whole.units[inner]],
+        slopes=np.pad(whole.slopes, ((0, len(inner)), (0, 0))),
+    )

@@ -1,153 +1,229 @@
-"""Spend one day's solves on the rivals that say most about the weights."""
+"""Read one day, and spend its solves on the rivals that say most about the weights."""
 
-from typing import Any, cast
+import contextlib
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from cio_gym._support.arguments import naming
 from cio_gym._support.types import Array
-from cio_gym.learning.days import Day, Tangent, typical_stake, with_row
-from cio_gym.learning.models import Model
-from cio_gym.learning.storage import Memory
+from cio_gym.estimation.evidence import Pool, difference, distinct, sizes_of
+from cio_gym.learning.by_distance import fit_by_distance
+from cio_gym.learning.days import Day, Memory, Seen, Tangent
+from cio_gym.learning.models import Model, Region, edit_weights
+from cio_gym.learning.plan import Plan
+from cio_gym.learning.terms import WIDTH, floors
 from cio_gym.problems import Problem
+from cio_gym.problems.program.highs import NoOptimum
+from cio_gym.problems.records import SOLVER_ERROR
 
 # A probe multiplies each weight by a random factor. The spread of its logarithm falls from the
 # first of these to the second over a day's solves.
 WIDEST, NARROWEST = 2.0, 0.04
-
-# This share of the probes also moves one weight far, to find where its term begins to matter.
 LEAPS, LEAP = 0.25, 3.0
 
 # The relative step of a finite difference. The optimum is taken to move smoothly if such a step
-# moves it by between these shares of what the wide probes did.
-STEP, SMOOTH = 1e-3, (1e-6, 3e-2)
-
-# A tangent is not measured again at weights this close to its own.
-SETTLED = 1e-7
+# moves it by less than the root of this share of what the wide probes did, and more than its square.
+DIFFERENCE = 1e-3
 
 # A partial record is also completed with each weight in turn this many times as large.
 AVOIDED = 1e4
-
-# Two completions of a record that agree this well differ by the solver's own error.
-SAME_COMPLETION = 1e-6
 
 # A day is given up after this many failed solves, if none succeeded.
 MOST_FAILURES = 3
 
 
-class Prober:
-    """One day while its model is at hand. Weights and terms are in the learner's order.
+def examine(memory: Memory, day: Day, unlisted: Any) -> Seen:
+    """What is to be remembered of the next day. Raises ValueError if it cannot be used."""
+    return _Prober(memory, day, unlisted).examine()
 
-    Attributes:
-        day: What is to be remembered. It is of use once it has a rival.
-        left: How many solves it may still take.
-        failure: The solver's last error.
-    """
 
-    def __init__(
-        self, memory: Memory, number: int, model: Model, record: Any, unlisted: Any
-    ) -> None:
-        self._terms, self._model = memory.terms, model
-        self._read, notes = model.problem.read_record(record, unlisted)
+class _Prober:
+    """One day while its model is at hand. Weights and terms are in the learner's order."""
+
+    def __init__(self, memory: Memory, day: Day, unlisted: Any) -> None:
+        self._terms, self._rng, self._cost = memory.terms, memory.rng, memory.cost
+        self._model = model = Model(memory.terms.names, day.problem)
+        self._read, notes = day.problem.read_record(day.decision, unlisted)
         none = np.empty((0, len(memory.cost)))
-        self.day = Day(number, none, none, tuple(notes))
+        self._day = Seen(none, none, number=memory.seen, notes=tuple(notes))
         # To read a record may have taken a solve, and to read a partial one two.
-        if not isinstance(self._read, Problem):
-            self.day.planned = model.terms_of(self._read)[None]
-            self.left = self._solves = max(memory.solves - bool(notes), 1)
-        elif memory.solves < 4:
-            raise ValueError("a partial record needs solves=4 or more, as it must be completed")
+        self._left = max(memory.solves - bool(notes), 1)
+        if isinstance(self._read, Problem):
+            if memory.solves < 4:
+                raise ValueError("a partial record needs solves=4 or more, to be completed")
+            self._left = memory.solves - 3
+            self._decision = model.solve(self._cost, self._read)
         else:
-            self.left = self._solves = memory.solves - 2
-        self.failure: Exception | None = None
-        self._failures = self._probes = self._completions = 0
-        self._decisions: list[Array] = []
-        self._smooth = True
-        self._planned: Array | None = None if isinstance(self._read, Problem) else self._read
+            self._decision = self._read
+        self._day.planned = model.terms_of(self._decision)[None]
+        self._shown = self._read_shown(day.shown, unlisted)
+        self._memory, self._failure = memory, Exception()
+        self._polytope, self._region = day.problem.as_polytope(), None
+        self._smooth = self._shown is None
 
-    @property
-    def usable(self) -> bool:
-        return bool(len(self.day.rivals) and len(self.day.planned))
+    def examine(self) -> Seen:
+        day, shown = self._day, self._shown
+        if shown is not None:
+            day.edited, terms = True, self._model.terms_of(shown)[None]
+            kept = isinstance(self._read, Problem) and self._read.contains(shown)
+            if kept or not difference(terms, day.planned).any():
+                return day
+            day.rivals = terms
+        options = self._model.options()
+        if options is not None:
+            day.rivals, day.complete = options, True
+            others = options if shown is None else options[difference(options, terms).any(axis=1)]
+        self._spreads = sizes_of(day.planned)
+        if earlier := self._memory.evidence:
+            self._spreads = Pool(earlier, self._cost).spreads
+        elif options is None:
+            self._cost = self._terms.guess(self._spreads)
+        if options is None:
+            others = self._probe()
+        if not len(day.rivals):
+            raise ValueError(f"the model could not be solved: {self._failure}") from self._failure
+        self._score(others)
+        return day
 
-    def work(self, cost: Array, spreads: Array, rng: np.random.Generator) -> None:
-        """Take the next step: one probe around `cost`, or a tangent there."""
-        # A weight at zero has no size of its own to be moved by.
-        floors = typical_stake(cost, spreads) / spreads
+    def _read_shown(self, shown: Any, unlisted: Any) -> Array | None:
+        if shown is None:
+            return None
+        with naming("shown"):
+            record = shown.decision if isinstance(shown, Plan) else shown
+            read, _ = self._model.problem.read_record(record, unlisted)
+            read = self._model.solve(self._cost, read) if isinstance(read, Problem) else read
+            if not self._model.problem.contains(read.copy()):
+                raise ValueError("it is not a feasible plan of this day's model")
+        return read
+
+    def _probe(self) -> Array:
+        """Find rivals. Returns the terms of a plan that ignores the weights, if it found one."""
+        terms, arbitrary = self._terms, np.empty((0, len(self._cost)))
+        if self._polytope is not None:
+            self._region = Region(self._model, self._polytope, self._decision, self._shown)
+        if self._left > 3:
+            with self._attempt():
+                arbitrary = self._model.terms_of(self._arbitrary())[None]
+        plain = [terms.start] * (terms.start is not None and self._left > 3)
+        total, found = self._left, []
+        while self._left > 0:
+            with self._attempt():
+                if isinstance(self._read, Problem) and self._left > 1:
+                    self._complete(self._read, total)
+                if self._smooth and len(found) >= max(3, total // 4):
+                    self._measure(found)
+                elif plain and plain[0].any():
+                    found.append(self._rival(plain.pop()))
+                else:
+                    spread = WIDEST * (NARROWEST / WIDEST) ** (1 - self._left / total)
+                    found.append(self._rival(self._moved(spread * (self._left > 1))))
+        return arbitrary
+
+    @contextlib.contextmanager
+    def _attempt(self) -> Iterator[None]:
+        left = self._left
         try:
-            if self._wants_tangent():
-                self._measure(cost, np.maximum(np.abs(cost), floors / 100), rng)
-            else:
-                self._probe(self._moved(cost, floors, rng))
+            yield
         except Exception as error:  # It is the user's solver, and other weights may suit it.
-            self.failure, self._smooth = error, False
-            self._failures += 1
-            if self._failures >= MOST_FAILURES and not self.usable:
-                self.left = 0
+            self._failure, self._smooth, self._left = error, False, min(self._left, left - 1)
+            self._day.failures.append(f"{error!s:.200}" or type(error).__name__)
+            if len(self._day.failures) >= MOST_FAILURES and not len(self._day.rivals):
+                self._left = 0
 
-    def _moved(self, cost: Array, floors: Array, rng: np.random.Generator) -> Array:
-        terms, done = self._terms, 1 - (self.left - 1) / self._solves
-        shifts = WIDEST * (NARROWEST / WIDEST) ** done * rng.standard_normal(len(cost))
-        if rng.random() < LEAPS:
+    def _arbitrary(self) -> Array:
+        if (
+            self._shown is None
+            and (drawn := self._model.problem.draw_decision(self._rng)) is not None
+        ):
+            return np.asarray(drawn, float)
+        if self._region is not None:
+            self._left -= 1
+            with contextlib.suppress(NoOptimum):  # Random prices may leave the model unbounded.
+                return self._region.draw(self._cost, self._rng)
+        return self._rival(self._moved(2 * WIDEST))
+
+    def _moved(self, spread: float) -> Array:
+        terms, cost, rng = self._terms, self._cost, self._rng
+        usual = floors(cost, self._spreads)
+        shifts = spread * rng.standard_normal(len(cost))
+        if spread and rng.random() < LEAPS:
             shifts[rng.integers(len(cost))] = LEAP * rng.standard_normal()
         if terms.known.any():  # To move the unit is to move all the others the other way.
             shifts = (shifts - shifts[terms.known != 0].mean() * (terms.signs != 0)) * terms.unknown
-        signed = np.where(cost != 0, cost, terms.signs * floors / 10) * np.exp(shifts)
-        moved = np.where(terms.signs, signed, cost + shifts * np.maximum(np.abs(cost), floors))
+        signed = np.where(cost != 0, cost, terms.signs * usual * np.exp(-WIDTH)) * np.exp(shifts)
+        moved = np.where(terms.signs, signed, cost + shifts * np.maximum(np.abs(cost), usual))
         return moved.clip(terms.low, terms.high) if moved.any() else cost
 
-    def _probe(self, cost: Array) -> None:
-        day = self.day
-        if isinstance(self._read, Problem):
-            # Slacks are the same at any weights, and need no more solves. Other variables are not.
-            settled = self._completions >= 3 * len(day.planned) > 0 and self._probes % 4
-            if not settled and self.left > bool(len(day.planned)):
-                self._complete(self._read, cost)
-        self._probes += 1
-        if self.left:
-            decision = self._rival(cost)
-            self._decisions += [decision] * self._smooth
+    def _complete(self, completion: Problem, total: int) -> None:
+        """Slacks are the same at any weights, and soon need no more solves. Others are not."""
+        day, turn = self._day, (total - self._left) // 2
+        if turn >= 3 * len(day.planned) and self._left % 4:
+            return
+        cost = self._moved(WIDEST * (NARROWEST / WIDEST) ** (1 - self._left / total))
+        if turn < min(len(cost), total // 4):
+            avoided = np.arange(len(cost)) == (turn + day.number) % len(cost)
+            cost = self._terms.in_units(cost * np.where(avoided, AVOIDED, 1.0))
+        self._left -= 1
+        completed = self._model.solve(cost, completion)
+        if np.abs(completed - self._decision).max() > SOLVER_ERROR * np.abs(completed).max():
+            self._smooth = False  # A distance needs the record to settle the whole decision.
+            day.planned = distinct(np.vstack([day.planned, self._model.terms_of(completed)]))
 
-    def _complete(self, completion: Problem, cost: Array) -> None:
-        terms, turn = self._terms, self._completions
-        if turn < min(len(cost), self._solves // 4):
-            avoided = np.arange(len(cost)) == (turn + self.day.number) % len(cost)
-            cost = terms.in_units(cost * np.where(avoided, AVOIDED, 1.0))
-        self._completions, self.left = self._completions + 1, self.left - 1
-        completed, last = self._model.solve(cost, completion), self._planned
-        if last is None or np.abs(completed - last).max() > SAME_COMPLETION * np.abs(last).max():
-            # A distance means something only if the record settles the whole decision.
-            self._planned, self._smooth = completed, self._smooth and last is None
-            self.day.planned = with_row(self.day.planned, self._model.terms_of(completed))
+    def _measure(self, found: list[Array]) -> None:
+        """Take tangents, each at the weights that the last leads to, until those settle."""
+        terms, cost, self._smooth = self._terms, self._cost, False
+        if self._polytope is not None or all((x == x.round()).all() for x in found):
+            return
+        earlier = [day.tangent for day in self._memory.evidence if day.tangent]
+        while self._left > terms.unknown.sum() > 0 and (tangent := self._tangent(cost, found)):
+            self._day.tangent = tangent
+            cost = fit_by_distance(terms, [*earlier, tangent], self._spreads).cost
+            if np.allclose(cost, tangent.weights, SOLVER_ERROR, 0):
+                self._left = 0
 
-    def _wants_tangent(self) -> bool:
-        explored = len(self._decisions) >= max(3, self._solves // 4)
-        if self._smooth and explored and all((x == x.round()).all() for x in self._decisions):
-            self._smooth = False
-        return self._smooth and explored and self.left > self._terms.unknown.sum() > 0
-
-    def _measure(self, cost: Array, sizes: Array, rng: np.random.Generator) -> None:
+    def _tangent(self, cost: Array, found: list[Array]) -> Tangent | None:
         """Differentiate the optimum by the unknown weights, unless the first step shows a jump."""
-        terms, known = self._terms, self.day.tangent
-        if known is not None and (np.abs(known.weights - cost) <= SETTLED * sizes).all():
-            self.left = 0
-            return
+        terms = self._terms
         # Each step leads away from the nearer bound. The first moves every weight, as a test.
+        sizes = np.maximum(np.abs(cost), floors(cost, self._spreads) / 100)
         ways = np.where(terms.high - cost < cost - terms.low, -1.0, 1.0)
-        steps = np.diag(STEP * sizes * ways)[terms.unknown]
-        steps[0] = rng.uniform(0.2, 1, len(steps)) @ steps
+        steps = np.diag(DIFFERENCE * sizes * ways)[terms.unknown]
+        steps[0] = self._rng.uniform(0.2, 1, len(steps)) @ steps
         optimum = self._rival(cost)
-        moves = [self._rival(cost + steps[0]) - optimum]
-        reach = max(np.linalg.norm(other - optimum) for other in self._decisions)
-        if not SMOOTH[0] * reach < np.linalg.norm(moves[0]) < SMOOTH[1] * reach:
-            self._smooth = False
-            return
-        moves += [self._rival(cost + step) - optimum for step in steps[1:]]
+        moves = [self._solve(cost + steps[0]) - optimum]
+        reach = max(np.linalg.norm(other - optimum) for other in found)
+        if not DIFFERENCE**2 * reach < np.linalg.norm(moves[0]) < DIFFERENCE**0.5 * reach:
+            return None
+        moves += [self._solve(cost + step) - optimum for step in steps[1:]]
         rows = np.zeros((len(cost) + 1, len(optimum)))
         rows[:-1][terms.unknown] = np.linalg.solve(steps[:, terms.unknown], moves)
-        rows[-1] = optimum - cast(Array, self._planned)
-        self.day.tangent = Tangent(cost.copy(), rows @ rows.T)
+        rows[-1] = optimum - self._decision
+        return Tangent(cost.copy(), rows @ rows.T)
+
+    def _solve(self, cost: Array) -> Array:
+        self._left -= 1
+        if self._region is None or self._shown is None:
+            return self._model.solve(cost)
+        return self._region.solve(cost)
 
     def _rival(self, cost: Array) -> Array:
-        self.left -= 1
-        decision = self._model.solve(cost)
-        self.day.rivals = with_row(self.day.rivals, self._model.terms_of(decision))
+        """An edit says nothing of plans that are further from the one shown."""
+        decision, shown = self._solve(cost), self._shown
+        if shown is not None and self._region is None:
+            changes = np.abs([decision - shown, self._decision - shown]).sum(axis=1)
+            if changes[0] > changes[1] * (1 + SOLVER_ERROR):
+                return decision
+        self._day.rivals = distinct(np.vstack([self._day.rivals, self._model.terms_of(decision)]))
         return decision
+
+    def _score(self, arbitrary: Array) -> None:
+        """The weights have not seen this day yet, so it is a fair test of them."""
+        day, cost, start = self._day, self._cost, self._terms.start
+        pool = Pool([day], cost)
+        if len(arbitrary):
+            day.leads["random"] = float(np.sign(difference(arbitrary, pool.planned) @ cost).mean())
+        if start is not None:
+            theirs, ours = (np.abs(pool.best(w) / self._spreads).sum() for w in (start, cost))
+            day.leads["start"] = float((theirs - ours) / (theirs + ours or 1.0))

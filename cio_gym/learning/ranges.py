@@ -1,79 +1,64 @@
 """How far each weight could be from its estimate."""
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 from scipy.stats import t as student
 
 from cio_gym._support.types import Array
 from cio_gym.learning.by_distance import Nearest
-from cio_gym.learning.days import Pool
-from cio_gym.learning.terms import Terms
+from cio_gym.learning.by_likelihood import Posterior
 
-# A range holds the weights under which the planner's excess is at most this share more than under
-# the estimate, plus the second over the root of the number of days with errors. The first does not
-# fall with more days, since how a planner errs is not known.
-SLACK, LUCK = 0.2, 1.0
+# A range holds the weights whose log-likelihood is within this of the estimate's. By Wilks's
+# theorem it would be 1.35 for 90%, but the search follows straight lines, and so falls short.
+LOG_LIKELIHOOD = 2.0
 
-# Smaller weights make any planner look better. So a range goes below the estimate by more than
-# this factor only as far as no day's best decision changes, or every day is optimal.
-SHRINKING = 2.5
+# Each day with an error adds this, unless its options were listed, since how a planner errs is not
+# known. So such a range stops narrowing. Tuned with the constants of `estimation.planner`.
+MISFIT = 0.3
 
-# Solvers' own errors leave a weight this uncertain, as a share of it.
-PRECISION = 1e-4
-
-INFEASIBLE = 2
+# The lines are tried at this many lengths, in standard errors or in factors on one weight.
+LENGTHS = np.geomspace(0.05, 1e4, 24)
 
 
-def by_excess(terms: Terms, pool: Pool, cost: Array, trust: Array) -> tuple[Array, Array]:
-    """A day with no `trust` has no say."""
-    excess = trust * pool.excess(cost)
-    errors = excess.sum() ** 2 / (excess @ excess) if excess.any() else 1.0
-    allowed = excess.sum() * (1 + SLACK + LUCK / np.sqrt(errors))
-    low, high = _extremes(terms, pool, cost, pool.gaps, trust, allowed)
-    if allowed > 0:
-        from_best = pool.gaps + pool.waste(cost)[pool.owners]
-        cells = [_extremes(terms, pool, cost, gaps, trust, 0.0) for gaps in (from_best, pool.gaps)]
-        least, most = np.min(cells, axis=(0, 1)), np.max(cells, axis=(0, 1))
-        low = np.where(terms.signs > 0, np.maximum(low, np.minimum(least, cost / SHRINKING)), low)
-        high = np.where(terms.signs < 0, np.minimum(high, np.maximum(most, cost / SHRINKING)), high)
-    return _around(terms, cost, low, high)
+def by_likelihood(posterior: Posterior, scaled: Array) -> Array:
+    """Each weight is moved alone, and along the line on which the others best make up for it."""
+    terms, planner, pool = posterior.terms, posterior.planner, posterior.pool
+    spreads = pool.spreads
+    point, covariance = scaled * spreads, posterior.covariance(scaled)
+    errors = (~pool.complete & (pool.excess(scaled) > 0)).sum()
+    allowed = (
+        planner.mixed(planner.surprises(point[None]))[0].sum() + LOG_LIKELIHOOD + MISFIT * errors
+    )
+    unit = np.sign(scaled) / spreads * ((terms.known != 0) if terms.known.any() else 1)
+    total = np.abs(terms.in_units(scaled)) @ (np.abs(unit) > 0)
+    ranges = np.array([terms.low, terms.high])
+    for term in np.flatnonzero(terms.unknown):
+        axis = np.eye(len(point))[term]
+        slope = axis - point[term] * unit / (unit @ point)
+        line = covariance @ slope / np.sqrt(slope @ covariance @ slope or 1.0)
+        for end, side in enumerate((-1, 1)):
+            alone = side * LENGTHS * np.abs(point).max()
+            if terms.signs[term]:
+                alone = point[term] * ((1 + LENGTHS) ** (side * terms.signs[term]) - 1)
+            reached = []
+            for path in (point + np.outer(alone, axis), point + np.outer(side * LENGTHS, line)):
+                reached.append(_furthest(posterior, np.vstack([point, path]), allowed))
+            (last, endless), _ = reached
+            if not endless:
+                weights = [at[term] / spreads[term] / (unit @ at) * total for at, _ in reached]
+                ranges[end, term] = side * max(side * weight for weight in weights)
+    return ranges
 
 
-def _extremes(
-    terms: Terms, pool: Pool, cost: Array, gaps: Array, trust: Array, allowed: float
-) -> tuple[Array, Array]:
-    """Each weight's least and most, while the total excess that `gaps` give is `allowed`."""
-    stake, (rivals, dim), days = pool.stake(cost), gaps.shape, len(trust)
-    # The linear program's variables are the weights in these units, and then each day's excess.
-    units = stake / pool.spreads
-    owners = sparse.csr_array((np.ones(rivals), (np.arange(rivals), pool.owners)), (rivals, days))
-    beaten = sparse.hstack([sparse.csr_array(-gaps / pool.spreads), -owners])
-    program = {
-        "A_ub": sparse.vstack([beaten, sparse.csr_array(np.r_[np.zeros(dim), trust][None])]),
-        "b_ub": np.r_[np.zeros(rivals), allowed / stake],
-        "bounds": [*zip(terms.low / units, terms.high / units, strict=True), *[(0, None)] * days],
-    }
-    if not terms.known.any():
-        sizes = np.sign(cost) * units / np.abs(cost).sum()
-        program |= {"A_eq": [np.r_[sizes, np.zeros(days)]], "b_eq": [1]}
-    low, high = terms.low.copy(), terms.high.copy()
-    for term in np.flatnonzero(terms.unknown).tolist():
-        for side, limits in ((1, low), (-1, high)):
-            answer = linprog(side * np.eye(1, dim + days, term)[0], **program)
-            if answer.status == INFEASIBLE and not allowed:
-                return cost, cost
-            if answer.success:  # Otherwise nothing but its bound limits the weight.
-                limits[term] = answer.x[term] * units[term]
-    return low, high
+def _furthest(posterior: Posterior, path: Array, allowed: float) -> tuple[Array, bool]:
+    """Where the loss along a `path` passes `allowed`, and whether it never does."""
+    signs, planner = posterior.terms.signs, posterior.planner
+    path = np.where(signs, signs * np.maximum(signs * path, np.abs(path[0]) / LENGTHS[-1]), path)
+    losses = planner.mixed(planner.surprises(path))[0].sum(axis=0)
+    if not (past := (losses > allowed).argmax()):
+        return path[-1], True
+    share = (allowed - losses[past - 1]) / (losses[past] - losses[past - 1])
+    return path[past - 1] + share * (path[past] - path[past - 1]), False
 
 
-def by_distance(terms: Terms, nearest: Nearest, days: int) -> tuple[Array, Array]:
-    reach = student.ppf(0.95, days - 1) * nearest.errors
-    return _around(terms, nearest.cost, nearest.cost - reach, nearest.cost + reach)
-
-
-def _around(terms: Terms, cost: Array, low: Array, high: Array) -> tuple[Array, Array]:
-    low, high = np.minimum(low, cost), np.maximum(high, cost)
-    low, high = low - PRECISION * np.abs(low), high + PRECISION * np.abs(high)
-    return np.maximum(low, terms.low) + 0.0, np.minimum(high, terms.high) + 0.0
+def by_distance(nearest: Nearest, days: int) -> Array:
+    return nearest.cost + np.outer([-1, 1], student.ppf(0.95, days - 1) * nearest.errors)

@@ -1,66 +1,190 @@
-"""What a learner tells its user: the weights with their ranges, and how each day went."""
+"""What a learner tells its user: the weights with their ranges, each day, and the warnings."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from cio_gym._support.types import Array
+from cio_gym._support.types import Array, Mask
+from cio_gym.estimation.evidence import Pool
+from cio_gym.estimation.verdict import Contest
 from cio_gym.learning import ranges
-from cio_gym.learning.by_excess import OUTLYING, trust
-from cio_gym.learning.days import Pool
-from cio_gym.learning.estimate import nearest_fit
-from cio_gym.learning.storage import Memory
+from cio_gym.learning.by_likelihood import Posterior
+from cio_gym.learning.days import Memory, Seen
+from cio_gym.learning.estimate import UNMISTAKABLE, nearest_fit
+from cio_gym.learning.terms import floors
+from cio_gym.problems.records import listing
 
-# An excess below this share of what is at stake in a day makes no outlier.
-TRIFLE = 0.05
+# A planner who picks at random passes for a better one in one history of 30.
+BEYOND_LUCK = 1.8
 
+# Solvers' own errors leave a weight this uncertain, as a share of it.
+PRECISION = 1e-4
 
-def weights(memory: Memory) -> pd.DataFrame:
-    terms, cost = memory.terms, memory.cost
-    # With no unit, no weight can be more than their total.
-    most = np.inf if terms.known.any() else np.abs(cost).sum()
-    limits = np.array([terms.low, terms.high]).clip(-most, most)
-    (low, high), spared = limits, np.zeros(len(cost), bool)
-    if memory.days:
-        pool = Pool(memory.days, cost)
-        kept = trust(pool, cost) == 1
-        spared = (pool.paid[kept].sum(axis=0) == 0) & pool.gaps.any(axis=0) & (terms.signs != 0)
-        low, high = np.clip(_ranges(memory, pool, 1.0 * kept), *limits)
-    causes = {
-        "known, but never traded off, so the others may be too large": ~terms.unknown & spared,
-        "known": ~terms.unknown,
-        "never traded off, so only a least size is known": spared,
-        "the decisions do not show it": (low == limits[0]) & (high == limits[1]),
-        "limited on one side only": np.isinf(low) | np.isinf(high),
-    }
-    notes = np.select([*causes.values()], [*causes], "").tolist()
-    columns = {"weight": cost, "low": low, "high": high, "note": notes}
-    return pd.DataFrame(columns, pd.Index(terms.names, name="term"))
+# Notes that begin so say only what was asked for, or what every record of its kind needs.
+ROUTINE = (
+    "The record is completed by",
+    "The variables that the record leaves",
+    "Took the record as",
+)
 
 
-def _ranges(memory: Memory, pool: Pool, kept: Array) -> Array:
-    """Those by distance, but for a weight that small steps hardly show, as on a whole variable."""
-    nearest = nearest_fit(memory, pool) if len(kept) > 2 else None
-    if nearest is None:
-        return np.array(ranges.by_excess(memory.terms, pool, memory.cost, kept))
-    found = np.array(ranges.by_distance(memory.terms, nearest, len(kept)))
-    if (unseen := nearest.errors * pool.spreads > pool.stake(memory.cost)).any():
-        return np.where(unseen, ranges.by_excess(memory.terms, pool, memory.cost, kept), found)
-    return found
+class Report:
+    def __init__(self, memory: Memory) -> None:
+        self._memory, self._terms, self._days = memory, memory.terms, memory.evidence
+        self._outliers: list[Seen] = []
+        if self._days and memory.scaled is not None:
+            self._scaled, self._pool = memory.scaled, Pool(self._days, memory.scaled)
+            self._posterior = Posterior(memory.terms, self._pool)
+            self._kept = self._posterior.kept(self._scaled)
+            self._outliers = [self._days[day] for day in np.flatnonzero(~self._kept)]
+
+    def summary(self) -> str:
+        if not self._days:
+            return "no decision learned from yet"
+        days = self.days()
+        return (
+            f"over {len(days)} days the planner's median excess is "
+            f"{days.share.median():.2%}, and outliers are {days.index[days.outlier].tolist()}"
+        )
+
+    def weights(self) -> pd.DataFrame:
+        terms, cost = self._terms, self._memory.cost
+        # With no unit, no weight can be more than their total.
+        most = np.inf if terms.known.any() else np.abs(cost).sum()
+        limits = np.array([terms.low, terms.high]).clip(-most, most)
+        (low, high), spared = limits, np.zeros(len(cost), bool)
+        if self._days:
+            spared = self._posterior.planner.spared
+            low, high = np.sort([*self._ranges(), cost], axis=0)[::2]
+            low, high = np.clip([low - PRECISION * abs(low), high + PRECISION * abs(high)], *limits)
+        causes = {
+            "known, but never traded off, so the others may be too large": ~terms.unknown & spared,
+            "known": ~terms.unknown,
+            "presses on its bound: see bounds=": self._pressing.any(axis=0),
+            "never traded off, so only a least size is known": spared,
+            "the decisions do not show it": (low == limits[0]) & (high == limits[1]),
+            "limited on one side only": np.isinf(low) | np.isinf(high),
+            "not to be trusted yet: see warnings": terms.unknown & self._may_be_random,
+        }
+        notes = np.select([*causes.values()], [*causes], "").tolist()
+        columns = {"weight": cost, "low": low + 0.0, "high": high + 0.0, "note": notes}
+        return pd.DataFrame(columns, pd.Index(terms.names, name="term"))
+
+    def days(self) -> pd.DataFrame:
+        days, cost = self._memory.days, self._memory.cost
+        excess, totals = np.full((2, len(days)), np.nan)
+        if tested := [place for place, day in enumerate(days) if len(day.rivals)]:
+            pool = Pool([days[place] for place in tested], cost)
+            excess[tested] = pool.excess(cost)
+            totals[tested] = np.abs(pool.planned @ cost - excess[tested])
+        shares = np.divide(
+            excess, totals, out=np.where(excess > 0, np.inf, excess), where=totals > 0
+        )
+        index = pd.Index([day.number for day in days], int, name="day")
+        outliers = index.isin([day.number for day in self._outliers])
+        notes = [" ".join(self._notes(day)) for day in days]
+        return pd.DataFrame(
+            {"excess": excess, "share": shares, "outlier": outliers, "note": notes}, index
+        )
+
+    def warnings(self) -> Iterator[str]:
+        memory, names = self._memory, self._terms.names
+        if self._may_be_random:
+            yield (
+                f"In {len(self._days)} days, the planner's decisions are not shown to be better "
+                "than random ones, so the weights may mean nothing. Check that each record belongs "
+                "to its day and that no term is missing, or observe more days."
+            )
+        if (contest := self._contest("start")) and not contest.won:
+            yield (
+                "The weights predict no better than start: of the days that they had not yet seen, "
+                f"they came nearer on {contest.wins} and start on {contest.losses}. Keep the weights "
+                "in use today, or observe more days."
+            )
+        for end, term in np.argwhere(self._pressing):
+            yield (
+                f"The weight of {names[term]!r} presses on its bound: the planner takes "
+                f"{('more', 'less')[end]} of it than a weight of "
+                f"{(self._terms.low, self._terms.high)[end][term]:g} explains. If it may lie beyond, "
+                f"widen bounds=, as with {{{names[term]!r}: (None, None)}}."
+            )
+        if memory.since and memory.seen - memory.since < memory.most_days:
+            yield (
+                f"The planner has changed, at about day {memory.since}. The weights now follow the "
+                "days since. Check that this is the planner whom you want to follow."
+            )
+        if self._outliers:
+            yield (
+                f"Set aside {_numbered(self._outliers)}, which the weights that fit the other days "
+                "cannot explain. Check those records, and see learner.days."
+            )
+        if repaired := [day for day in memory.days if _repairs(day)]:
+            yield (
+                f"Repaired the record of {_numbered(repaired)}, or took it with its faults. On day "
+                f"{repaired[0].number}: {_repairs(repaired[0])} Check the notes in learner.days."
+            )
+        if memory.skipped:
+            days, (first, why) = listing([str(day) for day, _ in memory.skipped]), memory.skipped[0]
+            yield f"Skipped day {days}. On day {first}: {why}. Mend such days, and observe them."
+        if failed := [day for day in memory.days if day.failures]:
+            yield (
+                f"{sum(len(day.failures) for day in failed)} solves failed, on {_numbered(failed)}, "
+                f"so less was learned. The last error: {failed[-1].failures[-1]}. Give the solver "
+                "more time, or keep it from extreme weights with bounds=."
+            )
+        if memory.days and not self._days:
+            yield (
+                "Every plan came back unchanged, and may not have been read, so nothing was "
+                "learned. Ask the planner to correct some plans, or to plan some days unaided."
+            )
+        if not memory.converged:
+            yield "The last fit did not converge. Check that no term is far larger on some days."
+
+    def _notes(self, day: Seen) -> Iterator[str]:
+        yield from day.notes
+        if not len(day.rivals):
+            yield "The plan that was shown came back unchanged."
+        if day.number < self._memory.since:
+            yield "It is from before the planner changed."
+        if day.failures:
+            yield f"{len(day.failures)} solves failed."
+
+    def _ranges(self) -> Array:
+        """By distance, but for a weight that small steps hardly show, as on a whole variable."""
+        pool, found = self._pool, ranges.by_likelihood(self._posterior, self._scaled)
+        nearest = nearest_fit(self._days, self._posterior, self._scaled)
+        if nearest is None or len(self._days) <= 2:
+            return found
+        unseen = nearest.errors > floors(nearest.cost, pool.spreads)
+        return np.where(unseen, found, ranges.by_distance(nearest, len(self._days)))
+
+    def _contest(self, rule: str) -> Contest | None:
+        leads = np.array([day.leads[rule] for day in self._days if rule in day.leads])
+        return Contest(leads, 0 * leads) if len(leads) else None
+
+    @cached_property
+    def _may_be_random(self) -> bool:
+        contest = self._contest("random")
+        return bool(contest and contest.own.sum() <= BEYOND_LUCK * np.linalg.norm(contest.own))
+
+    @cached_property
+    def _pressing(self) -> Mask:
+        """By bound and term: whether the planner goes beyond the best plans at that bound."""
+        terms, cost = self._terms, self._memory.cost
+        limits = np.array([terms.low, terms.high])
+        pressing: Mask = np.isfinite(limits) & terms.unknown & bool(self._days)
+        for end, term in np.argwhere(pressing):
+            at_bound = np.where(np.arange(len(cost)) == term, limits[end, term], cost)
+            beyond = (2 * end - 1) * np.sign(self._pool.best(at_bound)[:, term])
+            pressing[end, term] = beyond.sum() > UNMISTAKABLE * np.linalg.norm(beyond)
+        return pressing
 
 
-def days(memory: Memory) -> pd.DataFrame:
-    excess, shares, outliers = np.zeros(0), np.zeros(0), np.zeros(0, bool)
-    if memory.days:
-        pool = Pool(memory.days, memory.cost)
-        excess, outliers = pool.excess(memory.cost), _outliers(pool, memory.cost)
-        totals = np.abs(pool.planned @ memory.cost - excess)
-        shares = np.divide(excess, totals, out=np.where(excess > 0, np.inf, 0.0), where=totals > 0)
-    notes = [" ".join(day.notes) for day in memory.days]
-    columns = {"excess": excess, "share": shares, "outlier": outliers, "note": notes}
-    return pd.DataFrame(columns, pd.Index([day.number for day in memory.days], int, name="day"))
+def _repairs(day: Seen) -> str:
+    return " ".join(note for note in day.notes if not note.startswith(ROUTINE))
 
 
-def _outliers(pool: Pool, cost: Array) -> np.typing.NDArray[np.bool_]:
-    excess = pool.excess(cost)
-    usual = np.quantile(excess, 0.75, method="higher" if len(excess) > 4 else "linear")
-    return np.asarray(excess > max(OUTLYING * usual, TRIFLE * pool.stake(cost)))
+def _numbered(days: Sequence[Seen]) -> str:
+    return f"day{'s' * (len(days) > 1)} {listing([str(day.number) for day in days])}"

@@ -1,44 +1,34 @@
 """A learner as versioned JSON. Floats are written in full, so a loaded one goes on exactly."""
 
+import contextlib
+import copy
 import hashlib
 import json
 import os
-from dataclasses import dataclass, field
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock
 
 from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_array, finite_vector
 from cio_gym._support.files import write_json
 from cio_gym._support.types import Array
-from cio_gym.learning.days import Day, Tangent
+from cio_gym.learning.days import Memory, Seen, Tangent
+from cio_gym.learning.estimate import refit
 from cio_gym.learning.terms import Terms
 
-KIND, FORMAT = "cio-gym learner", 1
+KIND, FORMAT = "cio-gym learner", 2
+
+# What format 1 lacks, for the learner and for each day.
+SINCE_FORMAT_1 = {"memory": 365, "converged": True, "since": 0, "skipped": []}
+DAY_SINCE_FORMAT_1 = {"complete": False, "edited": False, "leads": {}, "failures": []}
 
 
-@dataclass
-class Memory:
-    """All that a learner's future depends on.
-
-    Attributes:
-        cost: The weights.
-        scaled: Those of the last fit by excess, at its own scale, from which the next one starts.
-        seen: How many decisions were observed, forgotten and skipped ones included.
-    """
-
-    terms: Terms
-    solves: int
-    rng: np.random.Generator
-    cost: Array
-    scaled: Array | None = None
-    seen: int = 0
-    days: list[Day] = field(default_factory=list)
-
-
-def write_memory(path: str | os.PathLike[str], memory: Memory) -> None:
+def write_memory(path: str | os.PathLike[str], memory: Memory, expected: str | None) -> str:
+    """Returns the checksum. A learner that is at `path` must have the `expected` one, if any."""
     generator: Any = memory.rng.bit_generator.state
     record = {
         "kind": KIND,
@@ -51,6 +41,10 @@ def write_memory(path: str | os.PathLike[str], memory: Memory) -> None:
         "generator": {name: str(value) for name, value in generator["state"].items()}
         | {name: str(generator[name]) for name in ("has_uint32", "uinteger")},
         "seen": memory.seen,
+        "memory": memory.most_days,
+        "converged": memory.converged,
+        "since": memory.since,
+        "skipped": memory.skipped,
         "days": [
             {
                 "number": day.number,
@@ -58,15 +52,28 @@ def write_memory(path: str | os.PathLike[str], memory: Memory) -> None:
                 "rivals": day.rivals.tolist(),
                 "notes": day.notes,
                 "tangent": day.tangent and [part.tolist() for part in day.tangent],
+                **{name: getattr(day, name) for name in DAY_SINCE_FORMAT_1},
             }
             for day in memory.days
         ],
     }
-    record["checksum"] = _checksum(record)
-    write_json(path, record)
+    checksum = _checksum(record)
+    key = hashlib.sha256(bytes(Path(path).resolve()) + bytes(Path.home())).hexdigest()[:16]
+    with FileLock(Path(tempfile.gettempdir(), f"cio-gym-{key}.lock")):
+        stored = expected
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            stored = expected and json.loads(Path(path).read_bytes())["checksum"]
+        if stored != expected:
+            raise ValueError(
+                f"{path} was saved by another learner after this one read it, and its days would "
+                "be lost: load it again and repeat the new days, or save to another path"
+            )
+        write_json(path, record | {"checksum": checksum})
+    return checksum
 
 
-def read_memory(path: str | os.PathLike[str]) -> Memory:
+def read_memory(path: str | os.PathLike[str]) -> tuple[Memory, str]:
+    """Returns its checksum too."""
     try:
         record = json.loads(Path(path).read_bytes())
     except (ValueError, RecursionError) as error:
@@ -75,21 +82,24 @@ def read_memory(path: str | os.PathLike[str]) -> Memory:
         ) from None
     if not isinstance(record, dict) or record.get("kind") != KIND:
         raise ValueError(f"{path} is not a saved learner: write one with Learner.save")
-    if record.get("format", FORMAT) != FORMAT:
+    if record.get("format", FORMAT) not in (1, FORMAT):
         raise ValueError(
-            f"{path} has format {record.get('format')!r}, but this cio-gym reads format {FORMAT}: "
-            "upgrade cio-gym"
+            f"{path} has format {record.get('format')!r}, but this cio-gym reads up to "
+            f"{FORMAT}: upgrade cio-gym"
         )
     try:
         integer("format", record["format"], 1)
-        memory = _restore(record)
-        if record.pop("checksum") != _checksum(record):
+        memory, checksum = _restore(SINCE_FORMAT_1 | record), record.pop("checksum")
+        if checksum != _checksum(record):
             raise ValueError("its numbers were changed after it was saved")
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it has no {error}") from None
     except (AttributeError, TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
-    return memory
+    if record["format"] == 1:  # Its weights stand until the next day, but its scale was another.
+        refit(fitted := copy.deepcopy(memory), len(memory.days))
+        memory.scaled = fitted.scaled
+    return memory, checksum
 
 
 def _checksum(record: dict[str, Any]) -> str:
@@ -110,27 +120,31 @@ def _restore(record: dict[str, Any]) -> Memory:
             raise ValueError(f"{name} must have {width} columns")
         return array
 
-    days = []
-    for day in record["days"]:
-        planned, rivals, tangent = (
-            rows("planned", day["planned"]),
-            rows("rivals", day["rivals"]),
-            None,
-        )
+    def seen(day: dict[str, Any]) -> Seen:
+        tangent, planned = None, rows("planned", day["planned"])
         if day["tangent"] is not None:
             weights, form = day["tangent"]
-            tangent = Tangent(
-                finite_vector("a tangent", weights, dim), rows("a tangent", form, dim + 1)
-            )
-        days.append(
-            Day(integer("number", day["number"], 0), planned, rivals, tuple(day["notes"]), tangent)
+            weights = finite_vector("a tangent", weights, dim)
+            tangent = Tangent(weights, rows("a tangent", form, dim + 1))
+        return Seen(
+            planned,
+            planned[:0] if day["rivals"] == [] else rows("rivals", day["rivals"]),
+            number=integer("number", day["number"], 0),
+            notes=tuple(day["notes"]),
+            tangent=tangent,
+            **{name: day.get(name, default) for name, default in DAY_SINCE_FORMAT_1.items()},
         )
+
     return Memory(
         terms,
         integer("solves", record["solves"], 1),
+        integer("memory", record["memory"], 1),
         rng,
         finite_vector("cost", record["cost"], dim),
         None if record["scaled"] is None else finite_vector("scaled", record["scaled"], dim),
+        bool(record["converged"]),
         integer("seen", record["seen"], 0),
-        days,
+        integer("since", record["since"], 0),
+        [*map(seen, record["days"])],
+        [(integer("a skipped day", day, 0), why) for day, why in record["skipped"]],
     )

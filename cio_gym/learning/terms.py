@@ -8,6 +8,10 @@ import numpy as np
 from cio_gym._support.arguments import number
 from cio_gym._support.types import Array
 
+# Before any day, a weight's logarithm is about this far from that of its start, or of the weight
+# at which its term counts as much as any other. Tuned with the constants of `estimation.planner`.
+WIDTH = 1.5
+
 
 class Terms:
     """The checked arguments of a Learner.
@@ -17,7 +21,7 @@ class Terms:
         signs: 1 or -1 for a weight that cannot cross zero, and 0 for one that can, or that is zero.
         unknown: Which weights are to be learned.
         known: Each weight that is known, and zero for the others.
-        start: The weights in use today, or None.
+        start: The weights in use today, or the mean of several plausible ones, or None.
     """
 
     def __init__(self, names: Any, known: Any, bounds: Any, start: Any) -> None:
@@ -47,7 +51,9 @@ class Terms:
             )
         if not (self.known.any() or self.unknown.any()):
             raise ValueError("every weight is fixed at zero")
-        self.start = None if start is None else self._start(start)
+        several = isinstance(start, np.ndarray | list) and len(start) and np.iterable(start[0])
+        self._starts = [*map(self._start, start if several else [start] * (start is not None))]
+        self.start: Array | None = np.mean(self._starts, axis=0) if self._starts else None
 
     def in_units(self, cost: Array) -> Array:
         """A multiple of `cost` in which the known weights have their values, put within bounds.
@@ -59,13 +65,13 @@ class Terms:
             inside: Array = (cost / scale).clip(self.low, self.high)
             return inside
         cost = cost.clip(self.low, self.high)
-        total = 1.0 if self.start is None else np.abs(self.start).sum()
+        total = 1.0 if self.start is None else np.abs(self._starts[0]).sum()
         scaled: Array = cost * (total / np.abs(cost).sum())
         return scaled
 
     def guess(self, sizes: Array) -> Array:
         """`start`, or else the weights at which terms of these `sizes` count the same."""
-        if self.start is not None:
+        if self.start is not None and self.start.any():
             return self.start.copy()
         cost = np.where(self.signs, self.signs, 1.0) / sizes
         if (units := self.known != 0).any():
@@ -74,13 +80,31 @@ class Terms:
             )
         return self.in_units(cost)
 
+    def prior(self, spreads: Array) -> tuple[Array, Array, Array]:
+        """Each weight's typical size times its spread, with a mean square of one. Then the mean and the
+        deviation of the logarithm, or for either sign the arcsinh, of its ratio to that size.
+        """
+        signs = np.where(self.signs, self.signs, 1.0)
+        if self.start is None:
+            return signs, np.zeros(len(signs)), np.full(len(signs), WIDTH)
+        stakes = np.array(self._starts) * spreads
+        stakes /= np.median(np.abs(stakes[stakes != 0]))
+        sizes = np.sqrt((stakes**2).mean(axis=0))
+        # A start of zero shows no size, and nor does a single one that may change sign.
+        sizes = np.where(self.signs, sizes, np.maximum(sizes, 1 / len(stakes)))
+        sizes[sizes == 0] = np.exp(-WIDTH)
+        ratios = stakes / (signs * sizes)
+        logs = np.log(ratios, np.arcsinh(ratios), where=ratios * self.signs**2 > 0)
+        sizes /= np.sqrt((sizes**2).mean())
+        return signs * sizes, logs.mean(axis=0), np.sqrt(logs.var(axis=0) + WIDTH**2 / len(logs))
+
     def arguments(self) -> dict[str, Any]:
         """What makes the same terms again, as JSON can hold it."""
         limits = np.where(np.isinf([self.low, self.high]), None, [self.low, self.high])  # type: ignore[call-overload]
         return {
             "terms": list(self.names),
             "bounds": dict(zip(self.names, limits.T.tolist(), strict=True)),
-            "start": None if self.start is None else self.start.tolist(),
+            "start": [row.tolist() for row in self._starts] or None,
         }
 
     def _by_place(self, argument: str, given: Any) -> dict[int, Any]:
@@ -124,3 +148,9 @@ def _bounds(name: str, pair: Any) -> tuple[float, float]:
     if low > high:
         raise ValueError(f"the bounds of {name!r} are the wrong way round: {low:g} > {high:g}")
     return low, high
+
+
+def floors(cost: Array, spreads: Array) -> Array:
+    """The weights at which each term would count as much as the median one does under `cost`."""
+    sizes: Array = np.median(np.abs(cost * spreads)[cost != 0]) / spreads
+    return sizes

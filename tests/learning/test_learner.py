@@ -10,7 +10,6 @@ import pytest
 
 from cio_gym import Learner
 from cio_gym.geometry import angle
-from cio_gym.learning import learner as module
 from cio_gym.problems import CvxpyProblem, Menu, Problem, PulpProblem
 from tests.envs.cases import small
 from tests.learning import planning
@@ -296,7 +295,7 @@ def test_one_bad_day_stops_nothing():
     history[3] = history[3][0], np.full(40, np.nan)
     history[5] = Broken(0), history[5][1]
     history[7] = history[7][0], history[7][1] / 2
-    with pytest.warns(UserWarning, match="day 3: .*NaN.*day 5: no licence"):
+    with pytest.warns(UserWarning, match="day 3: .*NaN.*day 5: .*no licence"):
         learner = picker().fit(history)
     assert learner.days.index.tolist() == [day for day in range(20) if day not in (3, 5)]
     assert "not a feasible decision" in learner.days.note[7]
@@ -311,7 +310,7 @@ def test_one_bad_day_stops_nothing():
         learner.fit(history[3:4])
 
 
-def test_an_interrupted_fit_keeps_what_it_learned(tmp_path):
+def test_an_interrupted_fit_keeps_the_days_that_it_finished_and_resumes_after_them(tmp_path):
     class Interrupted(Heuristic):
         def solve(self, cost):
             if len(self.costs) == 5:
@@ -323,13 +322,16 @@ def test_an_interrupted_fit_keeps_what_it_learned(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         learner.fit(history)
     learner.save(tmp_path / "state.json")
-    assert len(Learner.load(tmp_path / "state.json").days) == 30
-    assert np.degrees(angle(learner.cost, np.array([1, 3, 0.5]))) < 8
+    resumed = Learner.load(tmp_path / "state.json")
+    assert resumed.days.index.tolist() == [*range(9)]
+    assert [len(problem.costs) for problem, _ in history] == [8] * 9 + [5] + [0] * 20
+    resumed.fit(picks(30)[9:])
+    assert resumed.days.index.tolist() == [*range(30)]
+    assert np.degrees(angle(resumed.cost, np.array([1, 3, 0.5]))) < 8
 
 
-def test_it_remembers_a_bounded_number_of_days_and_follows_a_planner_who_changes(monkeypatch):
-    monkeypatch.setattr(module, "MOST_DAYS", 25)
-    learner = picker().fit(picks(40, (1, 0.2, 4)))
+def test_it_remembers_a_bounded_number_of_days_and_follows_a_planner_who_changes():
+    learner = picker(memory=25).fit(picks(40, (1, 0.2, 4)))
     for pair in picks(30, first=40):
         learner.observe(*pair)
     assert learner.days.index.tolist() == [*range(45, 70)]
@@ -354,7 +356,7 @@ def test_a_saved_learner_goes_on_exactly(convex, tmp_path):
             twin.fit(history[5:])
         assert twins[0].weights.equals(twins[1].weights)
         assert twins[0].days.equals(twins[1].days)
-    assert json.loads(path.read_text())["format"] == 1
+    assert json.loads(path.read_text())["format"] == 2
 
 
 @pytest.mark.parametrize(
@@ -362,7 +364,7 @@ def test_a_saved_learner_goes_on_exactly(convex, tmp_path):
     [
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: "[]", "not a saved learner"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "format 2"),
+        (lambda text: text.replace('"format": 2', '"format": 3'), "format 3"),
         (lambda text: text.replace('"rivals"', '"others"', 1), "no 'rivals'"),
         (lambda text: text.replace('"cost": [1.0', '"cost": [NaN'), "finite"),
         (lambda text: text.replace('"rivals": [[', '"rivals": [[1', 1), "changed|damaged"),

@@ -1,0 +1,129 @@
+"""How likely a planner's decisions are, if a few of them may be far worse than the rest.
+
+The coefficients `v` are the weights, times their terms' spreads, over the planner's noise. On a
+usual day, the chance of a decision is a logit over that day's rivals. A solver returns only the
+best plans, so unless the rivals are all the options, the others are taken to lie behind them, at
+steps of `STEP` in each term. That multiplies the logit's denominator by about
+
+    the product over terms of (1 + 1 / (STEP * v[term]))
+
+Without it, a term that the planner is careless with would get no weight. On a sloppy day the same
+holds for `v / SLOPPINESS`. On a wild day the decision has nothing to do with the weights, as when
+its record is wrong. The shares of the three kinds are learned (Dempster, Laird and Rubin, 1977).
+"""
+
+import numpy as np
+
+from cio_gym._support.types import Array
+from cio_gym.estimation.evidence import Pool
+from cio_gym.estimation.logit import MenuLogit
+from cio_gym.problems.base import ROUNDING
+from cio_gym.problems.likelihood import Local
+
+# Tuned on simulated rosters, diets and dispatches, with other seeds than the benchmarks'.
+STEP = 2.5
+WILD_POWER = 2
+SLOPPINESS = 8.0
+
+# Before any is seen, there are taken to have been this many usual, sloppy and wild days.
+PRIOR_DAYS = np.array([1.0, 0.05, 0.05])
+USUAL, SLOPPY, WILD = range(3)
+
+# Rounding a record can leave this share of a term's spread to slacks that were meant to be zero.
+ROUNDED_SLACK = 0.005
+
+
+class Planner:
+    """The likelihood of a `pool`. A weight with a sign in `signs` cannot cross zero.
+
+    Attributes:
+        shares: How common each kind of day is.
+        sizes: How far each day's decision is from its rivals, in spreads.
+        credible: The days that need not be wild.
+        spared: The terms of which the planner never takes more than some rival does.
+    """
+
+    def __init__(self, pool: Pool, signs: Array) -> None:
+        days, rejected = len(pool.starts), pool.gaps.any(axis=1)
+        gaps = (pool.gaps / pool.spreads).clip(-1 / ROUNDING, 1 / ROUNDING)
+        least, most = (end.reduceat(gaps, pool.starts) for end in (np.minimum, np.maximum))
+        # No weights excuse a decision that is far beyond all its rivals, even in a cheap direction.
+        beyond = (np.maximum(least, -most) / (most - least + 1)).max(axis=1)
+        self.credible = beyond <= SLOPPINESS**2 * max(lower_median(beyond), 1)
+
+        paid = np.maximum(-np.minimum(least * signs, most * signs), 0) * self.credible[:, None]
+        self.spared = (paid.max(axis=0) < ROUNDED_SLACK) & (gaps * signs).any(axis=0)
+        gaps += (paid * signs * self.spared)[pool.owners]
+        distances = pool.means(np.abs(gaps))
+        gaps, owners = gaps[rejected], pool.owners[rejected]
+        both = np.vstack([gaps, gaps / SLOPPINESS]), np.concatenate([owners, owners + days])
+        self._logit = MenuLogit(*both, 2 * days)
+        self._signs, self._moved = signs, gaps.any(axis=0)
+        self._partial = ~pool.complete * distances.any(axis=1)
+        # A wild decision is any option, or any point of a box some times as wide as a usual day's.
+        self._wild = np.log1p(np.bincount(owners, minlength=days))
+        self._wild += WILD_POWER * self._partial * np.log1p(STEP * lower_median(distances)).sum()
+        self.shares, self.sizes = PRIOR_DAYS / PRIOR_DAYS.sum(), distances.max(axis=1)
+
+    def surprises(self, points: Array) -> Array:
+        """The negative log-likelihood by kind of day, by day, and by row of `points`."""
+        surprises = np.empty((3, len(self._wild), len(points)))
+        surprises[:WILD] = self._logit.surprises(points.T).reshape(2, -1, len(points))
+        if self._partial.any():
+            unseen = np.log1p(self._slacks(points)).sum(axis=2)
+            surprises[:WILD] += self._partial[:, None] * unseen[:, None]
+        surprises[:WILD, ~self.credible] = np.inf
+        surprises[WILD] = self._wild[:, None]
+        return surprises
+
+    def mixed(self, surprises: Array) -> tuple[Array, Array]:
+        """Each day's surprise whatever its kind, and the chance of each kind given the day."""
+        least = surprises.min(axis=0)
+        odds = self.shares[:, None, None] * np.exp(least - surprises)
+        totals = odds.sum(axis=0)
+        return least - np.log(totals), odds / totals
+
+    def learn_shares(self, point: Array) -> Array:
+        """Set `shares` to the likeliest at `point`. Returns each day's chance of each kind."""
+        surprises = self.surprises(point[None])[..., 0]
+        odds, counts = np.exp(surprises.min(axis=0) - surprises), PRIOR_DAYS
+        for _ in range(20):
+            kinds = counts[:, None] * odds / (counts @ odds)
+            counts = PRIOR_DAYS + kinds.sum(axis=1)
+        self.shares = counts / counts.sum()
+        return kinds
+
+    def loss(self, point: Array) -> Local:
+        """Its Hessian takes each day's chance of each kind as fixed, so it is never too flat."""
+        surprises, kinds = self.mixed(self.surprises(point[None]))
+        _, gradient, hessian = self.loss_given(kinds[:WILD, :, 0], point)
+        return Local(surprises.sum() - PRIOR_DAYS @ np.log(self.shares), gradient, hessian)
+
+    def loss_given(self, kinds: Array, point: Array) -> Local:
+        """The convex loss in which each day counts so much as a usual one, and as a sloppy one."""
+        value, gradient, hessian = self._logit.weighted(kinds.ravel()).loss(point)
+        days = kinds @ self._partial
+        if not days.any():
+            return Local(value, gradient, hessian)
+        slacks = self._slacks(point[None])[:, 0]
+        # The rows of `slopes` are the gradients of the logarithms of the coefficients' sizes.
+        slopes = np.tile(point / (point @ point), (len(point), 1))
+        signed = self._signs != 0
+        slopes[signed] = np.eye(len(point))[signed] / point[signed, None]
+        curvatures = days @ (1 - (1 + slacks) ** -2.0)
+        return Local(
+            value + days @ np.log1p(slacks).sum(axis=1),
+            gradient - days @ (slacks / (1 + slacks)) @ slopes,
+            hessian + (slopes.T * curvatures) @ slopes,
+        )
+
+    def _slacks(self, points: Array) -> Array:
+        """`1 / (STEP * v)` on usual and sloppy days. A weight of either sign has the mean size."""
+        typical = np.sqrt((points**2).mean(axis=1, keepdims=True))
+        sizes = np.where(self._signs, np.abs(points), typical)
+        return np.multiply.outer([1, SLOPPINESS], self._moved / (STEP * sizes))
+
+
+def lower_median(rows: Array) -> Array:
+    median: Array = np.sort(rows, axis=0)[(len(rows) - 1) // 2]
+    return median

@@ -1,0 +1,155 @@
+"""The likeliest weights, given a pool of days and a prior."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cio_gym._support.types import Array, Mask
+from cio_gym.estimation.evidence import Pool
+from cio_gym.estimation.newton import newton
+from cio_gym.estimation.planner import SLOPPINESS, WILD, Planner, lower_median
+from cio_gym.learning.terms import WIDTH, Terms
+from cio_gym.problems.likelihood import Local
+
+# A search ends when a step promises to raise the log-likelihood by less than this.
+ENOUGH = 1e-3
+NOISE_WIDTH = 1.5
+
+
+class Likeliest(NamedTuple):
+    """The weights over the planner's noise, their negative log-posterior, and whether it is least."""
+
+    scaled: Array
+    value: float
+    converged: bool
+    posterior: "Posterior"
+
+
+class Posterior:
+    """The planner's likelihood times the prior, over the coefficients `v` and a level `s`.
+
+    The weights are `v / s`, up to each term's spread and the unit. The logarithm of each has a
+    long-tailed prior about its typical size, and so has that of `s` about one. For a weight of
+    either sign, the inverse hyperbolic sine stands in for the logarithm.
+    """
+
+    def __init__(self, terms: Terms, pool: Pool) -> None:
+        self.terms, self.pool, self.spreads = terms, pool, pool.spreads
+        self.planner = Planner(pool, terms.signs)
+        self._typical, self._centres, self._widths = terms.prior(pool.spreads)
+        self._used = terms.unknown | (terms.known != 0)
+        self._signed, self._units = terms.signs != 0, terms.known != 0
+        # The unknowns are the weights to learn, the size of the known ones together, and `s`.
+        axes, unit = np.eye(len(self.spreads) + 1), np.append(terms.known * self.spreads, 0.0)
+        rest = [unit, axes[-1]] if unit.any() else [axes[-1]]
+        if unit.any() and terms.start is not None:  # Then `start` is in the known unit.
+            rest = [np.append(self._typical * self._units, 1.0)]
+        self._basis = np.vstack([axes[:-1][terms.unknown], *rest]).T
+        walls, unit = [], unit / (unit @ unit or 1.0)
+        for side, limits in ((1, terms.low), (-1, terms.high)):
+            for term in np.flatnonzero(terms.unknown & np.isfinite(limits) & (limits != 0)):
+                walls.append(side * (axes[term] / self.spreads[term] - limits[term] * unit))
+        self._walls = np.reshape(walls, (-1, len(axes)))
+
+    def fit(self, scaled: Array) -> Likeliest:
+        """The nearest peak from `scaled`. The shares of sloppy and wild days follow it."""
+        point, converged = self._inside(scaled), False
+        for _ in range(2):
+            self.planner.learn_shares(point[:-1])
+            point, converged = self._minimise(self.planner.loss, point)
+        value = self._loss(self.planner.loss, point).value
+        return Likeliest(point[:-1] / self.spreads, value, converged, self)
+
+    def other_starts(self, scaled: Array) -> Iterator[Array]:
+        """A mixture has several peaks. One start doubts more days than `scaled`, and one none.
+
+        If some days' terms differ far more than the rest, in a third those count too little to sway.
+        """
+        yield scaled * SLOPPINESS
+        sizes, point = self.planner.sizes, self._inside(scaled)
+        trust = np.divide(lower_median(sizes), sizes, np.ones(len(sizes)), where=sizes > 0).clip(0, 1)
+        for counts in [np.ones(len(sizes))] + [trust**2] * bool(trust.min() < 1 / SLOPPINESS):
+            trusting = partial(self.planner.loss_given, np.outer([1, 0], counts * self.planner.credible))
+            yield self._minimise(trusting, point)[0][:-1] / self.spreads
+
+    def kept(self, scaled: Array) -> Mask:
+        """The days that are not set aside as wild."""
+        kept: Mask = self.planner.learn_shares(scaled * self.spreads)[WILD] < 1 / 2
+        return kept
+
+    def weights(self, scaled: Array) -> Array:
+        """Those of a peak, in their unit. A spared term takes the mean of its logarithm instead.
+
+        The days limit such a weight on one side only, so its peak is the least that explains them.
+        """
+        point, shifts = self._inside(scaled), np.zeros(len(scaled))
+        movable = self.terms.unknown | (self._units & (self._units.sum() == 1))
+        for term in np.flatnonzero(self.planner.spared & movable):
+            logs = WIDTH * np.arange(-2, 5, 0.5)
+            points = point * np.exp(np.outer(logs, np.arange(len(point)) == term))
+            values = np.array([self._loss(self.planner.loss, each).value for each in points])
+            shifts[term] = np.average(logs, weights=np.exp(values.min() - values))
+        return self.terms.in_units(scaled * np.exp(shifts))
+
+    def covariance(self, scaled: Array) -> Array:
+        """Laplace's approximation to that of the coefficients `v`."""
+        point = self._inside(scaled)
+        basis = self._basis_at(point)
+        hessian = basis.T @ self._loss(self.planner.loss, point).hessian @ basis
+        covariance: Array = basis[:-1] @ np.linalg.pinv(hessian, hermitian=True) @ basis[:-1].T
+        return covariance
+
+    def _minimise(self, likelihood: Callable[[Array], Local], point: Array) -> tuple[Array, bool]:
+        basis = self._basis_at(point)
+
+        def loss(unknowns: Array) -> Local:
+            value, gradient, hessian = self._loss(likelihood, basis @ unknowns)
+            return Local(value, gradient @ basis, basis.T @ hessian @ basis)
+
+        # The columns have no entry in common.
+        start = point @ basis / (basis**2).sum(axis=0)
+        found = newton(loss, 0.0, self._walls @ basis, start, enough=ENOUGH)
+        return basis @ found.cost, found.converged
+
+    def _loss(self, likelihood: Callable[[Array], Local], point: Array) -> Local:
+        size, signed, level = len(point), self._signed, point[-1]
+        ratios = point[:-1] / (level * self._typical)
+        if not (level > 0 and (ratios[signed] > 0).all()):
+            return Local(np.inf, np.zeros(size), np.zeros((size, size)))
+        logs = np.log(ratios, np.arcsinh(ratios), where=signed)
+        rates = self._used / np.where(signed, ratios, np.hypot(1, ratios)) / self._widths
+        scores = np.append(
+            self._used * (logs - self._centres) / self._widths, np.log(level) / NOISE_WIDTH
+        )
+        slopes = np.diag(np.append(rates / self._typical, 1 / NOISE_WIDTH))
+        slopes[:-1, -1] = -rates * ratios
+        slopes /= level
+        # The prior is the sum of these, which is a hyperbolic distribution of the `scores`.
+        lengths = np.hypot(1, scores)
+        gradient, hessian = scores / lengths @ slopes, (slopes.T / lengths) @ slopes
+        value, pull, curvature = likelihood(point[:-1])
+        gradient[:-1] += pull
+        hessian[:-1, :-1] += curvature
+        return Local(value + lengths.sum(), gradient, hessian)
+
+    def _basis_at(self, point: Array) -> Array:
+        """With columns of the size that `point` has along them, so that no unit matters."""
+        sizes = np.abs(point)
+        sizes[:-1] = np.where(self._signed, sizes[:-1], np.abs(point[:-1]).max() or point[-1])
+        basis: Array = self._basis / (np.abs(self._basis) / np.where(sizes, sizes, 1)[:, None]).max(
+            axis=0
+        )
+        return basis
+
+    def _inside(self, scaled: Array) -> Array:
+        """The coefficients nearest `scaled` that are within the bounds, and a level to suit them."""
+        cost = self.terms.in_units(scaled) * self.spreads
+        point = cost * (np.abs(scaled * self.spreads).max() / np.abs(cost).max())
+        ratios = np.abs(point / self._typical)
+        pinning = (
+            self._units if self.terms.start is not None and self._units.any() else self._signed
+        )
+        level = np.median(ratios[pinning & (ratios > 0)]) if ratios[pinning].any() else ratios.max()
+        return np.append(np.where(self._signed & (point == 0), level * self._typical, point), level)
