@@ -41,18 +41,16 @@ class Pool:
         self.owners = np.arange(len(days)).repeat(self.counts)
         self.complete = np.array([day.complete for day in days])
         self.planned = np.array([day.planned[day.planned.dot(cost).argmin()] for day in days])
-        self._rivals = np.concatenate([day.rivals for day in days])
-        self.gaps = difference(self._rivals, self.planned[self.owners])
+        rivals = np.concatenate([day.rivals for day in days])
+        self.gaps = difference(rivals, self.planned[self.owners])
 
     @cached_property
     def spreads(self) -> Array:
-        """How much each term differs between the rivals of a typical day. It is never zero.
+        """How far each term is from the planner's, on a typical day. It is never zero.
 
-        No one record can move it far. A term that no rival moved falls back on what shows its size.
+        No one record can move it far. A term that no rival moved falls back on its amount.
         """
-        deviations = difference(self._rivals, self.means(self._rivals)[self.owners])
-        tables = self.means(np.abs(deviations)), self.means(np.abs(self.gaps)), self.planned
-        return sizes_of(*tables)
+        return sizes_of(self.means(np.abs(self.gaps)), self.planned)
 
     def means(self, rows: Array) -> Array:
         """Each day's mean of `rows`, which has a row for each rival."""

@@ -21,7 +21,7 @@ from cio_gym.problems.base import ROUNDING
 from cio_gym.problems.likelihood import Local
 
 # Tuned on simulated rosters, diets and dispatches, with other seeds than the benchmarks'.
-STEP = 2.5
+STEP = 6.0
 WILD_POWER = 2
 SLOPPINESS = 8.0
 
@@ -58,7 +58,7 @@ class Planner:
         gaps, owners = gaps[rejected], pool.owners[rejected]
         both = np.vstack([gaps, gaps / SLOPPINESS]), np.concatenate([owners, owners + days])
         self._logit = MenuLogit(*both, 2 * days)
-        self._signs, self._moved = signs, gaps.any(axis=0)
+        self._signs, self._moved = signs, gaps.any(axis=0) & ~self.spared
         self._partial = ~pool.complete * distances.any(axis=1)
         # A wild decision is any option, or any point of a box some times as wide as a usual day's.
         self._wild = np.log1p(np.bincount(owners, minlength=days))

@@ -20,9 +20,6 @@ TRUSTED = 4.0
 # A day counts half when its squared distance is this many times the median.
 TYPICAL = 4.0
 
-# A tangent's error grows with the square of the way from where it was taken, times about this.
-BEND = 10.0
-
 # What holds a weight that no decision moves with, relative to the best known.
 RIDGE = 1e-10
 
@@ -52,7 +49,8 @@ def fit_by_distance(terms: Terms, tangents: Sequence[Tangent], spreads: Array) -
 
     ways = centre - weights
     moved = np.einsum("ti,tij,tj->t", ways, forms[:, :-1, :-1], ways)
-    stale = BEND**2 * moved * np.abs(ways / np.maximum(sizes, usual / 100)).max(axis=1) ** 2
+    # A tangent's error grows with the square of the way from where it was taken.
+    stale = moved * np.abs(ways / np.maximum(sizes, usual / 100)).max(axis=1) ** 2
     basis = np.eye(len(centre) + 1, len(centre))[:, moving] * sizes[moving]
     low = np.where(terms.signs > 0, 1 / TRUSTED - 1, 1 - TRUSTED)
     high = np.where(terms.signs < 0, 1 - 1 / TRUSTED, TRUSTED - 1)

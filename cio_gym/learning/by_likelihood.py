@@ -15,7 +15,8 @@ from cio_gym.problems.likelihood import Local
 
 # A search ends when a step promises to raise the log-likelihood by less than this.
 ENOUGH = 1e-3
-NOISE_WIDTH = 1.5
+NOISE_WIDTH = 0.5
+LEVEL = 20.0
 
 
 class Likeliest(NamedTuple):
@@ -39,6 +40,7 @@ class Posterior:
         self.terms, self.pool, self.spreads = terms, pool, pool.spreads
         self.planner = Planner(pool, terms.signs)
         self._typical, self._centres, self._widths = terms.prior(pool.spreads)
+        self._level = LEVEL ** (1 - pool.complete.mean())
         self._used = terms.unknown | (terms.known != 0)
         self._signed, self._units = terms.signs != 0, terms.known != 0
         # The unknowns are the weights to learn, the size of the known ones together, and `s`.
@@ -69,9 +71,13 @@ class Posterior:
         """
         yield scaled * SLOPPINESS
         sizes, point = self.planner.sizes, self._inside(scaled)
-        trust = np.divide(lower_median(sizes), sizes, np.ones(len(sizes)), where=sizes > 0).clip(0, 1)
+        trust = np.divide(lower_median(sizes), sizes, np.ones(len(sizes)), where=sizes > 0).clip(
+            0, 1
+        )
         for counts in [np.ones(len(sizes))] + [trust**2] * bool(trust.min() < 1 / SLOPPINESS):
-            trusting = partial(self.planner.loss_given, np.outer([1, 0], counts * self.planner.credible))
+            trusting = partial(
+                self.planner.loss_given, np.outer([1, 0], counts * self.planner.credible)
+            )
             yield self._minimise(trusting, point)[0][:-1] / self.spreads
 
     def kept(self, scaled: Array) -> Mask:
@@ -121,7 +127,8 @@ class Posterior:
         logs = np.log(ratios, np.arcsinh(ratios), where=signed)
         rates = self._used / np.where(signed, ratios, np.hypot(1, ratios)) / self._widths
         scores = np.append(
-            self._used * (logs - self._centres) / self._widths, np.log(level) / NOISE_WIDTH
+            self._used * (logs - self._centres) / self._widths,
+            np.log(level / self._level) / NOISE_WIDTH,
         )
         slopes = np.diag(np.append(rates / self._typical, 1 / NOISE_WIDTH))
         slopes[:-1, -1] = -rates * ratios

@@ -8,13 +8,15 @@ from cio_gym.estimation.evidence import Pool
 from cio_gym.learning.by_distance import Nearest, fit_by_distance
 from cio_gym.learning.by_likelihood import Likeliest, Posterior
 from cio_gym.learning.days import Memory, Seen
-from cio_gym.learning.probing import AVOIDED
 from cio_gym.learning.terms import Terms, floors
 
 # Finite differences miss the jumps of an integer solution. So the fit by distance is dropped if the
 # planner's excess under it is this many times that of the other fit, and more than this share of
 # what one term adds to a day's cost.
 WORSE, NEGLIGIBLE = 3.0, 0.01
+
+# A partial record is also completed with each weight in turn this many times as large.
+AVOIDED = 1e4
 
 # A change of planner is looked for every day, so it must show by this many standard errors.
 UNMISTAKABLE = 3.0
@@ -25,16 +27,20 @@ def refit(memory: Memory, fresh: int) -> None:
     terms, days = memory.terms, memory.evidence
     if not days:
         return
-    found = _likeliest(terms, days, memory.scaled, fresh, memory.rng)
+    found = likeliest(terms, days, memory.scaled, fresh, memory.rng)
     if (first := _change(days, found, memory.rng)) is not None:
         memory.since, days = days[first].number, days[first:]
-        found = _likeliest(terms, days, None, len(days), memory.rng)
+        found = likeliest(terms, days, None, len(days), memory.rng)
+    memory.cost = weights_of(days, found)
+    memory.scaled, memory.converged = found.scaled, found.converged
+
+
+def weights_of(days: list[Seen], found: Likeliest) -> Array:
     nearest = nearest_fit(days, found.posterior, found.scaled)
-    cost = found.posterior.weights(found.scaled) if nearest is None else nearest.cost
-    memory.scaled, memory.converged, memory.cost = found.scaled, found.converged, cost
+    return found.posterior.weights(found.scaled) if nearest is None else nearest.cost
 
 
-def _likeliest(
+def likeliest(
     terms: Terms, days: list[Seen], scaled: Array | None, fresh: int, rng: np.random.Generator
 ) -> Likeliest:
     """The best of the peaks near `scaled`, and of others if a fresh day speaks against that."""
@@ -44,7 +50,7 @@ def _likeliest(
         scaled = scaled / (floors(scaled, pool.spreads) * pool.spreads)
     posterior = Posterior(terms, pool)
     found = [posterior.fit(scaled)]
-    if pool.excess(found[0].scaled)[-fresh:].any():
+    if pool.excess(found[0].scaled)[len(days) - fresh :].any():
         found += map(posterior.fit, posterior.other_starts(found[0].scaled))
     if any(len(day.planned) > 1 for day in days):
         # Weights choose the completions that confirm them, however wrong both are. So each time,
@@ -76,10 +82,10 @@ def _change(days: list[Seen], found: Likeliest, rng: np.random.Generator) -> int
     first = int(np.abs(rises).argmax()) + 1
     if abs(rises[first - 1]) < UNMISTAKABLE or min(first, count - first) < UNMISTAKABLE**2:
         return None
-    old, scores = _likeliest(terms, days[:first], None, first, rng).scaled, []
+    old, scores = likeliest(terms, days[:first], None, first, rng).scaled, []
     halves = days[first::2], days[first + 1 :: 2]
     for seen, unseen in (halves, halves[::-1]):
-        new, tested = _likeliest(terms, seen, None, len(seen), rng).scaled, Pool(unseen, old)
+        new, tested = likeliest(terms, seen, None, len(seen), rng).scaled, Pool(unseen, old)
         scores.append([-np.abs(tested.best(w) / pool.spreads).sum(axis=1) for w in (new, old)])
     own, plain = np.hstack(scores)
     lead = np.sign(own - plain)

@@ -9,8 +9,8 @@ import numpy as np
 from cio_gym._support.arguments import naming
 from cio_gym._support.types import Array
 from cio_gym.estimation.evidence import Pool, difference, distinct, sizes_of
-from cio_gym.learning.by_distance import fit_by_distance
 from cio_gym.learning.days import Day, Memory, Seen, Tangent
+from cio_gym.learning.estimate import AVOIDED, likeliest, weights_of
 from cio_gym.learning.models import Model, Region, edit_weights
 from cio_gym.learning.plan import Plan
 from cio_gym.learning.terms import WIDTH, floors
@@ -20,15 +20,12 @@ from cio_gym.problems.records import SOLVER_ERROR
 
 # A probe multiplies each weight by a random factor. The spread of its logarithm falls from the
 # first of these to the second over a day's solves.
-WIDEST, NARROWEST = 2.0, 0.04
-LEAPS, LEAP = 0.25, 3.0
+WIDEST = 2 * WIDTH
+NARROWEST = 0.04
 
 # The relative step of a finite difference. The optimum is taken to move smoothly if such a step
 # moves it by less than the root of this share of what the wide probes did, and more than its square.
 DIFFERENCE = 1e-3
-
-# A partial record is also completed with each weight in turn this many times as large.
-AVOIDED = 1e4
 
 # A day is given up after this many failed solves, if none succeeded.
 MOST_FAILURES = 3
@@ -43,7 +40,8 @@ class _Prober:
     """One day while its model is at hand. Weights and terms are in the learner's order."""
 
     def __init__(self, memory: Memory, day: Day, unlisted: Any) -> None:
-        self._terms, self._rng, self._cost = memory.terms, memory.rng, memory.cost
+        self._terms, self._cost = memory.terms, memory.cost
+        self._rng = np.random.default_rng(memory.rng.integers(2**63))
         self._model = model = Model(memory.terms.names, day.problem)
         self._read, notes = day.problem.read_record(day.decision, unlisted)
         none = np.empty((0, len(memory.cost)))
@@ -59,7 +57,7 @@ class _Prober:
             self._decision = self._read
         self._day.planned = model.terms_of(self._decision)[None]
         self._shown = self._read_shown(day.shown, unlisted)
-        self._memory, self._failure = memory, Exception()
+        self._earlier, self._scaled, self._failure = memory.evidence, memory.scaled, Exception()
         self._polytope, self._region = day.problem.as_polytope(), None
         self._smooth = self._shown is None
 
@@ -76,15 +74,16 @@ class _Prober:
             day.rivals, day.complete = options, True
             others = options if shown is None else options[difference(options, terms).any(axis=1)]
         self._spreads = sizes_of(day.planned)
-        if earlier := self._memory.evidence:
-            self._spreads = Pool(earlier, self._cost).spreads
+        if self._earlier:
+            self._spreads = Pool(self._earlier, self._cost).spreads
         elif options is None:
             self._cost = self._terms.guess(self._spreads)
+        before = self._cost
         if options is None:
             others = self._probe()
         if not len(day.rivals):
             raise ValueError(f"the model could not be solved: {self._failure}") from self._failure
-        self._score(others)
+        self._score(others, before)
         return day
 
     def _read_shown(self, shown: Any, unlisted: Any) -> Array | None:
@@ -112,14 +111,25 @@ class _Prober:
             with self._attempt():
                 if isinstance(self._read, Problem) and self._left > 1:
                     self._complete(self._read, total)
-                if self._smooth and len(found) >= max(3, total // 4):
+                if self._smooth and len(found) >= max(3, total // 2):
                     self._measure(found)
                 elif plain and plain[0].any():
                     found.append(self._rival(plain.pop()))
                 else:
                     spread = WIDEST * (NARROWEST / WIDEST) ** (1 - self._left / total)
                     found.append(self._rival(self._moved(spread * (self._left > 1))))
+                # Later days move the weights too little to be worth a fit for each solve.
+                early = len(self._earlier) < len(self._cost) and len(self._day.rivals)
+                if early and Pool([self._day], self._cost).excess(self._cost).any():
+                    self._refine()
         return arbitrary
+
+    def _refine(self) -> None:
+        """Move the next probes to the weights that this day's rivals lead to."""
+        days = [*self._earlier, self._day]
+        found = likeliest(self._terms, days, self._scaled, 1, self._rng)
+        self._scaled, self._spreads = found.scaled, found.posterior.spreads
+        self._cost = weights_of(days, found)
 
     @contextlib.contextmanager
     def _attempt(self) -> Iterator[None]:
@@ -148,8 +158,6 @@ class _Prober:
         terms, cost, rng = self._terms, self._cost, self._rng
         usual = floors(cost, self._spreads)
         shifts = spread * rng.standard_normal(len(cost))
-        if spread and rng.random() < LEAPS:
-            shifts[rng.integers(len(cost))] = LEAP * rng.standard_normal()
         if terms.known.any():  # To move the unit is to move all the others the other way.
             shifts = (shifts - shifts[terms.known != 0].mean() * (terms.signs != 0)) * terms.unknown
         signed = np.where(cost != 0, cost, terms.signs * usual * np.exp(-WIDTH)) * np.exp(shifts)
@@ -173,19 +181,18 @@ class _Prober:
 
     def _measure(self, found: list[Array]) -> None:
         """Take tangents, each at the weights that the last leads to, until those settle."""
-        terms, cost, self._smooth = self._terms, self._cost, False
+        self._smooth = False
         if self._polytope is not None or all((x == x.round()).all() for x in found):
             return
-        earlier = [day.tangent for day in self._memory.evidence if day.tangent]
-        while self._left > terms.unknown.sum() > 0 and (tangent := self._tangent(cost, found)):
+        while self._left > self._terms.unknown.sum() > 0 and (tangent := self._tangent(found)):
             self._day.tangent = tangent
-            cost = fit_by_distance(terms, [*earlier, tangent], self._spreads).cost
-            if np.allclose(cost, tangent.weights, SOLVER_ERROR, 0):
+            self._refine()
+            if np.allclose(self._cost, tangent.weights, SOLVER_ERROR, 0):
                 self._left = 0
 
-    def _tangent(self, cost: Array, found: list[Array]) -> Tangent | None:
+    def _tangent(self, found: list[Array]) -> Tangent | None:
         """Differentiate the optimum by the unknown weights, unless the first step shows a jump."""
-        terms = self._terms
+        terms, cost = self._terms, self._cost
         # Each step leads away from the nearer bound. The first moves every weight, as a test.
         sizes = np.maximum(np.abs(cost), floors(cost, self._spreads) / 100)
         ways = np.where(terms.high - cost < cost - terms.low, -1.0, 1.0)
@@ -218,9 +225,9 @@ class _Prober:
         self._day.rivals = distinct(np.vstack([self._day.rivals, self._model.terms_of(decision)]))
         return decision
 
-    def _score(self, arbitrary: Array) -> None:
+    def _score(self, arbitrary: Array, cost: Array) -> None:
         """The weights have not seen this day yet, so it is a fair test of them."""
-        day, cost, start = self._day, self._cost, self._terms.start
+        day, start = self._day, self._terms.start
         pool = Pool([day], cost)
         if len(arbitrary):
             day.leads["random"] = float(np.sign(difference(arbitrary, pool.planned) @ cost).mean())

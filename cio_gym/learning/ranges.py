@@ -1,5 +1,7 @@
 """How far each weight could be from its estimate."""
 
+import itertools
+
 import numpy as np
 from scipy.stats import t as student
 
@@ -9,55 +11,55 @@ from cio_gym.learning.by_likelihood import Posterior
 
 # A range holds the weights whose log-likelihood is within this of the estimate's. By Wilks's
 # theorem it would be 1.35 for 90%, but the search follows straight lines, and so falls short.
-LOG_LIKELIHOOD = 2.0
+LOG_LIKELIHOOD = 3.0
 
 # Each day with an error adds this, unless its options were listed, since how a planner errs is not
 # known. So such a range stops narrowing. Tuned with the constants of `estimation.planner`.
-MISFIT = 0.3
+MISFIT = 0.15
 
 # The lines are tried at this many lengths, in standard errors or in factors on one weight.
 LENGTHS = np.geomspace(0.05, 1e4, 24)
+ENDLESS = LENGTHS[-1] / 10
 
 
 def by_likelihood(posterior: Posterior, scaled: Array) -> Array:
     """Each weight is moved alone, and along the line on which the others best make up for it."""
-    terms, planner, pool = posterior.terms, posterior.planner, posterior.pool
-    spreads = pool.spreads
-    point, covariance = scaled * spreads, posterior.covariance(scaled)
+    terms, pool = posterior.terms, posterior.pool
+    point, covariance = scaled * pool.spreads, posterior.covariance(scaled)
     errors = (~pool.complete & (pool.excess(scaled) > 0)).sum()
-    allowed = (
-        planner.mixed(planner.surprises(point[None]))[0].sum() + LOG_LIKELIHOOD + MISFIT * errors
-    )
-    unit = np.sign(scaled) / spreads * ((terms.known != 0) if terms.known.any() else 1)
-    total = np.abs(terms.in_units(scaled)) @ (np.abs(unit) > 0)
-    ranges = np.array([terms.low, terms.high])
-    for term in np.flatnonzero(terms.unknown):
+    unit = np.sign(scaled) / pool.spreads * ((terms.known != 0) if terms.known.any() else 1)
+    reached = [point]
+    for term, side in itertools.product(np.flatnonzero(terms.unknown), (-1, 1)):
         axis = np.eye(len(point))[term]
         slope = axis - point[term] * unit / (unit @ point)
-        line = covariance @ slope / np.sqrt(slope @ covariance @ slope or 1.0)
-        for end, side in enumerate((-1, 1)):
-            alone = side * LENGTHS * np.abs(point).max()
-            if terms.signs[term]:
-                alone = point[term] * ((1 + LENGTHS) ** (side * terms.signs[term]) - 1)
-            reached = []
-            for path in (point + np.outer(alone, axis), point + np.outer(side * LENGTHS, line)):
-                reached.append(_furthest(posterior, np.vstack([point, path]), allowed))
-            (last, endless), _ = reached
-            if not endless:
-                weights = [at[term] / spreads[term] / (unit @ at) * total for at, _ in reached]
-                ranges[end, term] = side * max(side * weight for weight in weights)
-    return ranges
+        line = covariance @ slope / np.sqrt(abs(slope @ covariance @ slope) or 1.0)
+        alone = side * LENGTHS * np.abs(point).max()
+        if terms.signs[term]:
+            alone = point[term] * ((1 + LENGTHS) ** side - 1)
+        for steps in (np.outer(alone, axis), np.outer(side * LENGTHS, line)):
+            reached.append(_furthest(posterior, point, steps, LOG_LIKELIHOOD + MISFIT * errors))
+    costs = np.array([terms.in_units(each / pool.spreads) for each in reached])
+    # A weight that goes most of the way along a line has no limit there.
+    factors = costs / np.where(
+        terms.signs, costs[0], np.abs(costs[0] * pool.spreads).max() / pool.spreads
+    )
+    costs[np.abs(factors) > ENDLESS] *= np.inf
+    costs[(terms.signs != 0) & (factors < 1 / ENDLESS)] = 0
+    return np.array([costs.min(axis=0), costs.max(axis=0)])
 
 
-def _furthest(posterior: Posterior, path: Array, allowed: float) -> tuple[Array, bool]:
-    """Where the loss along a `path` passes `allowed`, and whether it never does."""
+def _furthest(posterior: Posterior, point: Array, steps: Array, allowed: float) -> Array:
+    """Where, along these `steps` from `point`, the loss has risen by as much as is `allowed`."""
     signs, planner = posterior.terms.signs, posterior.planner
-    path = np.where(signs, signs * np.maximum(signs * path, np.abs(path[0]) / LENGTHS[-1]), path)
+    path = np.vstack([point, point + steps])
+    path = np.where(signs, signs * np.maximum(signs * path, np.abs(point) / LENGTHS[-1]), path)
     losses = planner.mixed(planner.surprises(path))[0].sum(axis=0)
-    if not (past := (losses > allowed).argmax()):
-        return path[-1], True
-    share = (allowed - losses[past - 1]) / (losses[past] - losses[past - 1])
-    return path[past - 1] + share * (path[past] - path[past - 1]), False
+    past = (losses > losses[0] + allowed).argmax()
+    share = (
+        (losses[0] + allowed - losses[past - 1]) / (losses[past] - losses[past - 1]) if past else 0
+    )
+    furthest: Array = path[past - 1] + share * (path[past] - path[past - 1])
+    return furthest
 
 
 def by_distance(nearest: Nearest, days: int) -> Array:

@@ -177,7 +177,12 @@ class Report:
         pressing: Mask = np.isfinite(limits) & terms.unknown & bool(self._days)
         for end, term in np.argwhere(pressing):
             at_bound = np.where(np.arange(len(cost)) == term, limits[end, term], cost)
-            beyond = (2 * end - 1) * np.sign(self._pool.best(at_bound)[:, term])
+            pool, side = self._pool, 2 * end - 1
+            beyond = side * pool.best(at_bound)[:, term]
+            if not limits[end, term]:  # No probe has a weight of zero, so it must pass them all.
+                every = np.minimum.reduceat(side * pool.gaps[:, term], pool.starts)
+                beyond = np.where(pool.complete, beyond, every)
+            beyond = np.sign(beyond)
             pressing[end, term] = beyond.sum() > UNMISTAKABLE * np.linalg.norm(beyond)
         return pressing
 

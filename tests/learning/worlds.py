@@ -1,5 +1,7 @@
 """Models crossed with planners whose true weights are known. Only public names are used."""
 
+import contextlib
+import copy
 import zlib
 
 import numpy as np
@@ -144,7 +146,9 @@ class Program(World):
         """One number is mistyped, or all are in another unit."""
         if self.rng.random() < 0.25:
             return 100 * decision
-        return np.where(np.arange(len(decision)) == self.rng.integers(len(decision)), 9999, decision)
+        return np.where(
+            np.arange(len(decision)) == self.rng.integers(len(decision)), 9999, decision
+        )
 
 
 class Dispatches(Program):
@@ -188,3 +192,42 @@ def edited(world, count, whim=0.0, unread=0.0, **arguments):
         decision = world.editing(day, plan.decision, whim) if read else plan.decision
         learner.observe(day, decision, shown=plan)
     return learner
+
+
+PLANNERS = ("exact", "careless", "random", "changing", "editing")
+MISHAPS = ("none", "spoiled records", "failing solver")
+
+
+def failing(day, rng):
+    """Half of its solves raise an error or give an infeasible answer."""
+    solve, flaky = day.solve, copy.copy(day)
+
+    def sometimes(cost):
+        if (luck := rng.random()) < 0.25:
+            raise RuntimeError("no licence")
+        return solve(cost)[1:] if luck < 0.5 else solve(cost)
+
+    flaky.solve = sometimes
+    return flaky
+
+
+def trial(world, planner, mishap, new_days, count=30):
+    """Whether the plans are near the best after `count` days, and whether there is a warning."""
+    learner, own = world.learner(), []
+    for number in range(count):
+        if planner == "changing" and number == count // 2:
+            world.truth = world.other_weights(1.0)
+        day = world.day()
+        shown = learner.recommend(day).decision if planner == "editing" else None
+        decide = getattr(world, "exact" if planner == "changing" else planner)
+        decision = decide(day) if shown is None else decide(day, shown)
+        own.append([day.features(x) @ world.truth for x in (decision, world.exact(day))])
+        if mishap == "spoiled records" and world.rng.random() < 0.1:
+            decision = world.spoiled(day, decision)
+        if mishap == "failing solver":
+            day = failing(day, world.rng)
+        with contextlib.suppress(ValueError):  # The day is refused, which its user sees.
+            learner.observe(day, decision, shown=shown)
+    theirs, best = np.transpose(own)
+    allowed = 100 * (theirs - best).sum() / np.abs(best).sum() * (planner != "random")
+    return world.excess(learner.cost, new_days) <= max(allowed, 1), bool(learner.warnings)
