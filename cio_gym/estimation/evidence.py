@@ -59,7 +59,8 @@ class Pool:
 
     def best(self, cost: Array) -> Array:
         """The gap of each day's best rival."""
-        return self.gaps[np.lexsort((self.gaps @ cost, self.owners))[self.starts]]
+        best: Array = self.gaps[np.lexsort((self.gaps @ cost, self.owners))[self.starts]]
+        return best
 
     def excess(self, cost: Array) -> Array:
         """How much more each day's decision costs than its best rival, or zero."""

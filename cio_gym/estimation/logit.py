@@ -44,7 +44,7 @@ class MenuLogit(Weighable):
         return weighted
 
     def surprises(self, costs: Array) -> Array:
-        """Each menu's negative log-likelihood, unweighted. There is a column for each of `costs`."""
+        """Each menu's negative log-likelihood, unweighted, for each column of `costs`."""
         surprises = np.zeros((len(self._weights), *costs.shape[1:]))
         for block in self._blocks(costs):
             surprises[block.menus] = block.surprises

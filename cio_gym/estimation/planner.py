@@ -20,14 +20,14 @@ from cio_gym.estimation.logit import MenuLogit
 from cio_gym.problems.base import ROUNDING
 from cio_gym.problems.likelihood import Local
 
-# Tuned on simulated rosters, diets and dispatches, with other seeds than the benchmarks'.
+# Tuned by `benchmarks/learner_sweep.py --seeds tune`. Half or twice as much does about as well.
 STEP = 6.0
-WILD_POWER = 2
 SLOPPINESS = 8.0
 
 # Before any is seen, there are taken to have been this many usual, sloppy and wild days.
 PRIOR_DAYS = np.array([1.0, 0.05, 0.05])
 USUAL, SLOPPY, WILD = range(3)
+SHARE_PASSES = 20
 
 # Rounding a record can leave this share of a term's spread to slacks that were meant to be zero.
 ROUNDED_SLACK = 0.005
@@ -49,7 +49,7 @@ class Planner:
         least, most = (end.reduceat(gaps, pool.starts) for end in (np.minimum, np.maximum))
         # No weights excuse a decision that is far beyond all its rivals, even in a cheap direction.
         beyond = (np.maximum(least, -most) / (most - least + 1)).max(axis=1)
-        self.credible = beyond <= SLOPPINESS**2 * max(lower_median(beyond), 1)
+        self.credible = beyond <= SLOPPINESS**2 * np.maximum(lower_median(beyond), 1)
 
         paid = np.maximum(-np.minimum(least * signs, most * signs), 0) * self.credible[:, None]
         self.spared = (paid.max(axis=0) < ROUNDED_SLACK) & (gaps * signs).any(axis=0)
@@ -60,9 +60,9 @@ class Planner:
         self._logit = MenuLogit(*both, 2 * days)
         self._signs, self._moved = signs, gaps.any(axis=0) & ~self.spared
         self._partial = ~pool.complete * distances.any(axis=1)
-        # A wild decision is any option, or any point of a box some times as wide as a usual day's.
+        # A wild decision is any option, or else it is as unlikely as two usual days' distances.
         self._wild = np.log1p(np.bincount(owners, minlength=days))
-        self._wild += WILD_POWER * self._partial * np.log1p(STEP * lower_median(distances)).sum()
+        self._wild += 2 * self._partial * np.log1p(STEP * lower_median(distances)).sum()
         self.shares, self.sizes = PRIOR_DAYS / PRIOR_DAYS.sum(), distances.max(axis=1)
 
     def surprises(self, points: Array) -> Array:
@@ -87,8 +87,8 @@ class Planner:
         """Set `shares` to the likeliest at `point`. Returns each day's chance of each kind."""
         surprises = self.surprises(point[None])[..., 0]
         odds, counts = np.exp(surprises.min(axis=0) - surprises), PRIOR_DAYS
-        for _ in range(20):
-            kinds = counts[:, None] * odds / (counts @ odds)
+        for _ in range(SHARE_PASSES):
+            kinds: Array = counts[:, None] * odds / (counts @ odds)
             counts = PRIOR_DAYS + kinds.sum(axis=1)
         self.shares = counts / counts.sum()
         return kinds
@@ -121,7 +121,8 @@ class Planner:
         """`1 / (STEP * v)` on usual and sloppy days. A weight of either sign has the mean size."""
         typical = np.sqrt((points**2).mean(axis=1, keepdims=True))
         sizes = np.where(self._signs, np.abs(points), typical)
-        return np.multiply.outer([1, SLOPPINESS], self._moved / (STEP * sizes))
+        slacks: Array = np.multiply.outer([1, SLOPPINESS], self._moved / (STEP * sizes))
+        return slacks
 
 
 def lower_median(rows: Array) -> Array:

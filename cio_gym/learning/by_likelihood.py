@@ -15,12 +15,16 @@ from cio_gym.problems.likelihood import Local
 
 # A search ends when a step promises to raise the log-likelihood by less than this.
 ENOUGH = 1e-3
-NOISE_WIDTH = 0.5
+
+# A solver's rivals typically differ by this many times the planner's noise, and listed options by
+# one. The second is the width of that prior, in logarithms. Both were tuned on the cases of the
+# suite `applied`, with other seeds than its own.
 LEVEL = 20.0
+NOISE_WIDTH = 0.5
 
 
 class Likeliest(NamedTuple):
-    """The weights over the planner's noise, their negative log-posterior, and whether it is least."""
+    """The weights over the planner's noise, their negative log-posterior, and if it is least."""
 
     scaled: Array
     value: float
@@ -32,7 +36,7 @@ class Posterior:
     """The planner's likelihood times the prior, over the coefficients `v` and a level `s`.
 
     The weights are `v / s`, up to each term's spread and the unit. The logarithm of each has a
-    long-tailed prior about its typical size, and so has that of `s` about one. For a weight of
+    long-tailed prior about its typical size, and so has that of `s`. For a weight of
     either sign, the inverse hyperbolic sine stands in for the logarithm.
     """
 
@@ -67,7 +71,7 @@ class Posterior:
     def other_starts(self, scaled: Array) -> Iterator[Array]:
         """A mixture has several peaks. One start doubts more days than `scaled`, and one none.
 
-        If some days' terms differ far more than the rest, in a third those count too little to sway.
+        If some days' terms differ far more than the rest, in a third those hardly count.
         """
         yield scaled * SLOPPINESS
         sizes, point = self.planner.sizes, self._inside(scaled)
@@ -145,18 +149,16 @@ class Posterior:
         """With columns of the size that `point` has along them, so that no unit matters."""
         sizes = np.abs(point)
         sizes[:-1] = np.where(self._signed, sizes[:-1], np.abs(point[:-1]).max() or point[-1])
-        basis: Array = self._basis / (np.abs(self._basis) / np.where(sizes, sizes, 1)[:, None]).max(
-            axis=0
-        )
+        shares = np.abs(self._basis) / np.where(sizes, sizes, 1)[:, None]
+        basis: Array = self._basis / shares.max(axis=0)
         return basis
 
     def _inside(self, scaled: Array) -> Array:
-        """The coefficients nearest `scaled` that are within the bounds, and a level to suit them."""
+        """The coefficients nearest `scaled` within the bounds, and a level to suit them."""
         cost = self.terms.in_units(scaled) * self.spreads
         point = cost * (np.abs(scaled * self.spreads).max() / np.abs(cost).max())
         ratios = np.abs(point / self._typical)
-        pinning = (
-            self._units if self.terms.start is not None and self._units.any() else self._signed
-        )
+        tied = self.terms.start is not None and self._units.any()
+        pinning = self._units if tied else self._signed
         level = np.median(ratios[pinning & (ratios > 0)]) if ratios[pinning].any() else ratios.max()
         return np.append(np.where(self._signed & (point == 0), level * self._typical, point), level)

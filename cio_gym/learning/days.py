@@ -45,7 +45,6 @@ class Seen(Evidence):
         number: How many were observed before it.
         notes: What was assumed in reading the record.
         tangent: Set if the optimum moves smoothly with the weights.
-        edited: Whether the planner started from a plan that was shown.
         leads: How well the weights of the day before predicted it, beside each plain rule.
         failures: The message of each solve that failed.
     """
@@ -53,7 +52,6 @@ class Seen(Evidence):
     number: int
     notes: tuple[str, ...] = ()
     tangent: Tangent | None = None
-    edited: bool = False
     leads: dict[str, float] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import rankdata
 
-from cio_gym._support.types import Array
+from cio_gym._support.types import Array, Indices
 from cio_gym.estimation.evidence import Pool
 from cio_gym.learning.by_distance import Nearest, fit_by_distance
 from cio_gym.learning.by_likelihood import Likeliest, Posterior
@@ -20,6 +20,9 @@ AVOIDED = 1e4
 
 # A change of planner is looked for every day, so it must show by this many standard errors.
 UNMISTAKABLE = 3.0
+
+# Luck gives a lead of this many standard errors in one history of 30.
+BEYOND_LUCK = 1.8
 
 
 def refit(memory: Memory, fresh: int) -> None:
@@ -65,31 +68,43 @@ def likeliest(
 def _change(days: list[Seen], found: Likeliest, rng: np.random.Generator) -> int | None:
     """The first of the `days` that are another planner's, if there is one.
 
-    Pettitt's test (1979) finds the day from which the weights explain the decisions least. The
-    planner has changed if half of the later days predict the other half better than the earlier do.
+    Pettitt's test (1979) finds the day at which the planner's excess, or their use of some term
+    beside the best plan's, shifts most. The planner has changed there if, on the shorter side, half
+    of the days predict the other half far better than the longer side does.
     """
-    count, scaled, terms, pool = (
-        len(days),
-        found.scaled,
-        found.posterior.terms,
-        found.posterior.pool,
+    count, posterior, pool = len(days), found.posterior, found.posterior.pool
+    if count < 2 * UNMISTAKABLE**2:
+        return None
+    series = np.column_stack(
+        [np.sign(pool.best(found.scaled)), rankdata(pool.excess(found.scaled))]
     )
-    excess = pool.excess(scaled) / (pool.means(np.abs(pool.gaps @ scaled)[:, None])[:, 0] + 1)
-    ranks, before = rankdata(excess) - (count + 1) / 2, np.arange(1, count)
-    if not ranks.any():
+    before = np.arange(1, count)[:, None]
+    variances = series.var(axis=0) * before * (count - before) / (count - 1)
+    shifts = (series - series.mean(axis=0)).cumsum(axis=0)[:-1] ** 2 / np.where(
+        variances, variances, 1
+    )
+    shifts = shifts.max(axis=1) * (np.minimum(before, count - before)[:, 0] >= UNMISTAKABLE**2)
+    if shifts.max() < UNMISTAKABLE**2:
         return None
-    rises = -ranks.cumsum()[:-1] / np.sqrt(ranks.var() * before * (count - before) / (count - 1))
-    first = int(np.abs(rises).argmax()) + 1
-    if abs(rises[first - 1]) < UNMISTAKABLE or min(first, count - first) < UNMISTAKABLE**2:
+
+    def surprises(fitted: Indices, tested: Indices) -> Array:
+        """Every day's. Weights take the scale that suits `tested`, as to err more is no change."""
+        scaled = likeliest(
+            posterior.terms, [days[at] for at in fitted], None, len(fitted), rng
+        ).scaled
+        points = np.outer(2.0 ** np.arange(-6, 3), scaled * pool.spreads)
+        table = posterior.planner.mixed(posterior.planner.surprises(points))[0]
+        return table[:, table[tested].sum(axis=0).argmin()]
+
+    shorter, longer = sorted(np.split(np.arange(count), [shifts.argmax() + 1]), key=len)
+    halves, theirs = (shorter[::2], shorter[1::2]), surprises(longer, shorter)
+    leads = np.hstack(
+        [(theirs - surprises(one, other))[other] for one, other in (halves, halves[::-1])]
+    )
+    if leads.sum() < max(UNMISTAKABLE**2, BEYOND_LUCK * np.linalg.norm(leads)):
         return None
-    old, scores = likeliest(terms, days[:first], None, first, rng).scaled, []
-    halves = days[first::2], days[first + 1 :: 2]
-    for seen, unseen in (halves, halves[::-1]):
-        new, tested = likeliest(terms, seen, None, len(seen), rng).scaled, Pool(unseen, old)
-        scores.append([-np.abs(tested.best(w) / pool.spreads).sum(axis=1) for w in (new, old)])
-    own, plain = np.hstack(scores)
-    lead = np.sign(own - plain)
-    return first if lead.sum() > UNMISTAKABLE * np.linalg.norm(lead) else None
+    earlier, later = sorted((shorter, longer), key=min)
+    return int((surprises(earlier, earlier) - surprises(later, later)).cumsum()[:-1].argmin()) + 1
 
 
 def nearest_fit(days: list[Seen], posterior: Posterior, scaled: Array) -> Nearest | None:

@@ -182,7 +182,7 @@ class Learner:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, without the models. A failed write leaves an earlier file intact.
 
-        It refuses to replace a file that another learner has saved since this one loaded or saved it.
+        It refuses to replace a file that another learner has saved since this one last used it.
         """
         place = str(Path(path).resolve())
         self._checksums[place] = write_memory(path, self._memory, self._checksums.get(place))

@@ -17,8 +17,11 @@ from cio_gym.problems.program.linear import LinearProgram
 # Beyond this size, a term's square is not a number.
 LARGEST_TERM = 1e150
 
-# A menu with more options than this is probed like any model, which bounds what a day takes to keep.
+# A menu with more options than this is probed like any model, which bounds a day's memory.
 MOST_OPTIONS = 200
+
+# A plan at random prices need not be the best to within less than this gap.
+RANDOM_GAP = 0.1
 
 
 class Model:
@@ -84,7 +87,7 @@ class Region:
         )
         if shown is not None:
             self._polytope = _near(self._polytope, decision, shown)
-        self._program = self._with_slopes(self._polytope.slopes)
+        self._program = self._with_slopes(self._polytope.slopes, 0.0)
 
     def solve(self, cost: Array) -> Array:
         return self._model.solve(cost, self._program)[: self._size]
@@ -100,24 +103,18 @@ class Region:
         signs[either] = rng.choice([-1, 1], either.sum())
         prices = signs * rng.exponential(size=len(signs)) / polytope.units
         advance("solves")
-        return self._with_slopes(prices[:, None]).solve([1.0])[: self._size]
+        return self._with_slopes(prices[:, None], RANDOM_GAP).solve([1.0])[: self._size]
 
-    def _with_slopes(self, slopes: Array) -> LinearProgram:
+    def _with_slopes(self, slopes: Array, gap: float) -> LinearProgram:
         polytope, problem = dataclasses.replace(self._polytope, slopes=slopes), self._model.problem
-        limits = getattr(problem, "_time_limit", 60.0), getattr(problem, "_gap", 0.0)
+        limits = getattr(problem, "_time_limit", 60.0), max(gap, getattr(problem, "_gap", 0.0))
         return LinearProgram(polytope, np.zeros(slopes.shape[1]), *limits)
-
-
-def edit_weights(whole: Polytope | None, decision: Array, shown: Array) -> Array:
-    """How much a change in each variable adds to the distance from `shown`."""
-    if whole is None:
-        return np.ones(len(shown))
-    return 1.0 * whole.integral if (decision != shown)[whole.integral].any() else 1 / whole.units
 
 
 def _near(whole: Polytope, decision: Array, shown: Array) -> Polytope:
     """A variable that may move either way gets another, which is at least the size of its move."""
-    weights = edit_weights(whole, decision, shown)
+    whole_moved = (decision != shown)[whole.integral].any()
+    weights = 1.0 * whole.integral if whole_moved else 1 / whole.units
     ways = 1.0 * (shown <= whole.low) - (shown >= whole.high)
     inner = np.flatnonzero((weights > 0) & (whole.low < shown) & (shown < whole.high))
     moves, sizes = sparse.eye_array(len(shown), format="csr")[inner], sparse.eye_array(len(inner))

@@ -32,9 +32,9 @@ class Plan:
         if outside(problem.domain, cost[places.argsort()]):
             self._cost = within(problem.domain, cost[places.argsort()])[places]
             self.warnings = (
-                "The model has no optimum at the learner's weights, so this plan is for the nearest "
-                f"at which it has one: {named(dict(zip(names, self._cost, strict=True)))}. Add the "
-                "limit that the model lacks, or keep the weights inside with bounds=.",
+                "The model has no optimum at the learner's weights, so this plan is for the "
+                f"nearest at which it has one: {named(dict(zip(names, self._cost, strict=True)))}. "
+                "Add the limit that the model lacks, or keep the weights inside with bounds=.",
             )
             warnings.warn(self.warnings[0], stacklevel=3)
         self.values = problem.label_decision(self.decision.copy())

@@ -11,7 +11,7 @@ from cio_gym._support.types import Array
 from cio_gym.estimation.evidence import Pool, difference, distinct, sizes_of
 from cio_gym.learning.days import Day, Memory, Seen, Tangent
 from cio_gym.learning.estimate import AVOIDED, likeliest, weights_of
-from cio_gym.learning.models import Model, Region, edit_weights
+from cio_gym.learning.models import Model, Region
 from cio_gym.learning.plan import Plan
 from cio_gym.learning.terms import WIDTH, floors
 from cio_gym.problems import Problem
@@ -24,7 +24,7 @@ WIDEST = 2 * WIDTH
 NARROWEST = 0.04
 
 # The relative step of a finite difference. The optimum is taken to move smoothly if such a step
-# moves it by less than the root of this share of what the wide probes did, and more than its square.
+# moves it by a share of what the wide probes did that is between this one's square and its root.
 DIFFERENCE = 1e-3
 
 # A day is given up after this many failed solves, if none succeeded.
@@ -56,72 +56,76 @@ class _Prober:
         else:
             self._decision = self._read
         self._day.planned = model.terms_of(self._decision)[None]
-        self._shown = self._read_shown(day.shown, unlisted)
-        self._earlier, self._scaled, self._failure = memory.evidence, memory.scaled, Exception()
-        self._polytope, self._region = day.problem.as_polytope(), None
-        self._smooth = self._shown is None
+        self._shown = None if day.shown is None else self._read_shown(day.shown, unlisted)
+        self._earlier, self._scaled = memory.evidence, memory.scaled
+        self._spreads = sizes_of(self._day.planned)
+        if self._earlier:
+            self._spreads = Pool(self._earlier, self._cost).spreads
+        self._region: Region | None = None
+        self._found: list[Array] = []
+        self._smooth, self._failure = (
+            self._shown is None,
+            Exception("no plan is near the one shown"),
+        )
 
     def examine(self) -> Seen:
-        day, shown = self._day, self._shown
+        day, shown, options = self._day, self._shown, self._model.options()
+        arbitrary = options
         if shown is not None:
-            day.edited, terms = True, self._model.terms_of(shown)[None]
+            terms = self._model.terms_of(shown)[None]
             kept = isinstance(self._read, Problem) and self._read.contains(shown)
             if kept or not difference(terms, day.planned).any():
                 return day
-            day.rivals = terms
-        options = self._model.options()
+            if self._model.problem.contains(shown.copy()):
+                day.rivals = terms
+            else:
+                day.notes += ("The plan that was shown is not feasible in this day's model.",)
+            if options is not None:
+                arbitrary = options[difference(options, terms).any(axis=1)]
         if options is not None:
-            day.rivals, day.complete = options, True
-            others = options if shown is None else options[difference(options, terms).any(axis=1)]
-        self._spreads = sizes_of(day.planned)
-        if self._earlier:
-            self._spreads = Pool(self._earlier, self._cost).spreads
-        elif options is None:
+            # Options have no neighbours, so one that replaces another is only better than that.
+            day.rivals, day.complete = day.rivals if len(day.rivals) else options, True
+        if not self._earlier and options is None:
             self._cost = self._terms.guess(self._spreads)
         before = self._cost
-        if options is None:
-            others = self._probe()
+        arbitrary = self._probe() if arbitrary is None else arbitrary
         if not len(day.rivals):
             raise ValueError(f"the model could not be solved: {self._failure}") from self._failure
-        self._score(others, before)
+        self._score(arbitrary, before)
         return day
 
-    def _read_shown(self, shown: Any, unlisted: Any) -> Array | None:
-        if shown is None:
-            return None
+    def _read_shown(self, shown: Any, unlisted: Any) -> Array:
         with naming("shown"):
             record = shown.decision if isinstance(shown, Plan) else shown
             read, _ = self._model.problem.read_record(record, unlisted)
-            read = self._model.solve(self._cost, read) if isinstance(read, Problem) else read
-            if not self._model.problem.contains(read.copy()):
-                raise ValueError("it is not a feasible plan of this day's model")
-        return read
+            return self._model.solve(self._cost, read) if isinstance(read, Problem) else read
 
     def _probe(self) -> Array:
         """Find rivals. Returns the terms of a plan that ignores the weights, if it found one."""
-        terms, arbitrary = self._terms, np.empty((0, len(self._cost)))
-        if self._polytope is not None:
-            self._region = Region(self._model, self._polytope, self._decision, self._shown)
+        day, start, arbitrary = self._day, self._terms.start, np.empty((0, len(self._cost)))
+        if (polytope := self._model.problem.as_polytope()) is not None:
+            self._region = Region(self._model, polytope, self._decision, self._shown)
+        # The tests of `_score` take two solves, if that leaves some to learn from.
         if self._left > 3:
             with self._attempt():
                 arbitrary = self._model.terms_of(self._arbitrary())[None]
-        plain = [terms.start] * (terms.start is not None and self._left > 3)
-        total, found = self._left, []
+            if start is not None and start.any() and self._shown is None:
+                with self._attempt():
+                    self._rival(start)
+        total = self._left
         while self._left > 0:
+            spread = WIDEST * (NARROWEST / WIDEST) ** (1 - self._left / total)
             with self._attempt():
                 if isinstance(self._read, Problem) and self._left > 1:
-                    self._complete(self._read, total)
-                if self._smooth and len(found) >= max(3, total // 2):
-                    self._measure(found)
-                elif plain and plain[0].any():
-                    found.append(self._rival(plain.pop()))
+                    self._complete(self._read, self._moved(spread), total)
+                if self._smooth and len(self._found) >= max(3, total // 2):
+                    self._measure()
                 else:
-                    spread = WIDEST * (NARROWEST / WIDEST) ** (1 - self._left / total)
-                    found.append(self._rival(self._moved(spread * (self._left > 1))))
-                # Later days move the weights too little to be worth a fit for each solve.
-                early = len(self._earlier) < len(self._cost) and len(self._day.rivals)
-                if early and Pool([self._day], self._cost).excess(self._cost).any():
-                    self._refine()
+                    self._rival(self._moved(spread * (self._left > 1)))
+            # Later days move the weights too little to be worth a fit for each solve.
+            early = len(self._earlier) < len(self._cost) and len(day.rivals)
+            if early and self._left and Pool([day], self._cost).excess(self._cost).any():
+                self._refine()
         return arbitrary
 
     def _refine(self) -> None:
@@ -143,10 +147,8 @@ class _Prober:
                 self._left = 0
 
     def _arbitrary(self) -> Array:
-        if (
-            self._shown is None
-            and (drawn := self._model.problem.draw_decision(self._rng)) is not None
-        ):
+        drawn = self._model.problem.draw_decision(self._rng) if self._shown is None else None
+        if drawn is not None:
             return np.asarray(drawn, float)
         if self._region is not None:
             self._left -= 1
@@ -164,12 +166,11 @@ class _Prober:
         moved = np.where(terms.signs, signed, cost + shifts * np.maximum(np.abs(cost), usual))
         return moved.clip(terms.low, terms.high) if moved.any() else cost
 
-    def _complete(self, completion: Problem, total: int) -> None:
+    def _complete(self, completion: Problem, cost: Array, total: int) -> None:
         """Slacks are the same at any weights, and soon need no more solves. Others are not."""
         day, turn = self._day, (total - self._left) // 2
         if turn >= 3 * len(day.planned) and self._left % 4:
             return
-        cost = self._moved(WIDEST * (NARROWEST / WIDEST) ** (1 - self._left / total))
         if turn < min(len(cost), total // 4):
             avoided = np.arange(len(cost)) == (turn + day.number) % len(cost)
             cost = self._terms.in_units(cost * np.where(avoided, AVOIDED, 1.0))
@@ -179,18 +180,18 @@ class _Prober:
             self._smooth = False  # A distance needs the record to settle the whole decision.
             day.planned = distinct(np.vstack([day.planned, self._model.terms_of(completed)]))
 
-    def _measure(self, found: list[Array]) -> None:
+    def _measure(self) -> None:
         """Take tangents, each at the weights that the last leads to, until those settle."""
         self._smooth = False
-        if self._polytope is not None or all((x == x.round()).all() for x in found):
+        if self._region is not None or all((x == x.round()).all() for x in self._found):
             return
-        while self._left > self._terms.unknown.sum() > 0 and (tangent := self._tangent(found)):
+        while self._left > self._terms.unknown.sum() > 0 and (tangent := self._tangent()):
             self._day.tangent = tangent
             self._refine()
             if np.allclose(self._cost, tangent.weights, SOLVER_ERROR, 0):
                 self._left = 0
 
-    def _tangent(self, found: list[Array]) -> Tangent | None:
+    def _tangent(self) -> Tangent | None:
         """Differentiate the optimum by the unknown weights, unless the first step shows a jump."""
         terms, cost = self._terms, self._cost
         # Each step leads away from the nearer bound. The first moves every weight, as a test.
@@ -200,7 +201,7 @@ class _Prober:
         steps[0] = self._rng.uniform(0.2, 1, len(steps)) @ steps
         optimum = self._rival(cost)
         moves = [self._solve(cost + steps[0]) - optimum]
-        reach = max(np.linalg.norm(other - optimum) for other in found)
+        reach = max(np.linalg.norm(other - optimum) for other in self._found)
         if not DIFFERENCE**2 * reach < np.linalg.norm(moves[0]) < DIFFERENCE**0.5 * reach:
             return None
         moves += [self._solve(cost + step) - optimum for step in steps[1:]]
@@ -218,6 +219,7 @@ class _Prober:
     def _rival(self, cost: Array) -> Array:
         """An edit says nothing of plans that are further from the one shown."""
         decision, shown = self._solve(cost), self._shown
+        self._found.append(decision)
         if shown is not None and self._region is None:
             changes = np.abs([decision - shown, self._decision - shown]).sum(axis=1)
             if changes[0] > changes[1] * (1 + SOLVER_ERROR):
@@ -231,6 +233,6 @@ class _Prober:
         pool = Pool([day], cost)
         if len(arbitrary):
             day.leads["random"] = float(np.sign(difference(arbitrary, pool.planned) @ cost).mean())
-        if start is not None:
+        if start is not None and self._shown is None:  # Only days that it got wrong are edited.
             theirs, ours = (np.abs(pool.best(w) / self._spreads).sum() for w in (start, cost))
             day.leads["start"] = float((theirs - ours) / (theirs + ours or 1.0))

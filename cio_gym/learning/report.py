@@ -12,12 +12,9 @@ from cio_gym.estimation.verdict import Contest
 from cio_gym.learning import ranges
 from cio_gym.learning.by_likelihood import Posterior
 from cio_gym.learning.days import Memory, Seen
-from cio_gym.learning.estimate import UNMISTAKABLE, nearest_fit
+from cio_gym.learning.estimate import BEYOND_LUCK, UNMISTAKABLE, nearest_fit
 from cio_gym.learning.terms import floors
 from cio_gym.problems.records import listing
-
-# A planner who picks at random passes for a better one in one history of 30.
-BEYOND_LUCK = 1.8
 
 # Solvers' own errors leave a weight this uncertain, as a share of it.
 PRECISION = 1e-4
@@ -100,15 +97,15 @@ class Report:
         if (contest := self._contest("start")) and not contest.won:
             yield (
                 "The weights predict no better than start: of the days that they had not yet seen, "
-                f"they came nearer on {contest.wins} and start on {contest.losses}. Keep the weights "
-                "in use today, or observe more days."
+                f"they came nearer on {contest.wins} and start on {contest.losses}. Keep the "
+                "weights in use today, or observe more days."
             )
         for end, term in np.argwhere(self._pressing):
             yield (
                 f"The weight of {names[term]!r} presses on its bound: the planner takes "
                 f"{('more', 'less')[end]} of it than a weight of "
-                f"{(self._terms.low, self._terms.high)[end][term]:g} explains. If it may lie beyond, "
-                f"widen bounds=, as with {{{names[term]!r}: (None, None)}}."
+                f"{(self._terms.low, self._terms.high)[end][term]:g} explains. If it may lie "
+                f"beyond, widen bounds=, as with {{{names[term]!r}: (None, None)}}."
             )
         if memory.since and memory.seen - memory.since < memory.most_days:
             yield (
@@ -129,10 +126,11 @@ class Report:
             days, (first, why) = listing([str(day) for day, _ in memory.skipped]), memory.skipped[0]
             yield f"Skipped day {days}. On day {first}: {why}. Mend such days, and observe them."
         if failed := [day for day in memory.days if day.failures]:
+            count = sum(len(day.failures) for day in failed)
             yield (
-                f"{sum(len(day.failures) for day in failed)} solves failed, on {_numbered(failed)}, "
-                f"so less was learned. The last error: {failed[-1].failures[-1]}. Give the solver "
-                "more time, or keep it from extreme weights with bounds=."
+                f"{count} solves failed, on {_numbered(failed)}, "
+                f"so less was learned. The last error: {failed[-1].failures[-1]}. Give the "
+                "solver more time, or keep it from extreme weights with bounds=."
             )
         if memory.days and not self._days:
             yield (

@@ -24,7 +24,7 @@ KIND, FORMAT = "cio-gym learner", 2
 
 # What format 1 lacks, for the learner and for each day.
 SINCE_FORMAT_1 = {"memory": 365, "converged": True, "since": 0, "skipped": []}
-DAY_SINCE_FORMAT_1 = {"complete": False, "edited": False, "leads": {}, "failures": []}
+DAY_SINCE_FORMAT_1 = {"complete": False, "leads": {}, "failures": []}
 
 
 def write_memory(path: str | os.PathLike[str], memory: Memory, expected: str | None) -> str:

@@ -81,8 +81,9 @@ class Terms:
         return self.in_units(cost)
 
     def prior(self, spreads: Array) -> tuple[Array, Array, Array]:
-        """Each weight's typical size times its spread, with a mean square of one. Then the mean and the
-        deviation of the logarithm, or for either sign the arcsinh, of its ratio to that size.
+        """Each weight's typical size times its spread, with a mean square of one.
+
+        Then the mean and the deviation of the logarithm, or arcsinh, of its ratio to that size.
         """
         signs = np.where(self.signs, self.signs, 1.0)
         if self.start is None:

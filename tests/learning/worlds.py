@@ -11,6 +11,8 @@ from cio_gym import Learner
 from cio_gym.problems import Menu, PulpProblem
 from tests.learning import planning
 
+MENU_WEIGHTS = {"price": 1.0, "delay": 40.0, "risk": 0.005, "carbon": 2.0}
+CONTROL_WEIGHTS = dict(zip("abcde", planning.CONTROL_WEIGHTS, strict=True))
 DISPATCH_WEIGHTS = {"km": 1.0, "late": 12.0, "overtime": 8.0, "vans": 25.0, "strangers": 6.0}
 
 
@@ -95,7 +97,7 @@ class World:
 
 
 class Menus(World):
-    weights = {"price": 1.0, "delay": 40.0, "risk": 0.005, "carbon": 2.0}  # noqa: RUF012
+    weights = MENU_WEIGHTS
 
     def problem(self, seed):
         return Menu(np.random.default_rng(seed).lognormal(size=(20, 4)) * [1, 0.1, 100, 1])
@@ -154,6 +156,17 @@ class Program(World):
 class Dispatches(Program):
     weights, make, kind, whim = DISPATCH_WEIGHTS, staticmethod(dispatch), Dispatch, 8.0
 
+    def editing(self, day, shown, whim=0.0):
+        """One to three times, moves any one job whose move seems to lower the cost."""
+        jobs = np.char.startswith(day.variables, "x_")
+        whims = whim * self.whim * self.rng.normal(size=jobs.sum())
+        costs = day.totals @ self.truth + day.points[:, jobs] @ whims
+        at = np.abs(day.points - shown).sum(axis=1).argmin()
+        for _ in range(self.rng.integers(1, 4)):
+            near = np.abs(day.points - day.points[at])[:, jobs].sum(axis=1) == 2
+            at = self.rng.choice([*np.flatnonzero(near & (costs < costs[at]))] or [at])
+        return day.points[at].copy()
+
 
 class Rosters(Program):
     weights, make, whim = planning.ROSTER_WEIGHTS, staticmethod(planning.roster), 70.0
@@ -168,8 +181,7 @@ class Diets(Program):
 
 
 class Controllers(World):
-    weights = dict(zip("abcde", planning.CONTROL_WEIGHTS, strict=True))
-    problem, solves = planning.Controller, 50
+    weights, problem, solves = CONTROL_WEIGHTS, planning.Controller, 50
     editing, spoiled = Diets.editing, Program.spoiled
 
     def careless(self, day, whim=1.0):
