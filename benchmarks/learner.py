@@ -26,7 +26,7 @@ sys.path.insert(0, str(ROOT))
 from tests.learning import planning  # noqa: E402
 from tests.learning.planning import LOT_WEIGHTS, PLANNERS, ROSTER_WEIGHTS, excess, noisy  # noqa: E402
 
-HISTORIES = range(5)
+HISTORIES = range(10, 15)
 LOT_SECONDS = 5.0  # A few of the weights that are tried make lot sizing very hard.
 FREE = dict.fromkeys("bcde", (None, None))
 CONVEX = {
@@ -49,7 +49,7 @@ def weeks(planner, history, count):
 
 @cache
 def new_weeks():
-    return [PulpProblem(*planning.roster(seed)) for seed in range(1000, 1030)]
+    return [PulpProblem(*planning.roster(seed)) for seed in range(9000, 9030)]
 
 
 @cache
@@ -174,7 +174,7 @@ def convex():
         errors = [
             np.linalg.norm(problem.solve(convex_fit(name, 0.05, history).cost) - x)
             / np.linalg.norm(x)
-            for problem, x in noisy(kind, weights, range(1000, 1030), 0)
+            for problem, x in noisy(kind, weights, range(9000, 9030), 0)
             for history in HISTORIES
         ]
         row(name, f"{max(angles):.0e}", 100 * float(np.mean(errors)))

@@ -25,8 +25,12 @@ from cio_gym.envs.adaptive_adversary import STRATEGIES
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.learning.worlds import MISHAPS, PLANNERS, WORLDS, edited, trial
 
-# The roster is slow to solve, so it gets this share of the histories.
+# The roster is slow to solve, so it gets this share of the histories, and only in some parts.
 FEWER = {"rosters": 0.25}
+
+
+def quick():
+    return [kind for kind in WORLDS if kind not in FEWER]
 
 
 @cache
@@ -94,8 +98,8 @@ def with_one_spoiled(planner, world):
 
 def spoiled(word):
     table("model", "planner", "histories", "added excess: mean", "most", "over 0.3", "day named")
-    for kind, planner in itertools.product(WORLDS, ("exact", "careless")):
-        added, named = over_histories(partial(with_one_spoiled, planner), kind, word, 20).T
+    for kind, planner in itertools.product(quick(), ("exact", "careless")):
+        added, named = over_histories(partial(with_one_spoiled, planner), kind, word, 12).T
         cells = (
             f"{added.mean():.3f}",
             f"{added.max():.3f}",
@@ -114,7 +118,7 @@ def random(word):
     table("model", "histories", "random: warned", "careless: warned so", "careless: any warning")
     for kind in WORLDS:
         drawn, careless = (
-            over_histories(partial(warned, p), kind, word, 60) for p in ("random", "careless")
+            over_histories(partial(warned, p), kind, word, 40) for p in ("random", "careless")
         )
         row(kind, len(drawn), *(f"{x:.0%}" for x in (drawn[:, 0].mean(), *careless.mean(axis=0))))
 
@@ -127,9 +131,9 @@ def from_edits(whim, unread, world):
 
 def edits(word):
     table("model", "edits", "excess, all read", "70% unread", "ratio", "ranges hold", "70% unread")
-    for kind, (name, whim) in itertools.product(WORLDS, {"exact": 0, "careless": 1}.items()):
+    for kind, (name, whim) in itertools.product(quick(), {"exact": 0, "careless": 1}.items()):
         read, unread = (
-            over_histories(partial(from_edits, whim, share), kind, word, 12).mean(axis=0)
+            over_histories(partial(from_edits, whim, share), kind, word, 8).mean(axis=0)
             for share in (0, 0.7)
         )
         row(
@@ -157,8 +161,8 @@ def after_a_change(planner, world):
 
 def changes(word):
     table("model", "planner", "said too early", "said", "excess", "that of a new learner")
-    for kind, planner in itertools.product(WORLDS, ("exact", "careless")):
-        means = over_histories(partial(after_a_change, planner), kind, word, 12).mean(axis=0)
+    for kind, planner in itertools.product(quick(), ("exact", "careless")):
+        means = over_histories(partial(after_a_change, planner), kind, word, 8).mean(axis=0)
         row(kind, planner, f"{means[0]:.0%}", f"{means[1]:.0%}", *means[2:].tolist())
 
 

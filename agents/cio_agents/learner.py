@@ -17,14 +17,14 @@ SAMPLES = 100
 class LearnerAgent(Agent):
     """`cio_gym.Learner` as an agent, with no known weights; it has no regret bound.
 
-    It makes at most `solves` solver calls in a round, and never assumes an optimal expert. It uses
-    the signs that the prior fixes, and starts from `task.sample_costs`. Under `feedback="better"`
-    it takes the expert's decision as an edit of its own.
+    It makes at most `solves` solver calls in a round, or none on a menu, and never assumes an
+    optimal expert. It uses the signs that the prior fixes, and starts from `task.sample_costs`.
+    Under `feedback="better"` it takes the expert's decision as an edit of its own.
     """
 
     uses = "cuts"
 
-    def __init__(self, task: Task, seed: int | None = None, solves: int = 10) -> None:
+    def __init__(self, task: Task, seed: int | None = None, solves: int = 20) -> None:
         super().__init__(task, seed)
         limit_dim(task, MOST_DIM)
         if task.dim < 2:

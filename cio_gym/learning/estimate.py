@@ -104,7 +104,9 @@ def _change(days: list[Seen], found: Likeliest, rng: np.random.Generator) -> int
     if leads.sum() < max(UNMISTAKABLE**2, BEYOND_LUCK * np.linalg.norm(leads)):
         return None
     earlier, later = sorted((shorter, longer), key=min)
-    return int((surprises(earlier, earlier) - surprises(later, later)).cumsum()[:-1].argmin()) + 1
+    gains = surprises(earlier, earlier) - surprises(later, later)
+    # If the earlier weights explain the later days as well, those are only noisier.
+    return int(gains.cumsum()[:-1].argmin()) + 1 if gains[later].sum() > UNMISTAKABLE**2 else None
 
 
 def nearest_fit(days: list[Seen], posterior: Posterior, scaled: Array) -> Nearest | None:

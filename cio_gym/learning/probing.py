@@ -62,6 +62,7 @@ class _Prober:
         if self._earlier:
             self._spreads = Pool(self._earlier, self._cost).spreads
         self._region: Region | None = None
+        self._refined = False
         self._found: list[Array] = []
         self._smooth, self._failure = (
             self._shown is None,
@@ -131,9 +132,9 @@ class _Prober:
     def _refine(self) -> None:
         """Move the next probes to the weights that this day's rivals lead to."""
         days = [*self._earlier, self._day]
-        found = likeliest(self._terms, days, self._scaled, 1, self._rng)
+        found = likeliest(self._terms, days, self._scaled, int(not self._refined), self._rng)
         self._scaled, self._spreads = found.scaled, found.posterior.spreads
-        self._cost = weights_of(days, found)
+        self._cost, self._refined = weights_of(days, found), True
 
     @contextlib.contextmanager
     def _attempt(self) -> Iterator[None]:

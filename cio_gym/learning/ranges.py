@@ -27,6 +27,8 @@ def by_likelihood(posterior: Posterior, scaled: Array) -> Array:
     terms, pool = posterior.terms, posterior.pool
     point, covariance = scaled * pool.spreads, posterior.covariance(scaled)
     errors = (~pool.complete & (pool.excess(scaled) > 0)).sum()
+    # Many weights overfit, which makes the planner seem more exact, by about a half for each.
+    allowed = max(LOG_LIKELIHOOD, terms.unknown.sum() / 2) + MISFIT * errors
     unit = np.sign(scaled) / pool.spreads * ((terms.known != 0) if terms.known.any() else 1)
     reached = [point]
     for term, side in itertools.product(np.flatnonzero(terms.unknown), (-1, 1)):
@@ -37,7 +39,7 @@ def by_likelihood(posterior: Posterior, scaled: Array) -> Array:
         if terms.signs[term]:
             alone = point[term] * ((1 + LENGTHS) ** side - 1)
         for steps in (np.outer(alone, axis), np.outer(side * LENGTHS, line)):
-            reached.append(_furthest(posterior, point, steps, LOG_LIKELIHOOD + MISFIT * errors))
+            reached.append(_furthest(posterior, point, steps, allowed))
     costs = np.array([terms.in_units(each / pool.spreads) for each in reached])
     # A weight that goes most of the way along a line has no limit there.
     factors = costs / np.where(

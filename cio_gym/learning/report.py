@@ -8,7 +8,7 @@ import pandas as pd
 
 from cio_gym._support.types import Array, Mask
 from cio_gym.estimation.evidence import Pool
-from cio_gym.estimation.verdict import Contest
+from cio_gym.estimation.verdict import EVIDENT, FLAWLESS, Contest
 from cio_gym.learning import ranges
 from cio_gym.learning.by_likelihood import Posterior
 from cio_gym.learning.days import Memory, Seen
@@ -132,10 +132,12 @@ class Report:
                 f"so less was learned. The last error: {failed[-1].failures[-1]}. Give the "
                 "solver more time, or keep it from extreme weights with bounds=."
             )
-        if memory.days and not self._days:
+        unchanged = sum(not len(day.rivals) for day in memory.days)
+        if unchanged and len(self._days) < FLAWLESS * self._terms.unknown.sum():
             yield (
-                "Every plan came back unchanged, and may not have been read, so nothing was "
-                "learned. Ask the planner to correct some plans, or to plan some days unaided."
+                f"Of {len(memory.days)} plans, {unchanged} came back unchanged. Those may not have "
+                "been read and teach nothing, and the rest are too few to settle the weights. Ask "
+                "the planner to check more plans, or to plan some days unaided."
             )
         if not memory.converged:
             yield "The last fit did not converge. Check that no term is far larger on some days."
@@ -172,7 +174,8 @@ class Report:
         """By bound and term: whether the planner goes beyond the best plans at that bound."""
         terms, cost = self._terms, self._memory.cost
         limits = np.array([terms.low, terms.high])
-        pressing: Mask = np.isfinite(limits) & terms.unknown & bool(self._days)
+        telling = bool(self._days) and not self._may_be_random
+        pressing: Mask = np.isfinite(limits) & terms.unknown & telling
         for end, term in np.argwhere(pressing):
             at_bound = np.where(np.arange(len(cost)) == term, limits[end, term], cost)
             pool, side = self._pool, 2 * end - 1
@@ -181,7 +184,8 @@ class Report:
                 every = np.minimum.reduceat(side * pool.gaps[:, term], pool.starts)
                 beyond = np.where(pool.complete, beyond, every)
             beyond = np.sign(beyond)
-            pressing[end, term] = beyond.sum() > UNMISTAKABLE * np.linalg.norm(beyond)
+            needed = EVIDENT if np.isclose(cost[term], limits[end, term], atol=0) else UNMISTAKABLE
+            pressing[end, term] = beyond.sum() > needed * np.linalg.norm(beyond)
         return pressing
 
 

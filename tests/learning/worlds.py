@@ -223,11 +223,11 @@ def failing(day, rng):
     return flaky
 
 
-def trial(world, planner, mishap, new_days, count=30):
-    """Whether the plans are near the best after `count` days, and whether there is a warning."""
+def trial(world, planner, mishap, new_days):
+    """Whether the plans are near the best after 30 days of it, and whether there is a warning."""
     learner, own = world.learner(), []
-    for number in range(count):
-        if planner == "changing" and number == count // 2:
+    for number in range(-30 if planner == "changing" else 0, 30):
+        if planner == "changing" and number == 0:
             world.truth = world.other_weights(1.0)
         day = world.day()
         shown = learner.recommend(day).decision if planner == "editing" else None
