@@ -74,7 +74,8 @@ class Posterior:
         If some days' terms differ far more than the rest, in a third those hardly count.
         """
         yield scaled * SLOPPINESS
-        sizes, point = self.planner.sizes, self._inside(scaled)
+        # Where one term drowns the others the loss is flat, so these begin with all terms equal.
+        sizes, point = self.planner.sizes, self._inside(np.sign(scaled) / self.spreads)
         trust = np.divide(lower_median(sizes), sizes, np.ones(len(sizes)), where=sizes > 0).clip(
             0, 1
         )

@@ -182,7 +182,8 @@ class Learner:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, without the models. A failed write leaves an earlier file intact.
 
-        It refuses to replace a file that another learner has saved since this one last used it.
+        If this learner has loaded or saved that file, and another has saved it since, it refuses.
+        Any other file is replaced.
         """
         place = str(Path(path).resolve())
         self._checksums[place] = write_memory(path, self._memory, self._checksums.get(place))

@@ -9,6 +9,7 @@ import numpy as np
 from cio_gym._support.arguments import naming
 from cio_gym._support.types import Array
 from cio_gym.estimation.evidence import Pool, difference, distinct, sizes_of
+from cio_gym.estimation.planner import ROUNDED_SLACK
 from cio_gym.learning.days import Day, Memory, Seen, Tangent
 from cio_gym.learning.estimate import AVOIDED, likeliest, weights_of
 from cio_gym.learning.models import Model, Region
@@ -16,7 +17,7 @@ from cio_gym.learning.plan import Plan
 from cio_gym.learning.terms import WIDTH, floors
 from cio_gym.problems import Problem
 from cio_gym.problems.program.highs import NoOptimum
-from cio_gym.problems.records import SOLVER_ERROR
+from cio_gym.problems.records import NEARLY_WHOLE, SOLVER_ERROR
 
 # A probe multiplies each weight by a random factor. The spread of its logarithm falls from the
 # first of these to the second over a day's solves.
@@ -75,6 +76,9 @@ class _Prober:
         if shown is not None:
             terms = self._model.terms_of(shown)[None]
             kept = isinstance(self._read, Problem) and self._read.contains(shown)
+            # A plan that went through a spreadsheet comes back rounded.
+            rounding = ROUNDED_SLACK, NEARLY_WHOLE * min(2 * np.abs(shown).max(), 1)
+            kept = kept or np.allclose(self._decision, shown, *rounding)
             if kept or not difference(terms, day.planned).any():
                 return day
             if self._model.problem.contains(shown.copy()):

@@ -8,12 +8,12 @@ import pandas as pd
 
 from cio_gym._support.types import Array, Mask
 from cio_gym.estimation.evidence import Pool
-from cio_gym.estimation.verdict import EVIDENT, FLAWLESS, Contest
+from cio_gym.estimation.verdict import FLAWLESS, Contest
 from cio_gym.learning import ranges
 from cio_gym.learning.by_likelihood import Posterior
 from cio_gym.learning.days import Memory, Seen
 from cio_gym.learning.estimate import BEYOND_LUCK, UNMISTAKABLE, nearest_fit
-from cio_gym.learning.terms import floors
+from cio_gym.learning.terms import WIDTH, floors
 from cio_gym.problems.records import listing
 
 # Solvers' own errors leave a weight this uncertain, as a share of it.
@@ -90,9 +90,9 @@ class Report:
         memory, names = self._memory, self._terms.names
         if self._may_be_random:
             yield (
-                f"In {len(self._days)} days, the planner's decisions are not shown to be better "
+                f"The planner's decisions, {len(self._days)} so far, are not shown to be better "
                 "than random ones, so the weights may mean nothing. Check that each record belongs "
-                "to its day and that no term is missing, or observe more days."
+                "to its day, and that no term or bound is wrong, or learn from more days."
             )
         if (contest := self._contest("start")) and not contest.won:
             yield (
@@ -133,7 +133,8 @@ class Report:
                 "solver more time, or keep it from extreme weights with bounds=."
             )
         unchanged = sum(not len(day.rivals) for day in memory.days)
-        if unchanged and len(self._days) < FLAWLESS * self._terms.unknown.sum():
+        enough = min(FLAWLESS * self._terms.unknown.sum(), memory.most_days - 1)
+        if unchanged and len(self._days) < max(enough, 1):
             yield (
                 f"Of {len(memory.days)} plans, {unchanged} came back unchanged. Those may not have "
                 "been read and teach nothing, and the rest are too few to settle the weights. Ask "
@@ -184,7 +185,8 @@ class Report:
                 every = np.minimum.reduceat(side * pool.gaps[:, term], pool.starts)
                 beyond = np.where(pool.complete, beyond, every)
             beyond = np.sign(beyond)
-            needed = EVIDENT if np.isclose(cost[term], limits[end, term], atol=0) else UNMISTAKABLE
+            near = floors(cost, pool.spreads)[term] * np.exp(-2 * WIDTH)
+            needed = BEYOND_LUCK if abs(cost[term] - limits[end, term]) < near else UNMISTAKABLE
             pressing[end, term] = beyond.sum() > needed * np.linalg.norm(beyond)
         return pressing
 

@@ -51,6 +51,8 @@ class Terms:
             )
         if not (self.known.any() or self.unknown.any()):
             raise ValueError("every weight is fixed at zero")
+        if getattr(start, "ndim", 1) == 2 and hasattr(start, "to_dict"):
+            start = start.to_dict("records")
         several = isinstance(start, np.ndarray | list) and len(start) and np.iterable(start[0])
         self._starts = [*map(self._start, start if several else [start] * (start is not None))]
         self.start: Array | None = np.mean(self._starts, axis=0) if self._starts else None

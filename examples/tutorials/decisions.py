@@ -171,7 +171,8 @@ def roster(week):
 # known weight 1, so the other weights come out in euros. `start` is today's guess at them.
 #
 # Our planner is simulated. An unfilled shift is worth about 220 euros to them and a denied day off
-# about 70, give or take a tenth from week to week.
+# about 70, give or take a tenth from week to week. They make each roster afresh. For a planner who
+# edits ours, pass `shown=plan` to `observe`.
 
 # %%
 names = ["wages", "unfilled", "denied"]

@@ -48,7 +48,7 @@ def test_a_random_planner_gets_a_warning_first_and_a_careless_one_does_not(kind)
     assert not any(said(learner, "random") for learner in careless)
     warned = [learner for learner in drawn if said(learner, "random")]
     assert len(warned) >= 5
-    assert repr(warned[0]).startswith("Warning: In 30 days")
+    assert repr(warned[0]).startswith("Warning: The planner's decisions, 30 so far")
     assert warned[0].weights.note[1:].ne("").all()
 
 
@@ -57,6 +57,22 @@ def test_it_says_when_the_weights_in_use_are_as_good():
     history = world.history("careless", 40)
     assert said(world.learner(start=world.truth).fit(history), "no better than start")
     assert not world.learner(start=world.truth * [1, 0.01, 30, 1]).fit(history).warnings
+
+
+@pytest.mark.parametrize("factor", [1e-3, 100, 1e4])
+def test_a_start_in_the_wrong_unit_is_overcome(factor):
+    world = Menus(0)
+    learner = world.learner(start=world.truth * [1, factor, 1, 1]).fit(world.history("exact", 60))
+    assert 1 / 2 < learner.cost[1] / world.truth[1] < 2
+
+
+@pytest.mark.parametrize("decimals", [3, 6])
+def test_a_plan_that_comes_back_rounded_is_unchanged(decimals):
+    world = WORLDS["controllers"](0)
+    learner, day = world.learner(), world.day()
+    plan = learner.recommend(day)
+    learner.observe(day, plan.decision.round(decimals), shown=plan)
+    assert "unchanged" in learner.days.note[0]
 
 
 @pytest.mark.parametrize(
