@@ -7,9 +7,10 @@ steps of `STEP` in each term. That multiplies the logit's denominator by about
 
     the product over terms of (1 + 1 / (STEP * v[term]))
 
-Without it, a term that the planner is careless with would get no weight. On a sloppy day the same
-holds for `v / SLOPPINESS`. On a wild day the decision has nothing to do with the weights, as when
-its record is wrong. The shares of the three kinds are learned (Dempster, Laird and Rubin, 1977).
+Without it, a term that the planner is careless with would get no weight. On a sloppy day, a choice
+among listed options is a logit in `v / SLOPPINESS`. On a wild day the decision has nothing to do
+with the weights, as when its record is wrong. The shares of the three kinds are learned (Dempster,
+Laird and Rubin, 1977).
 """
 
 import numpy as np
@@ -21,8 +22,11 @@ from cio_gym.problems.base import ROUNDING
 from cio_gym.problems.likelihood import Local
 
 # Tuned by `benchmarks/learner_sweep.py --seeds tune`. Half or twice as much does about as well.
-STEP = 6.0
+STEP = 2.5
 SLOPPINESS = 8.0
+
+# A wild decision is any of the rivals. If those are not all, it costs this many nats for each term.
+WILD_SURPRISE = 4.0
 
 # Before any is seen, there are taken to have been this many usual, sloppy and wild days.
 PRIOR_DAYS = np.array([1.0, 0.05, 0.05])
@@ -56,13 +60,13 @@ class Planner:
         gaps += (paid * signs * self.spared)[pool.owners]
         distances = pool.means(np.abs(gaps))
         gaps, owners = gaps[rejected], pool.owners[rejected]
-        both = np.vstack([gaps, gaps / SLOPPINESS]), np.concatenate([owners, owners + days])
+        listed = pool.complete[owners]
+        both = np.vstack([gaps, gaps[listed] / SLOPPINESS]), np.r_[owners, owners[listed] + days]
         self._logit = MenuLogit(*both, 2 * days)
         self._signs, self._moved = signs, gaps.any(axis=0) & ~self.spared
         self._partial = ~pool.complete * distances.any(axis=1)
-        # A wild decision is any option, or else it is as unlikely as two usual days' distances.
         self._wild = np.log1p(np.bincount(owners, minlength=days))
-        self._wild += 2 * self._partial * np.log1p(STEP * lower_median(distances)).sum()
+        self._wild += WILD_SURPRISE * self._partial * self._moved.sum()
         self.shares, self.sizes = PRIOR_DAYS / PRIOR_DAYS.sum(), distances.max(axis=1)
 
     def surprises(self, points: Array) -> Array:
@@ -70,8 +74,8 @@ class Planner:
         surprises = np.empty((3, len(self._wild), len(points)))
         surprises[:WILD] = self._logit.surprises(points.T).reshape(2, -1, len(points))
         if self._partial.any():
-            unseen = np.log1p(self._slacks(points)).sum(axis=2)
-            surprises[:WILD] += self._partial[:, None] * unseen[:, None]
+            surprises[USUAL, self._partial] += np.log1p(self._slacks(points)).sum(axis=1)
+            surprises[SLOPPY, self._partial] = np.inf
         surprises[:WILD, ~self.credible] = np.inf
         surprises[WILD] = self._wild[:, None]
         return surprises
@@ -102,26 +106,25 @@ class Planner:
     def loss_given(self, kinds: Array, point: Array) -> Local:
         """The convex loss in which each day counts so much as a usual one, and as a sloppy one."""
         value, gradient, hessian = self._logit.weighted(kinds.ravel()).loss(point)
-        days = kinds @ self._partial
-        if not days.any():
+        if not (days := kinds[USUAL] @ self._partial):
             return Local(value, gradient, hessian)
-        slacks = self._slacks(point[None])[:, 0]
+        slacks = self._slacks(point[None])[0]
         # The rows of `slopes` are the gradients of the logarithms of the coefficients' sizes.
         slopes = np.tile(point / (point @ point), (len(point), 1))
         signed = self._signs != 0
         slopes[signed] = np.eye(len(point))[signed] / point[signed, None]
-        curvatures = days @ (1 - (1 + slacks) ** -2.0)
+        curvatures = days * (1 - (1 + slacks) ** -2.0)
         return Local(
-            value + days @ np.log1p(slacks).sum(axis=1),
-            gradient - days @ (slacks / (1 + slacks)) @ slopes,
+            value + days * np.log1p(slacks).sum(),
+            gradient - days * (slacks / (1 + slacks)) @ slopes,
             hessian + (slopes.T * curvatures) @ slopes,
         )
 
     def _slacks(self, points: Array) -> Array:
-        """`1 / (STEP * v)` on usual and sloppy days. A weight of either sign has the mean size."""
+        """`1 / (STEP * v)`, by row of `points`. A weight of either sign has the mean size."""
         typical = np.sqrt((points**2).mean(axis=1, keepdims=True))
         sizes = np.where(self._signs, np.abs(points), typical)
-        slacks: Array = np.multiply.outer([1, SLOPPINESS], self._moved / (STEP * sizes))
+        slacks: Array = self._moved / (STEP * sizes)
         return slacks
 
 

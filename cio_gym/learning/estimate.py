@@ -11,8 +11,7 @@ from cio_gym.learning.days import Memory, Seen
 from cio_gym.learning.terms import Terms, floors
 
 # Finite differences miss the jumps of an integer solution. So the fit by distance is dropped if the
-# planner's excess under it is this many times that of the other fit, and more than this share of
-# what one term adds to a day's cost.
+# planner's excess under it is this many times that of the other fit, and not negligible.
 WORSE, NEGLIGIBLE = 3.0, 0.01
 
 # A partial record is also completed with each weight in turn this many times as large.
@@ -104,9 +103,10 @@ def _change(days: list[Seen], found: Likeliest, rng: np.random.Generator) -> int
     if leads.sum() < max(UNMISTAKABLE**2, BEYOND_LUCK * np.linalg.norm(leads)):
         return None
     earlier, later = sorted((shorter, longer), key=min)
-    gains = surprises(earlier, earlier) - surprises(later, later)
-    # If the earlier weights explain the later days as well, those are only noisier.
-    return int(gains.cumsum()[:-1].argmin()) + 1 if gains[later].sum() > UNMISTAKABLE**2 else None
+    own = surprises(later, later)
+    if (surprises(earlier, later) - own)[later].sum() < UNMISTAKABLE**2:
+        return None  # The later days are only noisier.
+    return int((surprises(earlier, earlier) - own).cumsum()[:-1].argmin()) + 1
 
 
 def nearest_fit(days: list[Seen], posterior: Posterior, scaled: Array) -> Nearest | None:
@@ -118,8 +118,10 @@ def nearest_fit(days: list[Seen], posterior: Posterior, scaled: Array) -> Neares
     if not tangents:
         return None
     nearest = fit_by_distance(posterior.terms, tangents, pool.spreads)
-    ours, theirs = (
-        pool.excess(cost)[kept].mean() / (floors(cost, pool.spreads) * pool.spreads)[0]
-        for cost in (nearest.cost, scaled)
-    )
-    return None if ours > WORSE * theirs + NEGLIGIBLE else nearest
+
+    def waste(cost: Array) -> float:
+        """The mean of each day's excess, as a share of its rivals' distance in cost."""
+        sizes = pool.means(np.abs(pool.gaps @ cost)[:, None])[:, 0]
+        return float((pool.excess(cost) / np.where(sizes, sizes, 1))[kept].mean())
+
+    return None if waste(nearest.cost) > WORSE * waste(scaled) + NEGLIGIBLE else nearest
