@@ -91,8 +91,9 @@ class Report:
         if self._may_be_random:
             yield (
                 f"The planner's decisions, {len(self._days)} so far, are not shown to be better "
-                "than random ones, so the weights may mean nothing. Check that each record belongs "
-                "to its day, and that no term or bound is wrong, or learn from more days."
+                "than random ones, or than the best plans at random prices, so the weights may "
+                "mean nothing. Check that each record belongs to its day, and that no term or "
+                "bound is wrong, or learn from more days."
             )
         if (contest := self._contest("start")) and not contest.won:
             yield (
