@@ -42,7 +42,7 @@ UNREAD = {
 }
 
 
-def read_grid(path: Path, wanted: Wanted, reading: Reading) -> Grid:
+def read_content(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             _refuse_large(path, size := path.stat().st_size)
@@ -51,7 +51,11 @@ def read_grid(path: Path, wanted: Wanted, reading: Reading) -> Grid:
     except OSError as error:
         raise type(error)(f"cannot read {path}: {error.strerror}") from None
     _refuse_large(path, len(content))
-    content = _unpacked(path, content)
+    return _unpacked(path, content)
+
+
+def read_grid(path: Path, wanted: Wanted, reading: Reading) -> Grid:
+    content = read_content(path)
     if remedy := _recognised(content, UNREAD):
         raise ValueError(f"{path} is {remedy}")
     if content.startswith(ZIP):

@@ -21,6 +21,8 @@ def read_frame(frame: Any, wanted: Wanted, first_row: int = 0) -> Grid:
 
     if not isinstance(frame, pd.DataFrame):
         raise ValueError(f"a table must be a path or a DataFrame, not {frame!r:.80}")
+    if wanted.is_label:
+        return _with_header_row(frame, first_row)
     named = [(_heading(name), column) for name, column in frame.items()]
     taken = {key(name) for name, _ in named}
     named += [
@@ -36,6 +38,14 @@ def read_frame(frame: Any, wanted: Wanted, first_row: int = 0) -> Grid:
         if frame.size <= LARGE_CELLS or key(name) in wanted.keys
     }
     return Grid([name for name, _ in named], columns, np.flatnonzero(filled) + first_row, ",")
+
+
+def _with_header_row(frame: Any, first_row: int) -> Grid:
+    """The index counts as a column even without a name, as it may hold the labels."""
+    named = [(frame.index.name or "", frame.index), *frame.items()]
+    columns = [np.array([_heading(name), *_cells(column)], object) for name, column in named]
+    rows = np.arange(-1, len(frame)) + first_row
+    return Grid([f"#{n}" for n in range(len(columns))], dict(enumerate(columns)), rows)
 
 
 def load_frame(path: Path, content: bytes, kind: str) -> Any:

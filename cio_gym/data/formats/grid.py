@@ -1,7 +1,7 @@
 """Find the header among a file's rows, and gather the cells below it into columns."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -21,10 +21,15 @@ NumberedRow: TypeAlias = tuple[int, Sequence[Any]]
 
 @dataclass(frozen=True)
 class Wanted:
-    """The keys of the columns that may be needed, and of those that should hold numbers."""
+    """The keys of the columns that may be needed, and of those that should hold numbers.
+
+    A table that may have no header is told by its cells instead, those for which `is_label` holds.
+    Its grid has every row, titles and header too, with None where a row is short of cells.
+    """
 
     keys: frozenset[str]
     numeric: frozenset[str]
+    is_label: Callable[[str], bool] | None = None
 
 
 @dataclass
@@ -52,6 +57,8 @@ class Header(NamedTuple):
 
 def find_header(records: Iterable[NumberedRow], wanted: Wanted) -> Header:
     """The first row that names the most wanted columns, alone or with the row above it."""
+    if wanted.is_label:
+        return _numbered(records, wanted.is_label)
     best, above = Header((0, 0), 0, []), list[str]()
     for number, cells in itertools.islice(records, HEADER_ROWS):
         own = ["" if cell is None else str(cell).strip() for cell in cells]
@@ -64,6 +71,14 @@ def find_header(records: Iterable[NumberedRow], wanted: Wanted) -> Header:
     while best.names and not best.names[-1]:
         best.names.pop()
     return best
+
+
+def _numbered(records: Iterable[NumberedRow], is_label: Callable[[str], bool]) -> Header:
+    """A header above the first row, as wide as the widest, and scored by the labels below it."""
+    rows = [cells for _, cells in records]
+    texts = {text_of(cell) for cells in rows[:HEADER_ROWS] for cell in cells}
+    width = max(map(len, rows), default=0)
+    return Header((sum(map(is_label, texts)), width), 0, [f"#{n + 1}" for n in range(width)])
 
 
 def _stacked(upper: list[str], lower: list[str]) -> list[str]:

@@ -30,17 +30,18 @@ MARKS = (
 
 
 def read_text(path: Path, content: bytes, wanted: Wanted, reading: Reading) -> Grid:
-    content, notes = _as_utf8(path, content, reading.get("encoding"))
+    content, notes = as_utf8(path, content, reading.get("encoding"))
     found = {
         mark: find_header(_records(content, mark, strict=False), wanted) for mark in DELIMITERS
     }
     # Spaces split a title into many words, so they win only by naming more columns.
     delimiter = max(found, key=lambda mark: (found[mark].score[0], mark != " ", found[mark].score))
-    header, keep = found[delimiter], wanted.keys if len(content) > LARGE_BYTES else None
+    header, every_row = found[delimiter], wanted.is_label is not None
+    keep = wanted.keys if len(content) > LARGE_BYTES and not every_row else None
 
     def read(rows: int | None) -> Grid:
         records = itertools.islice(_records(content, delimiter, strict=True), rows)
-        grid = gather(records, header, keep, ragged=False)
+        grid = gather(records, header, keep, ragged=every_row)
         grid.delimiter = delimiter
         grid.notes += notes
         return grid
@@ -51,7 +52,7 @@ def read_text(path: Path, content: bytes, wanted: Wanted, reading: Reading) -> G
     return regular or read(None)
 
 
-def _as_utf8(path: Path, content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
+def as_utf8(path: Path, content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     known = encoding or next((name for mark, name in MARKS if content.startswith(mark)), None)
     # Without a mark, UTF-16 shows by the zero byte in each digit and delimiter.
     if known is None and (start := content[:1000]).count(0) > len(start) / 10:

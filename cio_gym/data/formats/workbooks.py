@@ -32,7 +32,7 @@ def read_workbook(path: Path, content: bytes, wanted: Wanted, sheet: str | None)
         if row <= header.row or column - 1 not in grid.columns:
             continue
         name = grid.header[column - 1]
-        if key(name) in wanted.keys:
+        if wanted.is_label or key(name) in wanted.keys:
             raise ValueError(
                 f"row {row}, column {name!r}: the cell is a formula with no saved value. Open the "
                 "workbook in a spreadsheet program, recalculate it, and save it again"
