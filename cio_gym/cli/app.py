@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 from cio_gym import __version__
-from cio_gym.cli import bench, catalogue, examples, fit, routes, run, worst_case
+from cio_gym.cli import bench, catalogue, examples, fit, learn, routes, run, worst_case
 from cio_gym.cli._output import err
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for module in (catalogue, examples, run, bench, worst_case, fit, routes):
+for module in (catalogue, examples, run, bench, worst_case, fit, routes, learn):
     app.add_typer(module.commands)
 
 

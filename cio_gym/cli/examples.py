@@ -22,6 +22,10 @@ FIRST_STEPS = {
         "learn what commuters value from their choices",
         "cio fit {} --case trip --choice chosen --features minutes,fare,changes",
     ),
+    "ward": (
+        "learn a model's weights from a planner's rosters",
+        "cio learn {0}/history --terms {0}/terms.toml --report review.html",
+    ),
     "assignment.py": ("play on a problem of your own", "python {}"),
     "tutorials/agent.py": ("write and rank an agent", "python {}"),
 }

@@ -15,7 +15,7 @@ Laird and Rubin, 1977).
 
 import numpy as np
 
-from cio_gym._support.types import Array
+from cio_gym._support.types import Array, Mask
 from cio_gym.estimation.evidence import Pool
 from cio_gym.estimation.logit import MenuLogit
 from cio_gym.problems.base import ROUNDING
@@ -38,7 +38,9 @@ ROUNDED_SLACK = 0.005
 
 
 class Planner:
-    """The likelihood of a `pool`. A weight with a sign in `signs` cannot cross zero.
+    """The likelihood of a `pool`, in the terms that are `used`.
+
+    A weight with a sign in `signs` cannot cross zero.
 
     Attributes:
         shares: How common each kind of day is.
@@ -47,9 +49,9 @@ class Planner:
         spared: The terms of which the planner never takes more than some rival does.
     """
 
-    def __init__(self, pool: Pool, signs: Array) -> None:
-        days, rejected = len(pool.starts), pool.gaps.any(axis=1)
-        gaps = (pool.gaps / pool.spreads).clip(-1 / ROUNDING, 1 / ROUNDING)
+    def __init__(self, pool: Pool, signs: Array, used: Mask) -> None:
+        gaps = (pool.gaps * used / pool.spreads).clip(-1 / ROUNDING, 1 / ROUNDING)
+        days, rejected = len(pool.starts), gaps.any(axis=1)
         least, most = (end.reduceat(gaps, pool.starts) for end in (np.minimum, np.maximum))
         # No weights excuse a decision that is far beyond all its rivals, even in a cheap direction.
         beyond = (np.maximum(least, -most) / (most - least + 1)).max(axis=1)
@@ -61,8 +63,9 @@ class Planner:
         distances = pool.means(np.abs(gaps))
         gaps, owners = gaps[rejected], pool.owners[rejected]
         listed = pool.complete[owners]
-        both = np.vstack([gaps, gaps[listed] / SLOPPINESS]), np.r_[owners, owners[listed] + days]
-        self._logit = MenuLogit(*both, 2 * days)
+        self._gaps = np.vstack([gaps, gaps[listed] / SLOPPINESS])
+        self._owners = np.r_[owners, owners[listed] + days]
+        self._logit = MenuLogit(self._gaps, self._owners, 2 * days)
         self._signs, self._moved = signs, gaps.any(axis=0) & ~self.spared
         self._partial = ~pool.complete * distances.any(axis=1)
         self._wild = np.log1p(np.bincount(owners, minlength=days))
@@ -71,11 +74,15 @@ class Planner:
 
     def surprises(self, points: Array) -> Array:
         """The negative log-likelihood by kind of day, by day, and by row of `points`."""
-        surprises = np.empty((3, len(self._wild), len(points)))
-        surprises[:WILD] = self._logit.surprises(points.T).reshape(2, -1, len(points))
-        if self._partial.any():
-            surprises[USUAL, self._partial] += np.log1p(self._slacks(points)).sum(axis=1)
-            surprises[SLOPPY, self._partial] = np.inf
+        behind = np.log1p(self._slacks(points)).sum(axis=1) if self._partial.any() else 0.0
+        return self._by_kind(self._logit.surprises(points.T), behind)
+
+    def _by_kind(self, logits: Array, behind: Array | float) -> Array:
+        """`behind` is the surprise that the plans behind the rivals add, where there are any."""
+        surprises = np.empty((3, len(self._wild), logits.shape[1]))
+        surprises[:WILD] = logits.reshape(2, -1, logits.shape[1])
+        surprises[USUAL, self._partial] += behind
+        surprises[SLOPPY, self._partial] = np.inf
         surprises[:WILD, ~self.credible] = np.inf
         surprises[WILD] = self._wild[:, None]
         return surprises
@@ -120,12 +127,48 @@ class Planner:
             hessian + (slopes.T * curvatures) @ slopes,
         )
 
+    def loss_by_day(self, points: Array, design: Array, trusting: bool) -> Local:
+        """The loss if each day has its own row of `points`. If `trusting`, all days are usual.
+
+        The derivatives are by a matrix `B` that multiplies the points by `exp(design @ B)`, and the
+        Hessian is Gauss and Newton's. The first column of `design` must be ones.
+        """
+        days, terms = points.shape
+        owners = self._owners % days
+        logit = MenuLogit(
+            _outer(design[owners], self._gaps * points[owners]), self._owners, 2 * days
+        )
+        here = 1.0 * (np.arange(design.shape[1] * terms) < terms)
+        slacks = self._slacks(points)
+        behind = np.log1p(slacks[self._partial]).sum(axis=1, keepdims=True)
+        by_kind = self._by_kind(logit.surprises(here[:, None]), behind)
+        if trusting:
+            by_kind[SLOPPY:, self.credible] = np.inf
+        surprises, kinds = self.mixed(by_kind)
+        _, gradient, hessian = logit.weighted(kinds[:WILD].ravel()).loss(here)
+
+        pulls = slacks / (1 + slacks) * kinds[USUAL] * self._partial[:, None]
+        unsigned = pulls[:, self._signs == 0].sum(axis=1, keepdims=True)
+        pulls = pulls * self._signs**2 + unsigned * points**2 / (points**2).sum(axis=1)[:, None]
+        curvatures = np.einsum("tk,tl,ti,ij->kilj", design, design, pulls, np.eye(terms))
+        return Local(
+            surprises.sum(),
+            gradient - (design.T @ pulls).ravel(),
+            hessian + curvatures.reshape(hessian.shape),
+        )
+
     def _slacks(self, points: Array) -> Array:
         """`1 / (STEP * v)`, by row of `points`. A weight of either sign has the mean size."""
         typical = np.sqrt((points**2).mean(axis=1, keepdims=True))
         sizes = np.where(self._signs, np.abs(points), typical)
         slacks: Array = self._moved / (STEP * sizes)
         return slacks
+
+
+def _outer(left: Array, right: Array) -> Array:
+    """Row by row, and flattened."""
+    products: Array = left[:, :, None] * right[:, None, :]
+    return products.reshape(len(left), left.shape[1] * right.shape[1])
 
 
 def lower_median(rows: Array) -> Array:

@@ -22,6 +22,12 @@ ENOUGH = 1e-3
 LEVEL = 20.0
 NOISE_WIDTH = 0.5
 
+# So many plausible weights stand for the posterior. They are drawn in so many steps, or in fewer if
+# that would price more than so many rivals in all, which takes about a fifth of a second.
+DRAWS = 400
+STEPS = 30
+MOST_PRICES = 1e7
+
 
 class Likeliest(NamedTuple):
     """The weights over the planner's noise, their negative log-posterior, and if it is least."""
@@ -42,7 +48,7 @@ class Posterior:
 
     def __init__(self, terms: Terms, pool: Pool) -> None:
         self.terms, self.pool, self.spreads = terms, pool, pool.spreads
-        self.planner = Planner(pool, terms.signs)
+        self.planner = Planner(pool, terms.signs, ~terms.watched)
         self._typical, self._centres, self._widths = terms.prior(pool.spreads)
         self._level = LEVEL ** (1 - pool.complete.mean())
         self._used = terms.unknown | (terms.known != 0)
@@ -112,6 +118,39 @@ class Posterior:
         covariance: Array = basis[:-1] @ np.linalg.pinv(hessian, hermitian=True) @ basis[:-1].T
         return covariance
 
+    def draws(self, scaled: Array, rng: np.random.Generator) -> Array:
+        """Rows like `scaled`, from Laplace's approximation and then some Metropolis steps.
+
+        The steps are those of Cotter, Roberts, Stuart and White (2013), about that approximation.
+        They move the logarithm of a weight that has a sign.
+        """
+        point = self._inside(scaled)
+        basis = self._basis_at(point)
+        centre = point @ basis / (basis**2).sum(axis=0)
+        either = np.append(self.terms.unknown & ~self._signed, False) @ (basis != 0)
+        hessian = basis.T @ self._loss(self.planner.loss, point).hessian @ basis
+        values, vectors = np.linalg.eigh(hessian)
+        root = vectors / np.sqrt(np.maximum(values, 1 / (2 * WIDTH) ** 2))
+
+        def weighed(normals: Array) -> tuple[Array, Array]:
+            """The points, and how much less likely each is than the approximation has it."""
+            shifts = normals @ root.T
+            points = np.where(either, centre + shifts, centre * np.exp(shifts)) @ basis.T
+            losses = self.planner.mixed(self.planner.surprises(points[:, :-1]))[0].sum(axis=0)
+            losses += np.hypot(1, self._scores(points)).sum(axis=1) - (normals**2).sum(axis=1) / 2
+            return points, np.where((points @ self._walls.T < 0).any(axis=1), np.inf, losses)
+
+        normals, stride = np.zeros((DRAWS, len(centre))), 0.7
+        points, losses = weighed(normals)
+        for _ in range(int(np.clip(MOST_PRICES / DRAWS / len(self.pool.gaps), 2, STEPS))):
+            tried = np.sqrt(1 - stride**2) * normals + stride * rng.normal(size=normals.shape)
+            there, theirs = weighed(tried)
+            taken = theirs < losses + rng.exponential(size=DRAWS)
+            normals[taken], points[taken], losses[taken] = tried[taken], there[taken], theirs[taken]
+            stride = min(stride * np.exp(taken.mean() - 1 / 3), 1.0)  # A third should be taken.
+        draws: Array = points[:, :-1] / self.spreads
+        return draws
+
     def _minimise(self, likelihood: Callable[[Array], Local], point: Array) -> tuple[Array, bool]:
         basis = self._basis_at(point)
 
@@ -129,12 +168,8 @@ class Posterior:
         ratios = point[:-1] / (level * self._typical)
         if not (level > 0 and (ratios[signed] > 0).all()):
             return Local(np.inf, np.zeros(size), np.zeros((size, size)))
-        logs = np.log(ratios, np.arcsinh(ratios), where=signed)
         rates = self._used / np.where(signed, ratios, np.hypot(1, ratios)) / self._widths
-        scores = np.append(
-            self._used * (logs - self._centres) / self._widths,
-            np.log(level / self._level) / NOISE_WIDTH,
-        )
+        scores = self._scores(point)
         slopes = np.diag(np.append(rates / self._typical, 1 / NOISE_WIDTH))
         slopes[:-1, -1] = -rates * ratios
         slopes /= level
@@ -145,6 +180,14 @@ class Posterior:
         gradient[:-1] += pull
         hessian[:-1, :-1] += curvature
         return Local(value + lengths.sum(), gradient, hessian)
+
+    def _scores(self, points: Array) -> Array:
+        """How many of the prior's widths each entry is from its centre. It takes rows of points."""
+        levels = points[..., -1:]
+        ratios = points[..., :-1] / (levels * self._typical)
+        logs = np.log(ratios, np.arcsinh(ratios), where=self._signed)
+        weights = self._used * (logs - self._centres) / self._widths
+        return np.concatenate([weights, np.log(levels / self._level) / NOISE_WIDTH], axis=-1)
 
     def _basis_at(self, point: Array) -> Array:
         """With columns of the size that `point` has along them, so that no unit matters."""

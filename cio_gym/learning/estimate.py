@@ -7,6 +7,7 @@ from cio_gym._support.types import Array, Indices
 from cio_gym.estimation.evidence import Pool
 from cio_gym.learning.by_distance import Nearest, fit_by_distance
 from cio_gym.learning.by_likelihood import Likeliest, Posterior
+from cio_gym.learning.context import fit_effects
 from cio_gym.learning.days import Memory, Seen
 from cio_gym.learning.terms import Terms, floors
 
@@ -25,16 +26,33 @@ BEYOND_LUCK = 1.8
 
 
 def refit(memory: Memory, fresh: int) -> None:
-    """Set the weights, now that the last `fresh` days are new."""
-    terms, days = memory.terms, memory.evidence
-    if not days:
+    """Set the weights, now that the last `fresh` days or answers are new."""
+    if not memory.observed:
         return
-    found = likeliest(terms, days, memory.scaled, fresh, memory.rng)
-    if (first := _change(days, found, memory.rng)) is not None:
-        memory.since, days = days[first].number, days[first:]
-        found = likeliest(terms, days, None, len(days), memory.rng)
-    memory.cost = weights_of(days, found)
+    found = _fit(memory, memory.scaled, fresh)
+    days, by_days = [day for day in memory.evidence if not day.asked], found
+    if days and len(days) < len(memory.observed):  # Questions get harder, which is no change.
+        by_days = likeliest(memory.terms, days, found.scaled, 0, memory.rng)
+    if (first := _change(days, by_days, memory.rng)) is not None:
+        memory.since = days[first].number
+        found = _fit(memory, None, len(memory.observed))
+    memory.cost = weights_of(memory.evidence, found)
+    if 2 * len(days) < len(memory.observed):  # Answers leave so much open that the peak is erratic.
+        draws = found.posterior.draws(found.scaled, memory.rng)
+        totals = np.abs(draws) @ found.posterior.spreads
+        memory.cost = memory.terms.in_units((draws / totals[:, None]).mean(axis=0))
     memory.scaled, memory.converged = found.scaled, found.converged
+
+
+def _fit(memory: Memory, scaled: Array | None, fresh: int) -> Likeliest:
+    """It first sets the effects of the context."""
+    terms, days = memory.terms, memory.observed
+    if memory.context:
+        plain = likeliest(terms, days, None, len(days), memory.rng)
+        contexts = np.array([day.context for day in days])
+        memory.effects = fit_effects(terms, plain.posterior.pool, contexts, plain.scaled)
+        scaled, fresh = None, len(days)
+    return likeliest(terms, memory.evidence, scaled, fresh, memory.rng)
 
 
 def weights_of(days: list[Seen], found: Likeliest) -> Array:

@@ -4,7 +4,6 @@ import copy
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,25 +11,25 @@ import numpy as np
 
 from cio_gym._support.arguments import integer
 from cio_gym._support.display import as_html, named
-from cio_gym._support.progress import counted, progress
 from cio_gym._support.types import Array
+from cio_gym.learning.context import read_context
 from cio_gym.learning.days import Day, Memory
 from cio_gym.learning.estimate import refit
-from cio_gym.learning.models import Model
+from cio_gym.learning.history import Course
 from cio_gym.learning.plan import Plan
-from cio_gym.learning.probing import examine
+from cio_gym.learning.probing import Prober
+from cio_gym.learning.questions import Question, choose, read_answer
 from cio_gym.learning.storage import read_memory, write_memory
-from cio_gym.learning.terms import Terms
+from cio_gym.learning.terms import Terms, names_in
 from cio_gym.problems import Problem
-from cio_gym.problems.base import AmbiguousRecord
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from cio_gym.learning.report import Report
+    from cio_gym.learning.review import Review
 
-# `fit` estimates the weights again once the new days are this share of all.
-FRESH_SHARE = 0.1
+History = Iterable[Day | tuple[Problem, Any]]
 
 
 class Learner:
@@ -46,8 +45,11 @@ class Learner:
             With none, the absolute weights sum to one, or to the same total as `start`.
         bounds: A `(low, high)` pair by name, with None for no limit. By default a weight is at
             least zero.
-        start: The weights in use today, by name or in order. A list of several plausible ones
-            also says how far each weight may vary.
+        start: The weights in use today, by name or in order. It may name only some terms. A list
+            of several plausible ones also says how far each weight may vary.
+        context: The names of flags or numbers, such as a weekend, that weights may depend on.
+        watch: Terms that the model reports, but that have no weight. A warning names one that the
+            planner avoids. By position, they come after `terms`.
         solves: The most solver calls for each day.
         memory: How many days it keeps, which also bounds the time of a fit.
         seed: Seeds the weights that it tries.
@@ -60,21 +62,25 @@ class Learner:
         known: Mapping[str, float] | None = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         start: Mapping[str, float] | Sequence[Any] | Array | None = None,
+        context: Iterable[str] | None = None,
+        watch: Iterable[str] | None = None,
         solves: int = 20,
         memory: int = 365,
         seed: int | None = None,
     ) -> None:
-        checked = Terms(terms, known, bounds, start)
-        rng = np.random.Generator(
-            np.random.PCG64(None if seed is None else integer("seed", seed, 0))
+        self._memory = Memory.blank(
+            Terms(terms, known, bounds, start, watch),
+            integer("solves", solves, 1),
+            integer("memory", memory, 1),
+            names_in("context", context),
+            int(np.random.default_rng().integers(2**63))
+            if seed is None
+            else integer("seed", seed, 0),
         )
-        cost = checked.guess(np.ones(len(checked.names)))
-        limits = integer("solves", solves, 1), integer("memory", memory, 1)
-        self._memory = Memory(checked, *limits, rng, cost)
         self._checksums: dict[str, str] = {}
 
     def __repr__(self) -> str:
-        report, weights = self._report(), zip(self._memory.terms.names, self.cost, strict=True)
+        report, weights = self._report(), zip(self._memory.terms.weighted, self.cost, strict=True)
         lines = [f"Warning: {warning}" for warning in report.warnings()]
         return "\n".join([*lines, f"Learner({named(dict(weights))}; {report.summary()})"])
 
@@ -91,7 +97,7 @@ class Learner:
     @property
     def cost(self) -> Array:
         """The weights, in the order of `terms`."""
-        return self._memory.cost.copy()
+        return self._memory.cost[~self._memory.terms.watched]
 
     @property
     def weights(self) -> "pd.DataFrame":
@@ -100,6 +106,15 @@ class Learner:
         The range should contain the true weight about 90% of the time.
         """
         return self._report().weights()
+
+    @property
+    def effects(self) -> "pd.DataFrame":
+        """By context and term, the `factor` by which one more of the context multiplies the weight.
+
+        It has a range from `low` to `high`. A context has factors of one until the days show that
+        it matters. `weights` are for a context of zero, or as near to zero as any day has been.
+        """
+        return self._report().effects()
 
     @property
     def days(self) -> "pd.DataFrame":
@@ -111,12 +126,19 @@ class Learner:
         """
         return self._report().days()
 
-    def recommend(self, problem: Problem) -> Plan:
+    def recommend(self, problem: Problem, *, context: Mapping[str, float] | None = None) -> Plan:
         """The best decision under today's weights. It takes one solve, and changes nothing."""
-        return Plan(self._memory.terms.names, problem, self.cost)
+        memory = self._memory
+        return Plan(memory.terms, problem, memory.cost_in(read_context(memory.context, context)))
 
     def observe(
-        self, problem: Problem, decision: Any, *, unlisted: Any = None, shown: Any = None
+        self,
+        problem: Problem,
+        decision: Any,
+        *,
+        unlisted: Any = None,
+        shown: Any = None,
+        context: Mapping[str, float] | None = None,
     ) -> None:
         """Learn from one decision. If it cannot be used, this raises an error and changes nothing.
 
@@ -129,55 +151,71 @@ class Learner:
             shown: The plan, or the decision, that the planner started from. Their decision is then
                 compared only with plans that are as near to it. If they changed nothing, they may
                 not have read it, so the day teaches nothing.
+            context: A value for each name in the learner's `context`.
         """
         memory = self._draft()
-        memory.keep(day := examine(memory, Day(problem, decision, shown=shown), unlisted))
+        day = Prober(
+            memory, Day(problem, decision, shown=shown, context=context), unlisted
+        ).examine()
+        memory.keep(day)
         if len(day.rivals):
             refit(memory, 1)
         self._memory = memory
 
-    def fit(self, history: Iterable[Day | tuple[Problem, Any]], *, unlisted: Any = None) -> Self:
+    def fit(self, history: History, *, unlisted: Any = None) -> Self:
         """Learn from `Day`s or `(problem, decision)` pairs, oldest first, after any earlier ones.
 
         A day that cannot be read or solved is skipped with a warning. If it is interrupted, it
         keeps the days that it has finished.
         """
-        memory, first, fresh = self._draft(), self._memory.seen, 0
-        days: Iterable[Day] = map(self._matched, history)
-        if isinstance(history, Sequence):  # Another model is then found before anything changes.
-            days = list(days)
-        skipped: dict[int, Exception] = {}
+        course = Course(self._draft(), unlisted)
         try:
-            with progress("learning", only="days"):
-                for day in counted(days, "days"):
-                    try:
-                        memory.keep(examine(memory, day, unlisted))
-                    except (ValueError, TimeoutError) as error:
-                        skipped[memory.seen] = error
-                        memory.skipped = [*memory.skipped, (memory.seen, f"{error!s:.300}")]
-                        memory.seen += 1
-                        continue
-                    fresh += 1
-                    if fresh > FRESH_SHARE * len(memory.evidence):
-                        refit(memory, fresh)
-                        fresh = 0
+            course.learn(history)
         finally:
-            # One unclear record is a bad day. If they are many, the records need `unlisted`.
-            unclear = [day for day, why in skipped.items() if isinstance(why, AmbiguousRecord)]
-            refused = 4 * len(unclear) > memory.seen - first
-            if not refused and len(skipped) < memory.seen - first:
-                if fresh:
-                    refit(memory, fresh)
-                self._memory = memory
-        if refused:
-            raise AmbiguousRecord(f"day {unclear[0]}: {skipped[unclear[0]]}")
-        if skipped:
-            some = "; ".join(f"day {day}: {why}" for day, why in islice(skipped.items(), 5))
-            if self._memory is not memory:
-                raise ValueError(f"no day of the history could be used: {some}")
-            count = f"{len(skipped)} of {memory.seen - first}"
-            warnings.warn(f"skipped {count} days: {some}", stacklevel=2)
+            if course.useful:
+                self._memory = course.memory
+        if complaint := course.complaint():
+            warnings.warn(complaint, stacklevel=2)
         return self
+
+    def backtest(self, history: History, *, unlisted: Any = None) -> "Review":
+        """Plan each past day before seeing it, and count what the planner would have corrected.
+
+        It compares the learner with the weights in `start`. It changes nothing, and uses nothing
+        that this learner has learned: a new one with the same arguments goes through the days.
+        """
+        from cio_gym.learning.review import Review
+
+        own = self._memory
+        blank = Memory.blank(own.terms, own.solves, own.most_days, own.context, own.seed)
+        course = Course(blank, unlisted, tested=True)
+        course.learn(history)
+        course.complaint()
+        return Review(blank)
+
+    def add_term(self, name: str) -> None:
+        """Give a watched term a weight of zero or more, and fit it to the days already seen."""
+        memory = self._draft()
+        memory.terms, memory.scaled, memory.since = memory.terms.with_weight_for(name), None, 0
+        memory.cost = memory.terms.guess(np.ones(len(memory.cost)))
+        refit(memory, len(memory.observed))
+        self._memory = memory
+
+    def ask(self, problem: Problem, *, context: Mapping[str, float] | None = None) -> Question:
+        """The two plans for this day whose comparison would teach most.
+
+        It takes at most `solves` solves, and changes nothing. So until the learner learns more, the
+        same day gives the same question.
+        """
+        return choose(self._memory, problem, context)
+
+    def answer(self, question: Question, answer: str) -> None:
+        """Learn that the `"first"` plan is better, or the `"second"`, or that they are the `"same"`."""
+        memory = self._draft()
+        answers = [*memory.answers, read_answer(memory, question, answer)]
+        memory.answers = answers[-memory.most_days :]
+        refit(memory, 1)
+        self._memory = memory
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, without the models. A failed write leaves an earlier file intact.
@@ -200,16 +238,6 @@ class Learner:
         from cio_gym.learning.report import Report
 
         return Report(self._memory)
-
-    def _matched(self, entry: Any) -> Day:
-        if isinstance(entry, tuple | list) and len(entry) == 2:
-            entry = Day(*entry)
-        if not isinstance(entry, Day):
-            raise ValueError(
-                f"a history holds (problem, decision) pairs or cio_gym.Day, not {entry!r:.80}"
-            )
-        Model(self._memory.terms.names, entry.problem)
-        return entry
 
     def _draft(self) -> Memory:
         """A copy to work on, so that an error leaves the learner as it was."""

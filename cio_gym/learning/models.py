@@ -9,10 +9,12 @@ from cio_gym._support.arrays import finite_array, finite_vector
 from cio_gym._support.progress import advance
 from cio_gym._support.types import Array
 from cio_gym.envs.domain import solve_nearest
+from cio_gym.learning.terms import Terms
 from cio_gym.problems import Problem
 from cio_gym.problems.base import names_of
 from cio_gym.problems.polytope import Polytope
-from cio_gym.problems.program.linear import LinearProgram
+from cio_gym.problems.program.highs import NoOptimum
+from cio_gym.problems.program.linear import LinearProgram, fixed
 
 # Beyond this size, a term's square is not a number.
 LARGEST_TERM = 1e150
@@ -31,7 +33,8 @@ class Model:
         places: Where each of the learner's terms stands among the problem's.
     """
 
-    def __init__(self, terms: tuple[str, ...], problem: Problem) -> None:
+    def __init__(self, checked: Terms, problem: Problem) -> None:
+        terms, self._watched = checked.names, checked.watched
         if not isinstance(problem, Problem):
             raise ValueError(f"expected a cio_gym.problems.Problem, not {problem!r:.80}")
         names = names_of(problem)
@@ -53,7 +56,21 @@ class Model:
         decision = finite_array("the solver's decision", answer, 1)
         if not problem.contains(decision.copy()):
             raise ValueError("the solver's decision is not feasible, by the model's own `contains`")
-        return decision
+        polytope = problem.as_polytope() if self._watched.any() else None
+        return decision if polytope is None else self._tightened(decision, polytope, problem)
+
+    def _tightened(self, decision: Array, polytope: Polytope, problem: Problem) -> Array:
+        """A solver leaves a slack that only a watched term counts at any value. This is its least."""
+        slopes = np.eye(len(decision)) if polytope.slopes is None else polytope.slopes
+        slopes = sparse.csr_array(slopes).toarray()[:, self.places]
+        free, prices = ~slopes[:, ~self._watched].any(axis=1), slopes[:, self._watched].sum(axis=1)
+        if not prices[free].any():
+            return decision
+        rest = fixed(polytope, np.where(free, np.nan, decision))
+        try:
+            return _priced(rest, (prices * free)[:, None], self.problem, 0.0).solve([1.0])
+        except (NoOptimum, TimeoutError):  # The decision is as good as it was.
+            return decision
 
     def terms_of(self, decision: Array) -> Array:
         features = self.problem.features(decision.copy())
@@ -87,7 +104,7 @@ class Region:
         )
         if shown is not None:
             self._polytope = _near(self._polytope, decision, shown)
-        self._program = self._with_slopes(self._polytope.slopes, 0.0)
+        self._program = _priced(self._polytope, self._polytope.slopes, model.problem, 0.0)
 
     def solve(self, cost: Array) -> Array:
         return self._model.solve(cost, self._program)[: self._size]
@@ -103,12 +120,15 @@ class Region:
         signs[either] = rng.choice([-1, 1], either.sum())
         prices = signs * rng.exponential(size=len(signs)) / polytope.units
         advance("solves")
-        return self._with_slopes(prices[:, None], RANDOM_GAP).solve([1.0])[: self._size]
+        program = _priced(polytope, prices[:, None], self._model.problem, RANDOM_GAP)
+        return program.solve([1.0])[: self._size]
 
-    def _with_slopes(self, slopes: Array, gap: float) -> LinearProgram:
-        polytope, problem = dataclasses.replace(self._polytope, slopes=slopes), self._model.problem
-        limits = getattr(problem, "_time_limit", 60.0), max(gap, getattr(problem, "_gap", 0.0))
-        return LinearProgram(polytope, np.zeros(slopes.shape[1]), *limits)
+
+def _priced(polytope: Polytope, slopes: Array, like: Problem, gap: float) -> LinearProgram:
+    """With the time limit of the problem that it is `like`, and at least its gap."""
+    polytope = dataclasses.replace(polytope, slopes=slopes, rows=sparse.csr_array(polytope.rows))
+    limits = getattr(like, "_time_limit", 60.0), max(gap, getattr(like, "_gap", 0.0))
+    return LinearProgram(polytope, np.zeros(slopes.shape[1]), *limits)
 
 
 def _near(whole: Polytope, decision: Array, shown: Array) -> Polytope:

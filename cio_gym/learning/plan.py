@@ -8,6 +8,7 @@ from cio_gym._support.types import Array
 from cio_gym.envs.domain import outside
 from cio_gym.geometry.domain import within
 from cio_gym.learning.models import Model
+from cio_gym.learning.terms import Terms
 from cio_gym.problems import Problem
 
 if TYPE_CHECKING:
@@ -24,8 +25,9 @@ class Plan:
         warnings: A sentence, if it could not be made with the learner's own weights.
     """
 
-    def __init__(self, names: tuple[str, ...], problem: Problem, cost: Array) -> None:
-        self._model, self._names, self._cost = Model(names, problem), names, cost
+    def __init__(self, terms: Terms, problem: Problem, cost: Array) -> None:
+        names = terms.names
+        self._model, self._names, self._cost = Model(terms, problem), names, cost
         self.decision = self._model.solve(cost)
         self.warnings: tuple[str, ...] = ()
         places = self._model.places
@@ -60,12 +62,14 @@ class Plan:
         `cost` is that times the weight. So its sum is how much more the planner's decision costs,
         in the units of the known weight.
         """
-        import pandas as pd
-
         read, _ = self._model.problem.read_record(decision, unlisted)
         read = self._model.solve(self._cost, read) if isinstance(read, Problem) else read
-        theirs = self._model.terms_of(read)
-        difference = theirs - self._amounts
-        columns = {"plan": self._amounts, "planner": theirs, "difference": difference}
-        columns |= {"weight": self._cost, "cost": difference * self._cost + 0.0}
-        return pd.DataFrame(columns, pd.Index(self._names, name="term"))
+        return comparison(self._names, self._amounts, self._model.terms_of(read), self._cost)
+
+
+def comparison(names: tuple[str, ...], plan: Array, planner: Array, cost: Array) -> "pd.DataFrame":
+    import pandas as pd
+
+    columns = {"plan": plan, "planner": planner, "difference": planner - plan}
+    columns |= {"weight": cost, "cost": (planner - plan) * cost + 0.0}
+    return pd.DataFrame(columns, pd.Index(names, name="term"))

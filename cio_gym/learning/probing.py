@@ -10,6 +10,7 @@ from cio_gym._support.arguments import naming
 from cio_gym._support.types import Array
 from cio_gym.estimation.evidence import Pool, difference, distinct, sizes_of
 from cio_gym.estimation.planner import ROUNDED_SLACK
+from cio_gym.learning.context import read_context
 from cio_gym.learning.days import Day, Memory, Seen, Tangent
 from cio_gym.learning.estimate import AVOIDED, likeliest, weights_of
 from cio_gym.learning.models import Model, Region
@@ -32,33 +33,34 @@ DIFFERENCE = 1e-3
 MOST_FAILURES = 3
 
 
-def examine(memory: Memory, day: Day, unlisted: Any) -> Seen:
-    """What is to be remembered of the next day. Raises ValueError if it cannot be used."""
-    return _Prober(memory, day, unlisted).examine()
+class Prober:
+    """The next day, while its model is at hand. It raises ValueError if that cannot be used.
 
-
-class _Prober:
-    """One day while its model is at hand. Weights and terms are in the learner's order."""
+    Weights and terms are in the learner's order, and weights are those for this day's context.
+    """
 
     def __init__(self, memory: Memory, day: Day, unlisted: Any) -> None:
-        self._terms, self._cost = memory.terms, memory.cost
-        self._rng = np.random.default_rng(memory.rng.integers(2**63))
-        self._model = model = Model(memory.terms.names, day.problem)
+        context = read_context(memory.context, day.context)
+        self._terms, self._cost = memory.terms, memory.cost_in(context)
+        self._model = model = Model(memory.terms, day.problem)
         self._read, notes = day.problem.read_record(day.decision, unlisted)
+        self._rng = np.random.default_rng(memory.rng.integers(2**63))
         none = np.empty((0, len(memory.cost)))
-        self._day = Seen(none, none, number=memory.seen, notes=tuple(notes))
+        self._day = Seen(none, none, number=memory.seen, context=context, notes=tuple(notes))
         # To read a record may have taken a solve, and to read a partial one two.
         self._left = max(memory.solves - bool(notes), 1)
         if isinstance(self._read, Problem):
             if memory.solves < 4:
                 raise ValueError("a partial record needs solves=4 or more, to be completed")
             self._left = memory.solves - 3
-            self._decision = model.solve(self._cost, self._read)
+            self.decision = model.solve(self._cost, self._read)
         else:
-            self._decision = self._read
-        self._day.planned = model.terms_of(self._decision)[None]
+            self.decision = self._read
+        self._day.planned = model.terms_of(self.decision)[None]
         self._shown = None if day.shown is None else self._read_shown(day.shown, unlisted)
-        self._earlier, self._scaled = memory.evidence, memory.scaled
+        factors = memory.effects.factors(context)
+        self._earlier = [earlier.times(1 / factors) for earlier in memory.evidence]
+        self._scaled = None if memory.scaled is None else memory.scaled * factors
         self._spreads = sizes_of(self._day.planned)
         if self._earlier:
             self._spreads = Pool(self._earlier, self._cost).spreads
@@ -71,6 +73,7 @@ class _Prober:
         )
 
     def examine(self) -> Seen:
+        """What is to be remembered of it."""
         day, shown, options = self._day, self._shown, self._model.options()
         arbitrary = options
         if shown is not None:
@@ -78,7 +81,7 @@ class _Prober:
             kept = isinstance(self._read, Problem) and self._read.contains(shown)
             # A plan that went through a spreadsheet comes back rounded.
             rounding = ROUNDED_SLACK, NEARLY_WHOLE * min(2 * np.abs(shown).max(), 1)
-            kept = kept or np.allclose(self._decision, shown, *rounding)
+            kept = kept or np.allclose(self.decision, shown, *rounding)
             if kept or not difference(terms, day.planned).any():
                 return day
             if self._model.problem.contains(shown.copy()):
@@ -99,6 +102,24 @@ class _Prober:
         self._score(arbitrary, before)
         return day
 
+    def corrections(self, plan: Array) -> float:
+        """How many of the values that the planner gave differ from the `plan`'s.
+
+        If some are whole variables, only those count, since the others mostly follow them. An
+        amount counts by the share of it that is changed, so no one value counts more than one.
+        """
+        theirs, counted = self.decision, np.ones(len(plan), bool)
+        if isinstance(self._read, Problem) and (rest := self._read.as_polytope()) is not None:
+            counted = rest.low == rest.high
+        if (whole := self._model.problem.as_polytope()) and (whole.integral & counted).any():
+            counted &= whole.integral
+        sizes, changes = np.abs([plan, theirs]).max(axis=0), np.abs(plan - theirs)
+        counted &= changes > SOLVER_ERROR * np.maximum(
+            sizes, np.abs(plan).max() * SOLVER_ERROR**0.5
+        )
+        count = float(np.minimum(changes[counted] / sizes[counted], 1).sum())
+        return count if self._model.problem.list_options() is None else min(count, 1.0)
+
     def _read_shown(self, shown: Any, unlisted: Any) -> Array:
         with naming("shown"):
             record = shown.decision if isinstance(shown, Plan) else shown
@@ -109,7 +130,7 @@ class _Prober:
         """Find rivals. Returns the terms of a plan that ignores the weights, if it found one."""
         day, start, arbitrary = self._day, self._terms.start, np.empty((0, len(self._cost)))
         if (polytope := self._model.problem.as_polytope()) is not None:
-            self._region = Region(self._model, polytope, self._decision, self._shown)
+            self._region = Region(self._model, polytope, self.decision, self._shown)
         # The tests of `_score` take two solves, if that leaves some to learn from.
         if self._left > 3:
             with self._attempt():
@@ -169,7 +190,13 @@ class _Prober:
             shifts = (shifts - shifts[terms.known != 0].mean() * (terms.signs != 0)) * terms.unknown
         signed = np.where(cost != 0, cost, terms.signs * usual * np.exp(-WIDTH)) * np.exp(shifts)
         moved = np.where(terms.signs, signed, cost + shifts * np.maximum(np.abs(cost), usual))
-        return moved.clip(terms.low, terms.high) if moved.any() else cost
+        moved = moved.clip(terms.low, terms.high) if moved.any() else cost
+        if (
+            terms.watched.any() and spread > WIDTH / 2
+        ):  # So that the days can give it a weight later.
+            tried = terms.watched & (rng.random(len(cost)) * terms.watched.sum() < 1)
+            moved = np.where(tried, usual * rng.lognormal(0, WIDTH), moved)
+        return moved
 
     def _complete(self, completion: Problem, cost: Array, total: int) -> None:
         """Slacks are the same at any weights, and soon need no more solves. Others are not."""
@@ -181,7 +208,7 @@ class _Prober:
             cost = self._terms.in_units(cost * np.where(avoided, AVOIDED, 1.0))
         self._left -= 1
         completed = self._model.solve(cost, completion)
-        if np.abs(completed - self._decision).max() > SOLVER_ERROR * np.abs(completed).max():
+        if np.abs(completed - self.decision).max() > SOLVER_ERROR * np.abs(completed).max():
             self._smooth = False  # A distance needs the record to settle the whole decision.
             day.planned = distinct(np.vstack([day.planned, self._model.terms_of(completed)]))
 
@@ -212,7 +239,7 @@ class _Prober:
         moves += [self._solve(cost + step) - optimum for step in steps[1:]]
         rows = np.zeros((len(cost) + 1, len(optimum)))
         rows[:-1][terms.unknown] = np.linalg.solve(steps[:, terms.unknown], moves)
-        rows[-1] = optimum - self._decision
+        rows[-1] = optimum - self.decision
         return Tangent(cost.copy(), rows @ rows.T)
 
     def _solve(self, cost: Array) -> Array:
@@ -226,7 +253,7 @@ class _Prober:
         decision, shown = self._solve(cost), self._shown
         self._found.append(decision)
         if shown is not None and self._region is None:
-            changes = np.abs([decision - shown, self._decision - shown]).sum(axis=1)
+            changes = np.abs([decision - shown, self.decision - shown]).sum(axis=1)
             if changes[0] > changes[1] * (1 + SOLVER_ERROR):
                 return decision
         self._day.rivals = distinct(np.vstack([self._day.rivals, self._model.terms_of(decision)]))

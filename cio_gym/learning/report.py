@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
+from scipy.stats import norm
 
+from cio_gym._support.display import named
 from cio_gym._support.types import Array, Mask
 from cio_gym.estimation.evidence import Pool
 from cio_gym.estimation.verdict import FLAWLESS, Contest
@@ -14,6 +17,7 @@ from cio_gym.learning.by_likelihood import Posterior
 from cio_gym.learning.days import Memory, Seen
 from cio_gym.learning.estimate import BEYOND_LUCK, UNMISTAKABLE, nearest_fit
 from cio_gym.learning.terms import WIDTH, floors
+from cio_gym.learning.watching import lacking
 from cio_gym.problems.records import listing
 
 # Solvers' own errors leave a weight this uncertain, as a share of it.
@@ -36,15 +40,26 @@ class Report:
             self._posterior = Posterior(memory.terms, self._pool)
             self._kept = self._posterior.kept(self._scaled)
             self._outliers = [self._days[day] for day in np.flatnonzero(~self._kept)]
+        self._doubted = sum(day.asked for day in self._outliers)
+        self._outliers = [day for day in self._outliers if not day.asked]
+        self._asked = np.array([day.asked for day in self._days], bool)
 
     def summary(self) -> str:
         if not self._days:
             return "no decision learned from yet"
-        days = self.days()
-        return (
-            f"over {len(days)} days the planner's median excess is "
-            f"{days.share.median():.2%}, and outliers are {days.index[days.outlier].tolist()}"
-        )
+        memory, days, parts = self._memory, self.days(), []
+        if memory.effects.logs.any():
+            parts.append(
+                f"where {named(dict(zip(memory.context, memory.effects.origin, strict=True)), 6)}"
+            )
+        if memory.answers:
+            parts.append(f"{len(memory.answers)} answers")
+        if days.share.notna().any():
+            parts.append(
+                f"over {len(days)} days the planner's median excess is "
+                f"{days.share.median():.2%}, and outliers are {days.index[days.outlier].tolist()}"
+            )
+        return "; ".join(parts)
 
     def weights(self) -> pd.DataFrame:
         terms, cost = self._terms, self._memory.cost
@@ -54,7 +69,7 @@ class Report:
         (low, high), spared = limits, np.zeros(len(cost), bool)
         if self._days:
             spared = self._posterior.planner.spared
-            low, high = np.sort([*self._ranges(), cost], axis=0)[::2]
+            low, high = np.sort([*self._with_doubt_of_effects(self._ranges()), cost], axis=0)[::2]
             low, high = np.clip([low - PRECISION * abs(low), high + PRECISION * abs(high)], *limits)
         causes = {
             "known, but never traded off, so the others may be too large": ~terms.unknown & spared,
@@ -67,10 +82,32 @@ class Report:
         }
         notes = np.select([*causes.values()], [*causes], "").tolist()
         columns = {"weight": cost, "low": low + 0.0, "high": high + 0.0, "note": notes}
-        return pd.DataFrame(columns, pd.Index(terms.names, name="term"))
+        return pd.DataFrame(columns, pd.Index(terms.names, name="term"))[~terms.watched]
+
+    def effects(self) -> pd.DataFrame:
+        memory, effects, terms = self._memory, self._memory.effects, self._terms
+        reach = np.where(effects.most > effects.least, norm.ppf(0.95) * effects.errors.T, np.inf).T
+        reach = np.where(terms.unknown, reach, 0.0)
+        logs = np.array([effects.logs, effects.free - reach, effects.free + reach])
+        causes = {
+            "known": ~terms.unknown,
+            "the context has not varied": (effects.most == effects.least)[:, None],
+            "the days do not show that the context matters": ~effects.logs.any(axis=1)[:, None],
+        }
+        notes = np.select(np.broadcast_arrays(*causes.values()), [*causes], "")
+        with np.errstate(over="ignore"):
+            tables = *np.exp([logs[0], logs.min(axis=0), logs.max(axis=0)]), notes
+        columns = zip(("factor", "low", "high", "note"), tables, strict=True)
+        index = pd.MultiIndex.from_product(
+            [memory.context, terms.weighted], names=["context", "term"]
+        )
+        return pd.DataFrame(
+            {name: rows[:, ~terms.watched].ravel() for name, rows in columns}, index
+        )
 
     def days(self) -> pd.DataFrame:
-        days, cost = self._memory.days, self._memory.cost
+        cost, factors = self._memory.cost, self._memory.effects.factors
+        days = [day.times(factors(day.context)) for day in self._memory.days]
         excess, totals = np.full((2, len(days)), np.nan)
         if tested := [place for place, day in enumerate(days) if len(day.rivals)]:
             pool = Pool([days[place] for place in tested], cost)
@@ -90,11 +127,23 @@ class Report:
         memory, names = self._memory, self._terms.names
         if self._may_be_random:
             yield (
-                f"The planner's decisions, {len(self._days)} so far, are not shown to be better "
+                f"The planner's decisions, {(~self._asked).sum()} so far, are not shown to be better "
                 "than random ones, or than the best plans at random prices, so the weights may "
                 "mean nothing. Check that each record belongs to its day, and that no term or "
                 "bound is wrong, or learn from more days."
             )
+        elif self._days and self._terms.watched.any():
+            yield from lacking(
+                self._terms, [*compress(self._days, self._kept & ~self._asked)], memory.cost
+            )
+        if len(self._days) > 1:
+            effects = memory.effects
+            for context in np.flatnonzero(effects.least == effects.most):
+                yield (
+                    f"The context {memory.context[context]!r} has always been "
+                    f"{effects.least[context]:g}, so its effect is unknown, and is taken as none. "
+                    "Observe days on which it differs."
+                )
         if (contest := self._contest("start")) and not contest.won:
             yield (
                 "The weights predict no better than start: of the days that they had not yet seen, "
@@ -110,26 +159,34 @@ class Report:
             )
         if memory.since and memory.seen - memory.since < memory.most_days:
             yield (
-                f"The planner has changed, at about day {memory.since}. The weights now follow the "
+                f"The planner has changed, at about day {memory.name_of(memory.since)}. The weights now follow the "
                 "days since. Check that this is the planner whom you want to follow."
             )
         if self._outliers:
             yield (
-                f"Set aside {_numbered(self._outliers)}, which the weights that fit the other days "
+                f"Set aside {self._named(self._outliers)}, which the weights that fit the other days "
                 "cannot explain. Check those records, and see learner.days."
+            )
+        if self._doubted:
+            yield (
+                f"Set aside {self._doubted} of {len(memory.answers)} answers, which go against "
+                "everything else. If they are many, check that the questions are understood."
             )
         if repaired := [day for day in memory.days if _repairs(day)]:
             yield (
-                f"Repaired the record of {_numbered(repaired)}, or took it with its faults. On day "
-                f"{repaired[0].number}: {_repairs(repaired[0])} Check the notes in learner.days."
+                f"Repaired the record of {self._named(repaired)}, or took it with its faults. On day "
+                f"{memory.name_of(repaired[0].number)}: {_repairs(repaired[0])} Check the notes in learner.days."
             )
         if memory.skipped:
-            days, (first, why) = listing([str(day) for day, _ in memory.skipped]), memory.skipped[0]
-            yield f"Skipped day {days}. On day {first}: {why}. Mend such days, and observe them."
+            days = [memory.name_of(day) for day, _ in memory.skipped]
+            yield (
+                f"Skipped day {listing(days)}. On day {days[0]}: {memory.skipped[0][1]}. Mend such "
+                "days, and observe them."
+            )
         if failed := [day for day in memory.days if day.failures]:
             count = sum(len(day.failures) for day in failed)
             yield (
-                f"{count} solves failed, on {_numbered(failed)}, "
+                f"{count} solves failed, on {self._named(failed)}, "
                 f"so less was learned. The last error: {failed[-1].failures[-1]}. Give the "
                 "solver more time, or keep it from extreme weights with bounds=."
             )
@@ -143,6 +200,10 @@ class Report:
             )
         if not memory.converged:
             yield "The last fit did not converge. Check that no term is far larger on some days."
+
+    def _named(self, days: Sequence[Seen]) -> str:
+        names = [self._memory.name_of(day.number) for day in days]
+        return f"day{'s' * (len(days) > 1)} {listing(names)}"
 
     def _notes(self, day: Seen) -> Iterator[str]:
         yield from day.notes
@@ -161,6 +222,13 @@ class Report:
             return found
         unseen = nearest.errors > floors(nearest.cost, pool.spreads)
         return np.where(unseen, found, ranges.by_distance(nearest, len(self._days)))
+
+    def _with_doubt_of_effects(self, limits: Array) -> Array:
+        """The days show the weights at their mean context, and the effects lead on to the origin."""
+        effects = self._memory.effects
+        ways = np.mean([day.context for day in self._days], axis=0) - effects.origin
+        errors = np.linalg.norm(effects.errors.T * ways * effects.logs.any(axis=1), axis=1)
+        return limits * np.exp(np.outer([-1, 1], norm.ppf(0.95) * errors) * np.sign(limits))
 
     def _contest(self, rule: str) -> Contest | None:
         leads = np.array([day.leads[rule] for day in self._days if rule in day.leads])
@@ -185,7 +253,7 @@ class Report:
             if not limits[end, term]:  # No probe has a weight of zero, so it must pass them all.
                 every = np.minimum.reduceat(side * pool.gaps[:, term], pool.starts)
                 beyond = np.where(pool.complete, beyond, every)
-            beyond = np.sign(beyond)
+            beyond = np.sign(beyond) * ~self._asked
             near = floors(cost, pool.spreads)[term] * np.exp(-2 * WIDTH)
             needed = BEYOND_LUCK if abs(cost[term] - limits[end, term]) < near else UNMISTAKABLE
             pressing[end, term] = beyond.sum() > needed * np.linalg.norm(beyond)
@@ -194,7 +262,3 @@ class Report:
 
 def _repairs(day: Seen) -> str:
     return " ".join(note for note in day.notes if not note.startswith(ROUTINE))
-
-
-def _numbered(days: Sequence[Seen]) -> str:
-    return f"day{'s' * (len(days) > 1)} {listing([str(day.number) for day in days])}"

@@ -16,15 +16,18 @@ from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_array, finite_vector
 from cio_gym._support.files import write_json
 from cio_gym._support.types import Array
-from cio_gym.learning.days import Memory, Seen, Tangent
+from cio_gym.learning.context import Effects
+from cio_gym.learning.days import Memory, Seen, Tangent, Trial
 from cio_gym.learning.estimate import refit
-from cio_gym.learning.terms import Terms
+from cio_gym.learning.terms import Terms, names_in
 
 KIND, FORMAT = "cio-gym learner", 2
 
 # What format 1 lacks, for the learner and for each day.
-SINCE_FORMAT_1 = {"memory": 365, "converged": True, "since": 0, "skipped": []}
-DAY_SINCE_FORMAT_1 = {"complete": False, "leads": {}, "failures": []}
+SINCE_FORMAT_1 = {"memory": 365, "converged": True, "since": 0, "seed": "0", "sources": {}} | {
+    name: [] for name in ("skipped", "watch", "context", "effects", "answers", "trials", "names")
+}
+DAY_SINCE_FORMAT_1 = {"complete": False, "asked": False, "leads": {}, "failures": []}
 
 
 def write_memory(path: str | os.PathLike[str], memory: Memory, expected: str | None) -> str:
@@ -40,22 +43,19 @@ def write_memory(path: str | os.PathLike[str], memory: Memory, expected: str | N
         # As text, since many readers of JSON would round so long a number.
         "generator": {name: str(value) for name, value in generator["state"].items()}
         | {name: str(generator[name]) for name in ("has_uint32", "uinteger")},
+        "seed": str(memory.seed),
         "seen": memory.seen,
         "memory": memory.most_days,
         "converged": memory.converged,
         "since": memory.since,
         "skipped": memory.skipped,
-        "days": [
-            {
-                "number": day.number,
-                "planned": day.planned.tolist(),
-                "rivals": day.rivals.tolist(),
-                "notes": day.notes,
-                "tangent": day.tangent and [part.tolist() for part in day.tangent],
-                **{name: getattr(day, name) for name in DAY_SINCE_FORMAT_1},
-            }
-            for day in memory.days
-        ],
+        "context": memory.context,
+        "effects": [part.tolist() for part in memory.effects],
+        "names": [*memory.names.items()],
+        "sources": memory.sources,
+        "trials": memory.trials,
+        "answers": [*map(_plain, memory.answers)],
+        "days": [*map(_plain, memory.days)],
     }
     checksum = _checksum(record)
     key = hashlib.sha256(bytes(Path(path).resolve()) + bytes(Path.home())).hexdigest()[:16]
@@ -70,6 +70,18 @@ def write_memory(path: str | os.PathLike[str], memory: Memory, expected: str | N
             )
         write_json(path, record | {"checksum": checksum})
     return checksum
+
+
+def _plain(day: Seen) -> dict[str, Any]:
+    return {
+        "number": day.number,
+        "planned": day.planned.tolist(),
+        "rivals": day.rivals.tolist(),
+        "context": day.context.tolist(),
+        "notes": day.notes,
+        "tangent": day.tangent and [part.tolist() for part in day.tangent],
+        **{name: getattr(day, name) for name in DAY_SINCE_FORMAT_1},
+    }
 
 
 def read_memory(path: str | os.PathLike[str]) -> tuple[Memory, str]:
@@ -109,7 +121,8 @@ def _checksum(record: dict[str, Any]) -> str:
 
 
 def _restore(record: dict[str, Any]) -> Memory:
-    terms = Terms(record["terms"], None, record["bounds"], record["start"])
+    terms = Terms(record["terms"], None, record["bounds"], record["start"], record["watch"])
+    context = names_in("context", record["context"])
     dim, rng = len(terms.names), np.random.default_rng()
     stored = {name: int(value) for name, value in record["generator"].items()}
     state = {name: stored.pop(name) for name in ("state", "inc")}
@@ -130,21 +143,33 @@ def _restore(record: dict[str, Any]) -> Memory:
             planned,
             planned[:0] if day["rivals"] == [] else rows("rivals", day["rivals"]),
             number=integer("number", day["number"], 0),
+            context=np.array(day.get("context", []), float).reshape(len(context)),
             notes=tuple(day["notes"]),
             tangent=tangent,
             **{name: day.get(name, default) for name, default in DAY_SINCE_FORMAT_1.items()},
         )
 
+    effects = Effects.none(len(context), dim)
+    if context:
+        parts = zip(record["effects"], effects, strict=True)
+        effects = Effects(*(np.array(part, float).reshape(like.shape) for part, like in parts))
     return Memory(
         terms,
         integer("solves", record["solves"], 1),
         integer("memory", record["memory"], 1),
+        context,
+        int(record["seed"]),
         rng,
         finite_vector("cost", record["cost"], dim),
+        effects,
         None if record["scaled"] is None else finite_vector("scaled", record["scaled"], dim),
         bool(record["converged"]),
         integer("seen", record["seen"], 0),
         integer("since", record["since"], 0),
         [*map(seen, record["days"])],
         [(integer("a skipped day", day, 0), why) for day, why in record["skipped"]],
+        [*map(seen, record["answers"])],
+        [Trial(*trial) for trial in record["trials"]],
+        dict(record["names"]),
+        dict(record["sources"]),
     )

@@ -1,13 +1,11 @@
 """Write a bench folder's tables, figures and page."""
 
-import base64
 import math
 import re
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import matplotlib
 import pandas as pd
 from matplotlib.colors import to_hex
@@ -15,6 +13,7 @@ from matplotlib.colors import to_hex
 from cio_gym._support import table_formats
 from cio_gym._support.arguments import flag, one_of
 from cio_gym._support.files import write_atomically
+from cio_gym._support.pages import embedded, render
 from cio_gym._support.progress import counted, progress, waiting
 from cio_gym.evaluation.agents.settings import format_settings
 from cio_gym.evaluation.bench.results import Results
@@ -92,7 +91,9 @@ def write_report(results: Results) -> Path:
             for log, suffix in ((False, ""), (True, "-loglog"))
         ]
     parts = [_part(results, statistics, figures) for statistics in Statistics.of_each_kind(results)]
-    page = _template().render(results=results, parts=parts, curves=curves)
+    filters = {"heat": _heat, "for_reading": for_reading, "settings": format_settings}
+    content = {"results": results, "parts": parts, "curves": curves, "HEAVY_TAIL": HEAVY_TAIL}
+    page = render(Path(__file__).with_name("report.html"), content, filters)
     write_atomically(path := results.folder / "report.html", page)
     return path
 
@@ -141,7 +142,7 @@ def _publish(results: Results, stem: str, files: list[bytes]) -> str:
     """Store a figure's PDF, and return its SVG as an address that the page can embed."""
     pdf, svg = files
     write_atomically(results.folder / "figures" / f"{stem}.pdf", pdf, parents=True)
-    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    return embedded(svg)
 
 
 def _heat(ratio: float) -> str:
@@ -149,23 +150,3 @@ def _heat(ratio: float) -> str:
     depth = min(math.log(max(ratio, 1.0), DARKEST_RATIO), 1.0)
     ink = "#fff" if depth > 0.45 else "#000"
     return f"background:{to_hex(matplotlib.colormaps['viridis_r'](depth))};color:{ink}"
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    filters: dict[str, Any] = {
-        "shown": table_formats.shown,
-        "heading": table_formats.heading,
-        "heat": _heat,
-        "for_reading": for_reading,
-    }
-    environment.filters |= filters | {
-        "numeric": table_formats.is_numeric,
-        "settings": format_settings,
-    }
-    return environment.get_template("report.html", globals={"HEAVY_TAIL": HEAVY_TAIL})
