@@ -60,7 +60,13 @@ def context(word):
     table("model", "planner", "flags that matter", *headings)
     for kind, planner, matter in product(MODELS, PLANNERS, (2, 0)):
         means = over_histories(partial(with_and_without, planner, matter), kind, word).mean(axis=0)
-        row(kind, planner, matter, *(f"{x:.2f}" for x in means[:2]), *(f"{x:.0%}" for x in means[2:]))
+        row(
+            kind,
+            planner,
+            matter,
+            *(f"{x:.2f}" for x in means[:2]),
+            *(f"{x:.0%}" for x in means[2:]),
+        )
 
 
 def named(planner, lacking, world):
@@ -84,7 +90,12 @@ def watch(word):
         lacking, whole = (
             over_histories(partial(named, planner, x), kind, word, 2).mean(axis=0) for x in (1, 0)
         )
-        row(kind, planner, *(f"{x:.0%}" for x in (*lacking[:2], whole[1])), *(f"{x:.2f}" for x in lacking[2:]))
+        row(
+            kind,
+            planner,
+            *(f"{x:.0%}" for x in (*lacking[:2], whole[1])),
+            *(f"{x:.2f}" for x in lacking[2:]),
+        )
 
 
 def until_good(planner, informed, world):
@@ -112,7 +123,8 @@ def questions(word):
     table("model", "planner", "median questions to 1%", "with random pairs", "ratio")
     for kind, planner in product(MODELS, PLANNERS):
         ours, drawn = (
-            np.median(over_histories(partial(until_good, planner, x), kind, word, 2)) for x in (1, 0)
+            np.median(over_histories(partial(until_good, planner, x), kind, word, 2))
+            for x in (1, 0)
         )
         row(kind, planner, ours, drawn, ours / drawn)
 

@@ -104,4 +104,6 @@ def _name_and_number(text: str) -> tuple[str, float]:
     try:
         return name, float(WORDS.get(value.lower(), value))
     except ValueError:
-        raise ValueError(f"--context takes a name and a number, as in rain=1, not {text!r}") from None
+        raise ValueError(
+            f"--context takes a name and a number, as in rain=1, not {text!r}"
+        ) from None

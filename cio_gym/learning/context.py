@@ -78,7 +78,7 @@ def read_context(names: tuple[str, ...], given: Any) -> Array:
 
 
 def fit_effects(terms: Terms, pool: Pool, contexts: Array, scaled: Array) -> Effects:
-    """`pool` has the days as they were observed, and `scaled` suits the mean of their `contexts`."""
+    """`pool` has the days as they were observed, and `scaled` suits their mean context."""
     least, most = contexts.min(axis=0), contexts.max(axis=0)
     spans = np.where(most > least, most - least, 1.0)
     model = _Joint(terms, pool, (contexts - contexts.mean(axis=0)) / spans, scaled)
@@ -112,7 +112,7 @@ class _Fit(NamedTuple):
 
 
 class _Joint:
-    """The posterior over a factor on each weight, in the first row, and on each context's effect."""
+    """The posterior of a factor on each weight, in the first row, and of each context's effect."""
 
     def __init__(self, terms: Terms, pool: Pool, contexts: Array, scaled: Array) -> None:
         self._planner = Planner(pool, terms.signs, ~terms.watched)
@@ -131,7 +131,7 @@ class _Joint:
                 points = self._point * np.exp(design @ logs.reshape(-1, size))
                 value, gradient, hessian = self._planner.loss_by_day(points, design, trusting)
             pull = precision @ logs
-            return Local(value + logs @ pull / 2, gradient + pull, hessian + precision)
+            return Local(value + float(logs @ pull) / 2, gradient + pull, hessian + precision)
 
         logs = np.zeros((len(rows), size))
         first = (logs if start is None else start)[rows].ravel()

@@ -43,11 +43,14 @@ class Settings:
                 raise ValueError(f"there is no setting {unknown[0]!r}, only {', '.join(allowed)}")
             if not isinstance(terms := given.pop("terms", None), dict):
                 raise ValueError('it needs a table [terms], with lines like overtime = "over_*"')
-            if strays := [name for name in ("known", "bounds", "watch", "context") if name in terms]:
+            if strays := [
+                name for name in ("known", "bounds", "watch", "context") if name in terms
+            ]:
                 raise ValueError(f"{strays[0]} is below [terms], so it is a term: move it above")
             self._terms, self.unlisted = terms, given.pop("unlisted", None)
             self._solving = {name: given.pop(name) for name in SOLVING if name in given}
-            self.learner = Learner(terms, **{"seed": 0} | given)
+            given.setdefault("seed", 0)
+            self.learner = Learner(terms, **given)
             if undefined := [name for name in given.get("watch", ()) if name not in terms]:
                 raise ValueError(f"the watched term {undefined[0]!r} is not in [terms]")
 

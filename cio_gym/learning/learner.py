@@ -97,7 +97,7 @@ class Learner:
     @property
     def cost(self) -> Array:
         """The weights, in the order of `terms`."""
-        return self._memory.cost[~self._memory.terms.watched]
+        return self._memory.cost.compress(~self._memory.terms.watched)
 
     @property
     def weights(self) -> "pd.DataFrame":
@@ -210,7 +210,7 @@ class Learner:
         return choose(self._memory, problem, context)
 
     def answer(self, question: Question, answer: str) -> None:
-        """Learn that the `"first"` plan is better, or the `"second"`, or that they are the `"same"`."""
+        """Learn which plan is better: `"first"`, `"second"`, or `"same"` for neither."""
         memory = self._draft()
         answers = [*memory.answers, read_answer(memory, question, answer)]
         memory.answers = answers[-memory.most_days :]

@@ -60,7 +60,7 @@ class Model:
         return decision if polytope is None else self._tightened(decision, polytope, problem)
 
     def _tightened(self, decision: Array, polytope: Polytope, problem: Problem) -> Array:
-        """A solver leaves a slack that only a watched term counts at any value. This is its least."""
+        """A slack that only a watched term counts is left at any value, so take its least."""
         slopes = np.eye(len(decision)) if polytope.slopes is None else polytope.slopes
         slopes = sparse.csr_array(slopes).toarray()[:, self.places]
         free, prices = ~slopes[:, ~self._watched].any(axis=1), slopes[:, self._watched].sum(axis=1)

@@ -59,7 +59,10 @@ class Question(NamedTuple):
 def choose(memory: Memory, problem: Problem, given: Any) -> Question:
     """Among the optima of plausible weights, the pair whose answer says most about the weights."""
     terms, context = memory.terms, read_context(memory.context, given)
-    model, rng = Model(terms, problem), np.random.default_rng([memory.seed, memory.seen, len(memory.answers)])
+    model, rng = (
+        Model(terms, problem),
+        np.random.default_rng([memory.seed, memory.seen, len(memory.answers)]),
+    )
     factors, plans, solves = memory.effects.factors(context), model.options(), memory.solves
     if plans is None and solves < 2:
         raise ValueError("a question needs solves=2 or more")
@@ -101,7 +104,7 @@ def _from_prior(terms: Terms, plans: Array, rng: np.random.Generator) -> Array:
         draws[:, units] = np.outer(
             draws[:, units.argmax()], terms.known[units] / terms.known[units][0]
         )
-    return draws * (terms.unknown | units)
+    return np.where(terms.unknown | units, draws, 0.0)
 
 
 def _optima(model: Model, terms: Terms, draws: Array, rng: np.random.Generator) -> Array:

@@ -92,7 +92,7 @@ class Report:
         causes = {
             "known": ~terms.unknown,
             "the context has not varied": (effects.most == effects.least)[:, None],
-            "the days do not show that the context matters": ~effects.logs.any(axis=1)[:, None],
+            "the days do not show that the context matters": ~effects.logs.any(1, keepdims=True),
         }
         notes = np.select(np.broadcast_arrays(*causes.values()), [*causes], "")
         with np.errstate(over="ignore"):
@@ -127,9 +127,9 @@ class Report:
         memory, names = self._memory, self._terms.names
         if self._may_be_random:
             yield (
-                f"The planner's decisions, {(~self._asked).sum()} so far, are not shown to be better "
-                "than random ones, or than the best plans at random prices, so the weights may "
-                "mean nothing. Check that each record belongs to its day, and that no term or "
+                f"The planner's decisions, {(~self._asked).sum()} so far, are not shown to be "
+                "better than random ones, or than the best plans at random prices, so the weights "
+                "may mean nothing. Check that each record belongs to its day, and that no term or "
                 "bound is wrong, or learn from more days."
             )
         elif self._days and self._terms.watched.any():
@@ -159,13 +159,14 @@ class Report:
             )
         if memory.since and memory.seen - memory.since < memory.most_days:
             yield (
-                f"The planner has changed, at about day {memory.name_of(memory.since)}. The weights now follow the "
-                "days since. Check that this is the planner whom you want to follow."
+                f"The planner has changed, at about day {memory.name_of(memory.since)}. The "
+                "weights now follow the days since. Check that this is the planner whom you want "
+                "to follow."
             )
         if self._outliers:
             yield (
-                f"Set aside {self._named(self._outliers)}, which the weights that fit the other days "
-                "cannot explain. Check those records, and see learner.days."
+                f"Set aside {self._named(self._outliers)}, which the weights that fit the other "
+                "days cannot explain. Check those records, and see learner.days."
             )
         if self._doubted:
             yield (
@@ -174,8 +175,9 @@ class Report:
             )
         if repaired := [day for day in memory.days if _repairs(day)]:
             yield (
-                f"Repaired the record of {self._named(repaired)}, or took it with its faults. On day "
-                f"{memory.name_of(repaired[0].number)}: {_repairs(repaired[0])} Check the notes in learner.days."
+                f"Repaired the record of {self._named(repaired)}, or took it with its faults. On "
+                f"day {memory.name_of(repaired[0].number)}: {_repairs(repaired[0])} Check the "
+                "notes in learner.days."
             )
         if memory.skipped:
             days = [memory.name_of(day) for day, _ in memory.skipped]
@@ -224,11 +226,12 @@ class Report:
         return np.where(unseen, found, ranges.by_distance(nearest, len(self._days)))
 
     def _with_doubt_of_effects(self, limits: Array) -> Array:
-        """The days show the weights at their mean context, and the effects lead on to the origin."""
+        """Days show the weights at their mean context, and the effects lead on to the origin."""
         effects = self._memory.effects
         ways = np.mean([day.context for day in self._days], axis=0) - effects.origin
         errors = np.linalg.norm(effects.errors.T * ways * effects.logs.any(axis=1), axis=1)
-        return limits * np.exp(np.outer([-1, 1], norm.ppf(0.95) * errors) * np.sign(limits))
+        wider: Array = limits * np.exp(np.outer([-1, 1], norm.ppf(0.95) * errors) * np.sign(limits))
+        return wider
 
     def _contest(self, rule: str) -> Contest | None:
         leads = np.array([day.leads[rule] for day in self._days if rule in day.leads])

@@ -91,7 +91,9 @@ class Review:
         count, (low, high) = len(ours), _interval(theirs - ours)
         verdict = f"These days do not show whether it would have done better than {self._rival}."
         if low > 0:
-            verdict = f"Yes: it would have saved {1 - ours.sum() / theirs.sum():.0%} of the corrections."
+            verdict = (
+                f"Yes: it would have saved {1 - ours.sum() / theirs.sum():.0%} of the corrections."
+            )
         elif high < 0:
             verdict = f"No: it would have needed more corrections than {self._rival}."
         elif count >= FEWEST_DAYS and (ours == theirs).all():

@@ -21,7 +21,10 @@ MINDS = {"wages": 1, "unfilled": 260, "denied": 50, "overtime": 60, "split_weeke
 def week(rng):
     """The objective holds the wages, and each other term is a family of variables."""
     model, total = pulp.LpProblem("ward"), pulp.lpSum
-    new, wages = model.add_variable, dict(zip(STAFF, rng.integers(110, 240, 5).tolist(), strict=True))
+    new, wages = (
+        model.add_variable,
+        dict(zip(STAFF, rng.integers(110, 240, 5).tolist(), strict=True)),
+    )
     works = {(who, day): new(f"works_{who}_{day}", cat="Binary") for who in STAFF for day in DAYS}
     short = {day: new(f"short_{day}", 0, 5) for day in DAYS}
     over, split = ({who: new(f"{kind}_{who}", 0, 7) for who in STAFF} for kind in ("over", "split"))

@@ -9,7 +9,7 @@ def test_the_examples_are_copied_and_the_first_suggestion_works(run_cio, tmp_pat
     for example in ROOT.glob("examples/*.*"):
         assert (tmp_path / "new/mine" / example.name).read_bytes() == example.read_bytes()
         assert f"wrote new/mine/{example.name}\n" in printed
-    (suggested,) = (line for line in printed.splitlines() if line.startswith("  cio "))
+    (suggested,) = (line for line in printed.splitlines() if line.startswith("  cio fit"))
     assert "minutes" in run_cio(suggested.removeprefix("  cio "))
 
 

@@ -28,7 +28,9 @@ class Seasons:
         """In percent, on `days` of the exact planner. A learner with no context is told none."""
         costs = []
         for day in days:
-            plan = learner.recommend(day.problem, context=day.context if len(learner.effects) else None)
+            plan = learner.recommend(
+                day.problem, context=day.context if len(learner.effects) else None
+            )
             truth = self.plain * np.exp([*day.context.values()] @ self.logs)
             costs.append([day.problem.features(x) @ truth for x in (plan.decision, day.decision)])
         ours, best = np.sum(costs, axis=0)
@@ -39,7 +41,9 @@ def with_decoys(world, seed, count):
     """That day's problem with more terms, each a random third of what the planner decides."""
     (model, terms), rng = world.make(seed), np.random.default_rng([seed, 1])
     decided = [x for x in model.variables() if x.name.startswith("x_")]
-    decoys = {f"decoy {n}": pulp.lpSum(x for x in decided if rng.random() < 1 / 3) for n in range(count)}
+    decoys = {
+        f"decoy {n}": pulp.lpSum(x for x in decided if rng.random() < 1 / 3) for n in range(count)
+    }
     return world.kind(model, terms | decoys)
 
 
@@ -55,8 +59,10 @@ def watching(world, planner, missing, count=30):
 
 
 def reply(world, question, noise):
-    """The planner errs by a logit, and often calls two plans the same if they are within `noise`."""
-    lead = sum(w * (question[1][k] - question[0][k]) for k, w in zip(world.names, world.truth, strict=True))
+    """The planner errs by a logit, and often calls plans that are within `noise` the same."""
+    lead = sum(
+        w * (question[1][k] - question[0][k]) for k, w in zip(world.names, world.truth, strict=True)
+    )
     if not noise:
         return "same" if abs(lead) < 1e-9 else "first" if lead > 0 else "second"
     if world.rng.random() < np.exp(-abs(lead) / noise):
