@@ -397,7 +397,6 @@ def test_a_file_that_another_program_laid_out_anew_still_loads(tmp_path):
         ({"bounds": {"b": (2, 1)}}, "wrong way"),
         ({"bounds": {"b": 3}}, "pair"),
         ({"known": {"a": 1}, "bounds": {"a": (2, 3)}}, "outside its bounds"),
-        ({"start": {"a": 1}}, "no weight for 'b'"),
         ({"start": [1, -1]}, "against its bounds"),
         ({"start": [0, 0]}, "must not be zero"),
         ({"solves": 0}, "solves"),

@@ -1,5 +1,7 @@
 """Planners whose weights depend on flags, who mind a term that has no weight, or who answer."""
 
+import copy
+
 import numpy as np
 import pulp
 from scipy.special import expit
@@ -68,3 +70,16 @@ def reply(world, question, noise):
     if world.rng.random() < np.exp(-abs(lead) / noise):
         return "same"
     return "first" if world.rng.random() < expit(lead / noise) else "second"
+
+
+def counting(problem):
+    """A copy whose `solved` lists the terms of each plan that it has returned."""
+    counted = copy.copy(problem)
+
+    def solve(cost):
+        decision = problem.solve(cost)
+        counted.solved.append(problem.features(decision).tolist())
+        return decision
+
+    counted.solve, counted.solved = solve, []
+    return counted

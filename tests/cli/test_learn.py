@@ -1,0 +1,135 @@
+"""`cio learn` and `cio recommend`."""
+
+import io
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from cio_gym import Learner
+from cio_gym.problems import read_model
+from tests.cli import shop_writers
+from tests.support import ROOT
+
+WARD = ROOT / "examples/ward"
+LEARN = "learn history --terms terms.toml --json"
+TERMS = {"parts": "objective", "short": "short*", "overtime": "over"}
+
+
+def weeks(*numbers):
+    for number in numbers:
+        for file in WARD.glob(f"history/week-{number:02}.*"):
+            shutil.copy(file, "history")
+
+
+def edit(path, old, new):
+    assert old in (text := Path(path).read_text())
+    Path(path).write_text(text.replace(old, new))
+
+
+@pytest.fixture
+def learn(run_cio):
+    """In a folder with the ward's first three weeks."""
+    Path("history").mkdir()
+    shutil.copy(WARD / "history/context.csv", "history")
+    Path("terms.toml").write_text("solves = 5\n" + (WARD / "terms.toml").read_text())
+    weeks(1, 2, 3)
+    return lambda more="": json.loads(run_cio(f"{LEARN} {more}"))
+
+
+@pytest.mark.parametrize("library", ["pulp", "pyomo", "ortools"])
+def test_files_of_other_libraries_give_the_weights_that_python_gives(run_cio, library):
+    pytest.importorskip("pyomo")
+    subprocess.run([sys.executable, shop_writers.__file__, library, "history"], check=True)
+    lines = [f'{name} = "{term}"' for name, term in TERMS.items()]
+    Path("terms.toml").write_text("\n".join(["known = { parts = 1 }", "[terms]", *lines]))
+    weights = pd.DataFrame(json.loads(run_cio(LEARN))["weights"]).set_index("term")
+
+    days = [Path(f"history/day {day}.{'lp' if day % 2 else 'mps'}") for day in range(12)]
+    plans = [pd.read_csv(day.with_suffix(".csv"), header=None, index_col=0)[1] for day in days]
+    models = [read_model(day, TERMS) for day in days]
+    learner = Learner(TERMS, known={"parts": 1}, seed=0).fit([*zip(models, plans, strict=True)])
+    assert weights.weight.tolist() == pytest.approx(learner.cost, rel=1e-6)
+    assert weights.weight.to_dict() == pytest.approx(shop_writers.WEIGHTS, rel=0.3)
+
+    shutil.copy(days[0], "today.mps")
+    printed = run_cio("recommend learner.json today.mps --terms terms.toml")
+    values = pd.read_csv(io.StringIO(printed), index_col="variable").value.to_dict()
+    assert values == pytest.approx(learner.recommend(models[0]).values)
+
+
+def test_a_second_run_takes_only_the_new_days(learn):
+    first = learn()
+    assert first["new_days"] == 3
+    assert learn() == first | {"new_days": 0}
+    weeks(4, 5)
+    later = learn("--report out/review.html")
+    assert later["new_days"] == 2
+    assert later["days"][:3] == first["days"]
+    assert "week-05" in Path("out/review.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "cause"),
+    [
+        ("week-02.lp", "Subject To", "", "week-02.lp"),
+        ("week-02.csv", "works_", "wroks_", "wroks_"),
+        ("week-02.csv", ",1\n", ",one\n", "'one'"),
+        ("context.csv", "week-02", "week-2", "context.csv has no row"),
+    ],
+)
+def test_a_bad_day_is_named_and_taken_once_it_is_mended(learn, file, old, new, cause):
+    edit(f"history/{file}", old, new)
+    result = learn()
+    assert result["new_days"] == 2
+    assert any("day week-02" in text and cause in text for text in result["warnings"])
+    shutil.copy(WARD / "history" / file, "history")
+    result = learn()
+    assert result["new_days"] == 1
+    assert not any("Skipped" in text for text in result["warnings"])
+    # It was planned after week 3 was seen, which is no test.
+    assert [day["day"] for day in result["days"]] == ["week-01", "week-03"]
+
+
+def test_a_plan_that_changes_after_it_was_learned_is_named(learn):
+    learn()
+    edit("history/week-01.csv", "variable,value\n", "variable,value\nshort_mon,4\n")
+    assert "week-01 has changed" in learn()["warnings"][0]
+
+
+def test_a_term_that_is_no_longer_watched_gets_a_weight(learn):
+    learn()
+    edit("terms.toml", '["split_weekends", ', "[")
+    result = learn()
+    assert result["new_days"] == 0
+    assert "split_weekends" in [row["term"] for row in result["weights"]]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("unfilled = 500", "unfilled = 400", "made with other start"),
+        ("context =", "contxet =", "no setting 'contxet'"),
+        ("[terms]", "[terms", "terms.toml"),
+        ('junior_shifts = "junior_shifts"', "", "'junior_shifts' is not in [terms]"),
+    ],
+)
+def test_bad_settings_are_named_and_nothing_is_lost(learn, run_cio, old, new, cause):
+    learn()
+    saved = Path("learner.json").read_bytes()
+    edit("terms.toml", old, new)
+    assert cause in " ".join(run_cio(LEARN, status=2).split())
+    assert Path("learner.json").read_bytes() == saved
+
+
+def test_a_recommendation_needs_the_days_context(learn, run_cio):
+    learn()
+    command = "recommend learner.json history/week-01.lp --terms terms.toml"
+    assert "no value for 'holiday'" in run_cio(command, status=2)
+    assert "a name and a number" in run_cio(f"{command} --context holiday", status=2)
+    plan = json.loads(run_cio(f"{command} --context holiday=yes --json"))
+    assert plan["terms"]["denied"] == plan["values"]["denied"]
