@@ -14,6 +14,7 @@ nav:
       - docs/tutorials/worst-case.md
       - docs/tutorials/policy.md
       - docs/tutorials/decisions.md
+      - docs/tutorials/planner.md
   - Learn online:
       - docs/protocol.md
       - docs/environments.md
@@ -22,7 +23,9 @@ nav:
       - docs/custom-problems.md
       - docs/new-kinds.md
   - Learn from records:
+      - docs/fit-or-learner.md
       - docs/learner.md
+      - docs/planner-tools.md
       - docs/models.md
       - docs/offline.md
       - docs/choice-tables.md

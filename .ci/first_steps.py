@@ -26,6 +26,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 README, TUTORIALS = ROOT / "README.md", sorted(ROOT.glob("docs/tutorials/*.md"))
+NOTEBOOKS = sorted(ROOT.glob("examples/tutorials/*.ipynb"))
 
 # Commands that fetch, install or work on a checkout, which this script's own install stands for.
 SETUP = re.compile(r"(pip|make|git|cd|source|\.|python3? -m (venv|pip)) ")
@@ -97,8 +98,8 @@ class User:
         (packages,) = self.prefix.glob("lib/python*/site-packages")
         (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"), "utf-8")
 
-    def run_notebook(self, page: Path) -> None:
-        folder, name = self.empty_folder(), f"{page.stem}.ipynb"
+    def run_notebook(self, notebook: Path) -> None:
+        folder, name = self.empty_folder(), notebook.name
         self.run("cio examples", folder, "cio", "examples")
         execute = ["python", "-c", "from nbclient.cli import main; main()"]
         self.run(name, folder / "examples/tutorials", *execute, name)
@@ -112,7 +113,7 @@ def main(source: str | None = None) -> None:
         user.install(source)
         list(pool.map(user.follow, [page for page in pages if page not in heavy]))
         user.borrow_packages()
-        list(chain(pool.map(user.follow, heavy), pool.map(user.run_notebook, TUTORIALS)))
+        list(chain(pool.map(user.follow, heavy), pool.map(user.run_notebook, NOTEBOOKS)))
 
 
 if __name__ == "__main__":

@@ -103,7 +103,7 @@ def until_good(planner, informed, world):
     information = asking._information  # noqa: SLF001
     if not informed:
         asking._information = lambda leads: world.rng.random(len(leads))  # noqa: SLF001
-    learner, days = world.learner(solves=8), [world.day() for _ in range(12)]
+    learner, days = world.learner(solves=8), [world.day() for _ in range(40)]
     best = sum(day.features(world.exact(day)) @ world.truth for day in days)
     count, noise = 0, world.whim / 2 * (planner == "careless")
     while count < MOST_QUESTIONS:

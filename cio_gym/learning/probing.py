@@ -191,9 +191,7 @@ class Prober:
         signed = np.where(cost != 0, cost, terms.signs * usual * np.exp(-WIDTH)) * np.exp(shifts)
         moved = np.where(terms.signs, signed, cost + shifts * np.maximum(np.abs(cost), usual))
         moved = moved.clip(terms.low, terms.high) if moved.any() else cost
-        if (
-            terms.watched.any() and spread > WIDTH / 2
-        ):  # So that the days can give it a weight later.
+        if terms.watched.any() and spread > WIDTH / 2:  # So that add_term has rivals to fit.
             tried = terms.watched & (rng.random(len(cost)) * terms.watched.sum() < 1)
             moved = np.where(tried, usual * rng.lognormal(0, WIDTH), moved)
         return moved

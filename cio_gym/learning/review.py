@@ -127,7 +127,8 @@ class Review:
 
     def _terms(self, trial: Trial) -> pd.DataFrame:
         vectors = map(np.array, (trial.plan, trial.planner, trial.weights))
-        return comparison(self._memory.terms.names, *vectors).reset_index()
+        table = comparison(self._memory.terms.names, *vectors)
+        return table.drop(columns="difference").reset_index()
 
     def _curve(self) -> bytes:
         from matplotlib.figure import Figure
