@@ -37,7 +37,7 @@ $(BIN)/pip:
 	touch $@ .venv/.product
 
 .venv/.rl: .venv/.dev
-	$(BIN)/pip install --quiet --editable ".[rl]"
+	$(BIN)/pip install --quiet --editable ".[rl,inspect]" transformers accelerate
 	touch $@
 
 .venv/.docs: pyproject.toml | $(BIN)/pip

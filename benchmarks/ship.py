@@ -23,7 +23,7 @@ from cio_gym.evaluation.bench.shipped import Shipped
 from cio_gym.evaluation.bench.store import Store
 from cio_gym.evaluation.bench.suites import load_suite
 
-SUITES = ["leaderboard-v2", "applied", "rl-v2"]
+SUITES = ["leaderboard-v2", "applied", "rl-v2", "text"]
 
 SAVE_SECONDS = 20
 

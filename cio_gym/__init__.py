@@ -12,6 +12,7 @@ from cio_gym.envs.registry import register as _register
 if TYPE_CHECKING:
     from cio_gym.agent import Agent, UnsupportedTask
     from cio_gym.evaluation.agents.lookup import make_agent
+    from cio_gym.evaluation.agents.policies.chat_policy import ChatPolicy
     from cio_gym.evaluation.agents.policies.function_policy import FunctionPolicy
     from cio_gym.evaluation.agents.policies.torch_policy import TorchPolicy
     from cio_gym.evaluation.bench.plan import bench
@@ -29,6 +30,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "Agent",
+    "ChatPolicy",
     "Day",
     "DirectDecisions",
     "FunctionPolicy",
@@ -49,6 +51,7 @@ __all__ = [
 
 _HOMES = {
     "Agent": "agent",
+    "ChatPolicy": "evaluation.agents.policies.chat_policy",
     "Day": "learning.days",
     "DirectDecisions": "wrappers",
     "FunctionPolicy": "evaluation.agents.policies.function_policy",

@@ -11,6 +11,7 @@ from cio_gym._support.display import as_html
 from cio_gym._support.types import Array, Observation
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
+from cio_gym.problems.words import Words
 
 SampleCosts = Callable[[np.random.Generator, int], Array]
 
@@ -54,6 +55,7 @@ class Task:
     context: Callable[[Observation], Array] | None = None
     # A space that `gymnasium.spaces.flatten` maps to the decisions.
     _decision_space: spaces.Space[Any] | None = None
+    _words: Words = Words()  # noqa: RUF009
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value}" for name, value in self._summary().items())

@@ -16,8 +16,8 @@ PIPE_WIDTH = 200
 
 # With more cases than this, a table for each is left to the report.
 CASES_SHOWN = 8
-CASE_COLUMNS = "rank agent uses origin mean low high solves_per_round median worst to_limit match"
-CASE_COLUMNS += " overlap warning status"
+CASE_COLUMNS = "rank agent uses origin mean low high unreadable solves_per_round median worst"
+CASE_COLUMNS += " to_limit match overlap warning status"
 
 # The report has these too, and a screen has no room for them.
 LEFT_OUT = ["seed_low", "seed_high", "leader_low", "leader_high", "shipped_us"]

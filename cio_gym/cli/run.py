@@ -41,6 +41,8 @@ def run(
         regret = "" if result["regret"] is None else f"regret {result['regret']:.6g}, "
         overlap = result.get("overlap", result["match"])
         shared = "" if overlap == result["match"] else f", with {overlap:.1%} overlap"
+        if "unreadable" in result:
+            shared += f"; {result['unreadable']:.1%} of its replies were unreadable"
         out.print(
             f"{result['agent']} on {result['env']}, seed {seed}: {regret}"
             f"matched the expert in {result['match']:.1%} of {result['rounds']:,} rounds{shared}",

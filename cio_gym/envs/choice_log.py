@@ -18,6 +18,7 @@ from cio_gym.envs.core.recipe import Recipe
 from cio_gym.envs.logs.base import LogEnv
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Menu
+from cio_gym.problems.words import Words
 
 
 class ChoiceLogEnv(LogEnv):
@@ -63,6 +64,7 @@ class ChoiceLogEnv(LogEnv):
         self._width = width = int(menus.sizes.max())
         dim, reach = len(menus.names), np.abs(menus.options).max(axis=0)
         reach[reach == 0] = 1.0
+        self._words = Words(menus.names, labels=_labels(menus))
         super().__init__(
             len(menus),
             shuffle=shuffle,
@@ -93,3 +95,13 @@ def _diameter(menus: Choices) -> float:
     offered = np.where(menus.available[:, None], menus.options, np.nan)
     ranges = np.fmax.reduceat(offered, menus.starts) - np.fmin.reduceat(offered, menus.starts)
     return float(np.linalg.norm(ranges, axis=1).max())
+
+
+def _labels(menus: Choices) -> list[str]:
+    """The options' names, if each has one place in every menu and is more than a number."""
+    places = np.arange(len(menus.kinds)) - menus.starts.repeat(menus.sizes)
+    names = [
+        str(menus.alternatives[kind]) for _, kind in np.unique([places, menus.kinds], axis=1).T
+    ]
+    fixed = menus.layout.named and len(names) == menus.sizes.max()
+    return names if fixed and all(any(map(str.isalpha, name)) for name in names) else []

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arguments import number
 from cio_gym._support.loading import load
 from cio_gym._support.types import Array, Observation
-from cio_gym.data.cases import cases_of
+from cio_gym.data.cases import Table, cases_of
 from cio_gym.data.reading import refuse_unknown
 from cio_gym.data.routes.layout import RouteColumns
 from cio_gym.data.routes.reader import links_for, trips_on
@@ -21,6 +21,7 @@ from cio_gym.envs.core.decisions import Decision
 from cio_gym.envs.logs.base import LogEnv
 from cio_gym.envs.logs.recorded import Recorded
 from cio_gym.problems import Problem
+from cio_gym.problems.words import Words
 
 
 class DecisionLogEnv(LogEnv):
@@ -73,6 +74,8 @@ class DecisionLogEnv(LogEnv):
         elif demonstrations is None or links is not None or trips is not None or columns:
             raise ValueError("give either demonstrations, or links and trips with their columns")
         self._trips = cases_of(pairs) if isinstance(pairs, Trips) else None
+        if isinstance(pairs, Table):
+            self._words = Words(pairs.names)
         self._log = log = Recorded(pairs)
         count = len(log.build.problems)
         super().__init__(

@@ -22,6 +22,7 @@ from cio_gym.envs.core.stochastic import (
 from cio_gym.envs.expert.costs import MOST_ROUNDS
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Menu
+from cio_gym.problems.words import Words
 
 FLAG_CHANCE = 0.2
 
@@ -96,6 +97,8 @@ class MultipleChoiceEnv(StochasticEnv):
                     f"{dim}: a constant for each option, the minutes and the fare"
                 )
             prior, sample_costs = PolyhedralCone(np.eye(dim)[-2:]), partial(_trip_costs, dim)
+            constants = [f"constant {number + 1}" for number in range(self._options)]
+            self._words = Words([*constants, "minutes", "fare"])
             largest = np.append(np.ones(self._options), LONGEST * MEDIANS)
             space, diameter = box(0, largest, self._options, dim), math.hypot(*largest)
         super().__init__(

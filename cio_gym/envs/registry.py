@@ -13,6 +13,7 @@ ENTRY_POINTS = {
     "cio/ShortestPath-v0": "shortest_path:ShortestPathEnv",
     "cio/PairwiseChoice-v0": "pairwise_choice:PairwiseChoiceEnv",
     "cio/MultipleChoice-v0": "multiple_choice:MultipleChoiceEnv",
+    "cio/Flights-v0": "flights:FlightsEnv",
     "cio/TopK-v0": "top_k:TopKEnv",
     "cio/KernelTopK-v0": "kernel_top_k:KernelTopKEnv",
     "cio/Roster-v0": "roster:RosterEnv",

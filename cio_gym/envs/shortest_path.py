@@ -16,6 +16,7 @@ from cio_gym.envs.core.options import NoiseOptions
 from cio_gym.envs.core.stochastic import StochasticEnv, on_sphere
 from cio_gym.envs.networks import Grid, Roads
 from cio_gym.geometry import PolyhedralCone
+from cio_gym.problems.words import Words
 
 
 class ShortestPathEnv(StochasticEnv):
@@ -87,6 +88,7 @@ class ShortestPathEnv(StochasticEnv):
         else:
             raise ValueError("dim and size describe the grid, so they cannot go with a network")
         self.feature_names = self._map.feature_names
+        self._words = Words(() if network is None else self.feature_names)
         super().__init__(
             horizon=horizon,
             prior=PolyhedralCone.orthant(len(self.feature_names)),

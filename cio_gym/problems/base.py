@@ -15,6 +15,7 @@ from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array
 from cio_gym.problems.likelihood import Likelihood
 from cio_gym.problems.polytope import Polytope
+from cio_gym.problems.words import Offer
 
 if TYPE_CHECKING:
     from cio_gym.problems.batch import Batch
@@ -123,6 +124,12 @@ class Problem(ABC):
         It is None unless those choices are feasible in every combination.
         """
         return None
+
+    def describe_in_words(self) -> Offer | None:
+        """What `wrappers.TextView` shows, or None if it cannot. By default, any listed options."""
+        if (listed := self.list_options()) is None:
+            return None
+        return Offer("option", "Choose one {noun}.", np.flatnonzero(listed[1]), "one")
 
     @classmethod
     def batch_form(cls, *arguments: Any) -> "type[Batch] | None":

@@ -25,6 +25,7 @@ from cio_gym.problems.batch import Batch
 from cio_gym.problems.likelihood import Likelihood, Rescaled
 from cio_gym.problems.menu.problem import Menu, Menus
 from cio_gym.problems.polytope import Polytope
+from cio_gym.problems.words import Offer
 
 
 class Forwarding(Problem):
@@ -68,6 +69,9 @@ class Forwarding(Problem):
 
     def allowed_choices(self) -> Array | None:
         return self.inner.allowed_choices()
+
+    def describe_in_words(self) -> Offer | None:
+        return self.inner.describe_in_words()
 
     def read_record(
         self, record: Any, unlisted: Unlisted = None

@@ -11,6 +11,7 @@ from cio_gym._support.jit import kernel, threaded_kernel
 from cio_gym._support.types import Array, Mask
 from cio_gym.problems.base import MOST_LISTED, TIE, Problem, as_decision, is_binary, rescale
 from cio_gym.problems.batch import Batch, binary_rows, varying
+from cio_gym.problems.words import Offer, finely, keeps_rules
 
 
 class Selection(Problem):
@@ -43,6 +44,16 @@ class Selection(Problem):
         if (self._count + 1) * self._items * self.dim > MOST_LISTED:
             return None
         return _swaps(vector("decision", decision, self._items), self._context)
+
+    def describe_in_words(self) -> Offer | None:
+        rule = f"Choose exactly {self._count} of the {{noun}}s 1 to {self._items}."
+        hidden = (
+            "Each item's value is its own hidden weighted sum of the round's context, and the "
+            "expert seeks the greatest total."
+        )
+        rule += f" The context is {', '.join(finely(self._context))}."
+        offer = Offer("item", rule, np.arange(self._items), hidden=hidden)
+        return offer if keeps_rules(self, Selection) else None
 
     @classmethod
     def batch_form(cls, *arguments: Any) -> type[Batch] | None:

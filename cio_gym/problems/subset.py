@@ -7,6 +7,7 @@ from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_array, vector
 from cio_gym._support.types import Array
 from cio_gym.problems.base import Problem, as_decision, is_binary, row_costs
+from cio_gym.problems.words import Offer, keeps_rules
 
 
 class Subset(Problem):
@@ -36,3 +37,9 @@ class Subset(Problem):
         chosen = vector("decision", decision, len(self._goods)) > 0
         swaps: Array = self._goods[~chosen][:, None] - self._goods[chosen]
         return swaps.reshape(-1, self.dim)
+
+    def describe_in_words(self) -> Offer | None:
+        rule = f"Choose exactly {self._count} of these {{noun}}s."
+        return (
+            Offer("good", rule, np.arange(len(self._goods))) if keeps_rules(self, Subset) else None
+        )

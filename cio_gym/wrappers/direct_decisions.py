@@ -70,7 +70,7 @@ class DirectDecisions(
     def __init__(self, env: Any, infeasible_penalty: float | None = None) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, infeasible_penalty=infeasible_penalty)
         gym.Wrapper.__init__(self, env)
-        self._rules = _Rules(env, infeasible_penalty)
+        self._rules = Rules(env, infeasible_penalty)
         self.action_space = self._rules.action_space
 
     def reset(
@@ -100,7 +100,7 @@ class VectorDecisions(BatchWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any], infeasible_penalty: float | None = None):
         super().__init__(env)
-        self._rules = _Rules(env, infeasible_penalty)
+        self._rules = Rules(env, infeasible_penalty)
         self.single_action_space = self._rules.action_space
         self.action_space = batch_space(self.single_action_space, env.num_envs)
         self._rests = env.metadata.get("autoreset_mode") == AutoresetMode.NEXT_STEP
@@ -149,14 +149,16 @@ class VectorDecisions(BatchWrapper):
         return rows
 
 
-class _Rules:
+class Rules:
     """What the wrapper does for one environment and for a batch alike."""
 
-    def __init__(self, env: AnyEnv, penalty: float | None) -> None:
-        self._task = task = task_of(env, "DirectDecisions")
+    def __init__(
+        self, env: AnyEnv, penalty: float | None, wrapper: str = "DirectDecisions"
+    ) -> None:
+        self._task = task = task_of(env, wrapper)
         if task.adaptive:
             raise ValueError("an adaptive Nature needs a proxy: its problem does not exist before")
-        _refuse_action_wrappers(env, task.action_space)
+        _refuse_action_wrappers(env, task.action_space, wrapper)
         if penalty is not None:
             penalty = number("infeasible_penalty", penalty, at_least=0)
         self.penalty, self._readable = penalty, shows_rounds(env, task)
@@ -242,7 +244,7 @@ def _has_rows(actions: Any, count: int) -> bool:
     )
 
 
-def _refuse_action_wrappers(env: Any, proxies: spaces.Box) -> None:
+def _refuse_action_wrappers(env: Any, proxies: spaces.Box, wrapper: str) -> None:
     changers = (gym.ActionWrapper, gym.vector.VectorActionWrapper, DirectDecisions, VectorDecisions)
     culprit = None
     while env is not None:
@@ -251,7 +253,7 @@ def _refuse_action_wrappers(env: Any, proxies: spaces.Box) -> None:
             culprit = type(env).__name__  # The innermost, since the others only pass its space on.
         env = env.envs[0] if hasattr(env, "envs") else vars(env).get("env")
     if culprit:
-        raise ValueError(f"DirectDecisions must go inside {culprit}, which changes actions")
+        raise ValueError(f"{wrapper} must go inside {culprit}, which changes actions")
 
 
 def _mask_info(env: DirectDecisions | VectorDecisions) -> dict[str, Any]:

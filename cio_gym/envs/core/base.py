@@ -22,6 +22,7 @@ from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import Problem
 from cio_gym.problems.base import ROUNDING, as_decision
 from cio_gym.problems.forwarding import checked
+from cio_gym.problems.words import Words
 from cio_gym.task import SampleCosts, Task
 
 # Spaces need finite bounds, and nothing is known of a user's numbers.
@@ -66,6 +67,8 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
     _unchecked: str | None = None
     # The picture of a round, from `rendering.scenes`. Without one, its problem decides.
     _scene: str | None = None
+    # What `wrappers.TextView` calls its features and options.
+    _words = Words()
 
     def __init__(
         self,
@@ -120,6 +123,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
             linear=self._linear,
             context=context,
             _decision_space=copy.deepcopy(decision),
+            _words=self._words,
         )
         self._fixed_cost = None if true_cost is None else self._checked_cost(true_cost)
         self.name = type(self).__name__.removesuffix("Env")
@@ -179,6 +183,7 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         if fined is not None:
             info = {name: float(value) for name, value in info.items()} | {"infeasible": 1.0}
             reward, state.regret = float(reward), float(state.regret)
+            decision = np.zeros_like(decision) if proxy.worded else decision
         if self._rendered_rounds is not None:
             proxy = None if isinstance(proxy, Decision) else proxy
             self._rendered_rounds.add(

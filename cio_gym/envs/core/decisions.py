@@ -27,11 +27,13 @@ class Decision:
         penalty: The fine if it is infeasible, or None to raise an error instead.
         seal: The environment's own, if whoever holds the environment set that fine. An agent never
             sees the seal, so a fine that it names is raised to the most that it could lose.
+        worded: Whether it was read from a reply, so that a bench counts how often that fails.
     """
 
     value: Array
     penalty: float | None
     seal: int | None = None
+    worded: bool = False
 
 
 @dataclass(frozen=True)

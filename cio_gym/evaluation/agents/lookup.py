@@ -72,7 +72,10 @@ def check_parameters(name: str, factory: Factory, parameters: dict[str, Any]) ->
         signature.bind(None, seed=None, **parameters)
     except TypeError as error:
         known = [key for key in list(signature.parameters)[1:] if key != "seed"]
-        hint = ". If it is a function from an observation to an action, see cio_gym.FunctionPolicy"
+        hint = (
+            ". If it is a function from an observation to an action, see cio_gym.FunctionPolicy, "
+            "or for one from a conversation to a reply, cio_gym.ChatPolicy"
+        )
         raise ValueError(
             f"agent {name!r} cannot be built as Agent(task, seed=..., **{parameters}): {error}. "
             f"Its parameters are: {', '.join(known) or 'none'}"

@@ -24,11 +24,18 @@ LOG_COLUMNS = ["misses", "overlap"]
 # It comes after those, so that the columns of earlier releases keep their places.
 SOLVES = "solves_per_round"
 
+# Tables have this column only if some agent plays in words.
+UNREADABLE = "unreadable"
+
 PLAYED, SHIPPED = "played", "shipped"
 
 _EDITED = (
     "this suite has the name of a built-in one, but other cases or rules. So its scores do not "
     "compare with published ones"
+)
+_REPLIES = (
+    "unreadable is the share of replies that named no feasible decision. Each was fined the most "
+    "that a decision can lose, so even a few weigh heavily in a score"
 )
 _RELEASED = (
     "this folder keeps the ranks and intervals of release 0.1.0, whose intervals over seeds are "
@@ -41,10 +48,10 @@ class Cell:
     """An agent on a case. It has figures only if `status` is "ok": every seed ran to its end.
 
     `curves` has a row per seed, with the loss so far at each of `rounds`. The loss is the regret
-    or, on a log, the number of misses. `match` and `overlap` are means over rounds and seeds.
-    `agent_seconds` is NaN for a run of format 1. `solves` is the agent's solver calls per round,
-    over the seeds that counted them. With several training seeds, each figure is their mean, and
-    `trainings` holds the mean loss of each.
+    or, on a log, the number of misses. `match`, `overlap` and `unreadable` are means over rounds
+    and seeds. `agent_seconds` is NaN for a run of format 1. `solves` is the agent's solver calls
+    per round, over the seeds that counted them. With several training seeds, each figure is their
+    mean, and `trainings` holds the mean loss of each.
     """
 
     status: str
@@ -58,6 +65,7 @@ class Cell:
     solves: float = np.nan
     shipped: bool = False
     trainings: Array = field(default_factory=lambda: np.zeros(0))
+    unreadable: float = np.nan
 
     @property
     def loss(self) -> Array:
@@ -102,7 +110,8 @@ class Results:
         columns = COLUMNS + LOG_COLUMNS * bool(self.logs) + [SOLVES]
         columns += ["training_seed"] * any("entry" in agent for agent in self.manifest["agents"])
         rows = [row for part in self._rows.values() for row in part]
-        self.runs = pd.DataFrame(rows, columns=columns)
+        self.has_replies = any(UNREADABLE in row for row in rows)
+        self.runs = pd.DataFrame(rows, columns=columns + [UNREADABLE] * self.has_replies)
 
     @property
     def mixture(self) -> str:
@@ -138,7 +147,8 @@ class Results:
     def notes(self) -> list[str]:
         """What a reader of this folder's tables must know, besides its `mixture`."""
         edited = _EDITED * self.manifest.get("edited", False)
-        return list(filter(None, (edited, self.shipped, self.leaks, _RELEASED * self.released)))
+        notes = edited, self.shipped, self.leaks, _RELEASED * self.released
+        return list(filter(None, (*notes, _REPLIES * self.has_replies)))
 
     def origin(self, entry: str, cases: list[str]) -> str:
         """Whether the entry's figures on these cases were played here, or shipped."""
@@ -198,7 +208,10 @@ def _cell(records: list[Record], seeds: int) -> Cell:
     own = np.array([run.get("agent_seconds", np.nan) for run in records])
     solves = float(np.mean([run[SOLVES] for run in records if SOLVES in run] or np.nan))
     rounds = np.array(records[0]["rounds"])
-    return Cell("ok", "", rounds, curves, seconds, match, overlap, own, solves)
+    unreadable = np.mean([run.get(UNREADABLE, np.nan) for run in records])
+    return Cell(
+        "ok", "", rounds, curves, seconds, match, overlap, own, solves, unreadable=unreadable
+    )
 
 
 def _pooled(cells: list[Cell]) -> Cell:
@@ -213,7 +226,7 @@ def _pooled(cells: list[Cell]) -> Cell:
     curves = np.array([cell.curves[:, np.isin(cell.rounds, rounds)] for cell in cells])
     means: dict[str, Any] = {
         name: np.mean([getattr(cell, name) for cell in cells], axis=0)
-        for name in ("seconds", "match", "overlap", "agent_seconds", "solves")
+        for name in ("seconds", "match", "overlap", "agent_seconds", "solves", UNREADABLE)
     }
     shipped, trainings = any(cell.shipped for cell in cells), curves[..., -1].mean(axis=1)
     return Cell(

@@ -116,6 +116,8 @@ def play(job: Job, factory: Factory, compiling: Callable[[], float]) -> Record:
     scores: Record = {"regret": float(total[-1])}
     if case.log:
         scores = {"misses": float(total[-1]), "overlap": float(episode.overlap.mean())}
+    if not np.isnan(episode.unreadable):
+        scores["unreadable"] = episode.unreadable
     return job.record(
         "ok",
         **scores,

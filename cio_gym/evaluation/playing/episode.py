@@ -11,6 +11,7 @@ import numpy as np
 from cio_gym._support.progress import advance, progress
 from cio_gym._support.types import Array
 from cio_gym.agent import Agent
+from cio_gym.envs.core.decisions import Decision
 from cio_gym.evaluation.playing.solves import TALLY
 
 
@@ -26,6 +27,8 @@ class Episode:
         overlap: The share of the expert's decision that the agent's had too, where a log reports
             it. Elsewhere it equals `match`.
         agent_seconds: The part of `seconds` spent in the agent's `act` and `update`.
+        unreadable: The share of replies that named no feasible decision, or NaN if the agent does
+            not play in words.
     """
 
     regret: Array
@@ -33,6 +36,7 @@ class Episode:
     seconds: float
     overlap: Array = field(default_factory=lambda: np.zeros(0))
     agent_seconds: float = np.nan
+    unreadable: float = np.nan
 
 
 def run_episode(
@@ -70,6 +74,7 @@ def timed_episode(
     regret: list[float] = []
     match: list[float] = []
     overlap: list[float] = []
+    unreadable: list[float] = []
     start, agent_seconds = clock(), 0.0
     solves = TALLY.calls
     observation, _ = env.reset(seed=seed)
@@ -87,7 +92,12 @@ def timed_episode(
         regret.append(info.get("regret", np.nan))
         match.append(info["match"])
         overlap.append(info.get("overlap", match[-1]))
+        if "unreadable" in info or (type(action) is Decision and action.worded):
+            unreadable.append(info.get("unreadable", info.get("infeasible", 0.0)))
         if on_round is not None:
             on_round()
     seconds = clock() - start
-    return Episode(np.array(regret), np.array(match), seconds, np.array(overlap), agent_seconds)
+    share = float(np.mean(unreadable or np.nan))
+    return Episode(
+        np.array(regret), np.array(match), seconds, np.array(overlap), agent_seconds, share
+    )

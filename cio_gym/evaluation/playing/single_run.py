@@ -60,6 +60,7 @@ def run_one(
         "regret": None if math.isnan(regret) else regret,
         "match": float(episode.match.mean()),
         **({"overlap": float(episode.overlap.mean())} if math.isnan(regret) else {}),
+        **({} if math.isnan(episode.unreadable) else {"unreadable": episode.unreadable}),
         "seconds": episode.seconds,
         "agent_seconds": episode.agent_seconds,
     }

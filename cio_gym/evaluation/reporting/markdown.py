@@ -6,7 +6,7 @@ from typing import Any
 
 from cio_gym._support.arguments import one_of
 from cio_gym._support.table_formats import heading, markdown_rows, markdown_text, shown
-from cio_gym.evaluation.bench.results import SOLVES, Results
+from cio_gym.evaluation.bench.results import SOLVES, UNREADABLE, Results
 from cio_gym.evaluation.reporting.statistics import HEAVY_TAIL, LEAK, Statistics
 
 Columns = dict[str, list[str]]
@@ -73,7 +73,7 @@ def _standings(rows: list[Any], tracks: dict[str, list[Any]]) -> str:
     rows = [row for row in rows if not math.isnan(row["score"])]
     columns = _plain(rows, "rank", "agent", "uses", "origin", "training_seeds")
     columns["score (95% interval)"] = [_within(row, "score", "low", "high") for row in rows]
-    columns |= _plain(rows, SOLVES)
+    columns |= _plain(rows, UNREADABLE, SOLVES)
     columns["to leader"] = [_within(row, "to_leader", "leader_low", "leader_high") for row in rows]
     by_track = []
     for name, track in tracks.items():
@@ -89,7 +89,7 @@ def _partial(rows: list[Any]) -> str:
     columns = _plain(rows, "agent", "uses", "origin", "training_seeds", "cases")
     paired = [_within(row, "to_leader", "leader_low", "leader_high") for row in rows]
     columns |= {"to leader, on those": paired} if any(paired) else _plain(rows, "partial_score")
-    columns |= _plain(rows, SOLVES) | _times(rows) | _plain(rows, "to_limit", "gaps")
+    columns |= _plain(rows, UNREADABLE, SOLVES) | _times(rows) | _plain(rows, "to_limit", "gaps")
     return _table(list(columns.items()))
 
 
@@ -112,7 +112,8 @@ def _means(rows: list[Any], kinds: dict[str, str]) -> str:
 def _mean(row: Any) -> str:
     if row["status"] in ("failed", "incomplete"):
         return str(row["status"])
-    return shown(row["mean"]) + "†" * (HEAVY_TAIL in row["warning"])
+    note = f" ({row[UNREADABLE]:.0%} unreadable)" if shown(row.get(UNREADABLE)) else ""
+    return shown(row["mean"]) + "†" * (HEAVY_TAIL in row["warning"]) + note
 
 
 def _rivals(rows: list[Any]) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cio_gym._support.types import Array
 from cio_gym.evaluation.bench.manifest import agent_on
-from cio_gym.evaluation.bench.results import SOLVES, Cell, Results
+from cio_gym.evaluation.bench.results import SOLVES, UNREADABLE, Cell, Results
 from cio_gym.evaluation.reporting.intervals import (
     NEGLIGIBLE,
     compare,
@@ -161,6 +161,9 @@ class Statistics:
             row["training_seeds"] = len(results.entries[row["agent"]])
         if results.has_trainings:
             names.insert(names.index("uses") + 1, "training_seeds")
+        for figure in ("score", "mean") if results.has_replies else ():
+            if figure in names and UNREADABLE not in names:
+                names.insert(max(names.index(figure), names.index("high")) + 1, UNREADABLE)
         if results.shipped:
             for row in rows:
                 where = [row["case"]] if "case" in row else cases or self.overall
@@ -193,6 +196,7 @@ class Statistics:
         for column in ("agent_us", "shipped_us"):
             row[column] = _geometric_mean([each.get(column, math.nan) for each in times])
         row[SOLVES] = np.mean([cell.solves for cell in done.values()])
+        row[UNREADABLE] = np.mean([cell.unreadable for cell in done.values()])
         row["heavy_tails"] = sum(heavy_tail(cell.loss) for cell in done.values()) or None
         if not gaps:
             row |= self.score.intervals(logs, self._fewest_seeds(cases))
@@ -258,6 +262,7 @@ class Statistics:
         low, high = interval(means[agent], self._seeds[name])
         return row | {
             "mean": means[agent][0],
+            UNREADABLE: cell.unreadable,
             "low": low,
             "high": high,
             "median": np.median(cell.loss),

@@ -27,6 +27,7 @@ from cio_gym.problems.knapsack.batch import FractionalKnapsacks, Knapsacks
 from cio_gym.problems.knapsack.greedy import pack_fractions
 from cio_gym.problems.knapsack.packing import QUICK_MEMORY, pack, pack_in_thread, rounding_allowance
 from cio_gym.problems.polytope import Polytope
+from cio_gym.problems.words import Offer, exactly, keeps_rules
 
 MEMORY_LIMIT = 2**30
 
@@ -90,6 +91,20 @@ class _Basket(Problem):
             slopes=self._context,
             row_name=lambda _: f"the budget of {self._budget:g}",
             entry_name="good {}".format,
+        )
+
+    def describe_in_words(self) -> Offer | None:
+        if not keeps_rules(self, Knapsack if self._whole else FractionalKnapsack):
+            return None
+        what = "whole {noun}s, at most one of each" if self._whole else "any share of each {noun}"
+        hidden = "Each good has a hidden value, and the expert seeks the greatest total."
+        return Offer(
+            "good",
+            f"Buy {what}, for a total price of at most {exactly(self._budget)}.",
+            np.arange(len(self._prices)),
+            "some" if self._whole else "shares",
+            [f"price {exactly(price)}" for price in self._prices],
+            hidden * (self._context is None),
         )
 
 

@@ -23,6 +23,7 @@ from cio_gym.problems.route.graph import (
     shortest,
     useful_links,
 )
+from cio_gym.problems.words import Offer, keeps_rules
 
 # Routes that are built from equal arrays share one copy, for as long as any of them lives.
 _graphs: "WeakValueDictionary[bytes, Graph]" = WeakValueDictionary()
@@ -118,6 +119,16 @@ class Route(Problem):
         graph = self._graph
         return graph is None or bool(graph.reached(self._origin, uses)[links[:, TAIL]].all())
 
+    def describe_in_words(self) -> Offer | None:
+        """Nodes get letters, so that none is taken for a link's number."""
+        if not keeps_rules(self, Route):
+            return None
+        entries = np.flatnonzero(self._allowed)
+        ends = [(_lettered(tail), _lettered(head)) for tail, head in self._links[entries].tolist()]
+        origin, destination = _lettered(self._origin), _lettered(self._destination)
+        rule = f"Choose the one-way {{noun}}s of a route from {origin} to {destination}."
+        return Offer("link", rule, entries, facts=[f"{a} to {b}" for a, b in ends], ends=ends)
+
     @classmethod
     def batch_form(cls, *arguments: Any) -> type[Batch] | None:
         if varying(arguments) != (False, True, False, False):
@@ -174,3 +185,9 @@ class Route(Problem):
         if self._nodes:
             self._features = rows
         return self._nodes > 0
+
+
+def _lettered(node: int) -> str:
+    """A to Z, then AA, as a spreadsheet names its columns."""
+    before, last = divmod(int(node), 26)
+    return (_lettered(before - 1) if before else "") + chr(ord("A") + last)
