@@ -52,11 +52,17 @@ def with_and_without(planner, matter, world):
     truth = np.exp(seasons.logs.ravel())
     held = ((effects.low <= truth) & (truth <= effects.high))[effects.note != "known"]
     used = (effects.factor != 1).groupby("context", sort=False).any().to_numpy()
-    return seasons.excess(plain, new), seasons.excess(told, new), used[matter:].mean(), held.mean()
+    return (
+        seasons.excess(plain, new),
+        seasons.excess(told, new),
+        used[matter:].mean(),
+        held.mean(),
+        any("do not follow" in text for text in told.warnings),
+    )
 
 
 def context(word):
-    headings = "excess with no context", "with it", "idle flags used", "ranges that hold"
+    headings = "excess with no context", "with it", "idle flags used", "ranges that hold", "warned"
     table("model", "planner", "flags that matter", *headings)
     for kind, planner, matter in product(MODELS, PLANNERS, (2, 0)):
         means = over_histories(partial(with_and_without, planner, matter), kind, word).mean(axis=0)

@@ -1,5 +1,6 @@
 """`cio learn` and `cio recommend`."""
 
+import signal
 from pathlib import Path
 from typing import Annotated
 
@@ -36,16 +37,23 @@ def learn(
 
     if report is not None and report.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"the report is a web page, so it must end in .html, unlike {report}")
+    if report is not None and report.resolve() == save.resolve():
+        raise ValueError(f"the report would replace the learner in {save}: give it another name")
     settings = Settings(terms)
     learner, folder = settings.resume(save), Folder(history, settings)
     save.parent.mkdir(parents=True, exist_ok=True)
     with chatter_to_stderr():
+        before = signal.signal(
+            signal.SIGTERM, signal.default_int_handler
+        )  # As a scheduler stops it.
         try:
             count = folder.teach(learner)
         except KeyboardInterrupt:
             learner.save(save)
             err.print(f"stopped, and saved the finished days in {save}")
             raise typer.Exit(INTERRUPTED) from None
+        finally:
+            signal.signal(signal.SIGTERM, before)
     if not len(learner.days):
         reasons = [*folder.unread, *learner.warnings][:5]
         raise ValueError("\n".join([f"no day in {history} could be used.", *reasons]))
@@ -85,13 +93,15 @@ def recommend(
 
     given = dict(map(_name_and_number, context or []))
     with chatter_to_stderr():
-        learner = Learner.load(saved)
-        plan = learner.recommend(Settings(terms).model(model), context=given)
-    warnings = [*plan.warnings, *learner.warnings]
+        learner, settings = Learner.load(saved), Settings(terms)
+        plan = learner.recommend(settings.model(model), context=given)
+    warnings = [*settings.cautions(learner), *learner.warnings]
     if as_json:
-        print_json({"values": plan.values, "terms": plan.terms, "warnings": warnings})
+        print_json(
+            {"values": plan.values, "terms": plan.terms, "warnings": [*plan.warnings, *warnings]}
+        )
         return
-    for warning in learner.warnings:
+    for warning in warnings:
         err.print(f"Warning: {warning}")
     err.print(repr(plan).splitlines()[-1])
     print(to_csv(pd.DataFrame(plan.values.items(), columns=["variable", "value"])), end="")

@@ -59,6 +59,8 @@ def standings() -> Metric:
     """`score` is as in a bench: the mean regret in rounds of guessing, as a geometric mean."""
 
     def compute(scores: list[SampleScore]) -> dict[str, float]:
+        if not scores:
+            return {"episodes": 0}
         by_case: dict[str, list[list[float]]] = defaultdict(list)
         for each in scores:
             facts, own = each.sample_metadata or {}, each.score.metadata or {}

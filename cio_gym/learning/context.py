@@ -4,10 +4,11 @@ A day's weights are `w * exp((context - origin) @ logs)`. Each context has a row
 zero unless the days are likelier with it than without, by Laplace's approximation to the evidence.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.stats import norm, rankdata
 
 from cio_gym._support.arguments import number
 from cio_gym._support.types import Array, Mask
@@ -23,6 +24,10 @@ EFFECT = WIDTH / 3
 
 # A context must make the days likelier by this many nats.
 EVIDENT = 2.0
+
+
+# The chance that luck makes the errors in some term seem to follow some context.
+FALSE_ALARMS = 0.01
 
 
 class Effects(NamedTuple):
@@ -81,7 +86,8 @@ def fit_effects(terms: Terms, pool: Pool, contexts: Array, scaled: Array) -> Eff
     """`pool` has the days as they were observed, and `scaled` suits their mean context."""
     least, most = contexts.min(axis=0), contexts.max(axis=0)
     spans = np.where(most > least, most - least, 1.0)
-    model = _Joint(terms, pool, (contexts - contexts.mean(axis=0)) / spans, scaled)
+    centred = (contexts - contexts.mean(axis=0)) / spans
+    model = _Joint(terms, pool, centred, scaled)
     used = most > least
     best = free = min(
         (model.fit(used, model.fit(used, None, trusting).logs) for trusting in (True, False)),
@@ -99,8 +105,21 @@ def fit_effects(terms: Terms, pool: Pool, contexts: Array, scaled: Array) -> Eff
     relative = (np.eye(len(unit)) - unit / unit.sum()) * terms.unknown[:, None]
     blocks = np.einsum("kikj->kij", free.covariance.reshape(2 * free.logs.shape))[1:]
     errors = np.sqrt(np.einsum("ia,kab,ib->ki", relative, blocks, relative).clip(0))
+    # One near tie can make the peak sharp, so a few unusual days are not trusted to settle much.
+    squares = centred**2 + np.finfo(float).tiny
+    scarcity = terms.unknown.sum() * squares.max(axis=0) / squares.sum(axis=0)
+    errors = np.hypot(errors, WIDTH * np.outer(scarcity.clip(max=1), terms.unknown))
     tables = best.logs[1:] @ relative.T, free.logs[1:] @ relative.T, errors
     return Effects(least, most, *(table / spans[:, None] for table in tables))
+
+
+def unfollowed(errors: Array, contexts: Array) -> Iterator[tuple[int, int]]:
+    """Each context with which the plans' `errors` still vary, and the term that shows it best."""
+    ranks, signs = (x - x.mean(axis=0) for x in (rankdata(contexts, axis=0), np.sign(errors)))
+    sizes = np.sqrt((ranks**2).T @ signs**2)
+    scores = np.abs(ranks.T @ signs) / np.where(sizes, sizes, 1)
+    for context in np.flatnonzero(scores.max(axis=1) > norm.isf(FALSE_ALARMS / 2 / scores.size)):
+        yield context, scores[context].argmax()
 
 
 class _Fit(NamedTuple):
@@ -130,8 +149,11 @@ class _Joint:
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
                 points = self._point * np.exp(design @ logs.reshape(-1, size))
                 value, gradient, hessian = self._planner.loss_by_day(points, design, trusting)
-            pull = precision @ logs
-            return Local(value + float(logs @ pull) / 2, gradient + pull, hessian + precision)
+            # An effect has a long-tailed prior, as a weight has, so that a large one is believed.
+            lengths = np.hypot(1, logs[size:] / EFFECT)
+            local = precision / np.r_[np.ones(size), lengths]
+            prior = float(logs[:size] @ (local @ logs)[:size] / 2 + (lengths - 1).sum())
+            return Local(value + prior, gradient + local @ logs, hessian + local)
 
         logs = np.zeros((len(rows), size))
         first = (logs if start is None else start)[rows].ravel()

@@ -1,6 +1,6 @@
 """A day as it is given to a learner, and as it is remembered."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -81,7 +81,7 @@ class Trial(NamedTuple):
     Attributes:
         plan, planner: The terms of the learner's plan, and of the planner's decision.
         corrections, corrections_today: How far the planner's decision is from each plan.
-        shown: Whether the planner started from a plan.
+        shown, unchanged: Whether the planner started from a plan, and whether they left it so.
     """
 
     number: int
@@ -91,6 +91,7 @@ class Trial(NamedTuple):
     corrections: float
     corrections_today: float
     shown: bool
+    unchanged: bool = False
 
 
 @dataclass
@@ -108,6 +109,7 @@ class Memory:
         skipped: The number of each recent day that could not be used, and why.
         names: The name of each day that was given one, by its number. None is forgotten.
         sources: A digest of the files of each day that was read from a folder, by its name.
+        definitions: How a file of settings first defined each term.
     """
 
     terms: Terms
@@ -128,6 +130,7 @@ class Memory:
     trials: list[Trial] = field(default_factory=list)
     names: dict[int, str] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
+    definitions: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def blank(
@@ -156,6 +159,16 @@ class Memory:
 
     def name_of(self, number: int) -> str:
         return self.names.get(number, str(number))
+
+    def sort_by_name(self, key: Callable[[str], Any]) -> None:
+        """Number the days that have names in the order of those. A change must be found anew."""
+        order = sorted(self.names, key=lambda number: key(self.names[number]))
+        new = dict(zip(order, sorted(order), strict=True))
+        days = (replace(day, number=new.get(day.number, day.number)) for day in self.days)
+        self.days, self.since = sorted(days, key=lambda day: day.number), 0
+        self.trials = [old._replace(number=new.get(old.number, old.number)) for old in self.trials]
+        self.skipped = [(new.get(number, number), why) for number, why in self.skipped]
+        self.names = {new[number]: self.names[number] for number in order}
 
     def keep(self, day: Seen) -> None:
         """If that is one too many, forget the oldest that teaches nothing, or else the oldest."""

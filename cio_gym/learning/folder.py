@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import json
 import re
 import tomllib
 import warnings
@@ -25,6 +26,7 @@ FILE = re.compile(
     rf"(?P<day>[^.~].*?)\.(?:(?P<model>mps|lp)|(?P<shown>shown\.)?(?:{TABLE}))(?:\.gz)?", re.I
 )
 SOLVING = ("gap", "time_limit")
+AGAIN = "To learn every day again, save to a new file."
 
 
 class Settings:
@@ -32,6 +34,7 @@ class Settings:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._notes: list[str] = []
         with naming(str(path)):
             content = path.read_bytes()
             wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
@@ -43,10 +46,8 @@ class Settings:
                 raise ValueError(f"there is no setting {unknown[0]!r}, only {', '.join(allowed)}")
             if not isinstance(terms := given.pop("terms", None), dict):
                 raise ValueError('it needs a table [terms], with lines like overtime = "over_*"')
-            if strays := [
-                name for name in ("known", "bounds", "watch", "context") if name in terms
-            ]:
-                raise ValueError(f"{strays[0]} is below [terms], so it is a term: move it above")
+            for name in (name for name in allowed if _is_setting(name, terms)):
+                raise ValueError(f"{name} is below [terms], so it is a term: move it above")
             self._terms, self.unlisted = terms, given.pop("unlisted", None)
             self._solving = {name: given.pop(name) for name in SOLVING if name in given}
             given.setdefault("seed", 0)
@@ -62,14 +63,37 @@ class Settings:
         if not saved.exists():
             return self.learner
         learner, wanted = Learner.load(saved), _arguments(self.learner)
-        for name in _arguments(learner)["watch"] - wanted["watch"]:
+        for name in sorted(_arguments(learner)["watch"] - wanted["watch"]):
             learner.add_term(name)
+            self._notes.append(
+                f"{name!r} now has a weight, but a rough one, and the back-test is still without "
+                f"it. {AGAIN}"
+            )
         if changed := [name for name, old in _arguments(learner).items() if old != wanted[name]]:
             raise ValueError(
-                f"{saved} was made with other {changed[0]} than {self.path} gives. To learn every "
-                "day again with these settings, save to a new file"
+                f"{saved} was made with other {changed[0]} than {self.path} gives. {AGAIN}"
             )
         return learner
+
+    def cautions(self, learner: Learner) -> list[str]:
+        """A learner that has no definitions of its terms takes these."""
+        memory, cautions = _memory_of(learner), list(self._notes)
+        for name, term in self._terms.items():
+            written = json.dumps(term, sort_keys=True, default=str)
+            if (old := memory.definitions.setdefault(name, written)) != written:
+                cautions.append(
+                    f"The term {name!r} was {old} when it was learned. If its meaning or its unit "
+                    f"has changed, its weight is wrong. {AGAIN}"
+                )
+        return cautions
+
+
+def _is_setting(name: str, terms: dict[str, Any]) -> bool:
+    """A term may have a setting's name, but no term is a number or is made of other terms."""
+    value = terms.get(name, "")
+    if isinstance(value, dict | list):
+        return name == "context" or all(isinstance(key, str) and key in terms for key in value)
+    return not isinstance(value, str)
 
 
 class Folder:
@@ -86,50 +110,73 @@ class Folder:
             if (found := FILE.fullmatch(file.name)) and file.is_file():
                 kind = "model" if found["model"] else "plan shown" if found["shown"] else "plan"
                 self._files[found["day"]][kind].append(file)
-        self._tables = self._files.pop("context", {}).get("plan", [])
-        if not any("model" in files for files in self._files.values()):
-            raise ValueError(f"{path} holds no model file that ends in .mps or .lp")
-        self.unread: list[str] = []
+        table = self._files.pop("context", {})
+        self._tables, self._contexts = table.get("plan", []), dict[str, dict[str, float]]()
+        self.unread = ["Skipped the day named context: rename it."] * ("model" in table)
 
     def teach(self, learner: Learner) -> int:
         """Back-test and learn the days that are new to it, and return how many there were."""
         memory = _memory_of(learner)
-        first, latest = memory.seen, max(map(_in_order, memory.sources), default=[])
+        if not (memory.days or any("model" in files for files in self._files.values())):
+            raise ValueError(f"{self._path} holds no model file that ends in .mps or .lp")
+        if memory.context and self._files:
+            if len(self._tables) != 1:
+                raise ValueError(
+                    f"{self._path} needs one table such as context.csv, with the columns "
+                    f"{', '.join(['day', *memory.context])}"
+                )
+            self._contexts = read_contexts(self._tables[0], memory.context)
+        self._cautions = self._settings.cautions(learner)
+        self._follow_renames(memory)
+        known, latest = set(memory.sources), max(map(_in_order, memory.sources), default=[])
         course = Course(memory, self._settings.unlisted, tested=True)
         try:
-            course.learn(self._new_days(memory))
+            course.learn(self._new_days(memory, latest))
         finally:
-            taken = [memory.names[trial.number] for trial in memory.trials if trial.number >= first]
-            memory.sources |= {name: self._digest(name) for name in taken}
+            names = [memory.name_of(trial.number) for trial in memory.trials]
+            taken = {name for name in names if name in self._files} - known
+            memory.sources |= {name: self._digest(name) for name in sorted(taken)}
             # A day that comes late was planned with what later days taught, which is no test.
             memory.trials = [
                 trial
-                for trial in memory.trials
-                if trial.number < first or _in_order(memory.names[trial.number]) > latest
+                for trial, name in zip(memory.trials, names, strict=True)
+                if name not in taken or _in_order(name) > latest
             ]
         return len(taken)
 
     def review(self, learner: Learner) -> Review:
-        return Review(_memory_of(learner), self.unread)
-
-    def _new_days(self, memory: Memory) -> Iterator[Day]:
-        if memory.context and len(self._tables) != 1:
-            raise ValueError(
-                f"{self._path} needs one table such as context.csv, with the columns "
-                f"{', '.join(['day', *memory.context])}"
+        memory, cautions = _memory_of(learner), [*self._cautions, *self.unread]
+        if late := len(memory.sources) - len(memory.trials):
+            cautions.append(
+                f"The back-test leaves out {late} of {len(memory.sources)} days, which came after "
+                "a day with a later name. Days must sort by name, as dates like 2026-01-31 do."
             )
-        contexts = read_contexts(self._tables[0], memory.context) if memory.context else {}
+        return Review(memory, cautions)
+
+    def _follow_renames(self, memory: Memory) -> None:
+        """Or such a day would count twice, and be tested on weights that have seen it."""
+        gone = {digest: name for name, digest in memory.sources.items() if name not in self._files}
+        for name in sorted(self._files.keys() - memory.sources.keys(), key=_in_order):
+            if gone and (old := gone.pop(self._digest(name), None)) is not None:
+                memory.sources[name] = memory.sources.pop(old)
+                memory.names = {at: name if was == old else was for at, was in memory.names.items()}
+                self.unread.append(
+                    f"Took day {name} for day {old}, since their files are the same."
+                )
+
+    def _new_days(self, memory: Memory, latest: list[Any]) -> Iterator[Day]:
         for name in sorted(self._files, key=_in_order):
             try:
                 if name not in memory.sources:
-                    if memory.context and name not in contexts:
+                    if memory.context and name not in self._contexts:
                         raise ValueError(f"{self._tables[0].name} has no row for it")
-                    read_context(memory.context, contexts.get(name))
-                    yield self._day(name, contexts.get(name))
+                    read_context(memory.context, self._contexts.get(name))
+                    yield self._day(name, self._contexts.get(name))
+                    if _in_order(name) < latest:
+                        memory.sort_by_name(_in_order)
                 elif self._digest(name) not in ("", memory.sources[name]):
                     self.unread.append(
-                        f"The plan of day {name} has changed since it was learned, and the old one "
-                        "still counts. To learn every day again, save to a new file."
+                        f"Day {name} has changed since it was learned, and counts as then. {AGAIN}"
                     )
             except (ValueError, OSError) as error:
                 self.unread.append(f"Skipped day {name}, until it can be read: {error}.")
@@ -152,8 +199,14 @@ class Folder:
         return Day(problem, records["plan"], shown=shown, context=context, name=name)
 
     def _digest(self, name: str) -> str:
-        plans = self._files[name].get("plan")
-        return hashlib.sha256(plans[0].read_bytes()).hexdigest()[:16] if plans else ""
+        """Of the day's files and context, or nothing if some have been moved away."""
+        files, context = self._files[name], self._contexts.get(name)
+        if not {"model", "plan"} <= files.keys() or (self._contexts and context is None):
+            return ""
+        digest = hashlib.sha256(json.dumps(context, sort_keys=True).encode())
+        for kind in sorted(files):
+            digest.update(files[kind][0].read_bytes())
+        return digest.hexdigest()[:16]
 
 
 def _in_order(name: str) -> list[Any]:

@@ -72,13 +72,13 @@ class Course:
         try:
             prober = Prober(memory, day, self._unlisted)
             trials = [self._trial(day, prober)] if self._tested else []
-            memory.keep(prober.examine())
+            memory.keep(seen := prober.examine())
         except (ValueError, TimeoutError) as error:
             self._skipped[number] = error
             memory.skipped = [*memory.skipped, (number, f"{error!s:.300}")]
             memory.seen += 1
             return False
-        memory.trials = memory.trials + trials
+        memory.trials = memory.trials + [t._replace(unchanged=not len(seen.rivals)) for t in trials]
         return True
 
     def _trial(self, day: Day, prober: Prober) -> Trial:

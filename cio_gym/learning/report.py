@@ -14,6 +14,7 @@ from cio_gym.estimation.evidence import Pool
 from cio_gym.estimation.verdict import FLAWLESS, Contest
 from cio_gym.learning import ranges
 from cio_gym.learning.by_likelihood import Posterior
+from cio_gym.learning.context import unfollowed
 from cio_gym.learning.days import Memory, Seen
 from cio_gym.learning.estimate import BEYOND_LUCK, UNMISTAKABLE, nearest_fit
 from cio_gym.learning.terms import WIDTH, floors
@@ -71,6 +72,7 @@ class Report:
             spared = self._posterior.planner.spared
             low, high = np.sort([*self._with_doubt_of_effects(self._ranges()), cost], axis=0)[::2]
             low, high = np.clip([low - PRECISION * abs(low), high + PRECISION * abs(high)], *limits)
+        unchecked = bool(self._days) and self._asked.all()
         causes = {
             "known, but never traded off, so the others may be too large": ~terms.unknown & spared,
             "known": ~terms.unknown,
@@ -79,6 +81,7 @@ class Report:
             "the decisions do not show it": (low == limits[0]) & (high == limits[1]),
             "limited on one side only": np.isinf(low) | np.isinf(high),
             "not to be trusted yet: see warnings": terms.unknown & self._may_be_random,
+            "from answers alone, which no day has checked": terms.unknown & unchecked,
         }
         notes = np.select([*causes.values()], [*causes], "").tolist()
         columns = {"weight": cost, "low": low + 0.0, "high": high + 0.0, "note": notes}
@@ -136,14 +139,8 @@ class Report:
             yield from lacking(
                 self._terms, [*compress(self._days, self._kept & ~self._asked)], memory.cost
             )
-        if len(self._days) > 1:
-            effects = memory.effects
-            for context in np.flatnonzero(effects.least == effects.most):
-                yield (
-                    f"The context {memory.context[context]!r} has always been "
-                    f"{effects.least[context]:g}, so its effect is unknown, and is taken as none. "
-                    "Observe days on which it differs."
-                )
+        if memory.context and len(self._days) > 1:
+            yield from self._of_context()
         if (contest := self._contest("start")) and not contest.won:
             yield (
                 "The weights predict no better than start: of the days that they had not yet seen, "
@@ -202,6 +199,32 @@ class Report:
             )
         if not memory.converged:
             yield "The last fit did not converge. Check that no term is far larger on some days."
+
+    def _of_context(self) -> Iterator[str]:
+        memory, effects = self._memory, self._memory.effects
+        for context in np.flatnonzero(effects.least == effects.most):
+            yield (
+                f"The context {memory.context[context]!r} has always been "
+                f"{effects.least[context]:g}, so its effect is unknown, and is taken as none. "
+                "Observe days on which it differs."
+            )
+        days = memory.observed
+        costs = [memory.cost_in(day.context) for day in days]
+        free = [memory.cost * effects.factors(day.context) for day in days]
+        for name in compress(self._terms.names, ~np.isclose(costs, free, 0.1, 0).all(axis=0)):
+            yield (
+                f"In some contexts the weight of {name!r} would pass its bound, where plans stop "
+                "it. If it may lie beyond, widen bounds=."
+            )
+        errors = [Pool([day], cost).best(cost)[0] for day, cost in zip(days, costs, strict=True)]
+        contexts = np.array([day.context for day in days])
+        for context, term in unfollowed(np.array(errors) * ~self._terms.watched, contexts):
+            yield (
+                f"The context {memory.context[context]!r} changes how much the planner takes of "
+                f"{self._terms.names[term]!r} in a way that the weights do not follow. A factor "
+                "cannot change a weight's sign. Check the context for wrong "
+                "values, or keep a learner for each kind of day."
+            )
 
     def _named(self, days: Sequence[Seen]) -> str:
         names = [self._memory.name_of(day.number) for day in days]

@@ -48,6 +48,10 @@ class Review:
         }
         names = [memory.names.get(trial.number, trial.number) for trial in trials]
         self.days = pd.DataFrame(columns, pd.Index(names, name="day"))
+        # A plan that may not have been read never counts in the learner's favour.
+        self._unread = np.array(
+            [t.unchanged and t.corrections < t.corrections_today for t in trials]
+        )
         self.warnings = (*unread, *self._cautions(), *self._report.warnings())
 
     def __repr__(self) -> str:
@@ -87,9 +91,11 @@ class Review:
         return Path(path)
 
     def _answer(self) -> list[str]:
-        ours, theirs = self.days.corrections.to_numpy(), self.days.corrections_today.to_numpy()
+        ours, theirs = self.days[["corrections", "corrections_today"]][~self._unread].to_numpy().T
         count, (low, high) = len(ours), _interval(theirs - ours)
         verdict = f"These days do not show whether it would have done better than {self._rival}."
+        if not count:
+            return [verdict]
         if low > 0:
             verdict = (
                 f"Yes: it would have saved {1 - ours.sum() / theirs.sum():.0%} of the corrections."
@@ -123,6 +129,11 @@ class Review:
             yield (
                 f"On {shown} days the planner started from a plan, and may have kept parts of it "
                 "unread. That favours whichever weights made those plans."
+            )
+        if self._unread.any():
+            yield (
+                f"The answer leaves out {self._unread.sum()} days on which the learner did better, "
+                "but the plan came back unchanged and may not have been read."
             )
 
     def _terms(self, trial: Trial) -> pd.DataFrame:

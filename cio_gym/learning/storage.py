@@ -24,9 +24,10 @@ from cio_gym.learning.terms import Terms, names_in
 KIND, FORMAT = "cio-gym learner", 2
 
 # What format 1 lacks, for the learner and for each day.
-SINCE_FORMAT_1 = {"memory": 365, "converged": True, "since": 0, "seed": "0", "sources": {}} | {
-    name: [] for name in ("skipped", "watch", "context", "effects", "answers", "trials", "names")
+SINCE_FORMAT_1 = {"memory": 365, "converged": True, "since": 0, "seed": "0"} | {
+    name: [] for name in ("skipped", "watch", "context", "effects", "answers", "trials")
 }
+SINCE_FORMAT_1 |= {"names": [], "sources": {}, "definitions": {}}
 DAY_SINCE_FORMAT_1 = {"complete": False, "asked": False, "leads": {}, "failures": []}
 
 
@@ -53,6 +54,7 @@ def write_memory(path: str | os.PathLike[str], memory: Memory, expected: str | N
         "effects": [part.tolist() for part in memory.effects],
         "names": [*memory.names.items()],
         "sources": memory.sources,
+        "definitions": memory.definitions,
         "trials": memory.trials,
         "answers": [*map(_plain, memory.answers)],
         "days": [*map(_plain, memory.days)],
@@ -172,4 +174,5 @@ def _restore(record: dict[str, Any]) -> Memory:
         [Trial(*trial) for trial in record["trials"]],
         dict(record["names"]),
         dict(record["sources"]),
+        dict(record["definitions"]),
     )

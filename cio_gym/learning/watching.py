@@ -39,5 +39,5 @@ def lacking(terms: Terms, days: list[Seen], cost: Array) -> Iterator[str]:
             f"The planner avoids {name!r}, which has no weight: they incur less of it than our "
             f"plans on {counts[place]} of {len(days)} days, and more on "
             f"{(more[:, place] < 0).sum()}. Give it a weight with add_term({name!r}), or for "
-            "cio learn, take it out of watch."
+            "cio learn, take it out of watch and save to a new file."
         )

@@ -96,10 +96,43 @@ def test_a_bad_day_is_named_and_taken_once_it_is_mended(learn, file, old, new, c
     assert [day["day"] for day in result["days"]] == ["week-01", "week-03"]
 
 
-def test_a_plan_that_changes_after_it_was_learned_is_named(learn):
+@pytest.mark.parametrize(
+    ("file", "old", "new", "warning"),
+    [
+        ("history/week-01.csv", "value\n", "value\nshort_mon,4\n", "week-01 has changed"),
+        ("history/week-01.lp", "<= 4", "<= 5", "week-01 has changed"),
+        ("history/context.csv", "week-01,1", "week-01,0", "week-01 has changed"),
+        ("terms.toml", '"over_*"', '{ "over_*" = 60 }', "'overtime' was \"over_*\""),
+    ],
+)
+def test_what_changes_after_it_was_learned_is_named(learn, file, old, new, warning):
     learn()
-    edit("history/week-01.csv", "variable,value\n", "variable,value\nshort_mon,4\n")
-    assert "week-01 has changed" in learn()["warnings"][0]
+    edit(file, old, new)
+    assert warning in learn()["warnings"][0]
+
+
+def test_days_that_are_renamed_or_moved_away_count_once(learn):
+    first = learn()
+    for file in Path("history").glob("week-03.*"):
+        file.rename(file.with_stem("week-3"))
+    edit("history/context.csv", "week-03", "week-3")
+    renamed = learn()
+    assert (renamed["new_days"], renamed["days"][-1]["day"]) == (0, "week-3")
+    shutil.rmtree("history")
+    Path("history").mkdir()
+    assert learn()["weights"] == first["weights"]
+
+
+def test_older_days_that_come_late_are_the_first_to_be_forgotten(learn):
+    edit("terms.toml", "solves = 5", "solves = 5\nmemory = 4")
+    for file in Path("history").glob("week-*"):
+        file.unlink()
+    weeks(7, 8, 9)
+    learn()
+    weeks(1, 2, 3)
+    assert "leaves out 3 of 6 days" in learn()["warnings"][0]
+    memory = Learner.load("learner.json")._memory
+    assert [memory.name_of(day.number)[-1] for day in memory.days] == ["3", "7", "8", "9"]
 
 
 def test_a_term_that_is_no_longer_watched_gets_a_weight(learn):
@@ -116,6 +149,8 @@ def test_a_term_that_is_no_longer_watched_gets_a_weight(learn):
         ("unfilled = 500", "unfilled = 400", "made with other start"),
         ("context =", "contxet =", "no setting 'contxet'"),
         ("[terms]", "[terms", "terms.toml"),
+        ("[terms]", "[terms]\nmemory = 9", "memory is below [terms]"),
+        ("[terms]", "[terms]\nstart = { denied = 1 }", "start is below [terms]"),
         ('junior_shifts = "junior_shifts"', "", "'junior_shifts' is not in [terms]"),
     ],
 )

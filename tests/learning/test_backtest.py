@@ -65,6 +65,18 @@ def test_it_claims_nothing_over_weights_that_are_right_or_from_a_few_days():
     assert "do not show" in repr(world.learner(start=world.truth * POOR).backtest(history[:4]))
 
 
+def test_plans_that_came_back_unchanged_do_not_count_for_the_learner():
+    world = Dispatches(1)
+    history = [
+        Day(day, x, shown=x if at > 2 else None)
+        for at, (day, x) in enumerate(world.history("exact", 20))
+    ]
+    review = world.learner(start=world.truth * POOR).backtest(history)
+    assert review.days.corrections.sum() < review.days.corrections_today.sum() / 2
+    assert not repr(review).startswith("Yes")
+    assert "The answer leaves out" in repr(review)
+
+
 def test_it_says_what_makes_the_comparison_unfair():
     world = Menus(0)
     history = [Day(*day) for day in world.history("exact", 12)]

@@ -59,6 +59,20 @@ def test_the_unit_and_the_origin_of_a_number_change_no_plan():
     assert sum(one == other for one, other in zip(*plans, strict=True)) >= 19
 
 
+@pytest.mark.parametrize(
+    ("delays", "bounds", "warning"),
+    [((2, -0.5), (None, None), "the weights do not follow"), ((2, 8), (0, 3), "pass its bound")],
+)
+def test_an_effect_that_no_factor_can_follow_is_named(delays, bounds, warning):
+    menus = map(Menu, np.random.default_rng(0).lognormal(size=(60, 30, 3)))
+    learner = Learner(NAMES, known={"price": 1}, bounds={"delay": bounds}, context=["odd"], seed=0)
+    learner.fit(
+        Day(menu, menu.solve([1, delays[at % 2], 0.5]), context={"odd": at % 2})
+        for at, menu in enumerate(menus)
+    )
+    assert any(warning in text and "'delay'" in text for text in learner.warnings)
+
+
 def test_a_constant_context_is_named():
     learner = rainy(10, lambda rng: 3)
     assert any("'rain' has always been 3" in warning for warning in learner.warnings)
