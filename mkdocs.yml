@@ -32,6 +32,7 @@ nav:
       - docs/routes.md
       - docs/baskets.md
       - docs/inverse-rl.md
+  - docs/language-models.md
   - Train a policy:
       - docs/rl.md
       - docs/vector.md

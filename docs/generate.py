@@ -57,6 +57,7 @@ PICTURED = {
 }
 
 COLUMNS = {
+    "Flights": ["departure", "duration", "stops", "price"],
     "MultipleChoice": ["is 0", "is 1", "is 2", "is 3", "minutes", "fare"],
     "ChoiceLog": PICTURED["ChoiceLog"]["features"],
 }

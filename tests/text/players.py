@@ -9,6 +9,16 @@ import cio_gym
 from cio_gym.geometry import PolyhedralCone
 from cio_gym.problems import FractionalKnapsack, Knapsack, Menu, Route, Selection
 
+KINDS = {
+    "flights": ("Flights", {}),
+    "menu": ("MultipleChoice", {"dim": 3, "options": 4}),
+    "knapsack": ("Knapsack", {"dim": 5, "prices": "independent"}),
+    "goods": ("FeatureKnapsack", {"dim": 3, "divisible": False}),
+    "shares": ("FeatureKnapsack", {"dim": 3}),
+    "selection": ("TopK", {"items": 4, "context_dim": 2}),
+    "route": ("ShortestPath", {"dim": 2, "size": 3}),
+}
+
 
 class Bayes(cio_gym.Agent):
     """The exact posterior over the 624 travellers of cio/Flights-v0. It acts on their mean."""

@@ -17,17 +17,8 @@ from cio_gym.problems.words import finely
 from cio_gym.wrappers import DirectDecisions, TextView
 from tests.envs.cases import small
 from tests.support import make
-from tests.text.players import Scripted, expert_in, problem_in, reply_for
+from tests.text.players import KINDS, Scripted, expert_in, problem_in, reply_for
 
-KINDS = {
-    "flights": ("Flights", {}),
-    "menu": ("MultipleChoice", {"dim": 3, "options": 4}),
-    "knapsack": ("Knapsack", {"dim": 5, "prices": "independent"}),
-    "goods": ("FeatureKnapsack", {"dim": 3, "divisible": False}),
-    "shares": ("FeatureKnapsack", {"dim": 3}),
-    "selection": ("TopK", {"items": 4, "context_dim": 2}),
-    "route": ("ShortestPath", {"dim": 2, "size": 3}),
-}
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
 
