@@ -27,7 +27,7 @@ def text(cases: str | Sequence[str] | None = None, seeds: int | None = None) -> 
     names = [*known] if cases is None else [cases] if isinstance(cases, str) else cases
     samples = []
     for case in (known[one_of("a case", name, [*known])] for name in names):
-        facts = {"case": case.name, "env": case.env, "arguments": case.arguments}
+        facts: dict[str, Any] = {"case": case.name, "env": case.env, "arguments": case.arguments}
         facts["anchor"] = measure_anchor(case)
         for seed in case.seeds:
             _, opening = _begin(metadata := facts | {"seed": seed})

@@ -119,7 +119,7 @@ def unfollowed(errors: Array, contexts: Array) -> Iterator[tuple[int, int]]:
     sizes = np.sqrt((ranks**2).T @ signs**2)
     scores = np.abs(ranks.T @ signs) / np.where(sizes, sizes, 1)
     for context in np.flatnonzero(scores.max(axis=1) > norm.isf(FALSE_ALARMS / 2 / scores.size)):
-        yield context, scores[context].argmax()
+        yield int(context), int(scores[context].argmax())
 
 
 class _Fit(NamedTuple):

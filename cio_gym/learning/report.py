@@ -202,7 +202,7 @@ class Report:
 
     def _of_context(self) -> Iterator[str]:
         memory, effects = self._memory, self._memory.effects
-        for context in np.flatnonzero(effects.least == effects.most):
+        for context in np.flatnonzero(effects.least == effects.most).tolist():
             yield (
                 f"The context {memory.context[context]!r} has always been "
                 f"{effects.least[context]:g}, so its effect is unknown, and is taken as none. "
@@ -211,10 +211,10 @@ class Report:
         days = memory.observed
         costs = [memory.cost_in(day.context) for day in days]
         free = [memory.cost * effects.factors(day.context) for day in days]
-        for name in compress(self._terms.names, ~np.isclose(costs, free, 0.1, 0).all(axis=0)):
+        for term in np.flatnonzero(~np.isclose(costs, free, 0.1, 0).all(axis=0)).tolist():
             yield (
-                f"In some contexts the weight of {name!r} would pass its bound, where plans stop "
-                "it. If it may lie beyond, widen bounds=."
+                f"In some contexts the weight of {self._terms.names[term]!r} would pass its bound, "
+                "where plans stop it. If it may lie beyond, widen bounds=."
             )
         errors = [Pool([day], cost).best(cost)[0] for day, cost in zip(days, costs, strict=True)]
         contexts = np.array([day.context for day in days])

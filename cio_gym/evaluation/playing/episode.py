@@ -11,7 +11,6 @@ import numpy as np
 from cio_gym._support.progress import advance, progress
 from cio_gym._support.types import Array
 from cio_gym.agent import Agent
-from cio_gym.envs.core.decisions import Decision
 from cio_gym.evaluation.playing.solves import TALLY
 
 
@@ -92,7 +91,7 @@ def timed_episode(
         regret.append(info.get("regret", np.nan))
         match.append(info["match"])
         overlap.append(info.get("overlap", match[-1]))
-        if "unreadable" in info or (type(action) is Decision and action.worded):
+        if "unreadable" in info or getattr(action, "worded", False):
             unreadable.append(info.get("unreadable", info.get("infeasible", 0.0)))
         if on_round is not None:
             on_round()

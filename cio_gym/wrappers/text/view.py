@@ -45,7 +45,8 @@ class TextView(PassesOn, gym.Wrapper[str, str, Any, Any], gym.utils.RecordConstr
         if not shows_rounds(env, task):
             raise ValueError("TextView must go inside observation wrappers")
         # The environment raises a fine that lacks its seal to the most that could be lost.
-        self._fine = (0.0, None) if rules.penalty is None else (rules.penalty, rules.seals[0])
+        self._fine = rules.penalty or 0.0
+        self._seal = None if rules.penalty is None else rules.seals[0]
         self.observation_space, self.action_space = AnyText(2**16), AnyText(2**8)
         self._begun = False
 
@@ -59,7 +60,7 @@ class TextView(PassesOn, gym.Wrapper[str, str, Any, Any], gym.utils.RecordConstr
     def step(self, action: str) -> tuple[str, SupportsFloat, bool, bool, dict[str, Any]]:
         if not self._begun:
             raise gym.error.ResetNeeded("the episode has not begun: call reset() before step()")
-        decision = Decision(self._narrator.read(action), *self._fine, worded=True)
+        decision = Decision(self._narrator.read(action), self._fine, self._seal, worded=True)
         observation, reward, terminated, truncated, info = self.env.step(decision)
         info["unreadable"] = info.pop("infeasible", 0.0)
         return self._narrator.following(observation), reward, terminated, truncated, info
