@@ -36,6 +36,7 @@ def test_list_names_every_environment_agent_and_suite(cio):
         "quick",
         "rl",
         "rl-v2",
+        "text",
     }
     assert listed["uses"]["ogd"] == "gaps"
     assert "cio/AdaptiveAdversary-v0" in cio("list")[1]
