@@ -32,7 +32,14 @@ def text(cases: str | Sequence[str] | None = None, seeds: int | None = None) -> 
         for seed in case.seeds:
             _, opening = _begin(metadata := facts | {"seed": seed})
             samples.append(Sample(opening, id=f"{case.name}-{seed}", metadata=metadata))
-    return Task(samples, solver=play(), scorer=regret(), fail_on_error=False, version=suite.version)
+    return Task(
+        samples,
+        solver=play(),
+        scorer=regret(),
+        metrics=[standings(len(set(names)))],
+        fail_on_error=False,
+        version=suite.version,
+    )
 
 
 def _begin(metadata: dict[str, Any]) -> tuple[TextView, str]:
@@ -54,9 +61,12 @@ def play() -> Solver:
     return solve
 
 
-@metric
-def standings() -> Metric:
-    """`score` is as in a bench: the mean regret in rounds of guessing, as a geometric mean."""
+@metric(scores="unreduced")
+def standings(cases: int) -> Metric:
+    """`score` is as in a bench: the mean regret in rounds of guessing, as a geometric mean.
+
+    It is NaN unless each of the `cases` has a finished episode, or failing would pay.
+    """
 
     def compute(scores: list[SampleScore]) -> dict[str, float]:
         if not scores:
@@ -67,8 +77,9 @@ def standings() -> Metric:
             loss = each.score.as_float() / facts["anchor"]
             by_case[facts["case"]].append([loss, np.mean(own["unreadable"]), np.mean(own["match"])])
         losses, unreadable, match = np.array([np.mean(rows, 0) for rows in by_case.values()]).T
+        score = float(np.exp(np.log(losses.clip(FEWEST_ROUNDS)).mean()))
         return {
-            "score": float(np.exp(np.log(losses.clip(FEWEST_ROUNDS)).mean())),
+            "score": score if len(by_case) == cases else np.nan,
             "unreadable": float(unreadable.mean()),
             "match": float(match.mean()),
             "episodes": len(scores),
@@ -77,7 +88,7 @@ def standings() -> Metric:
     return compute
 
 
-@scorer(metrics=[standings()])
+@scorer(metrics=[])
 def regret() -> Scorer:
     """It plays the replies again. The score's metadata has each round's figures."""
 

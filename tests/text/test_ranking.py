@@ -113,6 +113,14 @@ def test_in_inspect_an_episode_that_fails_or_is_cut_short_has_no_score(tmp_path)
     log = in_inspect(mock(reply), tmp_path, task_args={"seeds": 1}, message_limit=14)
     assert log.status == "success"
     assert [sample.metadata["case"] for sample in log.samples if not sample.error] == ["flights"]
+    assert np.isnan(log.results.scores[0].metrics["score"].value)
+
+
+@pytest.mark.rl
+def test_in_inspect_every_epoch_counts(tmp_path):
+    replies, only = iter(["1"] * 6 + ["no idea"] * 18), {"cases": "flights", "seeds": 1}
+    log = in_inspect(mock(lambda _: next(replies)), tmp_path, task_args=only, epochs=4)
+    assert log.results.scores[0].metrics["unreadable"].value == pytest.approx(0.75)
 
 
 @pytest.mark.rl

@@ -54,6 +54,16 @@ def numbers(reply, offer=FLIGHTS, labels=()):
         "Flight 2 is the best option. Flight 1 leaves too early.",
         "The best flight is Flight 2.",
         "My pick: 2",
+        "Answer: two",
+        "Answer: 2 \u2708\ufe0f<|im_end|>",
+        "Answer: 2, if I had to guess",
+        "Answer: Flight 2 has the lowest price.",
+        "Answer:\n1. Flight 2",
+        "Answer: 2\n\nHowever, Flight 1 would suit an early riser.",
+        "Answer: 2\n\nRound 3 of 6.\nAnswer: 1",
+        "Answer: 1\nWait, I misread. I'll go with flight 2 instead.",
+        "Answer:\nFlight 1: early\nFlight 2: fair\n\nI choose flight 2.",
+        '{"flight": 2, "reason": "cheapest"}',
         "On balance I land on **Flight 2**.",
         "Based on the pattern, **Flight 2** is the most likely choice.",
         "Flight 1 is cheap but slow. Flight 3 costs too much. So **Flight 2** it is.",
@@ -113,6 +123,9 @@ def test_a_clear_choice_is_read(reply):
         "Flight 1 leaves at 06:00 and has",
         "**Flight 1**\nEarly.\n**Flight 2**",
         "There are 3 flights.",
+        "Suppose I pick flight 1. Then the sum is",
+        "Answer: 2 (or 1, it is close)",
+        MENU[:75],
         "<think>I choose flight 2.",
     ],
 )
@@ -125,6 +138,9 @@ def test_an_unclear_reply_is_never_guessed(reply):
     [
         "1, 3, 12",
         "Answer: 1 3 12",
+        "Answer:\n1\n3\n12",
+        "Answer:\n1. Good 12\n2. Good 3\n3. Good 1",
+        "Answer: Good 1 for 200, good 3 at $5 as well as good 12: 560",
         "Answer: [12, 1, 3]",
         "Answer: goods 1,3 and 12.",
         "Answer: Good 1 (price 149), Good 3, and Good 12 (price 20), for a total of 277",
@@ -143,6 +159,8 @@ def test_a_basket_is_read(reply):
         "Answer: 1, 3,",
         "Answer: 1, 3 and maybe 4",
         "Answer: 1-3",
+        "Answer: 1, 3, and finally 5",
+        "Answer: good 1 for its price, good 3 for its worth",
         "Answer: all but 2",
         "I take good 1. I also take good 3.",
         "I take good 1. Then add good 3.",
@@ -170,6 +188,7 @@ def test_a_route_is_read_by_its_links_or_by_nodes_that_only_one_link_joins():
 def test_an_option_is_read_by_its_name():
     labels = ["car", "car pool", "a"]
     assert numbers("I would take the car pool, as it is a bargain.", labels=labels) == [2]
+    assert numbers("Answer: Option 1", labels=["Option 2", "answer", "Option 1"]) == [1]
     assert numbers("Answer: option 1 (car)", labels=labels) == [1]
     assert numbers("Answer: option 1 (car pool)", labels=labels) == [1, 2]  # No menu takes that.
 

@@ -60,7 +60,8 @@ def find_agent(name: str) -> Factory:
 def declared_use(factory: Factory, parameters: dict[str, Any]) -> str:
     """What the agent says that it learns from: in its parameter `uses`, or else its attribute."""
     default = getattr(inspect.signature(factory).parameters.get("uses"), "default", None)
-    said = parameters.get("uses"), default, getattr(factory, "uses", None)
+    owners = factory, getattr(factory, "func", None)  # The second is what a `partial` builds.
+    said = parameters.get("uses"), default, *(getattr(each, "uses", None) for each in owners)
     uses = next((uses for uses in said if isinstance(uses, str)), UNDECLARED)
     return uses if uses in USES else UNDECLARED
 

@@ -34,8 +34,8 @@ _EDITED = (
     "compare with published ones"
 )
 _REPLIES = (
-    "unreadable is the share of replies that named no feasible decision. Each was fined the most "
-    "that a decision can lose, so even a few weigh heavily in a score"
+    "unreadable is the share of replies that named no feasible decision. Each was fined more "
+    "than any decision loses, so even a few weigh heavily in a score"
 )
 _RELEASED = (
     "this folder keeps the ranks and intervals of release 0.1.0, whose intervals over seeds are "

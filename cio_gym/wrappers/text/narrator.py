@@ -24,12 +24,7 @@ DECIMALS = 6
 
 OTHER_KIND = "only menus, knapsacks, selections and routes can be put into words"
 
-ANSWERS = {
-    "one": "the number of one {noun}",
-    "some": "the numbers of your {noun}s with commas between them, or the word none",
-    "shares": "the numbers of your {noun}s with commas between them, or the word none. For part of "
-    'one, write "SHARE of NUMBER", with the share as a decimal that is rounded down',
-}
+PARTS = ', and for part of one, its share rounded down, as in "0.25 of 3"'
 
 
 class Narrator:
@@ -107,7 +102,11 @@ class Narrator:
             label = f" ({_one_line(self._words.labels[place])})" if self._words.labels else ""
             cells = ", ".join(column[row] for column in columns)
             lines += [f"{offer.noun.capitalize()} {place + 1}{label}: {cells}"] * bool(cells)
-        answer = ANSWERS[offer.form].format(noun=offer.noun)
+        answer = f"the number of one {offer.noun}"
+        if offer.form != "one":
+            answer = f"the numbers of your {offer.noun}s with commas between them"
+            answer += ", or the word none" * bool(problem.contains(np.zeros(self._size)))
+            answer += PARTS * (offer.form == "shares")
         return "\n".join([*lines, f'End your reply with "Answer:" and {answer}.'])
 
     def _columns(self) -> list[list[str]]:

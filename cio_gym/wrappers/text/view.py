@@ -32,7 +32,7 @@ class TextView(PassesOn, gym.Wrapper[str, str, Any, Any], gym.utils.RecordConstr
     A reply may reason first, use Markdown, or echo the menu. One that names no feasible decision,
     or no clear one, is never repaired or guessed. It uses up its round and is fined, and
     `info["unreadable"]` is 1.0. The fine is `infeasible_penalty`, as under `DirectDecisions`. By
-    default it is the most that a feasible decision could lose.
+    default it is `task.diameter` times the cost's length, which bounds any decision's regret.
     """
 
     def __init__(self, env: Any, infeasible_penalty: float | None = None) -> None:
