@@ -56,7 +56,7 @@ def solved(folder, style, model=(-1, 2, 4.234)):
         "name;lower;level;reduced cost\nx[1,2];0;1.5;0\ny;0;3;-1\nz;0;0;2\n",
         '"x[1,2]",y,z\n1.5,3,0\n',
         ',"x[1,2]",y,z\n0,1.5,3,0\n',
-        gzip.compress(ROWS.encode()),
+        gzip.compress(ROWS.encode(), mtime=0),
         "# Solution for model day\n# Objective value = 2\nx[1,2] 1.5\ny 3\nz -0\n",
     ],
 )
