@@ -19,7 +19,7 @@ def test_the_first_leaderboard_is_as_release_0_1_had_it(monkeypatch):
 
 
 # These came after it, and its cases are fixed.
-LATER = {"cio/Roster-v0", "cio/Portfolio-v0", "cio/Replay-v0"}
+LATER = {"cio/Roster-v0", "cio/Portfolio-v0", "cio/Replay-v0", "cio/Flights-v0"}
 
 
 def test_the_second_covers_every_synthetic_environment_and_agent():

@@ -12,6 +12,7 @@ import pytest
 import cio_gym
 from cio_gym import Day, Learner
 from cio_gym.learning.models import Model, Region
+from cio_gym.learning.terms import Terms
 from cio_gym.problems import Menu, PulpProblem
 from tests.learning.worlds import MISHAPS, PLANNERS, WORLDS, Diets, Dispatches, Menus, edited, trial
 from tests.support import make, play
@@ -148,7 +149,9 @@ def test_the_region_of_an_edit_holds_just_the_plans_that_are_as_near(seed):
     decision, whole = world.editing(day, shown), day.as_polytope()
     changes = np.abs(day.points - shown) @ whole.integral
     near = changes <= np.abs(decision - shown) @ whole.integral
-    found = Region(Model(day.names, day), whole, decision, shown).solve(cost)
+    found = Region(Model(Terms(day.names, None, None, None), day), whole, decision, shown).solve(
+        cost
+    )
     assert day.features(found) @ cost == pytest.approx((day.totals[near] @ cost).min())
 
 
