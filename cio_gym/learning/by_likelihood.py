@@ -165,8 +165,7 @@ class Posterior:
 
     def _loss(self, likelihood: Callable[[Array], Local], point: Array) -> Local:
         size, signed, level = len(point), self._signed, point[-1]
-        ratios = point[:-1] / (level * self._typical)
-        if not (level > 0 and (ratios[signed] > 0).all()):
+        if not (level > 0 and ((ratios := point[:-1] / (level * self._typical))[signed] > 0).all()):
             return Local(np.inf, np.zeros(size), np.zeros((size, size)))
         rates = self._used / np.where(signed, ratios, np.hypot(1, ratios)) / self._widths
         scores = self._scores(point)
