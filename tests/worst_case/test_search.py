@@ -212,7 +212,14 @@ def test_ctrl_c_keeps_the_best_so_far(tmp_path):
         "    return ONS(task, seed)\n"
     )
     command = [*CIO, "worst-case", "marking.py:build", "--horizon", "50", "--effort", "1000"]
-    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as search:
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        text=True,
+        # A background job starts with it ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as search:
         while not (tmp_path / "mark").exists() and search.poll() is None:
             time.sleep(0.1)
         time.sleep(1)  # The parent may not have read all that the search has said.
