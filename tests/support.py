@@ -1,5 +1,6 @@
 """Helpers that several test folders share."""
 
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,11 @@ import cio_gym
 
 ROOT = Path(__file__).parents[1]
 CIO = [sys.executable, "-c", "from cio_gym.cli import main; main()"]
+
+
+def heed_ctrl_c():
+    """For `preexec_fn`: a background job starts with the signal ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def make(name, **arguments):

@@ -90,8 +90,8 @@ def test_a_format_is_known_by_its_content(saved, content):
     ("content", "message"),
     [
         (b"$FL2@(#) SPSS", "SPSS file: export"),
-        (gzip.compress(b"X\n\0\0\0\3", mtime=0), "R data file"),
-        (gzip.compress(TEXT.encode(), mtime=0)[:99], "cannot be unpacked"),
+        (gzip.compress(b"X\n\0\0\0\3"), "R data file"),
+        (gzip.compress(TEXT.encode())[:99], "cannot be unpacked"),
         ((TABLES / "formulas.xlsx").read_bytes(), "row 2, column 'time'.*no saved value"),
     ],
     ids=range(4),

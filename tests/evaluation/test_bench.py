@@ -13,7 +13,7 @@ import pytest
 import cio_gym
 from cio_gym.evaluation.bench.backends import as_finished
 from cio_gym.evaluation.playing.seeds import agent_seed
-from tests.support import CIO, cio, make
+from tests.support import CIO, cio, heed_ctrl_c, make
 
 COUNTED = "mine.py:Counted"
 COMMAND = ["bench", "suite.toml", "--agent", COUNTED, "--out", "out"]
@@ -70,7 +70,7 @@ def test_a_stopped_bench_resumes_to_the_results_of_a_whole_one(lab, name):
     process = subprocess.Popen(
         [*CIO, *COMMAND, "--jobs", "1"],
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=heed_ctrl_c,
     )
     wait_for(lambda: len(marks(lab)) == 4 and len(list(lab.glob("out/runs/*/*/*.json"))) == 3)
     os.killpg(process.pid, stop)

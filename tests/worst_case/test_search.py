@@ -16,7 +16,7 @@ import cio_gym
 from cio_gym.envs.adaptive_adversary import STRATEGIES
 from cio_gym.evaluation.agents.lookup import installed_agents
 from cio_gym.evaluation.search import standings
-from tests.support import CIO, cio, make, rounds
+from tests.support import CIO, cio, heed_ctrl_c, make, rounds
 
 AGENTS = Path(__file__).with_name("agents.py")
 QUICK = {"dim": 3, "horizon": 60, "effort": 0.1}
@@ -217,8 +217,7 @@ def test_ctrl_c_keeps_the_best_so_far(tmp_path):
         cwd=tmp_path,
         stdout=subprocess.PIPE,
         text=True,
-        # A background job starts with it ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=heed_ctrl_c,
     ) as search:
         while not (tmp_path / "mark").exists() and search.poll() is None:
             time.sleep(0.1)
