@@ -1,5 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Each worker starts on its own half of the tests, so few fixtures and kernels are made by both.
+PYTEST := $(BIN)/pytest -n auto --dist worksteal
+
+# Without bytecode, every process that a test starts would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: bench test test-slow test-rl lint docs
 
@@ -7,13 +12,13 @@ bench: .venv/.product
 	$(BIN)/cio bench quick --out results/quick
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto -m "not rl and not slow"
+	$(PYTEST) -m "not rl and not slow"
 
 test-slow: .venv/.dev
-	$(BIN)/pytest -n auto -m slow
+	$(PYTEST) -m slow
 
 test-rl: .venv/.rl
-	$(BIN)/pytest -n auto -m rl
+	$(PYTEST) -m rl
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

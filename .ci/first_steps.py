@@ -7,10 +7,12 @@ The package goes into a new environment, and each page starts in an empty folder
 `python` blocks run in order. A block whose first line is a comment with a file's name is saved as
 that file, and a `text` block is output. The only commands skipped are those that match SETUP.
 
-Then each notebook runs, as `cio examples` copies it out. PyTorch and Jupyter are large, so they are
-borrowed from the environment that runs this script, after the pages that need neither are done.
+Then Jupyter is installed, and each notebook runs, as `cio examples` copies it out. A notebook that
+has every step of its page stands for that page. PyTorch is large, so it is borrowed from the
+environment that runs this script, once all that does not need it is done.
 """
 
+import json
 import os
 import re
 import subprocess
@@ -21,7 +23,7 @@ import textwrap
 import time
 import venv
 from concurrent.futures import ThreadPoolExecutor
-from itertools import chain
+from itertools import filterfalse
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -35,22 +37,45 @@ NEEDS_PYTORCH = re.compile(r"torch|stable_baselines3|train_\w+\.py|policy\.py")
 TIMEOUT_SECONDS = 900
 
 
-def script(page: str) -> str:
-    """One Python program that does all that the page's blocks say."""
+def steps_of(page: str) -> list[str]:
+    """What the page's blocks say to do, as pieces of Python."""
     steps = []
     for language, block in re.findall(r"^ *```(\w*)\n(.*?)^ *```", page, re.M | re.S):
         block = textwrap.dedent(block)
         if name := re.match(r"# (\w+\.\w+)\n", block):
             steps.append(f"__import__('pathlib').Path({name[1]!r}).write_text({block!r}, 'utf-8')")
         if language in ("python", "py"):
-            steps.append(block)
+            steps.append(block.rstrip())
         elif language == "sh":
             lines = block.replace("\\\n", "").splitlines()
-            commands = "\n".join(line for line in lines if not SETUP.match(line))
-            steps.append(f"__import__('subprocess').check_call(['sh', '-exc', {commands!r}])")
+            if commands := "\n".join(line for line in lines if not SETUP.match(line)):
+                steps.append(f"__import__('subprocess').check_call(['sh', '-exc', {commands!r}])")
         elif language != "text" and not name:
             raise ValueError(f"mark this block as sh, python or text:\n{block}")
-    return "\n".join(steps)
+    return steps
+
+
+def script(page: str) -> str:
+    return "\n".join(steps_of(page))
+
+
+def code_of(path: Path) -> list[str]:
+    """The steps of a page, or the cells of a notebook."""
+    text = path.read_text("utf-8")
+    if path.suffix == ".md":
+        return steps_of(text)
+    cells = json.loads(text)["cells"]
+    return ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+
+
+def unlike_any(notebooks: list[Path], pages: list[Path]) -> list[Path]:
+    """The pages for which none of the notebooks can stand."""
+    covered = [code_of(notebook) for notebook in notebooks]
+    return [page for page in pages if code_of(page) not in covered]
+
+
+def needs_pytorch(path: Path) -> bool:
+    return any(map(NEEDS_PYTORCH.search, code_of(path)))
 
 
 class User:
@@ -106,14 +131,16 @@ class User:
 
 
 def main(source: str | None = None) -> None:
-    pages = [README, *TUTORIALS]
-    heavy = [page for page in pages if NEEDS_PYTORCH.search(script(page.read_text("utf-8")))]
+    pages = unlike_any(NOTEBOOKS, [README, *TUTORIALS])
     with tempfile.TemporaryDirectory() as home, ThreadPoolExecutor(os.cpu_count()) as pool:
         user = User(Path(home))
         user.install(source)
-        list(pool.map(user.follow, [page for page in pages if page not in heavy]))
+        list(pool.map(user.follow, filterfalse(needs_pytorch, pages)))
+        user.run("install Jupyter", user.home, "pip", "install", "ipykernel", "nbclient")
+        list(pool.map(user.run_notebook, filterfalse(needs_pytorch, NOTEBOOKS)))
         user.borrow_packages()
-        list(chain(pool.map(user.follow, heavy), pool.map(user.run_notebook, NOTEBOOKS)))
+        list(pool.map(user.follow, filter(needs_pytorch, pages)))
+        list(pool.map(user.run_notebook, filter(needs_pytorch, NOTEBOOKS)))
 
 
 if __name__ == "__main__":

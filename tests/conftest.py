@@ -35,7 +35,7 @@ def pytest_configure(config):
 SLOW = re.compile(
     r"""
     evaluation/test_(bench|edited_code|logs_and_limits|report|solver_calls|draws_and_anchors).py
-    | test_its_python_runs\[(?!README) | test_borlange_gives
+    | test_borlange_gives
     | (?<!test_planning.py)::.*\[Roster | test_cone_center.py.*\[Portfolio
     | test_every_agent.py.*\[learner | test_the_search_finds_no_menus.*cone-center
     | test_a_batch_and_a_replay_agree

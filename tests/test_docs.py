@@ -1,4 +1,7 @@
-"""The manual's code runs, its links lead somewhere, and its generated page is current."""
+"""The manual's code runs, its links lead somewhere, and its generated page is current.
+
+`.ci/first_steps.py` runs the README and the tutorials.
+"""
 
 import re
 import runpy
@@ -11,7 +14,7 @@ import pytest
 
 from tests.support import ROOT, cio
 
-PAGES = [ROOT / "README.md", ROOT / "agents/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "agents/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
@@ -37,6 +40,7 @@ def python(script, folder):
     return result.stdout
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_its_python_runs(page, tmp_path):
     save_files(page, tmp_path)
@@ -45,7 +49,7 @@ def test_its_python_runs(page, tmp_path):
 
 
 @pytest.mark.slow
-@pages_with("sh", PAGES[:2])
+@pages_with("sh", PAGES[:1])
 def test_its_commands_run(page, tmp_path):
     save_files(page, tmp_path)
     for line in "".join(blocks(page, "sh")).splitlines():
@@ -65,6 +69,7 @@ def test_the_assignment_example_is_short_and_learns(tmp_path):
 def test_every_link_leads_to_a_file():
     for page in [
         *PAGES,
+        ROOT / "README.md",
         ROOT / "CONTRIBUTING.md",
         *ROOT.glob("benchmarks/*.md"),
         *ROOT.glob("docs/*/*.md"),

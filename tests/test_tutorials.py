@@ -11,7 +11,7 @@ import pytest
 from tests.support import ROOT
 
 tutorials = SimpleNamespace(**runpy.run_path(str(ROOT / "docs/tutorials.py")))
-script = runpy.run_path(str(ROOT / ".ci/first_steps.py"))["script"]
+first_steps = SimpleNamespace(**runpy.run_path(str(ROOT / ".ci/first_steps.py")))
 each_tutorial = pytest.mark.parametrize("name", ["agent", "worst-case", "policy", "decisions"])
 
 
@@ -40,7 +40,7 @@ def test_the_pictures_are_small():
 
 
 def follow(page, folder):
-    command = [sys.executable, "-c", script(page)]
+    command = [sys.executable, "-c", first_steps.script(page)]
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
@@ -75,7 +75,19 @@ def test_a_page_fails_with_any_of_its_steps(block, tmp_path):
 
 def test_a_block_of_an_unknown_kind_is_not_passed_over():
     with pytest.raises(ValueError, match="mark this block"):
-        script("```console\n$ cio list\n```")
+        first_steps.script("```console\n$ cio list\n```")
+
+
+@pytest.mark.parametrize(
+    ("more", "followed"),
+    [("sh\npip install .", False), ("text\n1", False), ("sh\ncio list", True), ("python\n2", True)],
+)
+def test_a_notebook_stands_for_a_page_only_if_it_has_every_step(more, followed, tmp_path):
+    page, notebook = tmp_path / "page.md", tmp_path / "page.ipynb"
+    page.write_text(f"```python\nx = 1\nprint(x)\n```\n```{more}\n```")
+    cells = [nbformat.v4.new_markdown_cell("Words."), nbformat.v4.new_code_cell("x = 1\nprint(x)")]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), notebook)
+    assert first_steps.unlike_any([notebook], [page]) == [page] * followed
 
 
 @pytest.mark.parametrize(("name", "suite"), [("agent", "leaderboard-v2"), ("policy", "rl-v2")])
