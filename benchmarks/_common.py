@@ -1,6 +1,5 @@
 """What the benchmark scripts share. Importing it gives one BLAS thread and compiled kernels."""
 
-import time
 from concurrent.futures import ProcessPoolExecutor
 
 import gymnasium as gym
@@ -46,29 +45,3 @@ def curves(jobs):
 def regrets(jobs):
     """The last column of each of `curves`."""
     return [None if run is None else run[:, -1] for run in curves(jobs)]
-
-
-def side_by_side(*functions, repeats=9):
-    """The median seconds of each function, taking turns so that all meet the same machine."""
-    times = np.empty((repeats + 1, len(functions)))
-    for row in times:
-        for column, function in enumerate(functions):
-            start = time.perf_counter()
-            function()
-            row[column] = time.perf_counter() - start
-    return np.median(times[1:], axis=0)
-
-
-def table(*headings):
-    print()
-    row(*headings)
-    print("|---" * len(headings) + "|")
-
-
-def row(*cells):
-    def shown(cell):
-        if not isinstance(cell, float):
-            return "" if cell is None else str(cell)
-        return f"{cell:,.0f}" if abs(cell) >= 99.95 else f"{cell:#.3g}"
-
-    print("|", " | ".join(map(shown, cells)), "|", flush=True)

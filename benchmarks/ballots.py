@@ -12,15 +12,16 @@ import os
 from pathlib import Path
 
 import numpy as np
+from _manual import published, row, table
 
 from cio_gym.offline import fit_baskets
 
 COLUMNS = {"case": "voter", "choice": "voted", "alternative": "project", "budget": "budget"}
 
 
-def overlaps(table: Path, seed: int) -> tuple[float, float]:
+def overlaps(path: Path, seed: int) -> tuple[float, float]:
     """Those of the fit and of the rule, in percent, on a fifth of the voters."""
-    result = fit_baskets(table, seed=seed, **COLUMNS)
+    result = fit_baskets(path, seed=seed, **COLUMNS)
     return 100 * result.held_out_overlap, 100 * result.baseline.held_out_overlap
 
 
@@ -31,14 +32,11 @@ def main() -> None:
     tables = sorted(Path(os.environ.get("CIO_DATA", ""), "ballots").glob("*.csv*"))
     if not tables:
         parser.error("set CIO_DATA to a folder that has the tables in ballots/")
-    print("| election | `fit_baskets` | the commonest goods first |\n|---|--:|--:|")
-    means = []
-    for table in tables:
-        means.append(np.mean([overlaps(table, seed) for seed in range(splits)], axis=0))
-        print(
-            "| {} | {:.1f} | {:.1f} |".format(table.name.partition(".")[0], *means[-1]), flush=True
-        )
-    print("| mean | {:.1f} | {:.1f} |".format(*np.mean(means, axis=0)))
+    with published(when=splits == parser.get_default("splits")):
+        table("election", "`fit_baskets`", "the commonest goods first")
+        for path in tables:
+            means = np.mean([overlaps(path, seed) for seed in range(splits)], axis=0)
+            row(path.name.partition(".")[0].replace("_", " ").title(), *means)
 
 
 if __name__ == "__main__":

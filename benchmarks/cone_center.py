@@ -1,16 +1,11 @@
-"""Measure cone-center: `python benchmarks/cone_center.py [limit] [units] [rivals] [time CHECKOUT]`.
+"""Measure cone-center: near the least possible regret, in other units, and beside its rivals.
 
-`time` compares it with the cone-center in another checkout of this project.
+Usage: cone_center.py [limit | units | rivals]...
 """
 
-import json
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
-from _common import regrets, row, table
+from _common import regrets
+from _manual import row, run, table
 
 from cio_gym.problems import Menu
 
@@ -22,26 +17,6 @@ CASES = {
     **{name: {} for name in ("FeatureKnapsack", "OccupancyMDP", "Purchase", "QueueScheduling")},
     **{name: {} for name in ("SequenceLabeling", "ShortestPath", "PairwiseChoice", "TopK")},
 }
-
-# Run by each checkout in a process of its own, so it uses only what every release has.
-TIMER = """
-import json, sys, time
-import gymnasium as gym, cio_agents, cio_gym
-for line in sys.stdin:
-    name, arguments, seed = json.loads(line)
-    env = gym.make(f"cio/{name}-v0", horizon=1000, **arguments)
-    seen, clock = env.reset(seed=seed)[0], time.thread_time
-    spent = -clock()
-    agent = cio_agents.ConeCenter(env.unwrapped.task, seed + 1)
-    for _ in range(1000):
-        action = agent.act(seen)
-        spent += clock()
-        following, reward, *_ = env.step(action)
-        spent -= clock()
-        agent.update(seen, action, reward, following)
-        seen = following
-    print(spent + clock(), flush=True)
-"""
 
 
 def ratio(ours, theirs):
@@ -107,28 +82,5 @@ def rivals():
     row("`misjudgment=0.7`", to_best("Roster", {"horizon": 30, "misjudgment": 0.7}, seeds))
 
 
-def timer(checkout):
-    paths = os.pathsep.join(str(checkout.resolve() / part) for part in (".", "agents"))
-    variables = {**os.environ, "PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-P", "-c", TIMER], env=variables, **pipes)
-
-
-def time(other):
-    table("environment", "µs per round", "the other checkout", "ratio")
-    with timer(Path(__file__).parents[1]) as ours, timer(Path(other)) as theirs:
-        for name, arguments in CASES.items():
-            seconds = np.empty((16, 2))
-            for seed, column in np.ndindex(seconds.shape):
-                process = (ours, theirs)[column]
-                print(json.dumps([name, arguments, seed]), file=process.stdin, flush=True)
-                seconds[seed, column] = float(process.stdout.readline())
-            mine, its = np.median(seconds[1:], axis=0) * 1e3
-            row(name, mine, its, f"{mine / its:.2f}")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (limit, units, rivals)}
-    words = iter(sys.argv[1:] or parts)
-    for word in words:
-        time(next(words)) if word == "time" else parts[word]()
+    run(limit, units, rivals)

@@ -3,7 +3,7 @@
 Usage: language_models.py [LOG]
 
 LOG is a log of Inspect's, written with `--log-format json`. With it, the model joins the table, and
-the manual's figure is drawn.
+the manual's table and figure are written. Its log is from the manual's `inspect eval` command.
 """
 
 import dataclasses
@@ -11,9 +11,10 @@ import json
 import sys
 from pathlib import Path
 
+import _common  # noqa: F401
 import gymnasium as gym
 import numpy as np
-from _common import row, table
+from _manual import published, row, table
 from matplotlib.figure import Figure
 
 import cio_gym
@@ -51,6 +52,7 @@ def accuracy(log):
         curves[name] = np.mean(match, axis=0)
         draw(curves)
     table("rounds seen", *map(str, range(6)))
+    row("the Bayesian of Qiu et al.", 33, 57, 67, 73, 77, 80)
     for name, curve in curves.items():
         row(name, *(f"{100 * share:.1f}" for share in curve))
 
@@ -83,5 +85,7 @@ def scripted():
 
 
 if __name__ == "__main__":
-    accuracy(json.loads(Path(sys.argv[1]).read_bytes()) if sys.argv[1:] else None)
+    log = json.loads(Path(sys.argv[1]).read_bytes()) if sys.argv[1:] else None
+    with published("LOG", when=log is not None):
+        accuracy(log)
     scripted()

@@ -2,7 +2,17 @@
 
 Usage: learner.py [rosters | live | ranges | lots | convex | tours | long]
 
-`tours` needs CIO_DATA. The learner's constants were chosen on other seeds than these.
+The learner's constants were chosen on other seeds than these.
+
+A weekly roster has 10 staff, 322 variables and 8 terms, two of which are almost never incurred. The
+`near` and `human` planners misjudge each shift's cost by about 14 and 70 euros, and the `moody` one
+each weight by about 40%. A learner sees 30 weeks, and is tested on 30 new ones.
+
+A convex problem has five terms, and 20 decisions with Gaussian noise of 5% of their length.
+
+`tours` needs CIO_DATA. The learner is fitted to days 120 to 149, and tested on the last 51. Every
+row solves with 20 iterations of PyVRP. InvOpt's first-order method has a weight for each arc, and
+its step size is picked on the test days.
 """
 
 import os
@@ -13,9 +23,10 @@ import time
 from functools import cache
 from pathlib import Path
 
+import _common  # noqa: F401
 import highspy
 import numpy as np
-from _common import row, table
+from _manual import row, run, table
 
 from cio_gym import Learner
 from cio_gym.geometry import angle
@@ -65,7 +76,7 @@ def percentages(learners):
 
 
 def rosters():
-    table("planner", "its own excess, %", "from 30 rosters, % (least to most)")
+    table("planner", "their own rosters", "the learner's (least to most)")
     true = np.array([*ROSTER_WEIGHTS.values()])
     for planner in (*PLANNERS, "moody"):
         days = [day for history in HISTORIES for day in weeks(planner, history, 30)]
@@ -100,7 +111,7 @@ def ranges():
         closed = (np.sign(low) == np.sign(high)) & np.isfinite(low - high)
         factors = np.exp(np.abs(np.log(high[closed] / low[closed])))
         held = (low <= true) & (true <= high)
-        shares = (f"{share.mean():.0%}" for share in (held, closed, held[closed]))
+        shares = (f"{share.mean():.0%}" for share in (held, closed))
         row(name, len(tables), *shares, f"{np.median(factors):.2f}")
 
     def dieter(history, whim):
@@ -112,9 +123,7 @@ def ranges():
         days = [planning.planned(planning.diet, weights, seed, whim) for seed in seeds]
         return Learner(weights, known={"price": 1}, seed=history).fit(days), [*weights.values()]
 
-    table(
-        "case", "histories", "hold the truth", "two-sided", "of those, hold it", "median high / low"
-    )
+    table("planner", "histories", "ranges that hold the truth", "two-sided", "median `high / low`")
     for planner in (*PLANNERS, "moody"):
         true = [*ROSTER_WEIGHTS.values()]
         report(f"rosters, {planner}", [(rosterer(planner, history), true) for history in HISTORIES])
@@ -222,10 +231,10 @@ def tours():
     tried = [
         first_order(*step) for step in [*steps, (0.3, "exponentiated"), (1.0, "exponentiated")]
     ]
-    missed["InvOpt, with the best of six steps on the test"] = np.min(tried, axis=0)
+    missed["InvOpt, with its best of six step sizes"] = np.min(tried, axis=0)
     frozen = fixed(learner.cost, past)
     missed["the learner"] = frozen, company.missed(example["plan_day_by_day"](company, learner))
-    table("cost of an arc", "missed, with no day of the test seen", "missed, day by day")
+    table("cost of an arc", "missed, with learning stopped", "missed, learning day by day")
     for name, shares in missed.items():
         row(name, *(f"{share:.1%}" for share in shares))
 
@@ -243,7 +252,4 @@ def long():
 
 
 if __name__ == "__main__":
-    parts = rosters, live, ranges, lots, convex, tours, long
-    for part in parts:
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    run(rosters, live, ranges, lots, convex, tours, long)

@@ -18,7 +18,8 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from _common import regrets, row, table
+from _common import regrets
+from _manual import published, row, table
 
 from cio_gym.envs.adaptive_adversary import STRATEGIES
 
@@ -173,6 +174,11 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", default="manual")
     parser.add_argument("--models", nargs="*", default=[*WORLDS])
     given = parser.parse_args()
+    usual = given.seeds == "manual" and given.models == [*WORLDS]
     for kind in WORLDS.keys() - given.models:
         del WORLDS[kind]
-    sys.exit(any([parts[name](given.seeds) for name in given.parts or parts]))  # noqa: C419
+    failed = False
+    for name in given.parts or parts:
+        with published(name, when=usual):
+            failed |= bool(parts[name](given.seeds))
+    sys.exit(failed)

@@ -1,21 +1,21 @@
 """`cio fit-routes` on long trips across a simulated city of about 40,000 links.
 
-    python benchmarks/long_trips.py [OTHER_CHECKOUT]
+Usage: long_trips.py [--beside CHECKOUT]
 
-A trip's `exp(-cost)` is then too small for floating point. Another checkout, such as one of an
-earlier release, is timed on the first 100 trips. About three minutes, and as long again for that.
+A trip's `exp(-cost)` is then too small for floating point. About three minutes.
 """
 
-import json
 import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _common import row, table
+from _manual import row, table
+from _timing import run, side_by_side
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
@@ -72,33 +72,28 @@ def write(folder):
     print(f"{len(links):,} links, and {len(trips) / 2000 - 1:.0f} in the mean trip")
 
 
-def timed(checkout, links, trips):
-    """The CPU seconds, the peak megabytes and the result of the whole command."""
-    command = [sys.executable, "-c", "from cio_gym.cli import main; main()", "fit-routes"]
-    with subprocess.Popen(
-        [*command, links, trips, "--json"],
-        cwd=checkout,
-        env=os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-    ) as process:
-        result, used = json.load(process.stdout), os.wait4(process.pid, 0)[2]
-    return used.ru_utime + used.ru_stime, used.ru_maxrss / 1024, result
+def fit(peaks, links, trips):
+    """Keeps the peak megabytes of the whole command."""
+    command = [sys.executable, "-P", "-c", "from cio_gym.cli import main; main()", "fit-routes"]
+    variables, quiet = os.environ | {"OPENBLAS_NUM_THREADS": "1"}, subprocess.DEVNULL
+    child = subprocess.Popen([*command, links, trips], env=variables, stdout=quiet, stderr=quiet)
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"the fit to {trips} failed")
+    peaks.append(usage.ru_maxrss / 1024)
 
 
-def measure(name, checkout, folder, counts):
-    small = Path(__file__).resolve().parents[1] / "tests/release/1a520fd/fits"
-    timed(checkout, small / "links.csv", small / "trips.csv")  # Compiles the kernels.
-    for count in counts:
-        seconds, peak, result = timed(checkout, folder / "links.csv", folder / f"{count}.csv")
-        weights = ", ".join(f"{weight:.4f}" for weight in result["coefficients"].values())
-        row(name, count, seconds, peak, f"{result['log_likelihood']:.4f}", weights)
+def trips():
+    small, peaks = Path(__file__).resolve().parents[1] / "tests/release/1a520fd/fits", []
+    fit(peaks, small / "links.csv", small / "trips.csv")  # Compiles the kernels.
+    with tempfile.TemporaryDirectory() as scratch:
+        write(folder := Path(scratch))
+        table("long trips on 40,000 links", "seconds", "peak MB")
+        for count, repeats in (100, 3), (2000, 1):
+            command = partial(fit, peaks, folder / "links.csv", folder / f"{count}.csv")
+            (seconds,) = side_by_side(command, repeats=repeats, warm_up=False)
+            row(f"{count:,}", seconds, peaks[-1])
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        write(Path(scratch))
-        table("checkout", "trips", "CPU seconds", "peak MB", "log-likelihood", "coefficients")
-        measure("this", Path(__file__).resolve().parents[1], Path(scratch), (100, 2000))
-        for other in sys.argv[1:]:
-            measure(other, Path(other).resolve(), Path(scratch), (100,))
+    run(trips)

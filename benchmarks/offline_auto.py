@@ -13,7 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _common import TUNING_SEEDS, row, table
+from _common import TUNING_SEEDS
+from _manual import row, table
 
 from cio_gym.data import read_choices
 from cio_gym.offline import InconsistentData, fit

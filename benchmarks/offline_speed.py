@@ -1,21 +1,22 @@
-"""Time the offline methods against their targets, and print a Markdown table.
+"""CPU seconds of the offline methods, on menus of ten options.
 
-    python benchmarks/offline_speed.py
+Usage: offline_speed.py [--beside CHECKOUT]
 
-Times are CPU seconds on one thread. The comparison with InvOpt needs the `benchmarks` extra.
+InvOpt's free licence for its solver allows no more than 200 menus.
 """
 
 import contextlib
-import importlib.util
 import io
 import tempfile
-import time
 import tracemalloc
 from pathlib import Path
 
+import _common  # noqa: F401
+import invopt
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from _manual import row, table
+from _timing import run, side_by_side
 
 from cio_gym.data import read_choices
 from cio_gym.geometry import angle
@@ -28,12 +29,9 @@ FEATURES = ["a", "b", "c", "d", "e"]
 
 def timed(work, repeats=3):
     """The median time, and the result."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = work()
-        seconds.append(time.process_time() - start)
-    return float(np.median(seconds)), result
+    results = []
+    (seconds,) = side_by_side(lambda: results.append(work()), repeats=repeats, warm_up=False)
+    return seconds, results[-1]
 
 
 def peak_megabytes(work):
@@ -51,22 +49,16 @@ def demonstrations(dim, count, options=OPTIONS):
     return [(menu, menu.solve(cost)) for menu in menus]
 
 
-def circumcenter(dim, target):
+def circumcenter(dim):
     pairs = demonstrations(dim, 1000)
     seconds, result = timed(lambda: fit(pairs))
     lower, upper = result.angle_bounds
-    outcome = f"exact: {upper:.4f} rad" if result.exact else f"{lower:.4f} to {upper:.4f} rad"
-    row(f"circumcenter, d = {dim}, 1,000 menus", f"{seconds:.2f} s", f"target {target} s", outcome)
+    outcome = "exact" if result.exact else f"angle {lower:.2f} to {upper:.2f}"
+    row(f"circumcenter, {dim} features, 1,000 menus", seconds, outcome)
 
 
 def incenter(dim):
     pairs = demonstrations(dim, 200)
-    seconds, result = timed(lambda: fit(pairs, "incenter"))
-    case, ours = f"incenter, d = {dim}, 200 menus", f"{seconds:.3f} s"
-    if not all(map(importlib.util.find_spec, ["invopt", "gurobipy"])):
-        row(case, ours, "InvOpt is not installed", "")
-        return
-    import invopt
 
     def theirs():
         return invopt.discrete_consistent(
@@ -78,9 +70,11 @@ def incenter(dim):
 
     # Gurobi prints its licence terms.
     with contextlib.redirect_stdout(io.StringIO()):
-        other_seconds, other = timed(theirs)
-    apart = f"the axes are {angle(result.cost, other):.0e} rad apart"
-    row(case, ours, f"InvOpt {other_seconds:.3f} s", apart)
+        assert angle(fit(pairs, "incenter").cost, theirs()) < 1e-3
+    own, other = side_by_side(lambda: fit(pairs, "incenter"), theirs)
+    row(
+        f"incenter, {dim} features, 200 menus", own, f"InvOpt takes {other / own:.1f} times as long"
+    )
 
 
 def logit(rows, folder):
@@ -92,38 +86,27 @@ def logit(rows, folder):
     frame["case"] = np.arange(rows) // OPTIONS
     frame["chosen"] = (costs == costs.min(axis=1, keepdims=True)).ravel().astype(int)
     frame.to_csv(path := Path(folder, "choices.csv"), index=False)
-    for name, source in ("a DataFrame", frame), ("a CSV file", path):
 
-        def work(source=source):
-            return fit(
-                read_choices(source, case="case", choice="chosen", features=FEATURES), "logit"
-            )
+    def work():
+        return fit(read_choices(path, case="case", choice="chosen", features=FEATURES), "logit")
 
-        seconds, result = timed(work)
-        error = f"coefficients within {np.abs(result.coefficients - truth).max():.3f} of the truth"
-        cost = f"{seconds:.2f} s, {peak_megabytes(work):.0f} MB"
-        row(f"logit, {rows:,} rows from {name}", cost, "target: seconds, and linear", error)
+    seconds, result = timed(work)
+    assert np.abs(result.coefficients - truth).max() < 0.1
+    row(f"logit, a file of {rows:,} rows", seconds, f"a peak of {peak_megabytes(work):.0f} MB")
 
 
 def many_features():
     pairs = demonstrations(200, 300, options=4)
-    seconds, result = timed(lambda: fit(pairs, "auto"))
-    later, (lower, upper) = timed(lambda: result.angle_bounds, repeats=1)
-    outcome = f"{lower:.2f} to {upper:.2f} rad, after {later:.1f} s more"
-    row("auto, d = 200, 300 menus", f"{seconds:.2f} s", "target: seconds", outcome)
+    seconds, result = timed(lambda: fit(pairs, "auto"), repeats=9)
+    later, _ = timed(lambda: result.angle_bounds, repeats=1)
+    row("`auto`, 200 features, 300 menus", seconds, f"{later:.1f} more for a certificate")
 
 
-def row(*cells):
-    print("|", " | ".join(cells), "|", flush=True)
-
-
-def main():
-    row("case", "cio-gym", "against", "result")
-    row(*["---"] * 4)
-    circumcenter(10, target=2)
-    circumcenter(50, target=20)
-    incenter(10)
-    incenter(50)
+def fits():
+    table("fit", "seconds", "note")
+    for method in circumcenter, incenter:
+        method(10)
+        method(50)
     many_features()
     with tempfile.TemporaryDirectory() as folder:
         for rows in 100_000, 1_000_000:
@@ -131,5 +114,4 @@ def main():
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        main()
+    run(fits)

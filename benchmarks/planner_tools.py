@@ -18,8 +18,9 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
+import _common  # noqa: F401
 import numpy as np
-from _common import row, table
+from _manual import published, row, table
 from scipy import sparse
 
 from cio_gym import Learner
@@ -187,10 +188,11 @@ def shopping(buyer):
 def computers(word):
     with ProcessPoolExecutor() as pool:
         runs = np.array([*pool.map(shopping, (Buyer(f"{word} {n}") for n in range(20)))])
-    regret, marks = runs[:, 0].mean(axis=0), (10, 20, 40, 59, 80)
-    table(*(f"regret after {mark}" for mark in marks), "under 10% after", "longest ask, in seconds")
+    regret, marks = runs[:, 0].mean(axis=0), (20, 40, 59)
+    print(f"The longest question took {runs[:, 1].max():.2f} CPU seconds, with its solves.")
+    table(*(f"after {mark}" for mark in marks), "questions to get under 10%")
     first = (regret < 0.1).argmax() + 1 if regret.min() < 0.1 else "never"
-    row(*(f"{regret[mark - 1]:.1%}" for mark in marks), first, runs[:, 1].max())
+    row(*(f"{regret[mark - 1]:.1%}" for mark in marks), first)
 
 
 def tours(_):
@@ -210,6 +212,8 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", default="manual")
     parser.add_argument("--models", nargs="*", default=[*MODELS])
     given = parser.parse_args()
+    usual = given.seeds == "manual" and given.models == [*MODELS]
     MODELS = {kind: MODELS[kind] for kind in given.models}
     for name in given.parts or parts:
-        parts[name](given.seeds)
+        with published(name, when=usual):
+            parts[name](given.seeds)

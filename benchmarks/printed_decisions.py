@@ -6,8 +6,9 @@ Usage: printed_decisions.py [FITS]
 import sys
 from pathlib import Path
 
+import _common  # noqa: F401
 import numpy as np
-from _common import row, table
+from _manual import row, table
 
 from cio_gym.geometry import angle
 from cio_gym.offline import fit

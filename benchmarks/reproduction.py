@@ -4,10 +4,10 @@ Usage: reproduction.py [experiments | readings | published | growth]...
 """
 
 import math
-import sys
 
 import numpy as np
-from _common import curves, regrets, row, table
+from _common import curves, regrets
+from _manual import row, run, table
 
 PAPER = [
     (name, {"dim": dim, "horizon": horizon, **prices})
@@ -27,18 +27,18 @@ STEPS = {
 
 def experiments():
     """The paper's agents with their defaults: mean, standard error and median over 50 seeds."""
-    table("instance", "agent", "d = 10", "d = 25", "growth at round 1,000")
+    table("instance", "agent", "d = 10", "d = 25", "growth")
     for cases in zip(PAPER[::2], PAPER[1::2], strict=True):
         name, arguments = cases[0]
         pointed = ("ellipsoidal-cones", "ewu", "ogd")
         for agent in pointed if name == "Knapsack" else ("projected-cones", "ogd"):
             small, large = curves([(*case, agent, {}, range(50)) for case in cases])
             finals = (
-                f"{run.mean():.3g} ± {run.std(ddof=1) / len(run) ** 0.5:.2g} ({np.median(run):.3g})"
-                for run in (small[:, -1], large[:, -1])
+                f"{end.mean():.3g} ± {end.std(ddof=1) / len(end) ** 0.5:.2g} ({np.median(end):.3g})"
+                for end in (small[:, -1], large[:, -1])
             )
             growth = large[:, 999].mean() / small[:, 999].mean()
-            row(f"{name} {arguments.get('prices', '')}", agent, *finals, growth)
+            row(arguments.get("prices", "general"), f"`{agent}`", *finals, growth)
 
 
 def readings():
@@ -55,7 +55,7 @@ def readings():
             )
             for name, sizes in PAPER
         ]
-        row(label, *(None if run is None else run.mean() for run in regrets(jobs)))
+        row(label, *(None if lost is None else lost.mean() for lost in regrets(jobs)))
 
     table("reading", *(f"{sizes.get('prices', name)} {sizes['dim']}" for name, sizes in PAPER))
     cones, better = (
@@ -90,9 +90,9 @@ def published():
         (pairs, "ons", plain, 46.19),
     ]
     runs = regrets([(*case, agent, parameters, range(10)) for case, agent, parameters, _ in rows])
-    table("instance", "agent", "published", "ours", "difference")
-    for ((name, _), agent, _, figure), run in zip(rows, runs, strict=True):
-        row(name, agent, f"{figure:.2f}", f"{run.mean():.2f}", f"{run.mean() / figure - 1:+.1%}")
+    table("instance", "agent", "published", "ours")
+    for ((name, _), agent, _, figure), lost in zip(rows, runs, strict=True):
+        row(name, f"`{agent}`", f"{figure:.2f}", f"{lost.mean():.2f}")
 
 
 def growth():
@@ -105,6 +105,4 @@ def growth():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (experiments, readings, published, growth)}
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    run(experiments, readings, published, growth)

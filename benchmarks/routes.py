@@ -1,5 +1,7 @@
 """Routes: a solve beside SciPy's, the fit as the trips grow, and how often its intervals are right.
 
+Usage: routes.py [solves | fits | coverage]... [--beside CHECKOUT]
+
 CIO_DATA must name the folder of public data. About two minutes.
 """
 
@@ -10,9 +12,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import _common  # noqa: F401
 import numpy as np
 import pandas as pd
-from _common import row, side_by_side, table
+from _manual import row, table
+from _timing import run, side_by_side
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
@@ -44,8 +48,8 @@ def solves(count=200):
     costs = [route.features(best) @ PUBLISHED for route, best in zip(routes, ours(), strict=True)]
     np.testing.assert_allclose(costs, scipys(), rtol=1e-12)
     own, other = side_by_side(ours, scipys, repeats=5) / count * 1e6
-    table("a solve on Borlange", "ours, µs", "SciPy's dijkstra, µs", "SciPy / ours")
-    row(f"{len(links):,} links", own, other, other / own)
+    table("problem", "µs a solve", "rival", "its time over ours")
+    row(f"a route among {len(links):,} turns", own, "SciPy's `dijkstra`", other / own)
 
 
 def fits():
@@ -78,6 +82,4 @@ def coverage():
 
 
 if __name__ == "__main__":
-    solves()
-    fits()
-    coverage()
+    run(solves, fits, coverage)

@@ -1,15 +1,14 @@
 """What the bench's machinery costs, in seconds for whole commands. It needs Linux.
 
-Usage:
-    runner.py                 `cio bench paper`, beside a bare loop
-    runner.py entrant         ranking a cheap agent on `leaderboard-v2`, beside its own runs
-    runner.py report RELEASE  `cio report` on all of `leaderboard-v2`, beside another checkout's
-    runner.py BENCH_FOLDER    that folder's report, beside one with ten times the runs
+Usage: runner.py [paper | entrant | growth]... [--beside CHECKOUT]
+
+paper    `cio bench paper` beside a bare loop, and with two workers
+entrant  ranking a cheap agent on `leaderboard-v2`, and writing its report
+growth   a report, beside one with ten times the runs
 """
 
 import json
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -18,11 +17,13 @@ from functools import partial
 from pathlib import Path
 from timeit import timeit
 
+import _common  # noqa: F401
 import pandas as pd
-from _common import row, side_by_side, table
-from ship import unpack
+from _manual import row, table
+from _timing import run, side_by_side
 
 HERE = Path(__file__).resolve().parent
+SCRATCH = Path(tempfile.mkdtemp())
 CIO = [sys.executable, "-c", "from cio_gym.cli import main; main()"]
 
 # The runs of `cio bench paper`, with no workers, store, statistics or figures.
@@ -58,14 +59,8 @@ class Mine(cio_gym.Agent):
 """
 
 
-def run(*command, checkout=None):
-    """Returns the CPU seconds of the command and of its children."""
-    path = {"PYTHONPATH": f"{checkout}{os.pathsep}{checkout / 'agents'}"} if checkout else {}
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    words, variables = [*map(str, command)], os.environ | path
-    subprocess.run(words, check=True, capture_output=True, cwd=HERE, env=variables)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+def execute(*command):
+    subprocess.run([*map(str, command)], check=True, capture_output=True, cwd=HERE)
 
 
 def enlarged(source, target, factor):
@@ -96,14 +91,14 @@ def sharing_a_core(*commands):
     return [usage.ru_utime + usage.ru_stime for *_, usage in ended]
 
 
-def paper(scratch):
+def paper():
     def bench(workers):
-        return [*CIO, "bench", "paper", f"--jobs={workers}", "--out", tempfile.mkdtemp(dir=scratch)]
+        return [*CIO, "bench", "paper", f"--jobs={workers}", "--out", tempfile.mkdtemp(dir=SCRATCH)]
 
     loop = [sys.executable, "-c", BARE_LOOP]
-    run(*bench(2), "--seeds=1")  # Compiles the kernels.
+    execute(*bench(2), "--seeds=1")  # Compiles the kernels.
     bare, one, two = (
-        timeit(partial(run, *words), number=1) for words in (loop, bench(1), bench(2))
+        timeit(partial(execute, *words), number=1) for words in (loop, bench(1), bench(2))
     )
     table("bare loop", "one worker", "overhead", "two workers", "speed-up")
     row(bare, one, f"{one / bare - 1:.1%}", two, one / two)
@@ -112,42 +107,31 @@ def paper(scratch):
     row(bare, whole, f"{whole / bare - 1:.1%}")
 
 
-def report(source, scratch):
-    folders = [enlarged(source, scratch / f"x{factor}", factor) for factor in (1, 10)]
-    times = side_by_side(*(partial(run, *CIO, "report", folder) for folder in folders), repeats=1)
+def growth():
+    execute(*CIO, "bench", "quick", "--out", SCRATCH / "quick")
+    folders = [enlarged(SCRATCH / "quick", SCRATCH / f"x{factor}", factor) for factor in (1, 10)]
+    times = side_by_side(*(partial(execute, *CIO, "report", at) for at in folders), repeats=1)
     table("report", "report on ten times the runs", "ratio")
     row(*times, times[1] / times[0])
 
 
-def entrant(scratch):
+def entrant():
     """A run's own time is by the wall clock, so this needs an idle machine."""
-    (scratch / "mine.py").write_text(ENTRANT)
-    bench = [*CIO, "bench", "leaderboard-v2", "--agent", f"{scratch}/mine.py:Mine", "--jobs=1"]
-    run(*bench, "--seeds=1", "--out", scratch / "first")  # Compiles the kernels.
-    whole = run(*bench, "--out", scratch / "out")
-    assert "shipped" in json.loads((scratch / "out/bench.json").read_text())
-    own = float(pd.read_csv(scratch / "out/runs.csv")["seconds"].sum())
-    table("its own runs", "the command, CPU", "ratio")
-    row(own, whole, whole / own)
-
-
-def beside_release(checkout, scratch):
-    folder = unpack("leaderboard-v2", scratch / "full")
-    theirs, ours = (run(*CIO, "report", folder, checkout=at) for at in (checkout, HERE.parent))
-    table("the other checkout, CPU", "this one, CPU", "speed-up")
-    row(theirs, ours, theirs / ours)
+    (SCRATCH / "mine.py").write_text(ENTRANT)
+    bench = [*CIO, "bench", "leaderboard-v2", "--agent", f"{SCRATCH}/mine.py:Mine", "--jobs=1"]
+    execute(*bench, "--seeds=1", "--out", SCRATCH / "first")  # Compiles the kernels.
+    out = SCRATCH / "out"
+    commands = partial(execute, *bench, "--out", out), partial(execute, *CIO, "report", out)
+    ranking, reporting = side_by_side(*commands, repeats=1, warm_up=False)
+    assert "shipped" in json.loads((out / "bench.json").read_text())
+    own = pd.read_csv(out / "runs.csv")["seconds"].sum()
+    table("on all of `leaderboard-v2`", "seconds", "times the agent's own episodes")
+    row("ranking a perceptron", ranking, ranking / own)
+    row("its report", reporting, reporting / own)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        match sys.argv[1:]:
-            case []:
-                paper(Path(scratch))
-            case ["entrant"]:
-                entrant(Path(scratch))
-            case ["report", checkout]:
-                beside_release(Path(checkout).resolve(), Path(scratch))
-            case [folder]:
-                report(Path(folder).resolve(), Path(scratch))
-            case _:
-                sys.exit(__doc__)
+    try:
+        run(paper, entrant, growth)
+    finally:
+        shutil.rmtree(SCRATCH)

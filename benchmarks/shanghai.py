@@ -1,6 +1,10 @@
 """The fit on Shanghai's taxi trips, beside the strongest plain rule and the shortest route.
 
 CIO_DATA must name the folder of public data. Under a minute.
+
+The trips are fold 0 of Zhao and Liang (arXiv 2206.10598). A trip's first and last links are given,
+and count towards its overlap. A third of the test trips repeat a training trip's path. The model
+was chosen on the training file alone.
 """
 
 import os
@@ -9,9 +13,10 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 from pathlib import Path
 
+import _common  # noqa: F401
 import numpy as np
 import pandas as pd
-from _common import row, table
+from _manual import published, row, table
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
@@ -50,7 +55,8 @@ def commonest_next_link(links, train):
     return route
 
 
-if __name__ == "__main__":
+@published()
+def main():
     links = pd.read_csv(LINKS, index_col="n_id")
     lengths = links.length.to_dict()
     train, test = (paths(pd.read_csv(file).path) for file in (TRAIN, TEST))
@@ -62,7 +68,7 @@ if __name__ == "__main__":
     for name, known in ("the commonest next link", train), ("the shortest route", []):
         route = commonest_next_link(links, known)
         predicted[name] = [route(path[0], path[-1]) for path in test]
-    table("prediction", "exact, %", "overlap, %", "exact less the fit's, with a 95% interval")
+    table("prediction", "exact, %", "overlap, %", "points behind (95% interval)")
     hits = {
         name: np.array([guess == path for guess, path in zip(guesses, test, strict=True)], float)
         for name, guesses in predicted.items()
@@ -72,6 +78,10 @@ if __name__ == "__main__":
             np.average([link in guess for link in path], weights=[lengths[link] for link in path])
             for guess, path in zip(guesses, test, strict=True)
         ]
-        gaps = 100 * (hits[name] - hits["a cost per turn"])
+        gaps = 100 * (hits["a cost per turn"] - hits[name])
         gap = f"{gaps.mean():.1f} ± {1.96 * gaps.std() / np.sqrt(len(gaps)):.1f}"
-        row(name, 100 * hits[name].mean(), 100 * np.mean(overlaps), gap)
+        row(name, 100 * hits[name].mean(), 100 * np.mean(overlaps), gap * gaps.any().item())
+
+
+if __name__ == "__main__":
+    main()

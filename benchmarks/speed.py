@@ -1,12 +1,10 @@
 """Solvers, steps and agents, each timed in turns with what it is compared to.
 
-Usage: speed.py [knapsack | mdp | program | steps | memory | agents | horizon]...
-It needs the `benchmarks` extra.
+Usage: speed.py [solvers | steps | memory | agents | horizon | states]... [--beside CHECKOUT]
 """
 
 import itertools
 import pickle
-import sys
 import time
 import tracemalloc
 from functools import partial
@@ -15,7 +13,9 @@ import gymnasium as gym
 import highspy
 import numpy as np
 import pulp
-from _common import make, play, row, side_by_side, table
+from _common import make, play
+from _manual import row, table
+from _timing import run, side_by_side
 from ortools.algorithms.python import knapsack_solver as or_tools
 from scipy.optimize import linprog
 
@@ -24,6 +24,11 @@ from cio_gym.evaluation.agents.lookup import installed_agents
 from cio_gym.problems import Knapsack, PulpProblem
 
 MICRO = 1e6
+STEPPED = (
+    *("Knapsack", "FeatureKnapsack", "GreedyTrap", "OccupancyMDP", "Purchase", "QueueScheduling"),
+    *("SequenceLabeling", "ShortestPath", "PairwiseChoice", "MultipleChoice", "TopK"),
+    *("KernelTopK", "AdaptiveAdversary"),
+)
 OR_TOOLS = (
     "64ITEMS",
     "MULTIDIMENSION_BRANCH_AND_BOUND",
@@ -50,7 +55,7 @@ def ours(cases):
         problem.solve(cost)
 
 
-def with_or_tools(kind, lists, read_back=True):
+def with_or_tools(kind, lists, read_back=False):
     solver = or_tools.KnapsackSolver(getattr(or_tools.SolverType, f"KNAPSACK_{kind}_SOLVER"), "")
     goods = range(len(lists[0][0]))
     for arguments in lists:
@@ -80,8 +85,7 @@ def as_integers(problem, cost):
 
 
 def knapsack():
-    """Microseconds from a cost to a basket. Each solver is handed its own input ready-made."""
-    table("d", "ours", "fastest OR-Tools", "ratio", "ratio, basket not read", "PuLP", "ratio")
+    """The paper's instances. OR-Tools' fastest solver plays, and we do not read its basket."""
     for dim in (10, 25, 50):
         drawn = instances(make("Knapsack", dim=dim), 50, 20)
         cases = [(Knapsack(p.prices, p.budget), cost.copy()) for _, p, cost in drawn]
@@ -90,18 +94,20 @@ def knapsack():
         trials = side_by_side(*(partial(with_or_tools, kind, few) for kind in OR_TOOLS), repeats=1)
         fastest = OR_TOOLS[trials.argmin()]
         for (problem, cost), whole in zip(cases, lists, strict=True):
-            assert np.dot(problem.solve(cost) - with_or_tools(fastest, [whole]), whole[0]) == 0
+            assert (
+                np.dot(problem.solve(cost) - with_or_tools(fastest, [whole], True), whole[0]) == 0
+            )
 
-        rivals = (partial(with_or_tools, fastest, lists, read_back) for read_back in (True, False))
-        times = side_by_side(partial(ours, cases), *rivals, repeats=101)
-        mine, theirs, bare = times / len(cases) * MICRO
-        slow = side_by_side(partial(with_pulp, few), repeats=1)[0] / len(few) * MICRO
-        row(dim, mine, f"{theirs:.3g} ({fastest})", theirs / mine, bare / mine, slow, slow / mine)
+        times = side_by_side(
+            partial(ours, cases), partial(with_or_tools, fastest, lists), repeats=101
+        )
+        solver_row(f"knapsack, {dim} goods", "OR-Tools", times / len(cases))
+        if dim == 10:
+            slow = side_by_side(partial(with_pulp, few), repeats=3)[0] / len(few)
+            solver_row("the same", "PuLP with HiGHS", [times[0] / len(cases), slow])
 
 
 def mdp():
-    """Microseconds per solve. SciPy is handed its matrices ready-made."""
-    table("states", "ours", "SciPy's LP", "ratio")
     for states in (10, 50):
         cases = instances(make("OccupancyMDP", states=states), 10, 5)
         leaving = np.repeat(np.eye(states), 4, axis=1)
@@ -117,11 +123,11 @@ def mdp():
         times = side_by_side(
             partial(ours, solves), lambda lps=programs: [linprog(**lp) for lp in lps]
         )
-        row(states, *(times / len(cases) * MICRO), times[1] / times[0])
+        solver_row(f"MDP, {states} states", "SciPy's `linprog`", times / len(cases))
 
 
 def program():
-    """Microseconds per 8 x 8 assignment. HiGHS alone solves the relaxation from its last basis."""
+    """HiGHS alone solves the relaxation from its last basis."""
     model, size = pulp.LpProblem("assignment"), 8
     x = [model.add_variable(f"x{index:02}", cat="Binary") for index in range(size**2)]
     highs, columns = highspy.Highs(), np.arange(size**2, dtype=np.int32)
@@ -139,8 +145,19 @@ def program():
     problem, costs = PulpProblem(model, x), np.random.default_rng(0).normal(size=(200, size**2))
     assert all(np.allclose(problem.solve(cost), warm(cost)) for cost in costs)
     times = side_by_side(*(lambda f=f: list(map(f, costs)) for f in (problem.solve, warm)))
-    table("PulpProblem", "HiGHS kept warm", "ratio")
-    row(*(times / len(costs) * MICRO), times[0] / times[1])
+    solver_row("8 x 8 assignment, in PuLP", "HiGHS, on the relaxation", times / len(costs))
+
+
+def solver_row(problem, rival, seconds):
+    row(problem, seconds[0] * MICRO, rival, seconds[1] / seconds[0])
+
+
+def solvers():
+    """From a cost to a decision. Each solver is handed its own input ready-made."""
+    table("problem", "µs a solve", "rival", "its time over ours")
+    knapsack()
+    mdp()
+    program()
 
 
 def stepper(env, count=2000):
@@ -149,24 +166,21 @@ def stepper(env, count=2000):
     actions = [env.action_space.sample() for _ in range(count)]
     env.reset(seed=0)
 
-    def run():
+    def take():
         for action in actions:
             _, _, terminated, truncated, _ = env.step(action)
             if terminated or truncated:
                 env.reset()
 
-    return run
+    return take
 
 
 def steps():
     """Microseconds per step through gym.make, at default sizes."""
-    table("environment", "step", "CartPole", "ratio")
-    for spec in list(gym.registry.values()):
-        if spec.namespace == "cio" and spec.name not in ("Custom", "ChoiceLog", "DecisionLog"):
-            times = side_by_side(
-                stepper(make(spec.name)), stepper(gym.make("CartPole-v1")), repeats=15
-            )
-            row(spec.name, *(times / 2000 * MICRO), times[0] / times[1])
+    table("environment", "µs a step", "times CartPole's")
+    for name in STEPPED:
+        times = side_by_side(stepper(make(name)), stepper(gym.make("CartPole-v1")), repeats=15)
+        row(name, times[0] / 2000 * MICRO, times[0] / times[1])
 
 
 def memory():
@@ -187,16 +201,16 @@ def memory():
 
 def agents():
     """Seconds per episode of 5,000 rounds."""
-    table("environment", "d", "cone-center", "the paper's cones", "ratio")
-    for dim, repeats in ((25, 5), (100, 1)):
+    table("environment", "features", "`cone-center`, seconds", "over the paper's agent")
+    for dim, repeats in ((25, 5), (100, 2)):
         for name, cones in (
             ("Knapsack", "ellipsoidal-cones"),
             ("FeatureKnapsack", "projected-cones"),
         ):
             env = make(name, dim=dim, horizon=5000)
             episodes = (partial(play, env, agent, 0) for agent in ("cone-center", cones))
-            times = side_by_side(*episodes, repeats=repeats)
-            row(name, dim, *times, times[0] / times[1])
+            times = side_by_side(*episodes, repeats=repeats, warm_up=dim == 25)
+            row(name, dim, times[0], times[0] / times[1])
 
 
 def finite(agent):
@@ -265,9 +279,4 @@ def states():
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part
-        for part in (knapsack, mdp, program, steps, memory, agents, horizon, states)
-    }
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    run(solvers, steps, memory, agents, horizon, states)

@@ -1,9 +1,9 @@
 """A large choice table, from file to coefficients and standard errors: `cio fit` beside xlogit.
 
-    python benchmarks/tables.py [CASES]
+Usage: tables.py [--beside CHECKOUT]
 
-Each runs in a process of its own, so the time includes starting up and reading the file. The
-default is a million cases of 4 options and 8 features.
+Each runs in a process of its own, so the time includes starting up and reading the file. That
+has a million cases of 4 options and 8 features, in 216 MB.
 """
 
 import json
@@ -11,13 +11,15 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _common import row, table
+from _manual import row, table
+from _timing import run, side_by_side
 
+CASES = 1_000_000
 OPTIONS, FEATURES = 4, [f"x{index}" for index in range(8)]
 
 CIO = "from cio_gym.cli import main; main()"
@@ -46,40 +48,39 @@ def write_table(path, cases, batch=50_000):
         frame.to_csv(path, mode="a", header=not start, index=False)
 
 
-def measure(program, *arguments):
-    """Seconds on the clock and of CPU, peak gigabytes, and what it printed."""
+def measure(results, name, program, *arguments):
+    """Keeps its peak gigabytes, and what it printed."""
     threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    command, start = [sys.executable, "-c", program, *map(str, arguments)], time.perf_counter()
+    command = [sys.executable, "-P", "-c", program, *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | threads) as child:
         printed = child.stdout.read()
         _, status, usage = os.wait4(child.pid, 0)
     if status:
         sys.exit(f"{arguments} failed")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak, printed
+    results[name] = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, printed
 
 
-def main(cases):
+def million():
     with tempfile.TemporaryDirectory() as folder:
         path, saved = Path(folder, "choices.csv"), Path(folder, "fit.json")
-        write_table(path, cases)
-        print(f"{cases:,} cases, {path.stat().st_size / 1e6:,.0f} MB", flush=True)
+        write_table(path, CASES)
         columns = ["--case", "case", "--choice", "chosen", "--alternative", "option"]
         fit = [CIO, "fit", path, *columns, "--features", ",".join(FEATURES), "--json"]
-        runs = {
-            "xlogit, after pandas.read_csv": [XLOGIT, path],
-            "cio fit --holdout 0": [*fit, "--holdout", 0],
-            "cio fit, with its second fit for the hold-out": [*fit, "--save", saved],
+        programs = {
+            "pandas and xlogit": [XLOGIT, path],
+            "`cio fit --holdout 0`": [*fit, "--holdout", 0],
+            "`cio fit`": [*fit, "--save", saved],
+            "`cio predict`": [CIO, "predict", saved, path],
         }
-        table("program", "seconds", "CPU seconds", "peak GB", "largest difference from xlogit")
-        reference = None
-        for name, run in runs.items():
-            *costs, printed = measure(*run)
-            weights = pd.Series(json.loads(printed)["coefficients"])
-            reference = weights if reference is None else reference
-            row(name, *costs, f"{(weights - reference).abs().max():.0e}")
-        row("cio predict", *measure(CIO, "predict", saved, path)[:3], None)
+        results = {}
+        runs = (partial(measure, results, name, *words) for name, words in programs.items())
+        times = side_by_side(*runs, repeats=2, warm_up=False, average=np.min)
+    theirs, ours = (json.loads(printed)["coefficients"] for _, printed in [*results.values()][:2])
+    assert max(abs(ours[name] - theirs[name]) for name in FEATURES) < 1e-6
+    table("a million choices", "seconds", "times xlogit", "peak GB")
+    for (name, (peak, _)), seconds in zip(results.items(), times, strict=True):
+        row(name, seconds, seconds / times[0], peak)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000)
+    run(million)

@@ -8,7 +8,8 @@ regret, relative to the agent's best setting.
 import sys
 
 import numpy as np
-from _common import TUNING_SEEDS, regrets, row, table
+from _common import TUNING_SEEDS, regrets
+from _manual import row, table
 
 from cio_gym.evaluation.bench.suites import load_suite
 

@@ -1,24 +1,26 @@
 """Steps a second of `cio_gym.make_vec`, beside `gym.make_vec` and Gymnasium's native CartPole.
 
-    python benchmarks/vector.py [speed | short | noise | threads | views | memory]
+Usage: vector.py [speed | short | noise | threads | views | memory] [--beside CHECKOUT]
 
 Each figure is over whole episodes of 256 environments, resets included. A step that only resets
 is not counted. Times are CPU seconds, but for `threads`, which needs the clock on the wall and so
 a quiet machine.
 """
 
-import sys
 import time
 import tracemalloc
+from functools import partial
 
+import _common  # noqa: F401
 import gymnasium as gym
 import numpy as np
-from _common import row, table
+from _manual import row, table
+from _timing import run, side_by_side
 
 import cio_gym
 
 ROWS = 256
-TURN = 50  # Batches take turns of so many steps, and so meet the same machine.
+TURN = 33  # Batches take turns of so many steps: a short episode and its reset.
 CASES = [
     ("Knapsack", {}),
     ("Knapsack", {"prices": "independent"}),
@@ -43,15 +45,12 @@ def stepper(envs):
 
 def rates(batches, horizon, episodes, clock=time.process_time):
     """The steps a second of each batch."""
-    steppers, seconds = [stepper(envs) for envs in batches], np.zeros(len(batches))
+    steppers, turns = [stepper(envs) for envs in batches], -(-episodes * (horizon + 1) // TURN)
     for take in steppers:  # Loads the kernels.
         take(1)
-    for left in range(episodes * (horizon + 1), 0, -TURN):
-        for column, take in enumerate(steppers):
-            start = clock()
-            take(min(left, TURN))
-            seconds[column] += clock() - start
-    return (episodes * horizon * ROWS / seconds).tolist()
+    functions = (partial(take, TURN) for take in steppers)
+    seconds = side_by_side(*functions, repeats=turns, warm_up=False, clock=clock, average=np.mean)
+    return (TURN * ROWS * horizon / (horizon + 1) / seconds).tolist()
 
 
 def label(name, arguments):
@@ -63,7 +62,7 @@ def cartpole():
 
 
 def compare(cases, horizon, episodes):
-    table(f"T = {horizon}", "`gym.make_vec`", "native", "times", "CartPole", "native / CartPole")
+    table("environment", "thousand steps a second", "times `gym.make_vec`", "share of CartPole's")
     for name, arguments in cases:
         env_id, chosen = f"cio/{name}-v0", arguments | {"horizon": horizon}
         batches = [
@@ -72,7 +71,7 @@ def compare(cases, horizon, episodes):
             cartpole(),
         ]
         sync, native, pole = rates(batches, horizon, episodes)
-        row(label(name, arguments), sync, native, native / sync, pole, native / pole)
+        row(label(name, arguments), native / 1000, native / sync, f"{native / pole:.0%}")
 
 
 def speed():
@@ -121,6 +120,4 @@ def memory():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, short, noise, threads, views, memory)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run(speed, short, noise, threads, views, memory)

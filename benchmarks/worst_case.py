@@ -10,7 +10,6 @@ time        A search's CPU seconds and memory. Run it on an idle machine.
 import argparse
 import json
 import os
-import re
 import resource
 import shutil
 import sys
@@ -18,14 +17,14 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-from _common import row, table
+import _common  # noqa: F401
+from _manual import published, row, table
 
 import cio_gym
 from cio_gym._support.files import write_atomically
 from cio_gym.evaluation.agents.lookup import installed_agents
 from cio_gym.evaluation.search import standings
 
-PAGE = Path(__file__).parents[1] / "docs/worst-case.md"
 DIMS, LIES = (3, 5, 10), (0, 1)
 
 # A step of these takes milliseconds, so they stop at the first dimension.
@@ -64,12 +63,11 @@ def remake(jobs):
             print(rows[-1], flush=True)
             rows.sort(key=lambda entry: (entry["agent"], entry["dim"], entry["lies"]))
             write_atomically(standings.FILE, "[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n")
-    text = PAGE.read_text("utf-8")
-    marked = r"(?s)(?<=<!--Written by benchmarks/worst_case.py.-->\n\n).*?(?=\n\n)"
-    PAGE.write_text(re.sub(marked, markdown(rows), text), "utf-8")
+    with published("standings"):
+        show(rows)
 
 
-def markdown(rows):
+def show(rows):
     """Agents with the same prior are in order of their worst figure, and the slow ones after."""
     by = {(entry["agent"], entry["lies"], entry["dim"]): entry for entry in rows}
 
@@ -83,14 +81,10 @@ def markdown(rows):
         return agent in POINTED, agent in SLOW, worst
 
     columns = [(lies, dim) for lies in LIES for dim in DIMS]
-    lines = [
-        ["agent", *(f"{'one lie' if lies else 'no lie'}, d = {dim}" for lies, dim in columns)],
-        ["---", *["--:"] * len(columns)],
-    ]
+    table("agent", *(f"{'one lie, ' * lies}d = {dim}" for lies, dim in columns))
     for agent in sorted({entry["agent"] for entry in rows}, key=place):
         name = f"`{agent}`" + ", pointed prior" * (agent in POINTED)
-        lines.append([name, *(cell(agent, *column) for column in columns)])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        row(name, *(cell(agent, *column) for column in columns))
 
 
 def short(figure):
