@@ -9,45 +9,38 @@ watch: [README.md, agents, benchmarks, cio_gym, examples]
 # Paths are from the repository's root. The hooks add the reference, and each environment's page.
 nav:
   - Home: README.md
-  - Tutorials:
+  - Rank or break an agent:
       - docs/tutorials/agent.md
       - docs/tutorials/worst-case.md
-      - docs/tutorials/policy.md
-      - docs/tutorials/decisions.md
-      - docs/tutorials/planner.md
-  - Learn online:
-      - docs/protocol.md
-      - docs/environments.md
-      - docs/agents.md
       - agents/README.md
-      - docs/custom-problems.md
-      - docs/new-kinds.md
-  - Learn from records:
-      - docs/fit-or-learner.md
-      - docs/learner.md
-      - docs/planner-tools.md
-      - docs/models.md
-      - docs/offline.md
-      - docs/choice-tables.md
-      - docs/routes.md
-      - docs/baskets.md
-      - docs/inverse-rl.md
-  - docs/language-models.md
-  - Train a policy:
-      - docs/rl.md
-      - docs/vector.md
-      - docs/trained-policies.md
-  - Results:
-      - benchmarks/README.md
+      - docs/agents.md
       - docs/leaderboard.md
       - docs/bench.md
       - docs/worst-case.md
-      - benchmarks/real-data.md
-      - docs/paper.md
+      - docs/language-models.md
+  - Train a policy:
+      - docs/tutorials/policy.md
+      - docs/rl.md
+  - Fit past choices:
+      - docs/tutorials/decisions.md
+      - docs/choice-tables.md
+      - docs/routes.md
+      - docs/offline.md
+  - Deploy a learner:
+      - docs/tutorials/planner.md
+      - docs/learner.md
+      - docs/models.md
+  - The gym:
+      - docs/protocol.md
+      - docs/environments.md
+      - docs/custom-problems.md
+  - The project:
       - docs/performance.md
-  - docs/architecture.md
-  - CONTRIBUTING.md
-  - CHANGELOG.md
+      - docs/paper.md
+      - benchmarks/README.md
+      - docs/architecture.md
+      - CONTRIBUTING.md
+      - CHANGELOG.md
 
 validation:
   omitted_files: warn

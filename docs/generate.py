@@ -84,7 +84,6 @@ def pages():
         "[The protocol](protocol.md) defines the terms, and gives the action, reward and arguments "
         'that all share. "The paper" is [the one that this project began from](paper.md).',
         "\n".join(overview),
-        f"## `cio_gym.DirectDecisions`\n\n{inspect.getdoc(cio_gym.DirectDecisions)}",
     ]
     return written | {DOCS / "environments.md": "\n\n".join(parts) + "\n"}
 

@@ -6,6 +6,10 @@ from pathlib import Path
 
 import griffe
 from mkdocs.structure.files import File, Files, InclusionLevel
+from typer.main import get_command
+from typer.testing import CliRunner
+
+from cio_gym.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = (
@@ -59,7 +63,7 @@ def on_config(config):
         if isinstance(section, list) and GALLERY in section:
             pages = [{name[:-3]: f"docs/environments/{name}"} for name in environments]
             section[section.index(GALLERY)] = {"Environments": [{"Gallery": GALLERY}, *pages]}
-    config.nav.append({"Reference": [{module: f"reference/{module}.md"} for module in PUBLIC]})
+    config.nav.append({"Reference": [{name: f"reference/{name}.md"} for name in ("cio", *PUBLIC)]})
 
 
 def on_files(files, config):
@@ -71,13 +75,23 @@ def on_files(files, config):
         File.generated(config, f"reference/{module}.md", content=f"# {module}\n\n::: {module}\n")
         for module in PUBLIC
     ]
-    return Files([*theme, *own, *reference])
+    commands = File.generated(config, "reference/cio.md", content=_commands())
+    return Files([*theme, *own, commands, *reference])
 
 
 def on_page_content(html, **_):
     """Mark each interval, and code that is one short word, so that no line breaks inside it."""
     html = INTERVAL.sub(r'<td\1><span class="interval">\2</span>', html)
     return re.sub(r"<code>([^<\s]{1,32})</code>", r'<code class="name">\1</code>', html)
+
+
+def _commands():
+    """Each command's `--help`."""
+    parts = ["# The `cio` command"]
+    for name in get_command(app).commands:
+        printed = CliRunner().invoke(app, [name, "--help"], prog_name="cio").output
+        parts.append(f"## cio {name}\n\n```text\n{printed.strip(chr(10))}\n```")
+    return "\n\n".join(parts)
 
 
 def _linked_files(page):

@@ -3,7 +3,15 @@
 Usage: tours.py FOLDER [PICTURE]
 
 It needs the extra `pyvrp`, and the tours of Mandi, Canoy, Bucarey and Guns (CP 2021).
-docs/learner.md says what the folder holds.
+Write their arrays as four CSV files in the folder, with stop 0 as the depot:
+
+    days.csv       day, weekday, vehicles
+    stops.csv      day, stop, demand
+    arcs.csv       day, from, to: the arcs that the planners chose
+    distances.csv  from, to, distance
+
+An arc is a drive from one stop to the next. It has four terms: its length, and how rarely the
+planners chose it on all earlier days, on this weekday, and recently.
 """
 
 import sys

@@ -5,7 +5,7 @@
         --agent "ppo=ppo/{case}.zip(wrappers=[RunningSummary(only=true), ScaledObservation])"
 
 The regret is the reward in training, and the policy never sees its rewards. It needs the extra
-`sb3`, and docs/rl.md has its results.
+`sb3`.
 """
 
 import argparse

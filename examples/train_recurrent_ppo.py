@@ -4,8 +4,7 @@
     cio bench rl-v2 --agent "lstm=lstm/{case}.zip(wrappers=examples/train_recurrent_ppo.py:view)"
 
 The policy sees only the last round's feature gap, as `ogd` does. The regret is the reward in
-training, and the policy never sees its rewards. It needs the extra `rl`, and docs/rl.md has its
-results.
+training, and the policy never sees its rewards. It needs the extra `rl`.
 """
 
 import argparse

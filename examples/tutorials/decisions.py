@@ -219,9 +219,8 @@ plt.savefig("roster.png")
 #
 # ## Next
 #
-# - [Choice tables](docs/choice-tables.md) covers Excel files, tables with a row for each choice,
-#   features that are text, and survey weights.
-# - [Routes](docs/routes.md) and [baskets](docs/baskets.md) fit trips on a network, and purchases of
-#   several goods.
+# - [Choices and baskets](docs/choice-tables.md) covers Excel files, tables with a row for each
+#   choice, features that are text, survey weights, and purchases of several goods.
+# - [Routes](docs/routes.md) fits trips on a network.
 # - [The learner](docs/learner.md) has its options and limits, and
-#   [models and records](docs/models.md) shows other solvers.
+#   [your model](docs/models.md) shows other solvers.

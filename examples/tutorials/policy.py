@@ -160,4 +160,4 @@ print(standings[columns].round(1).to_string(index=False))
 # - One training run may be lucky. Before you publish,
 #   [rank several as one entry](docs/bench.md#several-training-seeds).
 # - A policy from any other library can be ranked as
-#   [a plain function](docs/trained-policies.md#any-function).
+#   [a plain function](docs/rl.md#rank-a-policy).
