@@ -20,6 +20,11 @@ SampleCosts = Callable[[np.random.Generator, int], Array]
 class Task:
     """All that an agent may know about an environment. It has no true cost and no seed.
 
+    The environment's `observation_space` and `action_space` are here too, as copies. The diameter
+    is often loose, and on Custom it is an estimate unless you give it. Under `feedback="better"`, a
+    proved bound covers only the sum of `feature_gap @ true_cost`, which can be less than the
+    regret.
+
     Attributes:
         dim: The number of features, which is the length of a cost.
         horizon: The number of rounds in an episode.

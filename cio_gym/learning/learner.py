@@ -38,6 +38,14 @@ class Learner:
     The objective is a weighted sum of terms, such as wages and overtime. A day is one problem with
     the planner's decision. The planner need not be optimal, nor the solver exact.
 
+    Choose a `known` term that is often traded against the others. Each weight in `start` is taken
+    as right to within a factor of about four. The solver is never called outside `bounds`. On a
+    convex problem, allow about ten `solves` for each term. A menu of up to 200 options takes none.
+    Completing a partial record takes up to half of them, which must then be at least four.
+
+    Every day needs a value for each name in `context`. For a category such as a depot, give a flag
+    for each value but one.
+
     Args:
         terms: The names of the objective's terms. A model with named terms is matched by name, and
             any other by position.
@@ -113,6 +121,9 @@ class Learner:
 
         It has a range from `low` to `high`. A context has factors of one until the days show that
         it matters. `weights` are for a context of zero, or as near to zero as any day has been.
+
+        Beyond the values that were seen, weights stay as they are at the nearest. A factor that
+        rests on a few days is pulled towards one, and its range may then miss.
         """
         return self._report().effects()
 
@@ -123,11 +134,19 @@ class Learner:
         `excess` is how much more the decision costs than the best one found, under today's weights,
         and `share` is that divided by the cost of the best. `outlier` marks a day that was set
         aside, as far worse than the others. `note` says what was assumed in reading the decision.
+
+        The excess is understated for a careless planner, since the weights are chosen to make it
+        small. An inexact solver understates it too.
         """
         return self._report().days()
 
     def recommend(self, problem: Problem, *, context: Mapping[str, float] | None = None) -> Plan:
-        """The best decision under today's weights. It takes one solve, and changes nothing."""
+        """The best decision under today's weights. It takes one solve, and changes nothing.
+
+        The plan has its `decision`, `values` by variable, `terms` by name, and `compare(decision)`,
+        a table of what each difference costs. An infeasible answer is an error. If the model has no
+        optimum at these weights, `plan.warnings` says which were used.
+        """
         memory = self._memory
         return Plan(memory.terms, problem, memory.cost_in(read_context(memory.context, context)))
 
@@ -141,6 +160,10 @@ class Learner:
         context: Mapping[str, float] | None = None,
     ) -> None:
         """Learn from one decision. If it cannot be used, this raises an error and changes nothing.
+
+        Beside `shown`, a difference of under 0.01, or half a percent, counts as rounding. On a menu
+        an edit is compared only with the option shown, so a planner who picks unaided teaches much
+        more.
 
         Args:
             decision: A vector. For a model with named variables, also a dict, a Series or a solved
@@ -183,6 +206,11 @@ class Learner:
 
         It compares the learner with the weights in `start`. It changes nothing, and uses nothing
         that this learner has learned: a new one with the same arguments goes through the days.
+
+        That costs two more solves a day. Today's weight of a term that `start` leaves out is zero.
+        If the model has whole variables, only those count as corrections. A difference between
+        equally good plans counts too. A plan that came back unchanged never counts in the learner's
+        favour.
         """
         from cio_gym.learning.review import Review
 
@@ -194,7 +222,10 @@ class Learner:
         return Review(blank)
 
     def add_term(self, name: str) -> None:
-        """Give a watched term a weight of zero or more, and fit it to the days already seen."""
+        """Give a watched term a weight of zero or more, and fit it to the days already seen.
+
+        Only a watched term can be added, since a learner keeps no models.
+        """
         memory = self._draft()
         memory.terms, memory.scaled, memory.since = memory.terms.with_weight_for(name), None, 0
         memory.cost = memory.terms.guess(np.ones(len(memory.cost)))
@@ -206,6 +237,9 @@ class Learner:
 
         It takes at most `solves` solves, and changes nothing. So until the learner learns more, the
         same day gives the same question.
+
+        The question is plain data, which `json.dumps` can store until it is answered. It is a near
+        tie within `bounds`, so answers cannot show that a bound is wrong.
         """
         return choose(self._memory, problem, context)
 
@@ -222,6 +256,9 @@ class Learner:
 
         If this learner has loaded or saved that file, and another has saved it since, it refuses.
         Any other file is replaced.
+
+        The file has a checksum, the arguments, and for each day the terms of the planner's decision
+        and of the solver's.
         """
         place = str(Path(path).resolve())
         self._checksums[place] = write_memory(path, self._memory, self._checksums.get(place))

@@ -65,6 +65,23 @@ def fit(
     An MDP's decision may also be a policy, or a trajectory of `(state, action)` steps. A record
     that is partial or breaks a constraint is read too, but then there is no certificate.
 
+    An entry of a decision may be off by `tolerance` times its size, or by `tolerance` itself below
+    one. The default is 1e-5, and less for a variable whose values are below 0.01. Even so, a
+    feasible decision that is no vertex may be off by one in its last digit, or by 1%, as when an
+    interior-point method stops early. One that is still near no vertex is taken to mean
+    indifference, with a note.
+
+    `"auto"` takes the logit for menus, for problems with a likelihood, for routes with up to 50
+    features, and for trajectories with up to 1,000. It takes `"perturbed"` for larger ones, and
+    where many cuts must be found by solving, and otherwise `"suboptimality"`. Unless you pass
+    `regularization`, it may then switch: to the incenter if that explains everything, and to
+    `"perturbed"` if under half of the decisions are explained.
+
+    If some cost explains every choice, the likelihood has no maximum. The logit then adds a ridge
+    of 0.001 in the unbounded directions, with a note. On a strictly convex problem, the
+    circumcenter, the incenter and `"auto"` finish with least squares, which finds an optimal
+    expert's cost to rounding error. A problem's `domain` is part of the prior.
+
     Args:
         method: Among the costs that make every decision optimal, `"circumcenter"` has the least
             worst-case regret, and `"incenter"` is furthest from the boundary. Both raise

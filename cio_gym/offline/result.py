@@ -48,6 +48,12 @@ class Fit:
     Regret is how much more a decision truly costs than the best one. The bounds on the angle and
     on regret are the certificate, which assumes that the expert never erred.
 
+    Every method gets a certificate around its own cost, computed on first use. With hundreds of
+    features that search stops after a fixed amount of work, and its bounds may be far apart. Where
+    checking consistency would take longer than the fit, it is skipped: `consistent` is then False,
+    and a note says so. Robust errors need more people, or demonstrations, than weights, and get a
+    warning below 30.
+
     Attributes:
         method: The method that was used.
         cost: The weights, scaled to length one. The expert minimises the weighted features.
@@ -163,7 +169,12 @@ class Fit:
 
     @progress("certifying")
     def certify(self, problem: Problem) -> Verdict:
-        """A `decision` for `problem`, its `regret_bound`, and whether it is proved `optimal`."""
+        """A `decision` for `problem`, its `regret_bound`, and whether it is proved `optimal`.
+
+        The bound is in the features' units, for a true cost of length one, and is tight on a menu.
+        Past ten features, proving optimality needs listed cuts. It raises an error if there is no
+        certificate.
+        """
         certifier, problem = self._certified(), self._in_order(problem)
         decision = self.decide(problem)
         if not is_exact(problem):
@@ -178,7 +189,11 @@ class Fit:
         return draw(self._certified(), self.cost, self.names, self.method, self.angle_bounds[1])
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write versioned JSON, for `load`. If that fails, an earlier file is left as it was."""
+        """Write versioned JSON, for `load`. If that fails, an earlier file is left as it was.
+
+        It keeps the bounds and at most about 5,000 cuts, but not your problems. So `certify` may be
+        looser after `load`.
+        """
         chances = None if self._chances is None else self._chances.tolist()
         write_fit(path, self, self._certifier, self._layout, terms=self._terms, chances=chances)
 
@@ -231,7 +246,12 @@ def _as_html(fit: Fit, *scores: str) -> str:
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that `Fit.save` or `cio fit --save` wrote."""
+    """Read a fit that `Fit.save` or `cio fit --save` wrote.
+
+    A file of release 0.1.0 has no verdict, so its certificate is dropped if its cuts may be mere
+    ties, as with a single weighed feature. An early file whose keys were sorted is refused if
+    nothing else shows the order of its weights.
+    """
     return Fit(**read_fit(path))
 
 

@@ -36,6 +36,20 @@ def make_vec(
     environments step all their copies together, on up to `threads` threads, and then
     `envs.unwrapped.native` is True. The others step one copy at a time. A bad action raises an
     error that names its row, and no copy is stepped.
+
+    Each array gains a first axis, with a row for each copy. Row `i` gets the seed `seed + i`, or
+    its own from a list. `envs.task` is the Task, and `envs.true_cost` has each row's cost. A native
+    batch has `get_attr`, but no `call` or `set_attr`. Threads change no result, and small work is
+    not split.
+
+    | `autoreset_mode` | a row that reaches its horizon |
+    |---|---|
+    | `"NextStep"` | starts again in the next step, which ignores its action |
+    | `"SameStep"` | starts again at once, leaving `infos["final_obs"]` and `infos["final_info"]` |
+    | `"Disabled"` | waits for `envs.reset(options={"reset_mask": truncated})` |
+
+    After a reset of only some rows, the info covers only those, so call `action_masks()` for the
+    masks. TorchRL refuses the first mode, and skips an episode under the second.
     """
     count = integer("num_envs", num_envs, 1, MOST_ENVS)
     threads = integer("threads", threads, 1, MOST_THREADS)

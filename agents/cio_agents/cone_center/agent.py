@@ -62,6 +62,9 @@ class ConeCenter(Agent):
     then cost at most `3 sqrt(d) + 1`, plus four times the expert's own regret. With an optimal
     expert RVM's cost at most `13 sqrt(d)`, so its regret is at most `16 sqrt(d) + 1`.
 
+    Like RVM's, these bounds also hold under `feedback="better"`, for the regret against the
+    decisions shown.
+
     Attributes:
         handed_over: Whether RVM plays the next round.
 

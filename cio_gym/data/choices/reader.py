@@ -60,6 +60,20 @@ def read_choices(
     has a row per case and, for the feature `time` of the alternative `car`, a column such as
     `car_time` or `time.car`.
 
+    An unavailable option's features are ignored. If an alternative lacks a feature's column, that
+    feature is 0, with a note: give it a constant, or it will look free. A text feature's base is
+    its first value in the alphabet. Text with over 30 values must be named in `categorical`, and
+    the limit is 1,000.
+
+    A formula may use `+ - * / // % **`, comparisons, `and`, `or`, `not`, `in`, `a if test else b`,
+    `log`, `exp`, `sqrt`, `abs`, `min` and `max`. Put text in quotes, and a name that is not one
+    word in backticks. It is never run as Python. `where` comes after `derive`, and drops the rows
+    in which it cannot be evaluated.
+
+    A case of weight 0 is dropped. With counts of each option, chosen options times menu size times
+    features may be at most 100 million. An outlier, or a value that looks like a code such as -99,
+    is used, with a note. A workbook's formula with no saved value is refused.
+
     Args:
         choice: The column that marks the chosen row, or names the chosen alternative.
         features: The columns to weigh. `income@air` is `income` for `air`, and 0 for the others.

@@ -35,6 +35,9 @@ def read_network(
     A table is a DataFrame or any file that `read_choices` reads, with the same options. A graph's
     columns are its edges' attributes, and an undirected edge is a link each way.
 
+    Routes never pass through a TNTP file's zones. A column with cells such as OSMnx's `['30',
+    '50']` is dropped, with a note. Under `two_way`, the reverse of link `7` is called `7#2`.
+
     Args:
         features: The columns to weigh, by default all that hold numbers. Text gets a weight for
             each value, relative to the commonest. `"links"` is 1 on every link, unless a column has

@@ -32,6 +32,11 @@ def read_trips(source: Any, network: Network, **columns: Unpack[TripColumns]) ->
     A table has a row per node, a row per link, or a row per trip with its path in one cell. A row
     per link gives either the link's name or, as the links' own table does, its two nodes.
 
+    The result is a sequence of `(Route, decision)` pairs. A node or link that repeats at once is
+    read as waiting. If several links join two nodes, a trip that lists nodes takes the shortest.
+    Both get a note. A date such as `03/04/2024` is accepted if every reading of it gives the same
+    order.
+
     Args:
         trip: The column, or columns, that tell which rows form a trip: `"trip"` by default.
         node, link, path: The column of nodes, links or paths. By default it has that name.

@@ -170,7 +170,11 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         return self._observe(blank, blank.copy(), np.zeros(self.task.dim)), info
 
     def step(self, action: ArrayLike | Decision) -> tuple[Observation, float, bool, bool, Info]:
-        """Play one round. An action that raises leaves the episode as it was."""
+        """Play one round. An action that raises leaves the episode as it was.
+
+        An entry of the proxy below 1e-100 of its largest counts as zero. A gap or a regret below
+        1e-12 of the numbers that it came from is rounding error, and is reported as zero.
+        """
         state, horizon = self._referee_state, self._own_task.horizon
         if not 0 <= state.rounds < horizon:
             why = "has not begun" if state.rounds < 0 else f"ended at its horizon, {state.rounds}"
@@ -192,7 +196,11 @@ class InverseEnv(gym.Env[Observation, ArrayLike | Decision], ABC):
         return self._observe(decision, shown, gap), reward, False, state.rounds == horizon, info
 
     def render(self) -> Any:
-        """The last round, the regret so far, and for `dim=3` the knowledge cone."""
+        """The last round, the regret so far, and for `dim=3` the knowledge cone.
+
+        That cone uses every cut if they are listed and `feedback` is "best", and otherwise the
+        gaps.
+        """
         if self._rendered_rounds is None:
             gym.logger.warn("render() needs a mode: gym.make(..., render_mode='rgb_array')")
             return None

@@ -29,6 +29,15 @@ class Recipe:
     So `Recipe(MDP, "transitions", "start", "features", 0.9)` builds an MDP of discount 0.9. A
     function could do as much, but `make_vec` can read a recipe. If `kind` has a `batch_form`,
     it then steps a whole batch at once.
+
+    These have one:
+
+    - `Recipe(Menu, "options")`, where `"available"` may follow;
+    - `Recipe(Knapsack, "prices", "budget")`, where `"context"` may follow; also
+      `FractionalKnapsack`;
+    - `Recipe(Selection, items, count, "context")` and `Recipe(Labeling, "tokens", labels)`;
+    - `Recipe(Route, links, "features", origin, destination)`, for integer links with no cycle;
+    - the MDP above.
     """
 
     def __init__(self, kind: Callable[..., Problem], *arguments: object) -> None:

@@ -81,6 +81,19 @@ class StochasticEnv(InverseEnv):
     | `decision` | a space that `gymnasium.spaces.flatten` maps to the problem's decisions |
 
     `sample_costs` and `build` go into the Task, so they must not refer to the environment.
+
+    If an agent could work out the cost from the problems alone, set `gives_cost_away = True` on the
+    class, and a bench marks the case.
+
+    Each kind of noise has its own random stream. A mistake is uniform over a menu's options, the
+    labelings or an MDP's policies, and elsewhere the optimum for a random cost. The people of a
+    `mixture` differ as much as the costs of different episodes, and may lie outside the prior.
+    Drift and switches keep the cost's length, and drift is reflected at the prior's boundary.
+    `burst_start` and `switch_at` may be lists.
+
+    Under `feedback="better"`, except on a menu, the expert solves for a weighted mean of a random
+    direction and the cost. The cost's weight is the first of 1/4, 1/2, 3/4 and 1 that beats the
+    agent's decision. If none does, it repeats that decision.
     """
 
     # A batch keeps one environment and one State with a leading axis of rows, so the methods that

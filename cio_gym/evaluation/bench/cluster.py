@@ -19,7 +19,11 @@ _lock = threading.Lock()
 
 
 def run_on_dask(jobs: Sequence[Job], scheduler: Any, notify: Callable[[str], object]) -> Results:
-    """Dask gives the jobs of a lost worker to the others."""
+    """Dask gives the jobs of a lost worker to the others.
+
+    With no worker it waits. When the command ends or is killed, its processes on the workers end
+    too.
+    """
     with _connected(scheduler) as client:
         # Jobs travel as bytes: Dask would look inside a dataclass for tasks to run.
         payloads, bench = [pickle.dumps(job) for job in jobs], f"cio-{uuid.uuid4().hex}"

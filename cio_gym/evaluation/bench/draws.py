@@ -29,6 +29,9 @@ def drawn(ranges: Ranges, seed: int) -> dict[str, float]:
     """A log-uniform value from each range, and a whole one if both ends are integers.
 
     They come from a hash, so no generator of the environment or of an agent says what they are.
+
+    Others have three digits. `horizon` cannot be drawn. To replay a run, give `cio run --set` the
+    values in the column `drawn` of `runs.csv`.
     """
     values = {}
     for name, (low, high) in ranges.items():

@@ -53,6 +53,17 @@ def bench(
     It returns a DataFrame like `runs.csv`, with a row for each run but none for shipped results.
     It warns if runs failed, and their `status` and `reason` say more.
 
+    Each run has one BLAS thread, and seeded global generators in Python, NumPy and PyTorch. Your
+    agent shares no process with another, and gets its own copy of the Task. A second bench on the
+    same folder waits for the first. Tables show the cases and seeds of the latest bench, for every
+    agent in the folder. If your agent has a built-in one's name, that one is listed as `NAME
+    (shipped)`.
+
+    A run is made again when its key changes. A key follows `import_module("a_literal_name")`. If a
+    parameter names a folder, the key covers its first 10,000 files, except hidden ones and bench
+    folders, so an agent that writes there is always run again. A class given from Python also
+    counts its script, and the values that are sent to the workers.
+
     Args:
         suite: The name of a shipped suite, or the path of a TOML file.
         agents: Each is a name as on the command line, a class, or either in a pair with a dict of
@@ -64,7 +75,7 @@ def bench(
         seeds: How many seeds each case has, in place of the suite's number.
         seed_offset: The first seed.
         jobs: The number of worker processes; by default, one per core.
-        timeout: The seconds after which a run fails.
+        timeout: The seconds after which a run fails, not counting loading or compilation.
         scheduler: A Dask scheduler's address, a cluster or a `Client` to run on.
         retry_failed: Run again the runs that failed before.
     """

@@ -1,9 +1,29 @@
-"""A bench folder. `docs/bench.md` gives the format.
+"""A bench folder, in format 2.
 
 Each run is a file named by the keys of its case and agent, and is never changed by later runs of
 others. `bench.json` says which keys the names stand for now, so results of an edited case or agent
 stay on disk but out of every table. The manifest that listed them is kept under `earlier/`.
 The shipped results that a bench used are copied into `shipped/`, so no upgrade changes its report.
+
+`bench.json` has `format`, `suite`, `version`, the kind of `score`, the `commands` used, the version
+of the `statistics`, `edited` for a changed built-in suite, the `shipped` agents in use and their
+file, and the current `cases` and `agents`. Each of those has a name, settings and a `key`. A case
+also has `log`, `limit` (whether that is known), `leaks` (whether it gives its cost away), `ranked`,
+`draw` and `anchor`. An agent has `uses`, `cases` if it differs by case, and any `training_seed` and
+`entry`.
+
+A run has `status` (ok, unsupported or failed), `reason`, the environment, agent, settings, `drawn`
+arguments, seeds and `versions`. If ok, it has `regret`, `match`, `seconds`, `agent_seconds`,
+`solves_per_round`, and the cumulative `curve` at up to 100 `rounds`. A log has `misses` and
+`overlap` in place of `regret`, and its curve counts misses.
+
+`runs.csv` has `case`, `track`, `agent`, `seed`, `status`, `regret`, `match`, `seconds`, `reason`,
+`uses`, `agent_seconds` and `drawn`; with logs, `misses` and `overlap`; then `solves_per_round` if
+it was recorded, and any `training_seed`. In every CSV file, a name that a spreadsheet would run as
+a formula gets a leading apostrophe.
+
+Format 1 lacks `uses` and `agent_seconds`. A report leaves it in that format, and a bench turns it
+into format 2. Runs of release 0.1.0 have no `solves_per_round`.
 """
 
 import json

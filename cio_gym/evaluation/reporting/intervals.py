@@ -1,4 +1,10 @@
-"""Intervals over seeds, and over cases. `docs/leaderboard.md` explains each choice."""
+"""Intervals over seeds, and over cases.
+
+On a log scale, an anchored score's interval is the root sum of squares of two margins: Student's t
+over the cases, and Student's t times the bootstrap's standard error over the seeds. That is
+somewhat too wide, since it counts some of the seeds' noise twice. Training seeds add a third
+margin. The cases were chosen, so no interval says anything of other kinds of problem.
+"""
 
 import math
 import zlib

@@ -42,6 +42,29 @@ def standings(
     `track` limits it to that group of cases. Cases that replay recorded decisions have no regret,
     and are ranked separately: ask for them with `logs=True`. That is the default only if the suite
     has no other cases.
+
+    | column | meaning |
+    |---|---|
+    | `score`, `low`, `high` | lower is better; with its 95% interval |
+    | `seed_low`, `seed_high` | an anchored score's interval over the seeds alone |
+    | `to_leader` | the score over the leader's, on this agent's cases, with a paired interval |
+    | `to_limit` | the regret over the least that any agent can expect, where that is known |
+    | `agent_us` | its microseconds a round, with its construction, but no step or compilation |
+    | `origin`, `shipped_us` | whether its results were shipped, and its time on that machine |
+    | `solves_per_round` | its calls to `solve`, on the Task's problems. `cuts` does not count |
+    | `heavy_tails` | the number of cases on which one seed dominates its mean |
+    | `cases`, `gaps` | how many cases it finished, and why not the others |
+    | `partial_score` | the score on those cases, if it lacks others |
+    | `match`, `overlap` | on logs: the share of decisions predicted, and of their parts |
+
+    By case:
+
+    | column | meaning |
+    |---|---|
+    | `mean`, `low`, `high` | the final regret, with a bootstrap interval over the seeds |
+    | `median`, `worst` | of the same regrets |
+    | `late_growth` | in the second half: 0 if regret has stopped, 0.5 for `sqrt(T)`, 1 if linear |
+    | `ratio` | the mean over the best agent's |
     """
     results = Results(Store(Path(folder)))
     if track is not None:

@@ -72,7 +72,10 @@ class WorstCase:
 
     @property
     def growing(self) -> bool:
-        """Whether the regret is large late in the episode, or grows faster than a logarithm."""
+        """Whether the regret is large late in the episode, or grows faster than a logarithm.
+
+        Large means that the second half has over 15% of it.
+        """
         quarter = self._rounds[len(self._rounds) // 4 : len(self._rounds) // 2]
         fast = self._late > FASTER * sum(played.regret for played in quarter)
         return self._late > (SMALL if fast else LARGE) * self.regret

@@ -52,6 +52,12 @@ def worst_case(
     agent's proved `bound`, `broken`, `failure`, a `short` version of itself, `plot()` and
     `save(path)`.
 
+    `other_seeds` has the regret on the same instance with five other seeds of the agent. If it is
+    far lower, the instance only exploits one seed. `short` keeps 80% of the regret a round, and at
+    least four rounds for each feature, since any agent loses at first. The agent's seed also goes
+    to the global generators of Python, NumPy and PyTorch, as under `cio run` with the same
+    `--seed`.
+
     Args:
         agent: As for `bench`: a name, `"file.py:Class"`, a class or a factory, or one of those in a
             pair with a dict of parameters.

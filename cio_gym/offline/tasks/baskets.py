@@ -86,6 +86,11 @@ def fit_baskets(
     The table is a path or a DataFrame, with a row per good on offer. The other arguments are those
     of `fit_table`.
 
+    Write a budget or a count on one row of its basket, or on all. A basket that breaks its limit is
+    an error, unless `skip_bad` drops it. On a budget the empty basket costs 0, so the first text
+    feature needs no base. The result's `baseline` takes the commonest goods, or the cheapest if
+    goods have no names.
+
     Args:
         case: The column, or columns, that tell which goods were on offer together.
         choice: The column that marks the goods that were taken.

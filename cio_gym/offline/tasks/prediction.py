@@ -59,6 +59,10 @@ def predict(
     For baskets it has a row per available good, and `predicted` marks those to take. For routes
     it has a row per trip, with its `path`. `attrs["notes"]` says what was assumed.
 
+    The fit's formulas, missing codes and text values apply, but not its `where`. A case with a new
+    text value is bad, and so is one with a new alternative, if alternatives have weights. A feature
+    about 20 times larger or smaller than when fitted gets a note, since its unit may differ.
+
     Args:
         fit: A `Fit`, or the result of `fit_table`, `fit_baskets` or `fit_routes`.
         probabilities: For a logit: give a row per option instead, with its `probability`, and

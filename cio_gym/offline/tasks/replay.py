@@ -119,7 +119,11 @@ def collect(
 
 @progress("replaying", only="rounds")
 def warm_start(agent: Agent, demonstrations: Demonstrations) -> None:
-    """Let `agent` play the rounds that `collect` saw, with the feedback it would have had."""
+    """Let `agent` play the rounds that `collect` saw, with the feedback it would have had.
+
+    The problems stay as recorded, even if the environment adapts. Plain pairs will not do, since an
+    agent needs observations.
+    """
     if not isinstance(demonstrations, Demonstrations):
         raise ValueError(
             "warm_start needs the result of collect, or a slice of it: an agent acts on "

@@ -71,6 +71,11 @@ def fit_routes(
 
     The other arguments are those of `fit_table`, `read_network` and `read_trips`.
 
+    With `per_link`, the corrections have a ridge penalty, `regularization=1` by default, so a link
+    with little data keeps the cost of its features. If the network has cycles, no link may have a
+    negative cost, and the fit keeps to that. A route stops on first reaching its destination,
+    unless some trip passes its own and returns.
+
     Args:
         links: A `Network`, or what `read_network` reads.
         trips: What `read_trips` reads.

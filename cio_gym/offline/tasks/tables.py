@@ -72,6 +72,9 @@ def fit_table(
     `holdout` is the share of cases to test on, or of people if there is a `person` column, and
     `seed` picks them. `positive` names the weights that are known to be costs, and `negative` those
     known to be benefits. The other arguments are those of `fit` and of `read_choices`.
+
+    Weights count in the fit and in every score. The log-likelihood treats them as counts, and for
+    `regularization` they are scaled to a mean of one.
     """
     table = as_table(table, description)
     menus = cases_of(table)

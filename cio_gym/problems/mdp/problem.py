@@ -194,7 +194,18 @@ class MDP(Problem):
         return MDPs if varying(arguments) == (True, True, True, False) else None
 
     def read_demonstration(self, given: Any, name: str, tolerance: float) -> Any:
-        """Accepts a policy or a trajectory of `(state, action)` steps, as well as an occupancy."""
+        """Accepts a policy or a trajectory of `(state, action)` steps, as well as an occupancy.
+
+        | demonstration | shape | methods | standard errors | certificate |
+        |---|---|---|---|---|
+        | a trajectory | (steps, 2), integers | logit, perturbed | yes | no |
+        | a policy | (S,), or (S, A) with rows that sum to one | all | no | yes |
+        | an occupancy | (S * A,) or (S, A) | all | no | yes |
+
+        States that a policy never reaches are ignored. With two actions, S rows of a 0 and a 1
+        could be steps or probabilities: floats are read as probabilities. `"perturbed"` matches
+        discounted features, so its trajectories should begin in `start`.
+        """
         return read_behaviour(self._process, self.occupancy, given, name, tolerance)
 
     @classmethod

@@ -33,6 +33,13 @@ class TextView(PassesOn, gym.Wrapper[str, str, Any, Any], gym.utils.RecordConstr
     or no clear one, is never repaired or guessed. It uses up its round and is fined, and
     `info["unreadable"]` is 1.0. The fine is `infeasible_penalty`, as under `DirectDecisions`. By
     default it is `task.diameter` times the cost's length, which bounds any decision's regret.
+
+    Its last `Answer:` counts. A basket is a list such as `1, 3`, and part of a good is `0.25 of 4`.
+    A route is its links' numbers, or a path such as `A -> B -> E`. The reader is a set of English
+    patterns, and fines some free prose that a person would understand.
+
+    Features have six digits, or more where two are close. The text gives the signs that the prior
+    fixes, and not the rest of it. Where the problems give the cost away, so does the text.
     """
 
     def __init__(self, env: Any, infeasible_penalty: float | None = None) -> None:

@@ -26,6 +26,25 @@ class FunctionPolicy(Policy):
     `functools.partial(FunctionPolicy, function, wrappers=[...])`. That one function then plays
     many episodes, so it must keep no state of its own.
 
+    Not even a random generator is safe there. To seed a policy that samples, write a function of
+    `(task, seed)` that builds the agent. Under `ScaledObservation`, these functions play:
+
+    | library | function |
+    |---|---|
+    | TorchRL | `lambda seen: actor(TensorDict(observation=torch.as_tensor(seen)))["action"]` |
+    | Flax | `jax.jit(partial(network.apply, parameters))` |
+    | Tianshou | `policy.compute_action` |
+    | d3rlpy | `lambda seen: algorithm.predict(seen[None])` |
+
+    A wrapper is named as `"RunningSummary(only=true)"`, as one of Gymnasium's with its arguments,
+    or as `"file.py:wrap"`. Gymnasium's `NormalizeObservation` needs such a function, to restore its
+    `obs_rms` and stop updating it. Wrappers get a stand-in for the environment, with `task`, the
+    spaces, the default reward, and only `match` in its `info`.
+
+    Under `DirectDecisions`, an infeasible decision fails the run, unless you give
+    `infeasible_penalty`. One that is too low is raised to the most regret that a feasible decision
+    can have.
+
     Args:
         function: The policy.
         wrappers: Those that it was trained under, the innermost first. Each is a name, or a

@@ -26,6 +26,10 @@ from cio_gym.task import Task
 class SavedPolicy(Policy):
     """Plays a trained policy as it was trained, without further learning.
 
+    `RecurrentPPO` keeps its memory through the episode, and `MaskablePPO` gets the masks of
+    `DirectDecisions`. DQN is always greedy. A policy class of your own must be importable, from the
+    working directory if it is not installed. The caller's random generators are not affected.
+
     Args:
         algorithm: Not needed: the file says which class its policy has.
         deterministic: Play the policy's mode, not a sample.
