@@ -30,6 +30,10 @@ _FIXED = {*sys.stdlib_module_names, "cio_gym", "gymnasium"}
 # What a kernel takes from these is fixed by the versions of Python, NumPy and numba.
 _LIBRARIES = {*sys.stdlib_module_names, "numba", "numpy"}
 
+# The fields of Python 3.11's syntax tree that count even when they are zero or "". Any other empty
+# field is left out, as is one that a later Python adds, in code that does not use it.
+_MAY_BE_ZERO = {"value", "level", "is_async", "simple"}
+
 
 def digest(value: Any) -> str:
     text = json.dumps(value, sort_keys=True)
@@ -73,7 +77,11 @@ def _tree(node: Any) -> Any:
         return ["f", _tree([part for part in node.values if getattr(part, "value", None) != ""])]
     if not isinstance(node, ast.AST):
         return repr(node)
-    fields = {name: _tree(part) for name, part in ast.iter_fields(node) if part not in (None, [])}
+    fields = {
+        name: _tree(part)
+        for name, part in ast.iter_fields(node)
+        if part or (name in _MAY_BE_ZERO and part is not None)
+    }
     return [type(node).__name__, fields]
 
 
