@@ -1,9 +1,12 @@
-"""Run compiled code on another thread, so that the caller still hears Ctrl-C."""
+"""Let the caller hear Ctrl-C while compiled code runs, or is loaded."""
 
 import os
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
 from concurrent import futures
-from typing import TypeVar
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
@@ -16,7 +19,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def interruptibly(work: Callable[[], Result], stop: Callable[[], object]) -> Result:
-    """The result of `work`, which must release the GIL.
+    """The result of `work`, which runs on another thread and must release the GIL.
 
     If a signal interrupts the wait, `stop` asks the work to end, and nobody waits for it.
     """
@@ -34,3 +37,33 @@ def interruptibly(work: Callable[[], Result], stop: Callable[[], object]) -> Res
         stop()
         raise
     return future.result()
+
+
+@contextmanager
+def heeding_ctrl_c(at_once: bool) -> Iterator[None]:
+    """Raise Ctrl-C at the end, since a finalizer or a C callback inside may swallow it.
+
+    Long work raises it `at_once` too. Brief work is left to finish, and so leaves nothing broken.
+    """
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    raised: list[BaseException] = []
+
+    def remember(*arguments: Any) -> None:
+        try:
+            handler(*arguments)
+        except BaseException as error:
+            raised.append(error)
+            if at_once:
+                raise
+
+    try:
+        signal.signal(signal.SIGINT, remember)
+        yield
+    finally:
+        if signal.getsignal(signal.SIGINT) is remember:
+            signal.signal(signal.SIGINT, handler)
+        if raised:
+            raise raised[0]

@@ -84,7 +84,10 @@ def always_compile() -> None:
 
 
 def _compiler() -> Any:
-    from cio_gym._support import compiler
+    from cio_gym._support.background import heeding_ctrl_c
+
+    with heeding_ctrl_c(at_once=False):
+        from cio_gym._support import compiler
 
     return compiler
 
@@ -92,7 +95,7 @@ def _compiler() -> Any:
 def _may_be_stored(function: Any) -> bool:
     """False if numba's usual folders hold nothing by its name, which saves importing numba."""
     source = Path(function.__code__.co_filename)
-    pattern = f"{source.stem}.{function.__name__}-*.nbi"
+    pattern = f"{source.stem}.{function.__name__}-*.kernel"
     if "numba" in sys.modules or not os.access(source.parent, os.W_OK):
         return True
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
