@@ -24,7 +24,7 @@ def python_first_kernels():
     found = {}
     for root, package in ((ROOT, "cio_gym"), (ROOT / "agents", "cio_agents")):
         for path in (root / package).rglob("*.py"):
-            if "python_first=True" in (text := path.read_text()) or "specialised(" in text:
+            if "python_first=True" in (text := path.read_text("utf-8")) or "specialised(" in text:
                 module = import_module(".".join(path.relative_to(root).with_suffix("").parts))
                 found |= {id(v): v for v in vars(module).values() if isinstance(v, jit.Kernel)}
     return [each for each in found.values() if each.python_first]

@@ -3,9 +3,13 @@
 import json
 import os
 import shutil
+import time
 import uuid
 from pathlib import Path
 from typing import Any
+
+# Windows cannot replace a file while another process reads it, as a virus scanner briefly does.
+RETRY_SECONDS = (0.01, 0.1, 0.3, 0.6)
 
 
 def write_atomically(
@@ -25,12 +29,22 @@ def write_atomically(
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        _replace(draft, target)
     except OSError as error:
         raise OSError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
         if draft.exists():
+            draft.chmod(0o600)  # Windows deletes no read-only file.
             draft.unlink()
+
+
+def _replace(draft: Path, target: Path) -> None:
+    for pause in RETRY_SECONDS:
+        try:
+            return os.replace(draft, target)
+        except PermissionError:
+            time.sleep(pause)
+    return os.replace(draft, target)
 
 
 def write_json(path: str | os.PathLike[str], record: dict[str, Any]) -> None:

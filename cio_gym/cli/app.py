@@ -1,12 +1,12 @@
 """The entry point, which turns a user's mistake into a line of text and exit status 2."""
 
-import io
 import sys
 from typing import Annotated
 
 import typer
 
 from cio_gym import __version__
+from cio_gym._support.output import write_utf8
 from cio_gym.cli import bench, catalogue, examples, fit, learn, routes, run, worst_case
 from cio_gym.cli._output import err
 
@@ -32,9 +32,7 @@ def cio(_: Annotated[bool, _VERSION] = False) -> None:
 
 
 def main() -> None:
-    # A name that the output's code page lacks is escaped, as Python does on standard error.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    write_utf8()
     try:
         app()
     except MemoryError as error:

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -15,6 +16,9 @@ commands = typer.Typer()
 # A wheel holds the examples inside the package. A checkout, installed as editable, has them beside.
 PACKAGE = Path(__file__).parents[1]
 HOMES = (PACKAGE / "_examples", PACKAGE.parent / "examples")
+
+# The command prompt of Windows knows no single quotes.
+JOIN_WORDS = subprocess.list2cmdline if os.name == "nt" else shlex.join
 
 # What to try first: its purpose, and a command in which {} stands for the file.
 FIRST_STEPS = {
@@ -50,7 +54,7 @@ def examples(
         outcome = _copy((source / name).read_bytes(), folder / name)
         out.print(outcome.format(folder / name), soft_wrap=True)
     for example, (purpose, command) in FIRST_STEPS.items():
-        path = shlex.quote((folder / example).as_posix())
+        path = JOIN_WORDS([(folder / example).as_posix()])
         out.print(f"\nTo {purpose}, try:\n  {command.format(path)}", soft_wrap=True)
     out.print("\nEach script says at its top what it does, and what it needs.")
     out.print("Each tutorial is also a notebook, for Jupyter or an editor that opens .ipynb files.")

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from cio_gym.cli import examples
@@ -5,7 +7,7 @@ from tests.support import ROOT
 
 
 def test_the_examples_are_copied_and_the_first_suggestion_works(run_cio, tmp_path):
-    printed = run_cio("examples new/mine")
+    printed = run_cio("examples new/mine").replace(os.sep, "/")
     for example in ROOT.glob("examples/*.*"):
         assert (tmp_path / "new/mine" / example.name).read_bytes() == example.read_bytes()
         assert f"wrote new/mine/{example.name}\n" in printed
@@ -17,7 +19,7 @@ def test_a_second_copy_keeps_what_was_edited_and_restores_what_is_missing(run_ci
     run_cio("examples")
     (tmp_path / "examples/flights.py").write_text("mine")
     (tmp_path / "examples/commutes.csv").unlink()
-    printed = run_cio("examples")
+    printed = run_cio("examples").replace(os.sep, "/")
     assert (tmp_path / "examples/flights.py").read_text() == "mine"
     assert "kept your examples/flights.py, which differs" in printed
     assert [line for line in printed.splitlines() if "wrote" in line] == [

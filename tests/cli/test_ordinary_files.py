@@ -179,7 +179,7 @@ def test_a_cyrillic_name_is_printed_where_the_output_is_cp1252(cio, monkeypatch)
     with pytest.raises(SystemExit) as stop:
         main()
     assert stop.value.code == 0
-    assert "цена" in printed.getvalue().decode("unicode_escape")
+    assert "цена" in printed.getvalue().decode()
 
 
 def test_a_large_csv_file_keeps_every_digit(tmp_path, monkeypatch):

@@ -19,6 +19,7 @@ from typing import Any, BinaryIO
 from numba.core import event
 
 from cio_gym._support.jit import always_compile
+from cio_gym._support.output import write_utf8
 from cio_gym._support.progress import silence
 from cio_gym.evaluation.agents.lookup import Factory
 from cio_gym.evaluation.bench.runs import Job, play
@@ -76,6 +77,8 @@ def connect() -> "tuple[Channel, queue.SimpleQueue[Any]]":
     incoming, channel = os.fdopen(os.dup(0), "rb"), Channel(os.fdopen(os.dup(1), "wb"))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    write_utf8()
     jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_read_jobs, args=(incoming, jobs), daemon=True).start()
     return channel, jobs
