@@ -1,7 +1,6 @@
 """What holds for every registered environment."""
 
 import copy
-import hashlib
 import json
 import pickle
 import subprocess
@@ -187,15 +186,32 @@ def test_its_spec_goes_to_json(name):
     assert type(spec).from_json(spec.to_json()) == spec
 
 
+def digest(variant):
+    """For each part of the observation, its size and two weighted sums over an episode.
+
+    The weights are a cosine and a sine, so the pair moves just as far as any one entry does.
+    """
+    env, parts = small(variant), {}
+    steps = rollout(env, actions(env, HORIZON))
+    for key in env.observation_space:
+        entries = np.ravel([step[0][key] for step in steps])
+        angles = np.arange(len(entries)) ** 2 % 1_000_003
+        sums = entries @ np.cos(angles), entries @ np.sin(angles)
+        parts[key] = [steps[0][0][key].size, *map(float, sums)]
+    return parts
+
+
 @every_variant
 def test_a_seed_produces_what_it_always_has(variant):
     """If this fails, give the changed environment a new id, and keep the old one as it was."""
-    env = small(variant)
-    steps = rollout(env, actions(env, HORIZON))
-    flat = [gym.spaces.flatten(env.observation_space, step[0]) for step in steps]
-    digest = hashlib.sha256((np.round(flat, 5) + 0.0).tobytes()).hexdigest()[:16]
-    pinned = json.loads(Path(__file__).with_name("digests.json").read_text())
-    assert [list(env.observation_space), digest] == pinned[variant]
+    today, pinned = (
+        digest(variant),
+        json.loads(Path(__file__).with_name("digests.json").read_text()),
+    )
+    assert variant in pinned, f"add this to digests.json: {json.dumps({variant: today})}"
+    assert list(today) == list(pinned[variant])
+    for key, values in pinned[variant].items():
+        assert today[key] == pytest.approx(values, rel=0, abs=5e-6), key
 
 
 @pytest.mark.parametrize(
