@@ -200,7 +200,7 @@ def test_a_replay_finds_a_change_in_the_core_that_no_digest_covers(monkeypatch):
     assert changed(suite, results) == []
     monkeypatch.setattr(GapLearner, "update", lambda *_: None)
     assert SHIP["stale"](suite, results) == {}
-    assert {"agent ogd", "agent tuned"} <= set(changed(suite, results))
+    assert {"ogd", "tuned"} <= {agent for agent, _ in changed(suite, results)}
 
 
 def test_unpacked_results_have_the_shipped_scores(home):

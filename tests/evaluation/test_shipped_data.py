@@ -26,7 +26,7 @@ def test_no_shipped_result_is_stale(name):
 @pytest.mark.slow
 @each_suite
 def test_a_sample_of_the_shipped_runs_replays(name):
-    found = changed(load_suite(name), Shipped.of(name))
+    found = [f"{agent} on {case}" for agent, case in changed(load_suite(name), Shipped.of(name))]
     assert not found, (
         f"These no longer play as they did: {', '.join(found)}. For an agent, run `python "
         "benchmarks/ship.py --agent NAME`. For a case, list the change in `revisions`, in "
