@@ -7,6 +7,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+from scipy.stats import binom
 
 import cio_gym
 
@@ -42,6 +43,12 @@ def rounds(env, agent, seed=0, **reset):
         agent.update(observation, action, reward, following)
         observation = following
         yield following, info
+
+
+def assert_covers(covered, claimed=0.95, level=0.01):
+    """Intervals that cover as often as claimed would do worse with a chance below `level`."""
+    hits, count = int(np.sum(covered)), np.size(covered)
+    assert binom.cdf(hits, count, claimed) >= level, f"only {hits} of {count} cover the truth"
 
 
 def cio(*words, cwd=None):

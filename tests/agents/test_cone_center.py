@@ -49,7 +49,7 @@ def test_tied_utilities_are_not_inconsistency():
     assert played[-1][1]["cumulative_regret"] == played[300][1]["cumulative_regret"]
 
 
-def test_true_ties_seldom_start_the_costly_models_of_noise(monkeypatch):
+def test_true_ties_start_the_costly_models_of_noise_in_under_half_of_their_episodes(monkeypatch):
     """The paper's utilities are whole numbers, so some of its baskets are exactly as good."""
     counter = Mock(wraps=NoisyModels)
     monkeypatch.setattr("cio_agents.cone_center.agent.NoisyModels", counter)
@@ -57,7 +57,7 @@ def test_true_ties_seldom_start_the_costly_models_of_noise(monkeypatch):
     for seed in range(12):
         _, agent = play(env, "cone-center", seed)
         flat += not agent._cones[0].centroid.has_interior()
-    assert counter.call_count < flat
+    assert counter.call_count < flat / 2
 
 
 def test_it_goes_on_learning_in_a_knowledge_set_with_no_interior():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.path import Path
+from scipy.spatial.distance import cdist
 
 from cio_gym.envs.rendering.scenes import draw_round
 from tests.envs.cases import NAMES, actions, rollout, small
@@ -79,8 +80,8 @@ def test_the_drawn_cone_is_the_knowledge_set_of_theorem_2():
     episode, _ = play(env, "ellipsoidal-cones")
     record = env.unwrapped._rendered_rounds
     rays = np.column_stack([np.ones(len(record.knowledge)), record.knowledge]) @ record.frame.T
-    corners = set(map(tuple, (rays / rays[:, :1]).round(6) + 0.0))
-    assert corners == {(1, 0.5, -0.5), (1, 0.5, 0.5), (1, 1, 0)}
+    apart = cdist(rays / rays[:, :1], [(1, 0.5, -0.5), (1, 0.5, 0.5), (1, 1, 0)], "chebyshev")
+    assert max(apart.min(axis=0).max(), apart.min(axis=1).max()) < 5e-7
     played, regret, _ = np.array(record.totals[1:]).T
     np.testing.assert_allclose(regret, episode.regret.cumsum()[played.astype(int) - 1])
 

@@ -13,6 +13,7 @@ from cio_gym.evaluation.reporting.figures import Figures
 from cio_gym.evaluation.reporting.intervals import heavy_tail, resampled_means
 from cio_gym.evaluation.reporting.scores import Anchored
 from tests.evaluation.folders import write_folder
+from tests.support import assert_covers
 
 
 def standings(folder, regrets, anchors=None, **more):
@@ -58,7 +59,7 @@ def test_the_interval_covers_the_truth_when_both_cases_and_seeds_are_drawn(sprea
         regrets = 10 * rng.lognormal(0, spread, (8, 1)) * rng.gamma(4, 1 / 4, (8, 12))
         bounds = Anchored().intervals(np.log([resampled_means(row) for row in regrets]), 12)
         covered.append(bounds["low"] < 10 < bounds["high"])
-    assert np.mean(covered) > 0.93
+    assert_covers(covered, level=0.1)
 
 
 def test_a_lead_from_one_case_is_a_tie_and_a_small_lead_on_every_case_is_not(tmp_path):
@@ -75,9 +76,13 @@ def test_a_lead_from_one_case_is_a_tie_and_a_small_lead_on_every_case_is_not(tmp
 
 def test_heavy_tails_are_flagged_and_ordinary_spread_seldom_is():
     rng = np.random.default_rng(0)
-    ordinary, heavy = rng.gamma(4, size=(300, 20)), rng.pareto(1.2, size=(300, 20))
-    assert np.mean([heavy_tail(sample) for sample in ordinary]) < 0.05
-    assert np.mean([heavy_tail(sample) for sample in heavy]) > 0.7
+    ordinary, heavy = rng.gamma(4, size=(3000, 20)), rng.pareto(1.2, size=(3000, 20))
+    false_alarms, alarms = (
+        stats.binomtest(sum(map(heavy_tail, samples)), 3000).proportion_ci(0.95)
+        for samples in (ordinary, heavy)
+    )
+    assert false_alarms.high < 0.06
+    assert alarms.low > 0.65
     assert not heavy_tail(np.zeros(9))
     assert not heavy_tail(np.array([1.0] * 8 + [1.1]))
 

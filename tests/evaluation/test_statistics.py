@@ -11,6 +11,7 @@ from cio_gym.evaluation.reporting.intervals import compare, interval, resampled_
 from cio_gym.evaluation.reporting.scores import Anchored
 from cio_gym.evaluation.reporting.statistics import Statistics
 from tests.evaluation.folders import write_folder
+from tests.support import assert_covers
 
 
 def test_a_case_has_its_mean_median_worst_growth_and_time(tmp_path):
@@ -84,7 +85,7 @@ def test_intervals_over_seeds_cover_the_truth_when_regrets_are_skewed():
         regrets = rng.lognormal(-(1.2**2) / 2, 1.2, (20, 42))
         bounds = Anchored().intervals(np.log(resampled_means(regrets).T), 20)
         covered.append(bounds["seed_low"] < 1 < bounds["seed_high"])
-    assert np.mean(covered) > 0.92
+    assert_covers(covered, level=0.02)
 
 
 @settings(derandomize=True, phases=[Phase.generate], max_examples=25, deadline=None)

@@ -56,7 +56,7 @@ def test_the_unit_and_the_origin_of_a_number_change_no_plan():
             learner.observe(day.problem, day.decision, context=context)
         context = {"rain": zero + unit * 7}
         plans.append([learner.recommend(day.problem, context=context).terms for day in new])
-    assert sum(one == other for one, other in zip(*plans, strict=True)) >= 19
+    assert plans[0] == plans[1]
 
 
 @pytest.mark.parametrize(

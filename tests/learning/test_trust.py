@@ -40,17 +40,17 @@ def test_one_grossly_wrong_record_is_named_and_changes_little(kind, place):
 
 
 @pytest.mark.parametrize("kind", [Menus, Diets])
-def test_a_random_planner_gets_a_warning_first_and_a_careless_one_does_not(kind):
-    worlds = [kind(seed) for seed in range(6)]
+@pytest.mark.parametrize("seed", range(6))
+def test_a_random_planner_gets_a_warning_first_and_a_careless_one_does_not(kind, seed):
+    world = kind(seed)
     drawn, careless = (
-        [world.learner(solves=8).fit(world.history(planner, 30)) for world in worlds]
+        world.learner(solves=8).fit(world.history(planner, 30))
         for planner in ("random", "careless")
     )
-    assert not any(said(learner, "random") for learner in careless)
-    warned = [learner for learner in drawn if said(learner, "random")]
-    assert len(warned) >= 5
-    assert repr(warned[0]).startswith("Warning: The planner's decisions, 30 so far")
-    assert warned[0].weights.note[1:].ne("").all()
+    assert not said(careless, "random")
+    assert said(drawn, "random")
+    assert repr(drawn).startswith("Warning: The planner's decisions, 30 so far")
+    assert drawn.weights.note[1:].ne("").all()
 
 
 def test_it_says_when_the_weights_in_use_are_as_good():
@@ -126,7 +126,7 @@ def test_it_learns_from_a_planner_who_only_edits_and_often_does_not_read(kind):
     learner = edited(world, 40, unread=0.5, start=start, solves=8)
     weights = learner.weights
     assert world.excess(learner.cost, days) < world.excess(start, days) / 4
-    assert ((weights.low <= world.truth) & (world.truth <= weights.high)).sum() >= 4
+    assert ((weights.low <= world.truth) & (world.truth <= weights.high)).all()
 
 
 def test_a_history_of_days_teaches_what_they_do_one_by_one():

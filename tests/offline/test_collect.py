@@ -11,13 +11,14 @@ from cio_gym.offline import collect, warm_start
 class Recorder(Agent):
     def __init__(self, task):
         super().__init__(task, seed=0)
-        self.seen = []
+        self.seen, self.rewards = [], []
 
     def act(self, observation):
         return self.rng.normal(size=self.task.dim)
 
     def update(self, observation, action, reward, next_observation):
-        self.seen.append((observation, action, round(reward, 9), next_observation))
+        self.seen.append((observation, action, next_observation))
+        self.rewards.append(reward)
 
 
 class Late(GreedyTrapEnv):
@@ -42,6 +43,7 @@ def test_a_warm_start_is_what_the_agent_would_have_seen_live(make):
     run_episode(make(), live, seed=3)
     warm_start(warmed, collect(make(), seed=3))
     np.testing.assert_equal(warmed.seen, live.seen)
+    assert warmed.rewards == pytest.approx(live.rewards, abs=1e-9)
 
 
 @pytest.mark.parametrize("agent", [OGD, GreedyCircumcenter, EllipsoidalCones])

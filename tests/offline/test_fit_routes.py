@@ -16,6 +16,7 @@ from cio_gym.data import read_network, read_trips
 from cio_gym.problems import Menu, Network, Route
 from tests.offline.test_recursive_logit import downhill, walks
 from tests.offline.towns import COST, demonstrations, drive, town
+from tests.support import assert_covers
 
 TOWN = town(5)
 
@@ -65,7 +66,8 @@ def test_intervals_cover_the_truth_about_as_often_as_they_claim():
         misses.append(np.abs(fit.coefficients - COST) / errors)
     # 120 intervals of each kind can all cover by luck, so errors that are too wide are caught by
     # the size of the misses. benchmarks/routes.py measures the coverage itself.
-    assert ((np.array(misses) < 1.96).mean(axis=(0, 2)) > 0.89).all()
+    for kind in np.swapaxes(misses, 0, 1):
+        assert_covers(kind < 1.96)
     assert np.sqrt(np.mean(np.square(misses), axis=(0, 2))) == pytest.approx([1, 1], abs=0.2)
 
 
@@ -183,7 +185,7 @@ def test_running_out_of_memory_says_so(monkeypatch, capsys):
 def test_borlange_gives_the_published_coefficients(public_data):
     folder = public_data / "routes/borlange"
     fit = offline.fit(read_trips(folder / "trips.csv", read_network(folder / "turns.csv")), "logit")
-    assert fit.coefficients.round(3).tolist() == [2.494, 0.933, 0.411, 4.459]
+    assert fit.coefficients == pytest.approx([2.494, 0.933, 0.411, 4.459], abs=5e-4)
     assert fit.log_likelihood == pytest.approx(-6302.93, abs=0.005)
 
 

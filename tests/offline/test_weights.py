@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from cio_gym.offline import fit_baskets, fit_routes, fit_table, load
 from tests.offline.towns import COST, drive, town
-from tests.support import make
+from tests.support import assert_covers, make
 
 LONG = {"case": "case", "choice": "chosen", "features": ["time", "fare"], "alternative": "mode"}
 
@@ -177,8 +176,7 @@ def test_a_ratios_interval_covers_the_truth_when_its_denominator_is_uncertain():
         .loc["time"]
         for seed in range(100)
     )
-    covered = ((found.low <= 1 / 0.3) & (found.high >= 1 / 0.3)).sum()
-    assert covered >= stats.binom.ppf(0.01, 100, 0.95)
+    assert_covers((found.low <= 1 / 0.3) & (found.high >= 1 / 0.3))
     assert 20 < np.isinf(found.high).sum() == (found.note == "the data cannot tell").sum() < 80
 
 
