@@ -10,8 +10,8 @@ watch: [README.md, agents, benchmarks, cio_gym, examples]
 nav:
   - Home: README.md
   - Rank or break an agent:
-      - docs/tutorials/agent.md
-      - docs/tutorials/worst-case.md
+      - "Tutorial: rank an agent": docs/tutorials/agent.md
+      - "Tutorial: break one": docs/tutorials/worst-case.md
       - agents/README.md
       - docs/agents.md
       - docs/leaderboard.md
@@ -19,15 +19,15 @@ nav:
       - docs/worst-case.md
       - docs/language-models.md
   - Train a policy:
-      - docs/tutorials/policy.md
+      - "Tutorial": docs/tutorials/policy.md
       - docs/rl.md
   - Fit past choices:
-      - docs/tutorials/decisions.md
+      - "Tutorial": docs/tutorials/decisions.md
       - docs/choice-tables.md
       - docs/routes.md
       - docs/offline.md
   - Deploy a learner:
-      - docs/tutorials/planner.md
+      - "Tutorial": docs/tutorials/planner.md
       - docs/learner.md
       - docs/models.md
   - The gym:

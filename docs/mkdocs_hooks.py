@@ -80,7 +80,8 @@ def on_files(files, config):
 
 
 def on_page_content(html, **_):
-    """Mark each interval, and code that is one short word, so that no line breaks inside it."""
+    """Mark tables' captions, and the intervals and short code that no line should break inside."""
+    html = html.replace("<p><em>From <code>", '<p class="source"><em>From <code>')
     html = INTERVAL.sub(r'<td\1><span class="interval">\2</span>', html)
     return re.sub(r"<code>([^<\s]{1,32})</code>", r'<code class="name">\1</code>', html)
 
