@@ -186,9 +186,8 @@ def test_agents_are_found_by_module_and_by_entry_point(lab, monkeypatch):
     (info / "METADATA").write_text("Name: plugin\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[cio_gym.agents]\nplugged = mine:Faulty\n")
     monkeypatch.setenv("PYTHONPATH", str(lab), prepend=os.pathsep)
-    result = cio(
-        "bench", "suite.toml", "--out", "out", "--agent", "plugged", "--agent", "mine:Counted"
-    )
+    agents = "--agent", "plugged", "--agent", "mine:Counted"
+    result = cio("bench", "suite.toml", "--out", "out", *agents, "--jobs", 1)
     assert result.returncode == 0
     assert set(stored(lab)["agent"]) == {"plugged", "mine:Counted"}
 

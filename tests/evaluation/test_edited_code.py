@@ -5,6 +5,8 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.util import cache_from_source
+from pathlib import Path
 
 import gymnasium as gym
 import pandas as pd
@@ -380,11 +382,13 @@ def test_an_edit_to_the_toolkit_outdates_the_runs_of_the_agents_that_use_it(lab,
     words = ["bench", "suite.toml", "--out", "out", *(f"--agent={agent}" for agent in agents)]
 
     def regrets():
-        assert cio(*words).returncode == 0
+        assert cio(*words, "--jobs", 1).returncode == 0
         return pd.read_csv("out/runs.csv").groupby("agent")["regret"].mean()
 
     before = regrets()
     edit(own_copy / "toolkit.py", "self.learn(gap, length)", "self.learn(-gap,length)")
+    # Python itself misses such an edit.
+    Path(cache_from_source(own_copy / "toolkit.py")).unlink(missing_ok=True)
     assert (regrets() > 2 * before).all()
 
 

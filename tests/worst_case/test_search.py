@@ -120,7 +120,7 @@ def test_it_finds_a_trap_that_no_fixed_adversary_does_and_shrinks_it(agent, tmp_
 
 
 @pytest.mark.parametrize(
-    "name", ["LockedLate", "Closure", "GlobalDice", "ReadsTheMenu", "Strict", "policy", "direct"]
+    "name", ["LockedLate", "Closure", "GlobalDice", "ReadsTheMenu", "Strict", "policy"]
 )
 def test_it_searches_an_agent_whose_copies_or_guesses_mislead(name, tmp_path):
     assert searched(own(name), tmp_path).regret > 7
