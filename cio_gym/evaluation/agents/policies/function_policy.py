@@ -36,6 +36,8 @@ class FunctionPolicy(Policy):
     | Tianshou | `policy.compute_action` |
     | d3rlpy | `lambda seen: algorithm.predict(seen[None])` |
 
+    To play a TorchRL actor's mode, call it under `set_exploration_type` of `DETERMINISTIC`.
+
     A wrapper is named as `"RunningSummary(only=true)"`, as one of Gymnasium's with its arguments,
     or as `"file.py:wrap"`. Gymnasium's `NormalizeObservation` needs such a function, to restore its
     `obs_rms` and stop updating it. Wrappers get a stand-in for the environment, with `task`, the
