@@ -1,5 +1,4 @@
 import os
-import re
 from pathlib import Path
 
 import pytest
@@ -29,23 +28,3 @@ def pytest_configure(config):
 
         settings.register_profile("thorough", max_examples=3000)
         settings.load_profile("thorough")
-
-
-# Tests whose ids match these start processes, or solve many programs. A roster's step calls HiGHS.
-SLOW = re.compile(
-    r"""
-    evaluation/test_(bench|edited_code|logs_and_limits|report|solver_calls|draws_and_anchors).py
-    | test_borlange_gives
-    | (?<!test_planning.py)::.*\[Roster | test_cone_center.py.*\[Portfolio
-    | test_every_agent.py.*\[learner | test_the_search_finds_no_menus.*cone-center
-    | test_a_batch_and_a_replay_agree
-    """,
-    re.VERBOSE,
-)
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if SLOW.search(item.nodeid):
-            item.add_marker(pytest.mark.slow)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pytest
 from scipy.stats import binom
 
 import cio_gym
@@ -18,6 +19,11 @@ CIO = [sys.executable, "-c", "from cio_gym.cli import main; main()"]
 def heed_ctrl_c():
     """For `preexec_fn`: a background job starts with the signal ignored."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def slow_for(values, *slow):
+    """The values of a parameter, with some marked as slow."""
+    return [pytest.param(v, marks=pytest.mark.slow) if v in slow else v for v in values]
 
 
 def make(name, **arguments):

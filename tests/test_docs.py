@@ -59,6 +59,7 @@ def test_its_commands_run(page, tmp_path):
             assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
 def test_the_assignment_example_is_short_and_learns(tmp_path):
     example = ROOT / "examples/assignment.py"
     ours, _, random = map(float, re.findall(r"regret (\S+)", python(example, tmp_path)))

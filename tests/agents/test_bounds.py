@@ -14,7 +14,7 @@ from cio_agents.cone_center import _centroid, _guard
 from cio_gym.evaluation.agents.lookup import installed_agents
 from cio_gym.geometry import PolyhedralCone
 from tests.agents.counterexamples import Duel, search
-from tests.support import make, rounds
+from tests.support import make, rounds, slow_for
 
 STUCK = json.loads(Path(__file__).with_name("stuck-menus.json").read_text())
 SEEDS = range(850, 1000)
@@ -57,7 +57,7 @@ def play_stuck_menus():
     return duel
 
 
-@pytest.mark.parametrize("agent", BOUNDS)
+@pytest.mark.parametrize("agent", slow_for(BOUNDS, "cone-center"))
 def test_the_search_finds_no_menus_that_break_a_bound(agent):
     assert max(search(agent, seed) for seed in SEEDS) <= 1
 
@@ -81,6 +81,7 @@ def test_the_search_finds_a_stuck_centroid_that_has_no_guard(stuck_centroid, mon
     assert any(search("cone-center", seed) > 1 for seed in SEEDS)
 
 
+@pytest.mark.slow
 def test_a_mistake_on_a_repeated_menu_is_not_repeated():
     assert play_stuck_menus().regret < 1
 

@@ -30,6 +30,7 @@ def test_the_centroid_matches_rejection_sampling(seed):
 
 
 # These episodes would take most of a minute on a roster.
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [n for n in STOCHASTIC if n not in ("KernelTopK", "Roster")])
 def test_it_beats_corectron_and_notices_noise_only_where_there_is_some(name):
     for noise in ({}, {"mistake_rate": 0.05}, {"cost_noise": 0.1}):
@@ -41,6 +42,7 @@ def test_it_beats_corectron_and_notices_noise_only_where_there_is_some(name):
         assert not agent.handed_over
 
 
+@pytest.mark.slow
 def test_tied_utilities_are_not_inconsistency():
     env = make("Knapsack", dim=6, prices="independent")
     agent = ConeCenter(env.unwrapped.task, 0)
@@ -49,6 +51,7 @@ def test_tied_utilities_are_not_inconsistency():
     assert played[-1][1]["cumulative_regret"] == played[300][1]["cumulative_regret"]
 
 
+@pytest.mark.slow
 def test_true_ties_start_the_costly_models_of_noise_in_under_half_of_their_episodes(monkeypatch):
     """The paper's utilities are whole numbers, so some of its baskets are exactly as good."""
     counter = Mock(wraps=NoisyModels)
@@ -60,6 +63,7 @@ def test_true_ties_start_the_costly_models_of_noise_in_under_half_of_their_episo
     assert counter.call_count < flat / 2
 
 
+@pytest.mark.slow
 def test_it_goes_on_learning_in_a_knowledge_set_with_no_interior():
     def menu(rng):
         tie = rng.choice([-1.0, 1.0]) * np.array([1, -1, 0, 0])
@@ -88,6 +92,7 @@ def test_it_recovers_when_the_expert_changes_its_mind(name):
     assert sum(regret[400:]) < first.regret.sum() / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [{}, {"cost_noise": 0.1}])
 def test_its_memory_is_bounded(noise):
     envs = [
@@ -135,6 +140,7 @@ def test_an_adversarys_harmless_gaps_do_not_use_up_the_guards_budget(dim, strate
     assert not any(agent.handed_over for _ in rounds(env, agent))
 
 
+@pytest.mark.slow
 def test_nor_do_the_near_ties_that_a_little_noise_reverses():
     env = make("PairwiseChoice", dim=2, cost_noise=0.1, horizon=4000)
     agent = ConeCenter(env.unwrapped.task, 0)
@@ -152,6 +158,7 @@ def test_its_guarantee_holds_even_if_the_centroid_is_useless(strategy):
     assert 3 * 2 < info["cumulative_regret"] <= agent.proved_regret_bound() == 16 * 2 + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", ["cone-center", "online-logit"])
 def test_one_shuffled_pass_over_swissmetro_predicts_65_percent(agent):
     assert play(make("ChoiceLog", table=swissmetro(), shuffle=True), agent)[0].match.mean() > 0.65
@@ -169,6 +176,7 @@ def test_noise_is_not_explained_away_by_a_cost_that_ties_everything():
     assert episode.regret[200:].sum() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "arguments"), [("Knapsack", {"prices": "independent"}), ("ShortestPath", {})]
 )

@@ -83,6 +83,7 @@ def test_a_noisy_expert_who_only_improves_is_not_taken_for_a_reversed_one():
     assert regret(env, 2) < mean_regret(env, "corectron", 2)
 
 
+@pytest.mark.slow
 def test_drift_is_noticed_where_contexts_change_too_slowly_to_contradict_each_other():
     env = make("QueueScheduling", drift=0.05, horizon=400)
     assert mean_regret(env, "cone-center", 4) < 3 * mean_regret(env, "perceptron", 4)

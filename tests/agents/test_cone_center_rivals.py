@@ -169,5 +169,6 @@ def error_among_detours(seed):
     return angle(agent.act(env.reset()[0]), cost)
 
 
+@pytest.mark.slow
 def test_detours_do_not_hide_the_cost_of_those_who_take_none():
     assert np.mean([error_among_detours(seed) for seed in range(6)]) < 0.2

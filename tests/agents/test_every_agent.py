@@ -8,9 +8,10 @@ import pytest
 import cio_gym
 from cio_gym.evaluation.agents.lookup import installed_agents
 from tests.envs.cases import NAMES, small
-from tests.support import make, play, rounds
+from tests.support import make, play, rounds, slow_for
 
-every_agent = pytest.mark.parametrize("name", sorted(installed_agents()))
+AGENTS = sorted(installed_agents())
+every_agent = pytest.mark.parametrize("name", slow_for(AGENTS, "learner"))
 PARTIAL = {"ellipsoidal-cones", "ewu", "greedy-circumcenter", "online-logit", "posterior-mean"}
 
 
@@ -19,7 +20,9 @@ def test_it_passes_check_agent(name):
     assert cio_gym.check_agent(name) is None
 
 
-@every_agent
+@pytest.mark.parametrize(
+    "name", slow_for(AGENTS, "ftl", "greedy-circumcenter", "learner", "posterior-mean")
+)
 def test_it_plays_every_environment_or_says_why_not(name):
     refused, horizon = {}, 3 if name == "greedy-circumcenter" else 8
     for env in NAMES:

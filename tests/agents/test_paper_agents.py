@@ -20,6 +20,7 @@ def teach(agent, gap):
     agent.update({}, agent.act({}), 0.0, {"feature_gap": np.array(gap, dtype=float)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("horizon", "expected"), [(100, 51.166), (1000, 513.416)])
 def test_theorem_2_traps_greedy_and_not_the_cones(horizon, expected):
     env = make("GreedyTrap", horizon=horizon)
@@ -100,6 +101,7 @@ def test_a_shallow_cut_can_lose_the_projected_cost_and_the_bound_survives_it():
     assert np.isfinite(agent.act({})).all()
 
 
+@pytest.mark.slow
 def test_the_interval_cut_stops_the_axis_from_swinging_in_the_plane():
     short, long = (make("AdaptiveAdversary", dim=2, horizon=horizon) for horizon in (500, 8000))
     # With the printed update it is about sqrt(T) / 4: 5.6 and 22.

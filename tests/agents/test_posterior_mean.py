@@ -88,6 +88,7 @@ def test_it_finds_cuts_by_solving_and_only_inside_the_domain(kind):
     assert error(agent.act(None), draws[(draws @ cuts.T >= 0).all(axis=1)]) < 0.03
 
 
+@pytest.mark.slow
 def test_it_gains_from_a_distribution_that_leans():
     env = make("FeatureKnapsack", dim=8, horizon=3)
     assert mean_regret(env, NAME, 12) < 0.85 * mean_regret(env, "corectron", 12)

@@ -25,6 +25,7 @@ def test_seed_0_of_five_of_ten_gives_the_published_regret(agent, parameters, pub
     assert regret == pytest.approx(published, abs=5e-7)
 
 
+@pytest.mark.slow
 def test_kernel_corectron_gives_the_ten_published_regrets():
     published = [0.374708, 1.795875, 2.042520, 2.188083, 2.357016]
     published += [2.450224, 2.508350, 1.796033, 2.624637, 2.532614]

@@ -57,6 +57,7 @@ def test_quick_ends_with_tables_and_figures_and_run_replays_its_rows(cio, tmp_pa
     assert replay["regret"] == pytest.approx(row["regret"], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_run_writes_a_video(cio, tmp_path):
     status, printed, _ = cio("run greedytrap --agent ewu --set horizon=4 --video new/trap.gif")
     assert (status, "of 4 rounds" in printed) == (0, True)

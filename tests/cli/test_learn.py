@@ -42,6 +42,7 @@ def learn(run_cio):
     return lambda more="": json.loads(run_cio(f"{LEARN} {more}"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", ["pulp", "pyomo", "ortools"])
 def test_files_of_other_libraries_give_the_weights_that_python_gives(run_cio, library):
     pytest.importorskip("pyomo")
@@ -123,6 +124,7 @@ def test_days_that_are_renamed_or_moved_away_count_once(learn):
     assert learn()["weights"] == first["weights"]
 
 
+@pytest.mark.slow
 def test_older_days_that_come_late_are_the_first_to_be_forgotten(learn):
     edit("terms.toml", "solves = 5", "solves = 5\nmemory = 4")
     for file in Path("history").glob("week-*"):

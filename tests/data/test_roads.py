@@ -53,6 +53,7 @@ def check_routes(env, first_through_node, rounds):
     return trips
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "first_through_node", "features"),
     [

@@ -65,6 +65,7 @@ def test_the_hypercube_costs_even_the_best_agent_its_lower_bound(prior, bound):
     assert mean_regret(env, "cone-center", 60) == pytest.approx(bound, rel=0.15)
 
 
+@pytest.mark.slow
 def test_ten_times_the_horizon_tells_a_square_root_from_a_logarithm():
     def growth(agent):
         envs = [make("AdaptiveAdversary", dim=5, horizon=horizon) for horizon in (1000, 10_000)]

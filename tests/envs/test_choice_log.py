@@ -81,6 +81,7 @@ def test_what_a_log_cannot_give_is_refused(attempt, message):
         attempt()
 
 
+@pytest.mark.slow
 def test_swissmetro_replays_to_an_agent_and_gives_the_same_fit():
     table = swissmetro()
     env = gym.make("cio/ChoiceLog-v0", table=table, shuffle=True)

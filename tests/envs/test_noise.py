@@ -3,13 +3,13 @@ import pytest
 
 from cio_gym.geometry import angle
 from tests.envs.cases import FICKLE, HORIZON, LINEAR, actions, rollout, small
-from tests.support import make
+from tests.support import make, slow_for
 
 NOISES = [{"mistake_rate": 0.5}, {"cost_noise": 1.0}, {"drift": 0.2}, FICKLE]
 
 
 @pytest.mark.parametrize("noise", NOISES, ids=lambda noise: next(iter(noise)))
-@pytest.mark.parametrize("name", LINEAR)
+@pytest.mark.parametrize("name", slow_for(LINEAR, "Roster"))
 def test_noise_changes_the_expert_but_not_the_instances(name, noise):
     env = small(name, **noise)
     proxies = actions(env, HORIZON)

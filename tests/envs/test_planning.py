@@ -27,6 +27,7 @@ def roster_terms(seen, plan):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_roster_is_the_best_of_all_and_has_the_terms_that_it_says(seed):
     env = make("Roster", staff=2, days=3)

@@ -15,11 +15,11 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import cio_gym
 from tests.envs.cases import HORIZON, NAMES, VARIANTS, actions, arguments, rollout, small
-from tests.support import make
+from tests.support import make, slow_for
 
 FEEDBACK = ("agent_action", "expert_action", "feature_gap")
 WITH_COST = [variant for variant in VARIANTS if not variant.endswith("Log")]
-every_variant = pytest.mark.parametrize("variant", VARIANTS)
+every_variant = pytest.mark.parametrize("variant", slow_for(VARIANTS, "Roster"))
 
 
 def same(first, second):

@@ -108,6 +108,7 @@ def test_what_windows_saves_is_read_and_saved_again_whole(encoding, tmp_path):
     assert read_instance(path).lying_rounds == [1]
 
 
+@pytest.mark.slow
 def test_an_instance_is_a_case_of_a_suite_whose_runs_follow_the_file(written, tmp_path):
     suite = tmp_path / "suite.toml"
     suite.write_text(

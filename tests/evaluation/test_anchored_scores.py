@@ -112,6 +112,7 @@ def test_tracks_apart_and_stress_tests_stay_out_of_the_overall_standings(tracked
         cio_gym.standings(tracked, track="mian")
 
 
+@pytest.mark.slow
 def test_every_written_table_says_what_agents_use_and_warns_of_the_tail(tracked, monkeypatch):
     monkeypatch.setattr(Figures, "curves", lambda *_: [b"", b""])  # Slow, and tested elsewhere.
     page = cio_gym.report(tracked).read_text()

@@ -50,6 +50,7 @@ def running(pid):
     return state.strip()[:1] not in ("", "Z")
 
 
+@pytest.mark.slow
 def test_runs_equal_a_bare_loop_for_any_number_of_workers(lab):
     runs = cio_gym.bench("suite.toml", [COUNTED], baselines=True, jobs=1, seed_offset=7)
     assert_same(runs, cio_gym.bench("suite.toml", [COUNTED], baselines=True, jobs=3, seed_offset=7))
@@ -62,6 +63,7 @@ def test_runs_equal_a_bare_loop_for_any_number_of_workers(lab):
         assert cio_gym.run_episode(env, agent, run.seed).regret.sum() == pytest.approx(run.regret)
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
 def test_a_stopped_bench_resumes_to_the_results_of_a_whole_one(lab, name):
@@ -83,6 +85,7 @@ def test_a_stopped_bench_resumes_to_the_results_of_a_whole_one(lab, name):
     assert_same(stored(lab), cio_gym.bench("suite.toml", [COUNTED], jobs=1))
 
 
+@pytest.mark.slow
 def test_only_what_is_new_or_changed_is_run_and_old_results_are_never_mixed_in(lab):
     def new_runs(*agents):
         before = len(marks(lab))
@@ -158,6 +161,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(lab):
     assert_same(stored(lab), cio_gym.bench("suite.toml", [COUNTED], jobs=1))
 
 
+@pytest.mark.slow
 def test_from_python_failed_runs_are_named(lab, capsys):
     cio_gym.bench("suite.toml", ["bad=mine.py:Faulty(fault=raise)"], jobs=1)
     assert "warning: bad: 3 failed: KeyError: 'oops'" in capsys.readouterr().err
@@ -181,6 +185,7 @@ def test_a_class_is_given_the_task_observations_and_reward_and_nothing_else(lab)
     assert runs[["agent", "status"]].to_numpy().tolist() == [["auditor", "ok"]] * 6
 
 
+@pytest.mark.slow
 def test_agents_are_found_by_module_and_by_entry_point(lab, monkeypatch):
     (info := lab / "plugin-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: plugin\nVersion: 1\n")
@@ -192,6 +197,7 @@ def test_agents_are_found_by_module_and_by_entry_point(lab, monkeypatch):
     assert set(stored(lab)["agent"]) == {"plugged", "mine:Counted"}
 
 
+@pytest.mark.slow
 def test_copies_of_an_agent_keep_their_own_helpers_and_process_state(lab):
     source = """
 import os, numpy as np, cio_gym, config
@@ -230,6 +236,7 @@ print(cio_gym.bench("suite.toml", [Fixed], out="out", jobs=1, seeds=1)["regret"]
     assert len(list(lab.glob("out/runs/*/*/*.json"))) == 4
 
 
+@pytest.mark.slow
 def test_new_weights_in_a_named_folder_are_run_again_and_only_on_their_case(lab):
     for case in ("pointed", "free"):
         (lab / "saved" / case).mkdir(parents=True)

@@ -44,6 +44,7 @@ def test_draws_are_log_uniform_independent_and_whole_between_integers():
     )
 
 
+@pytest.mark.slow
 def test_a_bench_records_draws_that_replay_and_says_what_each_agent_uses(lab):
     (lab / "suite.toml").write_text(SUITE)
     runs = cio_gym.bench("suite.toml", out="out", seed_offset=2**62, jobs=1)

@@ -162,6 +162,7 @@ def test_the_order_of_a_set_is_no_part_of_a_key():
     assert key(0, 8) == key(8, 0) != key(0, 16)
 
 
+@pytest.mark.slow
 def test_an_edited_environment_runs_again_and_is_anchored_anew(lunch):
     """The fault: edit a user's environment, and add a seed."""
 
@@ -341,6 +342,7 @@ def test_an_agent_with_a_kernel_survives_a_new_folder_name_and_an_import(kernels
     assert python("-c", "import caller; print(caller.outer(1.0))") == "1.0\n"
 
 
+@pytest.mark.slow
 def test_a_folder_that_mixes_processors_or_libraries_says_so(lab, capsys):
     """The fault: resume a folder on another processor or NumPy."""
     cio_gym.bench("suite.toml", ["ogd"], out="out", seeds=1, jobs=1)
@@ -374,6 +376,7 @@ def own_copy(lab, monkeypatch):
     return lab / "copy/cio_gym"
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_toolkit_outdates_the_runs_of_the_agents_that_use_it(lab, own_copy):
     for name, text in OWN_AGENTS.items():
         (lab / name).write_text(f"{text}\n{LEARNS}")
@@ -392,6 +395,7 @@ def test_an_edit_to_the_toolkit_outdates_the_runs_of_the_agents_that_use_it(lab,
     assert (regrets() > 2 * before).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "changed"),
     [
@@ -414,6 +418,7 @@ def test_an_agents_key_covers_just_the_parts_that_it_runs(file, changed, own_cop
     assert sorted(fresh) == sorted(2 * [*changed])
 
 
+@pytest.mark.slow
 def test_a_scripts_agent_can_use_a_function_that_it_imported_from_scipy(lab):
     (lab / "script.py").write_text(
         "import multiprocessing, cio_gym\n"

@@ -105,6 +105,7 @@ def test_the_report_has_both_kinds_and_no_path_of_the_machine(benched):
     assert not any(str(benched[0]) in text for text in (page, *stored))
 
 
+@pytest.mark.slow
 def test_a_suite_of_logs_alone_keeps_its_runs_when_the_data_moves(benched, lab, monkeypatch):
     (lab / "logs.toml").write_text(f'seeds = 1\nagents = ["ogd"]\n{LOG}')
     monkeypatch.delenv("TRIPS", raising=False)
@@ -121,6 +122,7 @@ def test_a_suite_of_logs_alone_keeps_its_runs_when_the_data_moves(benched, lab, 
         cio_gym.standings("out", logs=False)
 
 
+@pytest.mark.slow
 def test_a_note_on_a_log_is_said_once_and_a_log_has_an_anchor_in_misses(benched, lab, monkeypatch):
     table = pd.read_csv(benched[0] / "log.csv")
     table.loc[0, "price"] = np.nan
@@ -153,6 +155,7 @@ def test_prices_that_leak_and_adversaries_have_no_known_limit():
     assert known == {"feature-knapsack-10", "feature-knapsack-25"}
 
 
+@pytest.mark.slow
 def test_a_case_that_gives_its_cost_away_is_marked_in_every_output(lab):
     (lab / "trap.toml").write_text('seeds = 1\n[[cases]]\nenv = "GreedyTrap"\nargs.horizon = 5')
     printed = cio("bench", "trap.toml", "--agent", "ogd", "--out", "out").stdout

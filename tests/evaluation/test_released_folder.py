@@ -54,6 +54,7 @@ def test_a_new_agent_joins_the_old_runs_and_the_folder_is_migrated(home):
     assert not (home / "out/earlier").exists()
 
 
+@pytest.mark.slow
 def test_new_seeds_reuse_unchanged_agents_and_changed_ones_are_set_aside_whole(home, capsys):
     old = pd.read_csv("out/runs.csv").set_index(["agent", "case", "seed"]).sort_index()
     runs = cio_gym.bench("suite.toml", out="out", seeds=4, jobs=1)

@@ -37,6 +37,7 @@ class Thrice(cio_gym.Agent):
 """
 
 
+@pytest.mark.slow
 def test_every_table_has_an_outside_agents_solves_without_the_environments(lab):
     (lab / "one.toml").write_text(SUITE)
     (lab / "solver.py").write_text(SOLVER)

@@ -88,6 +88,7 @@ def test_intervals_over_seeds_cover_the_truth_when_regrets_are_skewed():
     assert_covers(covered, level=0.02)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, phases=[Phase.generate], max_examples=25, deadline=None)
 @given(st.integers(0, 2**32), st.integers(1, 3), st.booleans())
 def test_ranks_count_places_respect_every_comparison_and_agree_for_one_case(

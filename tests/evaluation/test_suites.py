@@ -22,6 +22,7 @@ def test_the_first_leaderboard_is_as_release_0_1_had_it(monkeypatch):
 LATER = {"cio/Roster-v0", "cio/Portfolio-v0", "cio/Replay-v0", "cio/Flights-v0"}
 
 
+@pytest.mark.slow
 def test_the_second_covers_every_synthetic_environment_and_agent():
     suite = load_suite("leaderboard-v2")
     ranked = dict.fromkeys(("optimal", "adversaries", "imperfect", "weak", "units"), "overall")

@@ -14,6 +14,7 @@ from tests.learning.worlds import Dispatches, Menus
 POOR = np.array([1, 0.05, 20, 0.1, 8])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Menus, Dispatches])
 def test_no_day_depends_on_a_later_one(kind):
     seasons = Seasons(world := kind(0), matter=2)
@@ -26,6 +27,7 @@ def test_no_day_depends_on_a_later_one(kind):
     assert learner.fit(history).backtest(history).days.equals(whole)
 
 
+@pytest.mark.slow
 def test_a_day_is_planned_before_its_own_decision_is_seen():
     world = Menus(0)
     history = world.history("exact", 5)
@@ -35,6 +37,7 @@ def test_a_day_is_planned_before_its_own_decision_is_seen():
     assert learner.fit(history[:-1]).recommend(last).decision[np.argmin(counts)] == 1
 
 
+@pytest.mark.slow
 def test_it_costs_two_solves_a_day_more_than_learning_and_changes_nothing():
     world = Dispatches(0)
     history, learner, solves = world.history("exact", 8), world.learner(), []
@@ -45,6 +48,7 @@ def test_it_costs_two_solves_a_day_more_than_learning_and_changes_nothing():
     assert solves[0] == solves[1] + 2 * 8
 
 
+@pytest.mark.slow
 def test_corrections_are_the_whole_variables_that_differ():
     world = Dispatches(1)
     history, start = world.history("exact", 20), world.truth * POOR

@@ -23,6 +23,7 @@ def rainy(count=80, rain=lambda rng: rng.uniform(0, 10)):
     return Learner(NAMES, known={"price": 1}, context=["rain"], seed=0).fit(weather(count, rain))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Menus, Dispatches])
 def test_flags_that_matter_halve_the_excess(kind):
     seasons = Seasons(world := kind(0), matter=2)
@@ -33,6 +34,7 @@ def test_flags_that_matter_halve_the_excess(kind):
     assert (told.effects.factor["holiday"] == 1).all()
 
 
+@pytest.mark.slow
 def test_flags_that_do_not_matter_have_no_effect_and_say_so():
     seasons = Seasons(world := Menus(0), matter=0)
     effects = world.learner(context=FLAGS).fit(seasons.day("careless") for _ in range(60)).effects
@@ -46,6 +48,7 @@ def test_a_number_multiplies_a_weight_for_each_of_its_units():
     assert 1 < effects.low["delay"] < 1.2 < effects.high["delay"]
 
 
+@pytest.mark.slow
 def test_the_unit_and_the_origin_of_a_number_change_no_plan():
     days, new = [*weather(50, lambda rng: rng.uniform(0, 10))], [*weather(20, lambda rng: 7, 1)]
     plans = []
@@ -59,6 +62,7 @@ def test_the_unit_and_the_origin_of_a_number_change_no_plan():
     assert plans[0] == plans[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("delays", "bounds", "warning"),
     [((2, -0.5), (None, None), "the weights do not follow"), ((2, 8), (0, 3), "pass its bound")],

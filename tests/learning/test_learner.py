@@ -75,6 +75,7 @@ def test_an_exact_planners_weights_are_found_and_lie_in_narrow_ranges():
     assert learner.days.share.max() < 1e-3
 
 
+@pytest.mark.slow
 def test_it_plans_better_than_a_planner_who_errs_and_says_how_much_that_one_does():
     history = diets(25, whim=1.5)
     learner = dieter().fit(history)
@@ -131,6 +132,7 @@ def test_the_units_of_the_terms_change_nothing_but_the_units_of_the_weights():
     np.testing.assert_allclose(other.weights.low * units, plain.weights.low, rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("weights", "arguments"),
     [
@@ -175,6 +177,7 @@ def test_exact_decisions_of_a_convex_problem_give_its_weights(kind, weights, bou
     assert np.degrees([angle(each.cost, weights) for each in (batch, live)]).max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "weights", "bounds"), CONVEX)
 def test_noise_in_a_convex_problems_decisions_is_averaged_away(kind, weights, bounds):
     learner = Learner(list("abcde"), known={"a": weights[0]}, bounds=bounds, solves=50, seed=0)
@@ -218,6 +221,7 @@ def test_a_plan_has_its_values_and_terms_and_compares_itself_in_the_known_unit()
     assert lost.sum() > 0
 
 
+@pytest.mark.slow
 def test_records_of_shifts_alone_teach_as_whole_ones_do():
     history = [planned(small_roster, ROSTER_WEIGHTS, seed, 0) for seed in range(10)]
     shifts = [(p, {k: x for k, x in y.items() if k.startswith("x_")}) for p, y in history]
@@ -232,6 +236,7 @@ def test_records_of_shifts_alone_teach_as_whole_ones_do():
         assert learner.days.note.str.contains("solving for").all()
 
 
+@pytest.mark.slow
 def test_a_partial_record_is_completed_again_as_the_weights_change():
     halves = [(p, {k: x for k, x in y.items() if int(k[2:]) < 12}) for p, y in diets(25)]
     learner = dieter(solves=24, start=TRUE * [1, 20, 0.05, 1, 10]).fit(halves, unlisted="free")
@@ -257,6 +262,7 @@ def depots(seed):
 DEPOT_WEIGHTS = {"km": 1.0, "open": 15.0, "lost": 500.0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kept", "known", "unlisted"),
     [("open", "km", "free"), (("open", "x"), "km", ["lost_*"]), ("", "lost", None)],
@@ -461,6 +467,7 @@ def controller(seed):
     return CvxpyProblem(rules, dict(zip("abcde", squares, strict=True)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "degrees"), [(0, 0.01), (0.05, 3)])
 def test_a_cvxpy_controller_is_learned_from_its_inputs_alone(noise, degrees):
     history = noisy(planning.Controller, planning.CONTROL_WEIGHTS, range(6), noise)

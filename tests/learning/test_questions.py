@@ -18,6 +18,7 @@ def interview(world, learner, count, noise=0.0):
     return learner
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "noise"), [(Menus, 0), (Dispatches, 0), (Dispatches, 4)])
 def test_answers_start_a_learner_with_no_history(kind, noise):
     world = kind(0)

@@ -26,6 +26,7 @@ def new_days(world, count=20):
     return [world.day() for _ in range(count)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["menus", "diets", "dispatches", "controllers"])
 @pytest.mark.parametrize("place", [0, 11])
 def test_one_grossly_wrong_record_is_named_and_changes_little(kind, place):
@@ -39,6 +40,7 @@ def test_one_grossly_wrong_record_is_named_and_changes_little(kind, place):
     assert world.excess(learner.cost, days) < world.excess(clean.cost, days) + 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Menus, Diets])
 @pytest.mark.parametrize("seed", range(6))
 def test_a_random_planner_gets_a_warning_first_and_a_careless_one_does_not(kind, seed):
@@ -76,6 +78,7 @@ def test_a_plan_that_comes_back_rounded_is_unchanged(decimals):
     assert "unchanged" in learner.days.note[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "factor", "bounds"), [(Menus, -1, None), (Diets, -1, None), (Menus, 5, (0, 3))]
 )
@@ -89,6 +92,7 @@ def test_a_weight_that_presses_on_its_bound_is_named(kind, factor, bounds):
     assert not said(world.learner(bounds={"carbon": (None, None)}).fit(history), "presses")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Menus, Diets])
 def test_it_says_that_the_planner_changed_and_follows(kind):
     world = kind(1)
@@ -103,6 +107,7 @@ def test_it_says_that_the_planner_changed_and_follows(kind):
     assert world.excess(learner.cost, new_days(world, 100)) < 1
 
 
+@pytest.mark.slow
 def test_a_planner_who_only_errs_more_has_not_changed():
     world = Menus(0)
     learner = world.learner().fit(world.history("exact", 60) + world.history("careless", 60))
@@ -119,6 +124,7 @@ def test_its_own_plans_teach_it_nothing(kind):
     assert said(learner, "10 came back unchanged")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Diets, Dispatches])
 def test_it_learns_from_a_planner_who_only_edits_and_often_does_not_read(kind):
     world = kind(0)
@@ -129,6 +135,7 @@ def test_it_learns_from_a_planner_who_only_edits_and_often_does_not_read(kind):
     assert ((weights.low <= world.truth) & (world.truth <= weights.high)).all()
 
 
+@pytest.mark.slow
 def test_a_history_of_days_teaches_what_they_do_one_by_one():
     world = Diets(0)
     days = [(day, day.solve(world.other_weights(2))) for day in new_days(world, 6)]
@@ -276,12 +283,14 @@ def test_plans_are_near_the_best_or_there_is_a_warning(kind, planner):
     assert any(trial(world, planner, mishap, new_days(world, 50)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["tight", "veiled"])
 def test_the_agent_learns_against_a_fixed_adversary(strategy):
     env = make("AdaptiveAdversary", dim=3, horizon=100, prior="free", strategy=strategy)
     assert play(env, "learner")[0].regret.sum() < 20
 
 
+@pytest.mark.slow
 def test_the_agent_does_not_take_a_better_option_for_the_best():
     env = make("MultipleChoice", dim=3, options=20, horizon=100, feedback="better")
     for seed in range(4):

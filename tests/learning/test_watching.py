@@ -27,6 +27,7 @@ def test_a_missing_term_is_named_and_then_learned_from_the_same_days(tmp_path):
     assert world.excess(cost, [world.day() for _ in range(20)]) < 0.5
 
 
+@pytest.mark.slow
 def test_nothing_is_named_if_nothing_is_missing():
     assert not lacks(watching(Dispatches(1), "careless", None)[0])
 

@@ -21,6 +21,7 @@ def accuracies(past, new):
     return [np.mean([each.decide(menu) @ choice for menu, choice in new]) for each in fits]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.6])
 def test_on_few_choices_in_mixed_units_it_is_within_a_point_of_the_better_method(noise):
     rng, units, scores = np.random.default_rng(0), np.array([1, 30, 0.1, 500]), []
@@ -33,6 +34,7 @@ def test_on_few_choices_in_mixed_units_it_is_within_a_point_of_the_better_method
     assert auto >= max(others) - 0.01
 
 
+@pytest.mark.slow
 def test_on_eight_choices_of_a_real_person_it_is_within_a_point_of_the_better_method():
     table = swissmetro()
     people = [table[first : first + 9] for first in range(0, len(table), 9 * 5)]

@@ -103,6 +103,7 @@ def election(seed, keenness):
     return pd.DataFrame(rows, columns=["voter", "project", "price", "voted"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "keenness"), [(1, -1), (2, 0.5), (3, 2)])
 def test_voters_who_differ_are_predicted_as_well_as_by_the_commonest_goods(
     seed, keenness, tmp_path

@@ -102,6 +102,7 @@ def test_the_perturbed_fit_keeps_to_its_prior_and_its_seed():
     assert first.tolist() == again.tolist() != other.tolist()
 
 
+@pytest.mark.slow
 def test_a_weight_per_link_is_learned_with_no_dense_row_for_each_trip():
     rng, links = np.random.default_rng(0), towns.town(12).links
     network, cost = Network(links, sparse.eye_array(len(links))), rng.uniform(0.5, 2, len(links))

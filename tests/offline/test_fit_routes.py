@@ -58,6 +58,7 @@ def test_the_fit_and_its_errors_are_those_of_a_logit_over_all_routes():
     assert recursive.null_log_likelihood == pytest.approx(listed.null_log_likelihood)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_about_as_often_as_they_claim():
     network, rng, misses = town(3), np.random.default_rng(0), []
     for _ in range(40):
@@ -125,6 +126,7 @@ def test_the_scores_are_those_of_the_predicted_paths():
     assert result.held_out_overlap == pytest.approx(np.mean(overlaps))
 
 
+@pytest.mark.slow
 def test_a_cost_per_link_is_the_optimum_of_the_penalised_likelihood():
     network = town(2)
     trips = paths(network=network, count=80)
@@ -136,6 +138,7 @@ def test_a_cost_per_link_is_the_optimum_of_the_penalised_likelihood():
     assert result.fit.log_likelihood == pytest.approx(-model.loss(result.fit.coefficients).value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "turns"), [("auto", False), ("auto", True), ("perturbed", False)]
 )
@@ -182,6 +185,7 @@ def test_running_out_of_memory_says_so(monkeypatch, capsys):
     assert "out of memory" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_borlange_gives_the_published_coefficients(public_data):
     folder = public_data / "routes/borlange"
     fit = offline.fit(read_trips(folder / "trips.csv", read_network(folder / "turns.csv")), "logit")
@@ -189,6 +193,7 @@ def test_borlange_gives_the_published_coefficients(public_data):
     assert fit.log_likelihood == pytest.approx(-6302.93, abs=0.005)
 
 
+@pytest.mark.slow
 def test_on_shanghai_the_shortest_route_is_a_third_right(public_data):
     folder = public_data / "routes/shanghai"
     columns = {"tail": "u", "head": "v", "link_id": "n_id", "features": ["length", "links"]}

@@ -48,6 +48,7 @@ def test_derivatives_agree_with_finite_differences(family):
     np.testing.assert_allclose(model.scores(COST).sum(axis=0), gradient)
 
 
+@pytest.mark.slow
 def test_95_percent_intervals_cover_the_truth_that_often():
     mdp, covered = random_mdp(), []
     for steps in np.split(

@@ -41,6 +41,7 @@ def excess(result, problems, cost):
     return np.divide(*np.transpose(paid)).mean() - 1
 
 
+@pytest.mark.slow
 def test_stairs_that_nobody_takes_leave_length_its_weight_and_no_certificate():
     files = FILES / "stairs_links.csv", FILES / "stairs_trips.csv"
     result = fit_routes(*files)
@@ -52,6 +53,7 @@ def test_stairs_that_nobody_takes_leave_length_its_weight_and_no_certificate():
         fit_routes(*files, method="incenter")
 
 
+@pytest.mark.slow
 def test_ballots_unwanted_give_the_other_goods_their_weights_and_certify_nothing(ballots):
     result = fit_baskets(FILES / "ballots_unwanted.csv", **BALLOT, holdout=0)
     assert angle(result.fit.cost[:8], ballots.fit.cost) < 0.07
@@ -67,6 +69,7 @@ def test_near_rosters_with_known_signs_are_inconsistent(method):
         fit(rosters("near"), method, PolyhedralCone.orthant(8))
 
 
+@pytest.mark.slow
 def test_rare_links_fit_at_least_as_well_as_length_alone():
     files = FILES / "rare_links.csv", FILES / "rare_trips.csv"
     alone, both = (
@@ -84,6 +87,7 @@ def test_ballots_put_c_first_and_are_level_with_the_commonest_goods(ballots):
     assert ballots.held_out_overlap >= ballots.baseline.held_out_overlap
 
 
+@pytest.mark.slow
 def test_shoppers_are_told_to_add_a_constant_which_helps():
     plain = fit_baskets(FILES / "shoppers.csv", features=["taste", "bulk"], **SHOPPING)
     assert 'constant: --derive "one = 1"' in plain.fit.warnings[0]
@@ -109,6 +113,7 @@ def test_a_table_that_loses_to_the_commonest_choice_suggests_constants(holdout):
     assert not fit_table(frame, constants=["car"], holdout=0, **columns).fit.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Portfolio, LongOnly])
 @pytest.mark.parametrize(("seed", "method"), [*enumerate(["circumcenter", "incenter", "auto"])])
 def test_exact_portfolios_give_the_cost_to_rounding(kind, method, seed):
@@ -118,6 +123,7 @@ def test_exact_portfolios_give_the_cost_to_rounding(kind, method, seed):
     assert not result.warnings
 
 
+@pytest.mark.slow
 def test_perturbed_on_long_only_is_as_good_with_a_domain_as_with_a_prior():
     pairs = portfolios(LongOnly, 0)
     without = [(Opaque(problem), decision) for problem, decision in pairs]
@@ -159,6 +165,7 @@ def day(seed, order):
     return PulpProblem(model, {name: terms.get(name, 0) for name in order})
 
 
+@pytest.mark.slow
 def test_terms_given_as_a_dict_in_another_order_are_matched_by_name(tmp_path):
     orders, cost = [("wages", "late", "ot"), ("ot", "wages", "late")], [3, 1, 0.2]
     plans = [day(seed, orders[0]).solve(cost) for seed in range(12)]

@@ -76,6 +76,7 @@ def test_a_menu_takes_only_one_of_its_options():
         fit([(Menu(np.eye(2)), [1, 1])])
 
 
+@pytest.mark.slow
 def test_a_convex_record_may_leave_out_a_variable():
     cp, rng, pairs = pytest.importorskip("cvxpy"), np.random.default_rng(0), []
     for target in rng.uniform(1, 2, (3, 2)):

@@ -50,6 +50,7 @@ def test_a_printed_vertex_has_the_certificate_of_the_exact_one():
     assert not exact.notes
 
 
+@pytest.mark.slow
 @solvers()
 def test_forty_programs_from_another_solver_have_true_certificates(solver):
     rng = np.random.default_rng(0)
@@ -84,6 +85,7 @@ def facilities(rng):
     return model, [pulp.lpSum(sites), *(pulp.lpDot(rng.random(12).tolist(), flat) for _ in "ab")]
 
 
+@pytest.mark.slow
 @solvers()
 @pytest.mark.parametrize("build", [lot_sizing, facilities])
 def test_mixed_integer_decisions_from_another_solver_are_accepted(build, solver):
@@ -141,6 +143,7 @@ def test_a_decision_near_several_vertices_says_only_what_they_share(cost):
     assert "several faces" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_a_state_whose_occupancy_prints_as_zero_teaches_nothing_false():
     rng = np.random.default_rng(0)
     for _ in range(10):
@@ -204,6 +207,7 @@ class OwnProgram(Problem):
         return max(excess) <= 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_users_own_problem_is_read_through_its_solver(seed):
     rng = np.random.default_rng(seed)

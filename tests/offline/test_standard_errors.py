@@ -16,6 +16,7 @@ def with_columns(pairs, columns):
     return [(Menu(columns(menu.options)), choice) for menu, choice in pairs]
 
 
+@pytest.mark.slow
 def test_swissmetro_has_the_reference_errors():
     result = fit(list(swissmetro()), "logit")
     plain, robust = [56883, 51830, 54874, 43235], [104254, 68225, 82562, 58163]
@@ -24,6 +25,7 @@ def test_swissmetro_has_the_reference_errors():
     assert result.null_log_likelihood == pytest.approx(-6964.663, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_errors_by_person_are_those_of_statsmodels():
     api = pytest.importorskip("statsmodels.api")
     rng = np.random.default_rng(0)
@@ -39,6 +41,7 @@ def test_errors_by_person_are_those_of_statsmodels():
     np.testing.assert_allclose(result.robust_standard_errors, theirs, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_95_percent_intervals_cover_the_truth_that_often():
     rng, covered = np.random.default_rng(0), []
     for _ in range(120):

@@ -168,6 +168,7 @@ def sweep(monkeypatch):
     return importlib.import_module("sweep")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family", ["menu", "basket", "route", "mdp", "linear", "integer", "convex"]
 )

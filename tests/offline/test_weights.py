@@ -60,6 +60,7 @@ def test_a_weighted_logit_and_both_its_covariances_are_those_of_statsmodels(sm):
     np.testing.assert_allclose(intervals, counted.conf_int(), rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["logit", "suboptimality", "perturbed"])
 def test_counts_reach_each_method_score_and_baseline_as_repeated_cases_would(method):
     table = survey(options=3)
@@ -169,6 +170,7 @@ def test_the_ends_of_a_ratios_interval_are_where_statsmodels_just_rejects_it(tmp
             assert theirs.t_test([1, -end]).pvalue == pytest.approx(0.05, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_ratios_interval_covers_the_truth_when_its_denominator_is_uncertain():
     found = pd.DataFrame(
         fit_table(survey(seed, 100, cost=(1, 0.3)), **LONG, holdout=0, method="logit")

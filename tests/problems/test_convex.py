@@ -157,6 +157,7 @@ def test_controls_that_break_a_limit_still_follow_the_dynamics(noise):
     assert ("constraint 6" in notes[-1]) == (noise > 1e-6)
 
 
+@pytest.mark.slow
 def test_an_agent_learns_it_in_an_environment():
     env = make("Custom", make_problem=lambda rng: portfolio(rng)[0], horizon=12, diameter=9)
     assert play(env, "ogd")[0].regret[6:].sum() < play(env, "random")[0].regret[6:].sum()

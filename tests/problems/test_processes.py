@@ -16,6 +16,7 @@ def run(script, **variables):
     return subprocess.check_output(command, cwd=ROOT, env=environment, text=True, timeout=200)
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_hard_solve_and_the_problem_still_works():
     """Left alone, each solve would end in an error of its own: out of memory, or out of time."""
     script = """
@@ -58,6 +59,7 @@ envs.close()
     assert run(script) == "80.0\n"
 
 
+@pytest.mark.slow
 def test_kernels_compile_where_no_cache_can_be_written():
     script = """
 import tempfile

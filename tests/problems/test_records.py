@@ -332,6 +332,7 @@ def test_custom_lines_terms_up_by_name():
             assert problem.features(mine) == pytest.approx(mine[order])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [0.01, 1, 1e3, 1e6])
 def test_any_record_of_a_random_program_is_feasible_or_has_its_breach_named(scale):
     for rng in map(np.random.default_rng, range(20)):

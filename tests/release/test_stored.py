@@ -44,6 +44,7 @@ def test_its_bench_folder_reports_the_same_figures(folder, release):
     assert "perceptron" in Path(cio_gym.report(folder)).read_text("utf-8")
 
 
+@pytest.mark.slow
 @each_release
 def test_its_bench_folder_is_extended_and_no_run_is_touched(folder, release, capsys):
     stored = {path: path.read_bytes() for path in folder.glob("runs/*/*/*.json")}

@@ -42,6 +42,7 @@ def test_neither_the_last_place_of_an_action_nor_its_scale_moves_an_episode(vari
     assert_close(rollout(env, rows * 10 ** rng.uniform(-300, 300, (ROUNDS, 1)), seed), expected)
 
 
+@pytest.mark.slow
 @search(60)
 @given(options=st.fixed_dictionaries(ADVERSARY_OPTIONS), seed=seeds)
 def test_fault_stalling_no_adversary_hangs_on_rounding(options, seed):
@@ -59,6 +60,7 @@ def spread(rows, rng):
     return rows * 10.0**anywhere
 
 
+@pytest.mark.slow
 @search(150)
 @given(options=st.fixed_dictionaries(ADVERSARY_OPTIONS), seed=seeds)
 @example(options={"dim": 10, "prior": "pointed", "strategy": "tight"}, seed=2721)
@@ -134,6 +136,7 @@ def oddities(dim, size):
     )
 
 
+@pytest.mark.slow
 @every_variant
 @search(15)
 @given(data=st.data(), seed=seeds)

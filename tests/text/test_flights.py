@@ -8,6 +8,7 @@ from tests.support import make
 from tests.text.players import Bayes
 
 
+@pytest.mark.slow
 def test_exact_bayes_predicts_as_theirs_does():
     env = make("Flights")
     episodes = [cio_gym.run_episode(env, Bayes(env.unwrapped.task), seed) for seed in range(10_000)]

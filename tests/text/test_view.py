@@ -26,6 +26,7 @@ def plain(kind, **changes):
     return make(KINDS[kind][0], **KINDS[kind][1] | {"horizon": 8} | changes)
 
 
+@pytest.mark.slow
 @every_kind
 def test_a_player_who_sees_only_the_text_has_the_regret_of_the_agent_behind_it(kind):
     env = plain(kind)

@@ -15,6 +15,7 @@ from cio_gym._support import threads
 from cio_gym.problems import Knapsack
 from cio_gym.problems.knapsack import batch
 from tests.envs.cases import FICKLE, NAMES, STOCHASTIC, VARIANTS, arguments
+from tests.support import slow_for
 
 ROWS = 3
 NOISE = {"mistake_rate": 0.3, "cost_noise": 0.2, "drift": 0.1}
@@ -67,7 +68,7 @@ def test_every_id_gives_gymnasiums_episodes_in_every_mode(variant, mode):
         assert_same(play(envs, 11, stagger), play(theirs, 11, stagger))
 
 
-@pytest.mark.parametrize("variant", SYNTHETIC)
+@pytest.mark.parametrize("variant", slow_for(SYNTHETIC, "Roster"))
 def test_noise_is_the_same_too_and_so_are_rounds_past_the_first_block(variant):
     mode = list(AutoresetMode)[SYNTHETIC.index(variant) % 3]
     chosen = noise_for(variant) | {"horizon": 130, "reward": "regret"}
@@ -76,7 +77,7 @@ def test_noise_is_the_same_too_and_so_are_rounds_past_the_first_block(variant):
     np.testing.assert_array_equal(envs.true_cost, theirs.get_attr("true_cost"))
 
 
-@pytest.mark.parametrize("variant", SYNTHETIC)
+@pytest.mark.parametrize("variant", slow_for(SYNTHETIC, "Roster"))
 def test_harder_experts_and_other_units_are_the_same_too(variant):
     mode = list(AutoresetMode)[SYNTHETIC.index(variant) % 3]
     chosen = {"horizon": 6, "feedback": "better"}
@@ -105,7 +106,7 @@ def test_an_episode_that_ends_at_the_edge_of_a_block_is_the_same(horizon, mode):
     assert_same(play(envs, horizon + 6), play(theirs, horizon + 6))
 
 
-@pytest.mark.parametrize("variant", SYNTHETIC)
+@pytest.mark.parametrize("variant", slow_for(SYNTHETIC, "Roster"))
 def test_threads_change_nothing(variant, monkeypatch):
     monkeypatch.setattr(threads, "HANDOVER_MICROSECONDS", 1e-9)
     one, many = (ours(variant, rows=7, threads=n, horizon=3, **noise_for(variant)) for n in (1, 3))
@@ -200,7 +201,7 @@ class TestEitherWayOfStepping:
             assert_same([twin.step(actions) for _ in range(9)], expected)
 
 
-@pytest.mark.parametrize("variant", SYNTHETIC)
+@pytest.mark.parametrize("variant", slow_for(SYNTHETIC, "Roster"))
 def test_overwriting_what_was_returned_changes_nothing(variant):
     envs = ours(variant, horizon=3)
     expected = play(ours(variant, horizon=3), 6, stagger=False)[1:]
@@ -212,6 +213,7 @@ def test_overwriting_what_was_returned_changes_nothing(variant):
         assert_same([result], [wanted])
 
 
+@pytest.mark.slow
 def test_memory_is_linear_in_the_rows_and_flat_in_the_horizon():
     def peak(rows, horizon, steps):
         tracemalloc.start()

@@ -21,8 +21,6 @@ from tests.support import CIO, cio, heed_ctrl_c, make, rounds
 AGENTS = Path(__file__).with_name("agents.py")
 QUICK = {"dim": 3, "horizon": 60, "effort": 0.1}
 
-pytestmark = pytest.mark.slow
-
 
 def own(name):
     return f"{AGENTS}:{name}"
@@ -73,6 +71,7 @@ def searched(agent, folder, **settings):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agent", "settings"),
     [
@@ -92,6 +91,7 @@ def test_an_instance_is_fair_and_gives_a_fresh_agent_the_same_regret(agent, sett
     assert "lower bound" in str(found)
 
 
+@pytest.mark.slow
 def test_the_baseline_is_the_most_that_a_fixed_adversary_gets(tmp_path):
     found, regrets = searched("corectron", tmp_path, seed=4), []
     for strategy in STRATEGIES:
@@ -108,6 +108,7 @@ def test_it_comes_close_to_the_perceptrons_bound_which_is_tight(tmp_path):
     assert 9.99 < found.regret <= 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", ["online-logit", "greedy-circumcenter", own("Locked")])
 def test_it_finds_a_trap_that_no_fixed_adversary_does_and_shrinks_it(agent, tmp_path):
     found = searched(agent, tmp_path, effort=0.25)
@@ -119,6 +120,7 @@ def test_it_finds_a_trap_that_no_fixed_adversary_does_and_shrinks_it(agent, tmp_
     assert found.short.regret / rounds_kept >= 0.8 * found.regret / 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["LockedLate", "Closure", "GlobalDice", "ReadsTheMenu", "Strict", "policy"]
 )
@@ -126,12 +128,14 @@ def test_it_searches_an_agent_whose_copies_or_guesses_mislead(name, tmp_path):
     assert searched(own(name), tmp_path).regret > 7
 
 
+@pytest.mark.slow
 def test_a_policy_gets_the_observations_of_multiple_choice(tmp_path):
     assert searched(own("direct"), tmp_path).regret > 30
     space = make("MultipleChoice", dim=3, options=8).observation_space
     assert make("Replay", path=tmp_path / "found.json").observation_space == space
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_instance_and_other_seeds_of_the_agent_are_reported(tmp_path):
     texts = []
     for seed in (1, 1, 2):
@@ -143,6 +147,7 @@ def test_a_seed_gives_the_same_instance_and_other_seeds_of_the_agent_are_reporte
     assert max(found.other_seeds) < 0.8 * found.regret
 
 
+@pytest.mark.slow
 def test_the_command_exits_with_1_when_it_breaks_the_bound_of_a_faulty_rvm(tmp_path):
     words = ["--dim", 3, "--horizon", 200, "--effort", 0.25, "--json"]
     sound, faulty = (cio("worst-case", a, *words, cwd=tmp_path) for a in ("rvm", own("HastyRVM")))
@@ -156,12 +161,14 @@ def test_the_command_exits_with_1_when_it_breaks_the_bound_of_a_faulty_rvm(tmp_p
     assert json.loads(cio(*replay, "--json", cwd=tmp_path).stdout)["regret"] == facts["regret"]
 
 
+@pytest.mark.slow
 def test_a_bound_for_an_optimal_expert_is_not_held_against_lies():
     found = cio_gym.worst_case("perceptron", **QUICK, lies=20)
     assert found.regret > math.sqrt(60)
     assert (found.bound, found.broken) == (None, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "said"),
     [("raise", "KeyError"), ("nan", "NaN"), ("hang", "it hung"), ("kill", "its process died")],
@@ -184,12 +191,14 @@ def test_an_agent_that_fails_is_a_finding_and_its_instance_is_saved(fault, said,
         assert make("Replay", path=tmp_path / "worst-case-short.json").unwrapped.task.horizon <= 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Unrepeatable", "Tiring"])
 def test_an_agent_that_is_not_repeatable_is_named(name, capsys):
     cio_gym.worst_case(own(name), **QUICK)
     assert "not repeatable" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["raise", "hang"])
 def test_a_failure_against_a_fixed_adversary_alone_is_a_warning(fault, capsys):
     found = cio_gym.worst_case((own("Fussy"), {"fault": fault}), **QUICK, timeout=2)
@@ -197,10 +206,12 @@ def test_a_failure_against_a_fixed_adversary_alone_is_a_warning(fault, capsys):
     assert "failed against the fixed adversary" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_an_agent_that_needs_sample_costs_gets_those_of_multiple_choice(tmp_path):
     assert "MultipleChoice" in str(searched(own("Sampling"), tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="it sends a signal")
 def test_ctrl_c_keeps_the_best_so_far(tmp_path):
     (tmp_path / "marking.py").write_text(
@@ -264,6 +275,7 @@ def test_the_shipped_standings_have_every_agent_as_it_is_today():
     assert all(row["regret"] >= row["baseline"] - 1e-6 * row["horizon"] for row in rows)
 
 
+@pytest.mark.slow
 def test_the_built_in_agents_figures_are_shown_at_their_settings_only():
     shown, other = (cio_gym.worst_case("ogd", dim=3, options=n, effort=0.01) for n in (8, 7))
     assert ("cone-center" in str(shown), "cone-center" in str(other)) == (True, False)
