@@ -2,9 +2,11 @@
 
 Usage: standings.py [PART]...
 
-Most parts read the results that ship with the package, and play nothing. `policies` trains the
-sequence model on each case of `rl-v2` with training seed 0, in about a quarter of an hour. Its
-settings were tried on seeds from 500,000. `real` plays real-data.toml, and needs CIO_DATA.
+With no part, it writes those that play nothing, from the results that ship with the package.
+
+Name the two others. `policies` trains the sequence model on each case of `rl-v2` with training seed
+0, in about a quarter of an hour. Its settings were tried on seeds from 500,000. `real` plays real-
+data.toml, and needs CIO_DATA.
 """
 
 import subprocess
@@ -17,6 +19,7 @@ from typing import Any
 import pandas as pd
 from _manual import ROOT, row, run, shown, table
 from ship import unpack
+from worst_case import short
 
 import cio_gym
 from cio_gym.evaluation.bench.results import SOLVES
@@ -68,7 +71,7 @@ def headline() -> None:
     table("agent", "method", "`leaderboard-v2`", "`applied`", "worst found", "with one lie")
     for name, method in HEADLINE.items():
         scores = score(board.loc[name]), everyday.score[name]
-        row(f"`{name}`", method, *scores, worst[name, 0], worst[name, 1])
+        row(f"`{name}`", method, *scores, short(worst[name, 0]), short(worst[name, 1]))
 
 
 def leaderboard() -> None:
@@ -148,4 +151,5 @@ def real() -> None:
 
 
 if __name__ == "__main__":
-    run(headline, leaderboard, tracks, unranked, applied, lead, losses, policies, real)
+    quick = headline, leaderboard, tracks, unranked, applied, lead, losses
+    run(*quick, *[policies, real] * bool(sys.argv[1:]))

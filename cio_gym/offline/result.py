@@ -53,6 +53,7 @@ class Fit:
     checking consistency would take longer than the fit, it is skipped: `consistent` is then False,
     and a note says so. Robust errors need more people, or demonstrations, than weights, and get a
     warning below 30.
+    They have no small-sample correction.
 
     Attributes:
         method: The method that was used.

@@ -31,8 +31,7 @@ class PosteriorMean(Agent):
 
     Once no cost of the distribution explains the expert, `cone-center` plays in its place.
 
-    It samples, so it is slightly above that limit. Against rejection sampling, its squared error is
-    under 1% of the posterior's variance for costs on a sphere, and about 3% on Knapsack.
+    It samples, so it is slightly above that limit.
 
     Attributes:
         consistent: Whether it still plays the posterior mean.

@@ -30,8 +30,8 @@ def drawn(ranges: Ranges, seed: int) -> dict[str, float]:
 
     They come from a hash, so no generator of the environment or of an agent says what they are.
 
-    Others have three digits. `horizon` cannot be drawn. To replay a run, give `cio run --set` the
-    values in the column `drawn` of `runs.csv`.
+    A value that is not whole has three digits. `horizon` cannot be drawn. To replay a run, give
+    `cio run --set` the values in the column `drawn` of `runs.csv`.
     """
     values = {}
     for name, (low, high) in ranges.items():
