@@ -51,7 +51,7 @@ def demonstrations(dim, count, options=OPTIONS):
 
 def circumcenter(dim):
     pairs = demonstrations(dim, 1000)
-    seconds, result = timed(lambda: fit(pairs))
+    seconds, result = timed(lambda: fit(pairs), repeats=15 if dim <= 10 else 2)
     lower, upper = result.angle_bounds
     outcome = "exact" if result.exact else f"angle {lower:.2f} to {upper:.2f}"
     row(f"circumcenter, {dim} features, 1,000 menus", seconds, outcome)
@@ -90,7 +90,7 @@ def logit(rows, folder):
     def work():
         return fit(read_choices(path, case="case", choice="chosen", features=FEATURES), "logit")
 
-    seconds, result = timed(work)
+    seconds, result = timed(work, repeats=7)
     assert np.abs(result.coefficients - truth).max() < 0.1
     row(f"logit, a file of {rows:,} rows", seconds, f"a peak of {peak_megabytes(work):.0f} MB")
 

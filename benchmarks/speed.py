@@ -121,7 +121,7 @@ def mdp():
         ]
         solves = [case[1:] for case in cases]
         times = side_by_side(
-            partial(ours, solves), lambda lps=programs: [linprog(**lp) for lp in lps]
+            partial(ours, solves), lambda lps=programs: [linprog(**lp) for lp in lps], repeats=31
         )
         solver_row(f"MDP, {states} states", "SciPy's `linprog`", times / len(cases))
 
@@ -144,7 +144,9 @@ def program():
 
     problem, costs = PulpProblem(model, x), np.random.default_rng(0).normal(size=(200, size**2))
     assert all(np.allclose(problem.solve(cost), warm(cost)) for cost in costs)
-    times = side_by_side(*(lambda f=f: list(map(f, costs)) for f in (problem.solve, warm)))
+    times = side_by_side(
+        *(lambda f=f: list(map(f, costs)) for f in (problem.solve, warm)), repeats=31
+    )
     solver_row("8 x 8 assignment, in PuLP", "HiGHS, on the relaxation", times / len(costs))
 
 
