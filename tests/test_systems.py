@@ -11,7 +11,7 @@ import pytest
 import cio_gym
 from cio_gym._support.files import write_atomically
 from cio_gym._support.fingerprint import syntax_hash
-from tests.support import CIO, ROOT
+from tests.support import CIO, ROOT, make, play
 
 SOURCE = b"""import a
 from b import c
@@ -74,6 +74,25 @@ def test_an_agent_that_prints_any_letter_plays_in_a_worker(in_cp1252, tmp_path, 
     assert cio_gym.bench("suite.toml", ["greek.py:Greek"], jobs=1)["status"].tolist() == ["ok"]
     assert not cio_gym.worst_case("greek.py:Greek", dim=2, horizon=3, effort=0.01).failure
     assert "θ".encode() in capfdbinary.readouterr().err
+
+
+ANNOTATED = """
+import cio_gym
+
+class Typed(cio_gym.Agent):
+    def __init__(self, task: ForTheTypeChecker, seed=None):
+        super().__init__(task, seed)
+
+    def act(self, observation: ForTheTypeChecker):
+        return self.rng.normal(size=self.task.dim)
+"""
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are lazy since Python 3.14")
+def test_an_agents_annotations_need_not_be_defined(tmp_path):
+    (tmp_path / "typed.py").write_text(ANNOTATED)
+    episode, _ = play(make("PairwiseChoice", horizon=3), f"{tmp_path / 'typed.py'}:Typed")
+    assert len(episode.regret) == 3
 
 
 REPORT = """

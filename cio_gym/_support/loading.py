@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib
+import inspect
 import sys
 import types
 from collections.abc import Callable
@@ -32,6 +33,15 @@ def load_module(name: str) -> types.ModuleType:
         return _import(source)
     path = existing_file(source)
     return _run(path, path.read_bytes())
+
+
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """Since Python 3.14, annotations may name what is imported only for a type checker."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
 
 
 def existing_file(name: str) -> Path:

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from cio_gym._support.loading import existing_file, load
+from cio_gym._support.loading import existing_file, load, signature_of
 from cio_gym.agent import USES, Agent
 from cio_gym.task import Task
 
@@ -59,7 +59,7 @@ def find_agent(name: str) -> Factory:
 
 def declared_use(factory: Factory, parameters: dict[str, Any]) -> str:
     """What the agent says that it learns from: in its parameter `uses`, or else its attribute."""
-    default = getattr(inspect.signature(factory).parameters.get("uses"), "default", None)
+    default = getattr(signature_of(factory).parameters.get("uses"), "default", None)
     owners = factory, getattr(factory, "func", None)  # The second is what a `partial` builds.
     said = parameters.get("uses"), default, *(getattr(each, "uses", None) for each in owners)
     uses = next((uses for uses in said if isinstance(uses, str)), UNDECLARED)
@@ -68,7 +68,7 @@ def declared_use(factory: Factory, parameters: dict[str, Any]) -> str:
 
 def check_parameters(name: str, factory: Factory, parameters: dict[str, Any]) -> None:
     """Raise unless `factory(task, seed=..., **parameters)` fits the factory's signature."""
-    signature = inspect.signature(factory)
+    signature = signature_of(factory)
     try:
         signature.bind(None, seed=None, **parameters)
     except TypeError as error:

@@ -2,12 +2,12 @@
 
 import copy
 import difflib
-import inspect
 from typing import Any
 
 import gymnasium as gym
 from gymnasium.envs.registration import load_env_creator
 
+from cio_gym._support.loading import signature_of
 from cio_gym.envs.core.base import InverseEnv
 from cio_gym.envs.registry import ENTRY_POINTS
 from cio_gym.evaluation.agents.specs import AgentSpec
@@ -64,5 +64,5 @@ def env_class(env_id: str) -> Any:
 
 
 def arguments_of(env_id: str) -> list[str]:
-    parameters = inspect.signature(env_class(env_id)).parameters.values()
+    parameters = signature_of(env_class(env_id)).parameters.values()
     return [entry.name for entry in parameters if entry.kind is not entry.VAR_KEYWORD]

@@ -1,6 +1,5 @@
 """Any function from an observation to an action, as an agent."""
 
-import inspect
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from cio_gym._support.arguments import flag
+from cio_gym._support.loading import signature_of
 from cio_gym._support.types import Array
 from cio_gym.evaluation.agents.policies.policy import Policy
 from cio_gym.evaluation.agents.policies.wrapping import Wrappers
@@ -131,7 +131,7 @@ def _takes_memory(function: Any) -> bool:
     if hasattr(function, "out_keys"):  # TorchRL's modules return one value for each of these.
         return False
     try:
-        inspect.signature(getattr(function, "forward", function)).bind(None, None)
+        signature_of(getattr(function, "forward", function)).bind(None, None)
     except (TypeError, ValueError):
         return False
     return True

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 
 from cio_gym import wrappers as own_wrappers
-from cio_gym._support.loading import load
+from cio_gym._support.loading import load, signature_of
 from cio_gym.agent import UnsupportedTask
 from cio_gym.evaluation.agents.settings import parse_value, split_items
 
@@ -79,7 +79,7 @@ def _call(entry: Any) -> tuple[Any, list[Any], dict[str, Any]]:
         else:
             arguments.append(parse_value(item))
     try:
-        inspect.signature(wrap).bind(None, *arguments, **keywords)
+        signature_of(wrap).bind(None, *arguments, **keywords)
     except TypeError as error:
         raise ValueError(f"cannot build the wrapper {entry.strip()}: {error}") from None
     return wrap, arguments, keywords
