@@ -1,10 +1,17 @@
 """Compile a kernel with numba. It does without its cache if numba's private parts change."""
 
+import ctypes
+import sys
 from typing import Any
 
 import numba
+from llvmlite.binding import add_symbol
 
 from cio_gym._support.output import say_uncached
+
+if sys.platform == "win32":
+    # LLVM would take it from any library that is loaded, and some round otherwise than Python.
+    add_symbol("erfc", ctypes.cast(ctypes.CDLL("ucrtbase").erfc, ctypes.c_void_p).value)
 
 # What a use of a private part raises, once numba has changed it.
 _CHANGED = (ImportError, AttributeError, TypeError)
