@@ -60,7 +60,7 @@ def assert_covers(covered, claimed=0.95, level=0.01):
 def cio(*words, cwd=None):
     """Run the command in a process of its own."""
     return subprocess.run(
-        [*CIO, *map(str, words)], cwd=cwd, capture_output=True, text=True, timeout=240
+        [*CIO, *map(str, words)], cwd=cwd, capture_output=True, encoding="utf-8", timeout=240
     )
 
 

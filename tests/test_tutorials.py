@@ -64,6 +64,7 @@ print(seen, saved.seen)
 """
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no sh")
 def test_a_pages_blocks_run_in_order_without_its_setup(tmp_path):
     assert follow(PAGE, tmp_path).stdout.split() == ["first", "step"] * 2
 

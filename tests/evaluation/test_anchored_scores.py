@@ -115,7 +115,7 @@ def test_tracks_apart_and_stress_tests_stay_out_of_the_overall_standings(tracked
 @pytest.mark.slow
 def test_every_written_table_says_what_agents_use_and_warns_of_the_tail(tracked, monkeypatch):
     monkeypatch.setattr(Figures, "curves", lambda *_: [b"", b""])  # Slow, and tested elsewhere.
-    page = cio_gym.report(tracked).read_text()
+    page = cio_gym.report(tracked).read_text("utf-8")
     assert all(words in page for words in ("ranked apart", "not ranked", "11.0†", "undeclared"))
     tables = list((tracked / "tables").iterdir())
     assert len(tables) == 5 * 3

@@ -96,7 +96,7 @@ def test_the_distance_to_the_limit_is_shown_only_where_the_limit_is_known(benche
 
 
 def test_the_report_has_both_kinds_and_no_path_of_the_machine(benched):
-    page = cio_gym.report(benched[0] / "out").read_text()
+    page = cio_gym.report(benched[0] / "out").read_text("utf-8")
     assert all(title in page for title in ("Standings on logs", "Distance to the limit"))
     assert set(pd.read_csv(benched[0] / "out/tables/limit.csv")["case"]) == {"exact"}
     assert set(pd.read_csv(benched[0] / "out/tables/log-cases.csv")["case"]) == {"log"}
@@ -159,7 +159,7 @@ def test_prices_that_leak_and_adversaries_have_no_known_limit():
 def test_a_case_that_gives_its_cost_away_is_marked_in_every_output(lab):
     (lab / "trap.toml").write_text('seeds = 1\n[[cases]]\nenv = "GreedyTrap"\nargs.horizon = 5')
     printed = cio("bench", "trap.toml", "--agent", "ogd", "--out", "out").stdout
-    page = cio_gym.report("out").read_text()
+    page = cio_gym.report("out").read_text("utf-8")
     texts = printed, page, (lab / "out/tables/cases.csv").read_text()
     assert all("gives its cost away" in text for text in texts)
     assert all("ignore the expert" in text for text in (printed, page))

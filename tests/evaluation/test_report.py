@@ -28,7 +28,7 @@ def folder(tmp_path_factory):
 
 
 def test_the_page_needs_nothing_else_and_keeps_names_as_text(folder):
-    page = (folder / "report.html").read_text()
+    page = (folder / "report.html").read_text("utf-8")
     assert page.count("<script") == 1
     assert all(name in html.unescape(page) for name in NAMES)
     assert all(
@@ -37,7 +37,7 @@ def test_the_page_needs_nothing_else_and_keeps_names_as_text(folder):
 
 
 def test_markdown_renders_each_name_as_itself(folder):
-    tokens = MarkdownIt("js-default").parse((folder / "tables/standings.md").read_text())
+    tokens = MarkdownIt("js-default").parse((folder / "tables/standings.md").read_text("utf-8"))
     cells = [token.children for token in tokens if token.type == "inline"]
     assert {child.type for cell in cells for child in cell} == {"text"}
     assert set(NAMES) <= {cell[0].content for cell in cells if cell}
@@ -50,7 +50,7 @@ def test_csv_holds_no_formula(folder):
 
 def test_latex_escapes_its_special_characters(folder):
     expected = r"\_a\textbar{}b{*}c{*} \$\textbackslash{}frac\{x\$ 50\% \& \#1"
-    assert expected in (folder / "tables/standings.tex").read_text()
+    assert expected in (folder / "tables/standings.tex").read_text("utf-8")
 
 
 def test_each_case_has_its_pdf_figures_inside_the_folder(folder):
@@ -64,7 +64,7 @@ def test_a_folder_from_release_0_1_opens_whole(tmp_path):
     table = cio_gym.standings(tmp_path, by_case=True).set_index("agent")
     assert table.loc["greedy-circumcenter", "mean"] == pytest.approx(5.5, abs=1)
     assert table["status"].to_dict() == {"greedy-circumcenter": "ok", "faulty": "failed"}
-    assert "greedy-circumcenter" in cio_gym.report(tmp_path).read_text()
+    assert "greedy-circumcenter" in cio_gym.report(tmp_path).read_text("utf-8")
 
 
 def test_a_newer_format_and_another_suites_folder_are_refused(lab):

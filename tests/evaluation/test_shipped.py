@@ -107,7 +107,7 @@ def test_every_output_marks_what_was_shipped(monkeypatch):
     origins = {(row["agent"], row["origin"]) for row in summary["standings"] + summary["cases"]}
     assert origins == {("perceptron", "played")} | {(a, "shipped") for a in ("ogd", "ewu", "tuned")}
     markdown = CliRunner().invoke(app, ["report", "out", "--markdown"]).stdout
-    for text in (markdown, Path("out/report.html").read_text()):
+    for text in (markdown, Path("out/report.html").read_text("utf-8")):
         assert all(words in text for words in ("another machine", "gaps, shipped", "shipped µs"))
     assert all("shipped" in path.read_text() for path in Path("out/tables").iterdir())
 

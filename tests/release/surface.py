@@ -60,7 +60,7 @@ def callables():
 def flags():
     commands = typer.main.get_command(app).commands
     return {
-        f"{name} {entry.opts[0]}": repr(entry.default)
+        f"{name} {entry.opts[0]}": repr(entry.default).replace("WindowsPath", "PosixPath")
         for name, command in commands.items()
         for entry in command.params
     }

@@ -67,7 +67,8 @@ def test_its_bench_folder_is_extended_and_no_run_is_touched(folder, release, cap
         assert_has_the_released_figures(folder / "earlier/1", release)
         said = capsys.readouterr().err
         assert "changed since they ran: stalling, better." in said
-        assert f"mixes runs made with cio-gym 0.1.0 and {cio_gym.__version__}" in said
+        (mixture,) = (line for line in said.splitlines() if "mixes runs made with" in line)
+        assert f"cio-gym 0.1.0 and {cio_gym.__version__}" in mixture
 
 
 @each_release
