@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -46,6 +47,8 @@ def learn(run_cio):
 @pytest.mark.parametrize("library", ["pulp", "pyomo", "ortools"])
 def test_files_of_other_libraries_give_the_weights_that_python_gives(run_cio, library):
     pytest.importorskip("pyomo")
+    if not find_spec(library):
+        pytest.skip(f"needs {library}")
     subprocess.run([sys.executable, shop_writers.__file__, library, "history"], check=True)
     lines = [f'{name} = "{term}"' for name, term in TERMS.items()]
     Path("terms.toml").write_text("\n".join(["known = { parts = 1 }", "[terms]", *lines]))
