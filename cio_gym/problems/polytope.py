@@ -39,6 +39,11 @@ class Polytope:
         """The absolute values of `rows`, which turn errors in entries into errors in rows."""
         return abs(self.rows)
 
+    @cached_property
+    def _transposed(self) -> tuple[Any, Any]:
+        """The transposes of `rows` and `magnitudes`, which are slow to make if they are sparse."""
+        return self.rows.T, self.magnitudes.T
+
     def sizes(self, decision: Array) -> Array:
         """What each entry's errors are relative to: its own size, or near zero its unit."""
         sizes: Array = np.maximum(np.abs(decision), self.units)

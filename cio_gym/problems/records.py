@@ -273,12 +273,28 @@ def named_values(record: Any) -> list[tuple[str, Any]] | None:
 
         pairs = [(v.name, v.value) for v in record.component_data_objects(Var)]
     elif hasattr(record, "variables"):
+        refuse_failed_solve(record)
         pairs = [pair for v in record.variables() for pair in _entries(name_of(v), _solution(v))]
     else:
         return None
     if all(value is None for _, value in pairs):
         raise ValueError("the model has no values: solve it first")
     return [pair for pair in pairs if pair[1] is not None]
+
+
+def refuse_failed_solve(model: Any) -> None:
+    """PuLP gives its variables values even if the solver found no decision."""
+    if not hasattr(model, "solverModel"):
+        return
+    if hasattr(model, "status"):  # PuLP 3. Its statuses of failure are negative.
+        failed = model.status < 0
+    elif hasattr(model.solverModel, "getModelStatus"):  # PuLP 4 keeps none, but HiGHS does.
+        failed = re.search("Infeasible|Unbounded", model.solverModel.getModelStatus().name)
+    else:
+        sizes = (abs(variable.varValue or 0) for variable in model.variables())
+        failed = model.solver and not model.valid(NEARLY_WHOLE * max(1, *sizes))
+    if failed:
+        raise ValueError("the model has no decision: it was solved as infeasible or unbounded")
 
 
 def _solution(variable: Any) -> Any:

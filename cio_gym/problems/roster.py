@@ -116,7 +116,7 @@ class Roster(Problem):
             units=np.ones(size),
             slopes=np.vstack([self._by_shift, slack_terms]),
         )
-        return LinearProgram(polytope, np.zeros(self.dim))
+        return LinearProgram(polytope, np.zeros(self.dim), well_scaled=True)
 
 
 @lru_cache(maxsize=8)

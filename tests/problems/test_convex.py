@@ -170,7 +170,7 @@ def test_what_cannot_be_solved_says_why():
         ([x >= 0], {"wavy": cp.square(x[0]) - cp.square(x[1])}, "'wavy' is neither"),
         ([cp.norm(x) >= 1], [x[0]], "constraint 0 .* not convex"),
         ([x >= cp.Parameter(name="p")], [x[0]], "p has no value"),
-        ([True], [x[0]], "list of CVXPY constraints"),
+        (["x >= 0"], [x[0]], "list of CVXPY constraints"),
         ([x >= cp.Variable(name="x")], [x[0]], "share the name"),
         ([x >= 1, x <= 0], [cp.norm(x)], "infeasible"),
         ([x >= 1, x <= 0], [x[0]], "infeasible"),
@@ -178,3 +178,79 @@ def test_what_cannot_be_solved_says_why():
     ]:
         with pytest.raises(ValueError, match=cause):
             CvxpyProblem(model, terms).solve([1])
+
+
+def test_a_variables_own_bounds_hold_in_its_own_units():
+    miss = cp.square(cp.Variable(bounds=[10, 50]) - 20)
+    assert CvxpyProblem([], [miss]).solve([1]) == pytest.approx([20])
+    x = cp.Variable(3, bounds=[np.array([10, -np.inf, 3e4]), np.array([50, -7, np.inf])])
+    for miss in (cp.sum_squares(x - 20), cp.norm1(x - 20)):
+        assert CvxpyProblem([], [miss]).solve([1]) == pytest.approx([20, -7, 3e4], abs=1e-3)
+
+
+def test_a_bound_that_is_a_parameter_keeps_its_present_value():
+    most = cp.Parameter(value=15.0)
+    try:
+        x = cp.Variable(bounds=[10, most])
+    except Exception:  # It raises the bare class.
+        pytest.skip("this CVXPY takes only numbers as bounds")
+    problems = [CvxpyProblem([], [miss]) for miss in (cp.square(x - 20), cp.abs(x - 20))]
+    most.value = 12.0
+    assert [problem.solve([1])[0] for problem in problems] == pytest.approx([15, 15])
+
+
+@pytest.mark.parametrize("limit", [1e4, 1e8, 1e12, 1e30, np.inf])
+def test_a_limit_that_never_binds_changes_nothing(limit):
+    x = cp.Variable(2, "x")
+    problem = CvxpyProblem([x >= 0, x <= limit], [cp.sum_squares(x), -x @ [2, 1]])
+    assert problem.solve([1, 1]) == pytest.approx([1, 0.5], abs=1e-4)
+
+
+@pytest.mark.parametrize("big", [1e5, 1e7, 1e12])
+@pytest.mark.parametrize("curved", [False, True])
+def test_a_big_m_is_solved(big, curved):
+    amounts, opened = cp.Variable(2, nonneg=True), cp.Variable(boolean=True)
+    made = cp.square(amounts[0]) / 12 if curved else amounts[0]
+    constraints = [amounts[0] <= big * opened, cp.sum(amounts) >= 12]
+    problem = CvxpyProblem(constraints, [opened, made, amounts[1]])
+    assert problem.solve([10, 1, 3]) == pytest.approx([12, 0, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "declared",
+    [
+        {"boolean": [(0, 1), (1, 2)]},
+        {"integer": [(0, 1), (1, 2)]},
+        {"boolean": [(0, 0), (0, 0)], "integer": [(1, 2), (2, 1)]},
+        {"integer": True, "bounds": [-1.5, 2.5]},
+        {"nonpos": True},
+        {"symmetric": True},
+        {"PSD": True},
+    ],
+    ids=str,
+)
+def test_a_variables_attributes_mean_what_they_do_to_cvxpy(declared):
+    x = cp.Variable((3, 3), **declared)
+    miss = cp.sum(cp.abs(x - np.array([[-1.3, 2.7, 0.4], [3.3, 1.6, -2.2], [0.7, 4.4, -3.6]])))
+    problem = CvxpyProblem([], [miss])
+    best = cp.Problem(cp.Minimize(miss)).solve("CLARABEL" if "PSD" in declared else "HIGHS")
+    assert problem.features(problem.solve([1])) == pytest.approx([best])
+
+
+def test_a_plain_truth_value_is_a_constraint():
+    x = cp.Variable()
+    assert CvxpyProblem([True, x >= 2, np.True_], [x]).solve([1]) == pytest.approx([2])
+    for term in (x, cp.square(x)):
+        with pytest.raises(ValueError, match="infeasible"):
+            CvxpyProblem([False, x >= 2], [term]).solve([1])
+
+
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    [("SCS", {"max_iters": 5}), (None, {"tol_gap_abs": 0.1, "tol_gap_rel": 0.1, "tol_feas": 0.1})],
+)
+def test_an_inaccurate_answer_comes_with_a_warning(solver, options):
+    x = cp.Variable(3)
+    terms = [cp.log_sum_exp(x), cp.norm(x - np.arange(3))]
+    with pytest.warns(UserWarning, match="may be inaccurate"):
+        CvxpyProblem([], terms, solver=solver, options=options).solve([3, 2])

@@ -16,9 +16,8 @@ import cio_gym
 from cio_gym.problems import read_model
 from tests.problems import model_writers
 from tests.problems.model_writers import HOURS, LATE_COST, PROFIT
+from tests.problems.random_models import NAMES
 
-pe = pytest.importorskip("pyomo.environ")
-pytestmark = pytest.mark.skipif(not find_spec("ortools"), reason="needs OR-Tools")
 every_file = pytest.mark.parametrize("name", ["pyomo.lp", "pyomo.mps", "ortools.lp", "ortools.mps"])
 
 TERMS = {
@@ -29,9 +28,25 @@ TERMS = {
     "setup": [{"open": 3, "make[b,*": 0.5}, "swing"],
 }
 
+MPS = """NAME t
+ROWS
+ N cost
+ N late
+ G need
+COLUMNS
+    a cost 1 need 1
+    a late 4
+    b cost 2 need 1
+RHS
+    r need 3
+ENDATA
+"""
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
+    if not (find_spec("ortools") and find_spec("pyomo")):
+        pytest.skip("needs OR-Tools and Pyomo")
     folder = tmp_path_factory.mktemp("models")
     subprocess.run([sys.executable, model_writers.__file__, folder], check=True)
     for name in ("pyomo.lp", "pyomo.mps"):
@@ -66,7 +81,7 @@ def test_the_objective_and_the_solution_are_those_of_the_other_libraries(folder,
     optimum, values = json.loads((folder / "ortools.json").read_text())
     assert problem.features(problem.solve([1])) == pytest.approx([-optimum])
     model = model_writers.pyomo_model()
-    pe.SolverFactory("appsi_highs").solve(model)
+    pytest.importorskip("pyomo.environ").SolverFactory("appsi_highs").solve(model)
     for record in (values, model, {"make": model.make.extract_values()}):
         read, _ = problem.read_record(record, "free")
         decision = read if isinstance(read, np.ndarray) else read.solve([1])
@@ -100,6 +115,14 @@ def test_a_compressed_file_with_a_gap_passes_check_problem(folder):
         ("a.lp", "min\n x\nst\n c: x >= 1\nend\n", ["row:d"], "no constraint .* it has c"),
         ("a.lp", "min\n x\nst\n c: x >= 1\nend\n", [{"x": "one"}], "coefficient of x"),
         ("a.lp", "min\n x\nst\n c: x >= 1\nend\n", "x", "terms must be"),
+        ("a.lp", "min\n x\nst\n c: x >= 2 y\nend\n", ["x"], "line 4: c: x >= 2 y"),
+        ("a.lp", "min\n x\nst\n c: b = 1 -> x >= 2\nend\n", ["x"], "must be linear"),
+        ("a.lp", "min\n x\nst\n c: x >= 1\nsos\n s: S1:: x:1\nend\n", ["x"], "ordered sets"),
+        ("a.lp", "min\nx + bin\nst\nx >= 1\ngen\nbin\nx\nend\n", ["x"], "bin may be a variable"),
+        ("a.mps", MPS.replace("r need", "r nede"), ["a"], "nede is not listed under ROWS"),
+        ("a.mps", MPS.replace("a late", "a need"), ["a"], "a has two coefficients in need"),
+        ("a.mps", MPS.replace("need 3", "need 3,5"), ["a"], "3,5 should be a number"),
+        ("a.mps", MPS.replace("ENDATA", "QUADOBJ\n a a 1\nENDATA"), ["a"], "quadratic"),
     ],
 )
 def test_a_bad_file_or_term_is_named(tmp_path, name, text, terms, cause):
@@ -121,11 +144,92 @@ def test_names_that_highs_would_misread_are_kept(tmp_path, encoding):
     assert problem.contains([-50, 50, 0, 0])
 
 
-@pytest.mark.parametrize("writer", ["writeMPS", "writeLP"])
-def test_a_file_of_pulps_that_maximises_is_read_so(tmp_path, writer):
+def written(tmp_path, name, text, terms=("objective",)):
+    (tmp_path / name).write_text(text, "utf-8")
+    return read_model(tmp_path / name, terms)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("a.lp", {}), ("a.mps", {}), ("a.mps", {"with_objsense": True})]
+)
+def test_a_file_of_pulps_that_maximises_is_read_so(tmp_path, name, options):
     model = pulp.LpProblem("most", pulp.LpMaximize)
     x, y = (model.add_variable(name, 0, 4) for name in "xy")
     model += 2 * x + y
     model += x + y <= 5
-    getattr(model, writer)(str(path := tmp_path / f"most.{writer[5:].lower()}"))
-    assert read_model(path, ["objective"]).solve([1]).tolist() == [4, 1]
+    (model.writeLP if name == "a.lp" else model.writeMPS)(str(tmp_path / name), **options)
+    problem = read_model(tmp_path / name, ["objective"])
+    assert problem.features(problem.solve([1])) == pytest.approx([-9])
+
+
+@pytest.mark.parametrize("writer", ["writeMPS", "writeLP"])
+@pytest.mark.parametrize("category", ["Continuous", "Integer", "Binary"])
+def test_a_variable_of_pulps_may_be_called_like_a_keyword(tmp_path, writer, category):
+    for name in NAMES:
+        model, path = pulp.LpProblem("names"), tmp_path / f"a.{writer[5:].lower()}"
+        x = model.add_variable(name, None, 7.5, category)
+        last = model.add_variable("zz", 0, 9, "Integer")
+        model += -x - 3 * last
+        model += x + 2 * last <= 18.5, name + "_"
+        getattr(model, writer)(str(path))
+        problem = read_model(path, ["objective"])
+        expected = {name: 0.5 * (category == "Continuous"), "zz": 9}
+        assert problem.label_decision(problem.solve([1])) == pytest.approx(expected)
+
+
+def test_a_list_that_is_indented_tells_its_names_from_its_headings(tmp_path):
+    rows = "max\n obj: bin + gen + end\nst\n st: bin + gen + end <= 9.5\n"
+    problem = written(tmp_path, "a.lp", rows + "bin\n gen\ngen\n bin\n end\nend\n")
+    polytope = problem.as_polytope()
+    assert (polytope.integral.all(), polytope.high.tolist()) == (True, [np.inf, 1, np.inf])
+
+
+@pytest.mark.parametrize(
+    "row", ["staff - 2 >= 5", "3 + 2staff - staff => 10", "7 <= staff", "5 <= staff - 2 <= 8"]
+)
+def test_a_constant_may_stand_on_the_left(tmp_path, row):
+    problem = written(tmp_path, "a.lp", f"Minimize\n cost: staff\nSubject To\n need: {row}\nEnd\n")
+    assert problem.solve([1]) == pytest.approx([7])
+
+
+@pytest.mark.parametrize("sense", ["OBJSENSE MAXIMIZE", "OBJSENSE MAX", "OBJSENSE\nMAXIMIZE"])
+def test_the_sense_may_share_the_line_of_its_heading(tmp_path, sense):
+    text = f"NAME\n{sense}\nROWS\n N gain\n L cap\nCOLUMNS\n tables gain 3 cap 2\nRHS\n r cap 9\n"
+    assert written(tmp_path, "a.mps", text + "ENDATA").solve([1]) == pytest.approx([4.5])
+
+
+def test_an_upper_bound_alone_has_no_lower_one_if_ortools_wrote_it(tmp_path):
+    text = "Minimize\n Obj: +1 x\nSubject to\n c: +1 x >= -5\nBounds\n x <= 4\nEnd\n"
+    for heading, least in (("", 0), ("\\ Generated by MPModelProtoExporter\n", -5)):
+        assert written(tmp_path, "a.lp", heading + text).solve([1]) == pytest.approx([least])
+
+
+def test_a_second_objective_is_a_term(tmp_path):
+    problem = written(tmp_path, "a.mps", MPS, ["objective", "row:late"])
+    assert problem.solve([1, 1]) == pytest.approx([0, 3])
+    assert problem.features([3, 0]).tolist() == [3, 12]
+
+
+def test_a_negative_upper_bound_and_a_misspelt_one_are_named(tmp_path):
+    with pytest.raises(ValueError, match="a must be at least 0 and at most -2"):
+        written(tmp_path, "a.mps", MPS.replace("ENDATA", "BOUNDS\n UP b a -2\nENDATA")).solve([1])
+    with pytest.warns(UserWarning, match="bounds aa, which COLUMNS does not list"):
+        written(tmp_path, "a.mps", MPS.replace("ENDATA", "BOUNDS\n UP b aa 2\nENDATA"))
+
+
+@pytest.mark.parametrize(
+    ("kind", "width", "limits"),
+    [("G", -2, [3, 5]), ("L", 2, [1, 3]), ("E", 2, [3, 5]), ("E", -2, [1, 3])],
+)
+def test_a_range_follows_its_rows_kind(tmp_path, kind, width, limits):
+    text = MPS.replace("G need", f"{kind} need").replace("ENDATA", f"RANGES\n need {width}\nENDATA")
+    problem = written(tmp_path, "a.mps", text, ["row:need"])
+    assert [problem.solve([sign]).sum() for sign in (1, -1)] == pytest.approx(limits)
+
+
+def test_a_name_in_the_fixed_format_may_hold_a_space(tmp_path):
+    entry = "    {:10}{:10}{:>12}\n".format
+    text = "NAME\nROWS\n N  cost\n G  my need\nCOLUMNS\n" + entry("my staff", "cost", 1)
+    text += entry("my staff", "my need", 2) + "RHS\n" + entry("", "my need", 9) + "ENDATA\n"
+    problem = written(tmp_path, "a.mps", text)
+    assert problem.label_decision(problem.solve([1])) == pytest.approx({"my staff": 4.5})

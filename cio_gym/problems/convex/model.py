@@ -34,7 +34,9 @@ class Model:
         self.constraints, given, self.variables = copy.deepcopy(
             (constraints, list(terms.values()), chosen)
         )
-        self.constraints, self.terms = _frozen(self.constraints), _frozen(given)
+        steady = {id(variable): _with_plain_bounds(variable) for variable in self.variables}
+        self.constraints, self.terms = _frozen(self.constraints, steady), _frozen(given, steady)
+        self.variables = list(steady.values())
         for place, constraint in enumerate(self.constraints):
             if not constraint.is_dcp():
                 raise ValueError(f"{self.name(place)} is not convex by CVXPY's rules")
@@ -110,6 +112,8 @@ def _constraints(given: Any) -> list[Any]:
 
     listed = given.constraints if isinstance(given, cp.Problem) else given
     listed = list(listed) if isinstance(listed, list | tuple) else [listed]
+    # A comparison of plain numbers is True or False, which CVXPY takes as a constraint.
+    listed = [cp.Constant(1.0 * c) >= 1 if isinstance(c, bool | np.bool_) else c for c in listed]
     if not all(isinstance(constraint, cp.Constraint) for constraint in listed):
         raise ValueError("model must be a cvxpy.Problem, or a list of CVXPY constraints")
     return listed
@@ -152,11 +156,24 @@ def _ordered(used: list[Any], own: list[Any], chosen: Iterable[Any] | None) -> l
     return variables
 
 
-def _frozen(parts: list[Any]) -> list[Any]:
+def _with_plain_bounds(variable: Any) -> Any:
+    """The variable, or if a bound is an expression, one that has its value instead."""
+    import cvxpy as cp
+
+    if not any(isinstance(bound, cp.Expression) for bound in variable.bounds or ()):
+        return variable
+    bounds = [getattr(bound, "value", bound) for bound in variable.bounds]
+    if any(bound is None for bound in bounds):
+        raise ValueError(f"a bound of {variable.name()} has no value")
+    bounds = [np.broadcast_to(bound, variable.shape).astype(float) for bound in bounds]
+    return cp.Variable(variable.shape, variable.name(), **variable.attributes | {"bounds": bounds})
+
+
+def _frozen(parts: list[Any], variables: dict[int, Any]) -> list[Any]:
     """With each parameter as a constant, since a weight times a parameter must compile anew."""
     import cvxpy as cp
 
-    constants = {}
+    constants = dict(variables)
     for parameter in (parameter for part in parts for parameter in part.parameters()):
         if parameter.value is None:
             raise ValueError(f"the parameter {parameter.name()} has no value")
@@ -164,24 +181,25 @@ def _frozen(parts: list[Any]) -> list[Any]:
         constants[id(parameter)] = (
             cp.psd_wrap(constant) if parameter.attributes["PSD"] else constant
         )
-    return [part.tree_copy(constants) if part.parameters() else part for part in parts]
+    renewed = any(id(variable) != key for key, variable in variables.items())
+    return [part.tree_copy(constants) if renewed or part.parameters() else part for part in parts]
 
 
 def _limits(variable: Any) -> Array:
     """Rows of its entries' lower bounds, their upper bounds, and a 1 for each that is whole."""
-    shape = variable.shape or (1,)
+    from cvxpy.reductions.matrix_stuffing import extract_mip_idx
+
+    shape, declared = variable.shape or (1,), variable.attributes
     low, high, whole = np.full(shape, -np.inf), np.full(shape, np.inf), np.zeros(shape)
     if variable.bounds is not None:
-        low[...], high[...] = (getattr(bound, "value", bound) for bound in variable.bounds)
-    low = low.clip(0) if variable.is_nonneg() else low
-    high = high.clip(None, 0) if variable.is_nonpos() else high
-    if variable.attributes["integer"]:
-        whole[variable.integer_idx] = 1
-    if variable.attributes["boolean"]:
-        binary = variable.boolean_idx
-        low[binary], high[binary], whole[binary] = (
-            low[binary].clip(0),
-            high[binary].clip(None, 1),
-            1,
-        )
+        low[...], high[...] = variable.bounds
+    low = low.clip(0) if declared["nonneg"] or declared["pos"] else low
+    high = high.clip(None, 0) if declared["nonpos"] or declared["neg"] else high
+    # What a list of indices means has changed between versions, so CVXPY is asked.
+    binary, integer = (
+        np.unravel_index(np.array(places, int).ravel(), shape, order="F")
+        for places in extract_mip_idx([variable])
+    )
+    low[binary], high[binary] = low[binary].clip(0), high[binary].clip(None, 1)
+    whole[binary] = whole[integer] = 1
     return np.reshape([low, high, whole], (3, -1))

@@ -41,6 +41,13 @@ class CvxpyProblem(Problem):
     and `options` go to it. `gap` and `time_limit` are as in `PulpProblem`. The gap is passed to
     HiGHS and SCIP, and the limit to HiGHS and Clarabel. For another solver, put them in `options`
     too.
+
+    Each answer is checked against the constraints, and a ValueError says so if it breaks one. A
+    linear model without `options` is solved and checked as a `PulpProblem` is. Clarabel's answers
+    are proven optimal by their dual values. Any other integer model whose amounts span more than
+    1e4, as with a big-M, is first searched with Clarabel, for up to 500 nodes. There is a warning
+    if that ends unproven and they span more than 1e6, if Clarabel's answer cannot be proven, or if
+    a solver calls its answer inaccurate.
     """
 
     def __init__(

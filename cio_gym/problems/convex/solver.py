@@ -1,25 +1,28 @@
-"""A CVXPY model, compiled once with its weights as parameters, and solved accurately."""
+"""A CVXPY model, compiled once with its weights as parameters, whose answers are checked."""
 
 import threading
 import warnings
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from cio_gym._support.background import interruptibly
 from cio_gym._support.types import Array
+from cio_gym.problems.convex.conic import Conic
+from cio_gym.problems.convex.integers import WIDE, WIDEST, IntegerConic, relaxing_solver
 from cio_gym.problems.convex.model import Model
-from cio_gym.problems.program.highs import OBJECTIVE_SCALE, NoOptimum, Unbounded
-
-# A decision's error can be the square root of the gap, so Clarabel's usual 1e-8 is only a fallback.
-PRECISE = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-12} | {
-    f"reduced_tol_{kind}": 1e-8 for kind in ("gap_abs", "gap_rel", "feas")
-}
-
-# Amounts this many times larger or smaller than their unit are solved for again, in a better one.
-FAR = 2.0**12
+from cio_gym.problems.program.highs import (
+    INFEASIBLE,
+    OBJECTIVE_SCALE,
+    UNBOUNDED,
+    Infeasible,
+    NoOptimum,
+    Unbounded,
+)
+from cio_gym.problems.program.linear import LinearProgram, stated_polytope
 
 # An interior-point method leaves a zero this far below it, where a root or a logarithm fails.
 BELOW_ZERO = 1e-9
@@ -48,105 +51,174 @@ class Compiled:
         constraints, self._whole = list(model.constraints), bool(model.entries.integral.any())
         linear = all(term.is_pwl() for term in terms)
         linear = linear and cp.Problem(cp.Minimize(0), constraints).is_qp()
-        if self._whole and settings.gap:
+        linear = linear and not any(v.is_psd() or v.is_nsd() for v in model.variables if v.ndim > 1)
+        self._solver = settings.solver or (
+            "HIGHS" if linear else None if self._whole else "CLARABEL"
+        )
+        self._as_program = linear and self._solver == "HIGHS" and not settings.options
+        # CVXPY keeps what it compiled for one solver only, so a second one needs its own problem.
+        self._problem, self._relaxed = (self._weighted(terms, constraints) for _ in range(2))
+        if self._whole and settings.gap and not self._as_program:
             # CVXPY keeps the objective's constant from the solver, whose gap must include it.
             totals = [cp.Variable() for _ in terms]
             for term, total, sign in zip(terms, totals, model.signs, strict=True):
                 constraints.append(term <= total if sign else term == total)
-            terms = totals
+            self._problem = self._weighted(totals, constraints)
+
+    def _weighted(self, terms: list[Any], constraints: list[Any]) -> Any:
+        import cvxpy as cp
+
         objective = sum(weight * term for weight, term in zip(self._weights, terms, strict=True))
-        self._problem = cp.Problem(cp.Minimize(objective), constraints)
-        self._solver = settings.solver or (
-            "HIGHS" if linear else None if self._whole else "CLARABEL"
-        )
+        return cp.Problem(cp.Minimize(objective), list(constraints))
 
     def minimise(self, cost: Array) -> Array:
         """The optimum for a cost in the domain."""
         import cvxpy as cp
 
-        with self._lock, warnings.catch_warnings(action="ignore"):
-            for weight, value in zip(self._weights, cost * self._turns + 0.0, strict=True):
-                weight.value = value
+        with self._lock:
             try:
-                status, decision = self._answer()
+                return self._solved(cost * self._turns + 0.0)
             except cp.SolverError as error:
                 hint = "A mixed-integer model that is not linear needs a solver such as SCIP: "
                 hint = (hint + "pip install pyscipopt. ") * (self._solver is None)
                 raise ValueError(f"CVXPY cannot solve the model. {hint}{error}") from error
-        limit = f"the model passed its time limit of {self._settings.time_limit:g} s"
-        if status == cp.USER_LIMIT:
-            if decision is None or not (self._whole and self._settings.gap):
-                raise TimeoutError(f"{limit}, or its solver's limit on iterations")
-            warnings.warn(f"{limit}, so its decision may be beyond the gap", stacklevel=1)
-        if decision is not None:
-            return decision
-        if "unbounded" in status and cost.any():
-            raise Unbounded("the model is unbounded for this cost: bound all of its variables")
-        if "infeasible" in status:
-            raise NoOptimum("the model is infeasible: no decision meets all of its constraints")
-        raise NoOptimum(f"the solver found no feasible optimum, and ended as {status}")
 
-    def _answer(self) -> tuple[str, Array | None]:
-        """Solvers' tolerances are absolute, so Clarabel gets amounts in a unit near their size."""
-        data, chain, inverse = self._problem.get_problem_data(self._solver, solver_opts={})
-        solved = partial(self._in_units, data, chain, inverse)
-        if chain.solver.name() != "CLARABEL" or not data["b"].any():
-            return solved(1.0)
-        limits = np.abs(data["b"][data["b"] != 0])
-        unit = _power_of_two(np.clip(1.0, limits.min(), limits.max()))
-        status, decision = solved(unit)
-        size = limits.max() if decision is None else np.abs(decision).max()
-        better = _power_of_two(np.clip(size, limits.min(), limits.max()))
-        if 1 / FAR < better / unit < FAR or status == "user_limit":
-            return status, decision
-        second = solved(better)
-        return (status, decision) if second[1] is None else second
+    def _solved(self, weights: Array) -> Array:
+        if self._as_program:
+            program, chain, inverse = self._program
+            return self._decision(_unpacked(program.solve(weights), chain, inverse))
+        if not self._whole:
+            return self._by_solver(weights)
+        data, chain, inverse = self._data(self._relaxed, weights, relaxing_solver())
+        search = IntegerConic(data, partial(self._clarabel, chain))
+        if (span := search.span()) <= WIDE:
+            return self._by_solver(weights)
+        values, proven = search.minimise()
+        found = [] if values is None else [self._decision(_unpacked(values, chain, inverse))]
+        if proven:
+            return found[0]
+        found.append(self._by_solver(weights))
+        if span > WIDEST:
+            _warn_of_inaccuracy("The solver")
+        model, cost = self._model, weights * self._turns
+        return min(found, key=lambda decision: float(cost @ model.values(model.terms, decision)))
 
-    def _in_units(
-        self, data: dict[str, Any], chain: Any, inverse: Any, unit: float
-    ) -> tuple[str, Array | None]:
+    def _by_solver(self, weights: Array) -> Array:
+        data, chain, inverse = self._data(self._problem, weights, self._solver)
+        if chain.solver.name() != "CLARABEL":
+            return self._decision(self._by_other_solver(data, chain, inverse))
+        values, proven = Conic(data, partial(self._clarabel, chain)).minimise()
+        decision = self._decision(_unpacked(values, chain, inverse))
+        if not proven:
+            _warn_of_inaccuracy("Clarabel")
+        return decision
+
+    def _data(self, problem: Any, weights: Array, solver: Any) -> Any:
+        for weight, value in zip(self._weights, weights, strict=True):
+            weight.value = value
+        with np.errstate(invalid="ignore"):  # CVXPY multiplies infinite bounds by zero.
+            return problem.get_problem_data(solver, solver_opts={})
+
+    @cached_property
+    def _program(self) -> tuple[LinearProgram, Any, Any]:
+        """From the matrices that CVXPY makes for SciPy, whose form is the same in every version."""
+        slopes, offsets = [], []
+        for weights in np.eye(len(self._weights)):
+            data, chain, inverse = self._data(self._problem, weights, "SCIPY")
+            slopes.append(data["c"])
+            offsets.append(float(inverse[-1]["offset"]))
+        size = len(data["c"])
+        equal, most = (np.zeros(0) if data[key] is None else data[key] for key in "bh")
+        rows = [sparse.csr_array((0, size) if data[key] is None else data[key]) for key in "AG"]
+        limits = np.array([np.r_[equal, np.full(len(most), -np.inf)], np.r_[equal, most]])
+        bounds = np.array([[-np.inf], [np.inf]]).repeat(size, axis=1)
+        for side, key in enumerate(("lower_bounds", "upper_bounds")):
+            if data.get(key) is not None:
+                bounds[side] = np.where(np.isnan(data[key]), bounds[side], data[key])
+        binary = data["bool_vars_idx"]
+        bounds[:, binary] = bounds[0, binary].clip(0), bounds[1, binary].clip(None, 1)
+        integral = np.isin(np.arange(size), [*binary, *data["int_vars_idx"]])
+        matrix = sparse.vstack(rows, "csr")
+        polytope = stated_polytope(matrix, limits, bounds, integral, np.transpose(slopes))
+        limit, gap = self._settings.time_limit, self._settings.gap
+        return LinearProgram(polytope, np.array(offsets), limit, gap), chain, inverse
+
+    def _run(self, chain: Any, data: dict[str, Any], options: dict[str, Any]) -> Any:
+        options = options | self._settings.options
+        run = partial(chain.solve_via_data, self._problem, data, False, False, options)
+        # On another thread, as for any call to HiGHS. It cannot be stopped, but only left.
+        return interruptibly(run, lambda: None)
+
+    def _clarabel(self, chain: Any, data: dict[str, Any], options: dict[str, Any]) -> Any:
+        found = self._run(chain, data, options | {"time_limit": self._settings.time_limit})
+        if str(found.status) == "MaxTime":
+            raise TimeoutError(
+                f"the model passed its time limit of {self._settings.time_limit:g} s"
+            )
+        return found
+
+    def _by_other_solver(self, data: dict[str, Any], chain: Any, inverse: Any) -> dict[int, Any]:
         import cvxpy as cp
 
-        solver = chain.solver.name()
-        data = data | {
-            key: data[key] * unit**power
-            for key, power in (("b", -1), ("P", 1))
-            if unit != 1 and key in data
-        }
+        solver, gap, limit = chain.solver.name(), self._settings.gap, self._settings.time_limit
+        # Tolerances are absolute, so the objective must not be tiny.
         keys = [key for key in ("c", "q", "P") if data.get(key) is not None and data[key].size]
         if largest := max((abs(data[key]).max() for key in keys), default=0):
-            scale = (OBJECTIVE_SCALE if solver == "HIGHS" else 1) / _power_of_two(largest)
-            data |= {key: data[key] * scale for key in keys}
-        for options in self._attempts(solver):
-            options |= self._settings.options
-            run = partial(chain.solve_via_data, self._problem, data, False, False, options)
-            # On another thread, as for any call to HiGHS. It cannot be stopped, but only left.
-            solution = chain.invert(interruptibly(run, lambda: None), inverse)
-            decision = self._decision(solution.primal_vars, unit) if solution.primal_vars else None
-            if decision is not None or solution.status in (cp.INFEASIBLE, cp.UNBOUNDED):
-                break
-        return solution.status, decision
-
-    def _attempts(self, solver: str) -> list[dict[str, Any]]:
-        gap, limit = self._settings.gap, {"time_limit": self._settings.time_limit}
-        attempts: dict[str, list[dict[str, Any]]] = {
-            "CLARABEL": [PRECISE | limit, limit],
-            "HIGHS": [{"mip_rel_gap": gap, "mip_abs_gap": 0.0} | limit],
-            "SCIP": [{"scip_params": {"limits/gap": gap}}],
+            scale = (OBJECTIVE_SCALE if solver == "HIGHS" else 1) / largest
+            data = data | {key: data[key] * scale for key in keys}
+        options: dict[str, dict[str, Any]] = {
+            "HIGHS": {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "time_limit": limit},
+            "SCIP": {"scip_params": {"limits/gap": gap}},
         }
-        return attempts.get(solver, [{}])
+        raw = self._run(chain, data, options.get(solver, {}))
+        solution = chain.invert(raw, inverse)
+        status, found = solution.status, solution.primal_vars
+        if status == cp.USER_LIMIT:
+            passed = f"the model passed its time limit of {limit:g} s"
+            if not (found and self._whole and gap):
+                raise TimeoutError(f"{passed}, or its solver's limit on iterations")
+            warnings.warn(f"{passed}, so its decision may be beyond the gap", stacklevel=1)
+        # CVXPY calls an answer inaccurate if SCIP stopped at the gap that it was given.
+        at_gap = solver == "SCIP" and gap and raw["model"].getStatus() == "gaplimit"
+        if status == cp.OPTIMAL_INACCURATE and not at_gap:
+            _warn_of_inaccuracy(solver)
+        if found:
+            return dict(found)
+        if "unbounded" in status and largest:
+            raise Unbounded(UNBOUNDED)
+        if "infeasible" in status:
+            raise Infeasible(INFEASIBLE)
+        raise NoOptimum(f"{solver} found no optimum, and ended as {status}")
 
-    def _decision(self, found: dict[int, Any], unit: float) -> Array | None:
-        """The solver's values, if they are feasible. A variable that it never saw is at zero."""
+    def _decision(self, found: dict[int, Any]) -> Array:
+        """Rounded and checked, from values by id. A variable that no solver saw is at zero."""
         model, entries = self._model, self._model.entries
         parts = [found.get(v.id, np.zeros(v.shape)) for v in model.variables]
-        decision = unit * np.concatenate([np.ravel(part) for part in parts], dtype=float)
+        decision = np.concatenate([np.ravel(part) for part in parts], dtype=float)
+        if not np.isfinite(decision).all():
+            raise NoOptimum("the solver's answer is not finite")
+        decision = decision.clip(entries.low, entries.high)
         decision = np.where(entries.integral, decision.round(), decision)
-        decision[(decision < 0) & (decision > -BELOW_ZERO * np.abs(decision).max())] = 0.0
-        decision = decision.clip(entries.low, entries.high) + 0.0
-        return decision if np.isfinite(decision).all() and not model.breach(decision) else None
+        if not np.isfinite(model.values(model.terms, decision)).all() or model.breach(decision):
+            decision[(decision < 0) & (decision > -BELOW_ZERO * np.abs(decision).max())] = 0.0
+            if breach := model.breach(decision):
+                raise NoOptimum(f"the solver's answer is not feasible: {breach}")
+        return decision + 0.0
 
 
-def _power_of_two(size: float) -> float:
-    """One near `size`, to scale by without rounding."""
-    return float(np.exp2(np.round(np.log2(size))))
+def _unpacked(values: Array, chain: Any, inverse: Any) -> dict[int, Any]:
+    """The user's variables, from the one vector that CVXPY made of them for the solver."""
+    from cvxpy.reductions.solution import Solution
+
+    solution = Solution("optimal", 0.0, {inverse[-1][chain.solver.VAR_ID]: values}, None, {})
+    for reduction, data in reversed([*zip(chain.reductions, inverse, strict=True)][:-1]):
+        solution = reduction.invert(solution, data)
+    return dict(solution.primal_vars)
+
+
+def _warn_of_inaccuracy(solver: str) -> None:
+    warnings.warn(
+        f"{solver}'s decision may be inaccurate, since it is not proven optimal: state the model "
+        "in amounts nearer one, or choose another solver or other options",
+        stacklevel=1,
+    )

@@ -1,4 +1,4 @@
-"""Linear and integer programs: read from PuLP or a file, scaled, and solved by HiGHS."""
+"""Linear and integer programs: read from PuLP or a file, solved by HiGHS, and checked."""
 
 from cio_gym.problems.program.files import read_model
 from cio_gym.problems.program.pulp_model import PulpProblem

@@ -1,6 +1,9 @@
-"""A linear or integer program from an `.mps` or `.lp` file, which HiGHS reads."""
+"""A linear or integer program from an `.mps` or `.lp` file."""
 
+import codecs
+import gzip
 import re
+import zlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
@@ -8,15 +11,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cio_gym._support.arguments import not_too_large, number
 from cio_gym._support.types import Array
 from cio_gym.problems.base import term_names
 from cio_gym.problems.polytope import Polytope
-from cio_gym.problems.program.loading import load, unescaped
+from cio_gym.problems.program.linear import stated_polytope
+from cio_gym.problems.program.lp_format import read_lp
+from cio_gym.problems.program.mps_format import read_mps
 from cio_gym.problems.program.named import NamedProgram, RowNames
-from cio_gym.problems.program.scaling import variable_units
 from cio_gym.problems.records import PYOMO_ONE, listing, matching, name_of
 
 
@@ -40,7 +43,9 @@ def read_model(
     | `"row:hours*"` | the left-hand side of a constraint, or the sum of those that match |
     | a list of these | their sum |
 
-    A decision has a value for each name in `variables`, in the file's order.
+    A decision has a value for each name in `variables`, in the file's order. An `.mps` file's
+    further objectives are rows. The file may be gzipped. A line that cannot be read, such as one
+    with a quadratic term or an unknown row, raises a ValueError that quotes it.
     """  # noqa: E501
     model = _ModelFile(Path(path))
     if isinstance(terms, str) or not isinstance(terms, Mapping | Sequence) or not terms:
@@ -57,18 +62,24 @@ def read_model(
 
 class _ModelFile:
     def __init__(self, path: Path) -> None:
-        self._path, self._lp = path, load(path)
-        lp, matrix = self._lp, self._lp.a_matrix_
-        self.names: tuple[str, ...] = tuple(map(unescaped, lp.col_names_))
-        self._labels = tuple(map(unescaped, lp.row_names_)) or tuple(
-            f"R{row}" for row in range(lp.num_row_)
-        )
+        kind = Path(path.name.lower().removesuffix(".gz")).suffix
+        if kind not in (".mps", ".lp"):
+            raise ValueError(f"{path} must end in .mps or .lp, which says how to read it")
+        self._path, text = path, _text(path)
+        try:
+            if not re.search(r"^\s*end(ata)?\s*$", text, re.I | re.M):
+                raise ValueError("it is no model, or is cut short before its END")
+            self._stated = stated = read_lp(text) if kind == ".lp" else read_mps(text)
+            if not stated.variables:
+                raise ValueError("it has no variables")
+            self._rows, self._constants = stated.coefficients(stated.rows)
+            objective, constant = stated.coefficients([stated.objective])
+        except ValueError as error:
+            raise ValueError(f"cannot read {path}: {error}") from None
+        self._objective: Array = stated.sign * np.append(objective.toarray(), constant)
+        self.names = tuple(stated.variables)
+        self._labels = tuple(row.label for row in stated.rows)
         self._label_set = set(self._labels)
-        entries = np.array(matrix.value_, float), matrix.index_, matrix.start_
-        self._rows = sparse.csc_array(entries, (lp.num_row_, lp.num_col_)).tocsr()
-        self._objective = np.append(lp.col_cost_, lp.offset_) * int(lp.sense_)
-        if not (np.isfinite(self._rows.data).all() and np.isfinite(self._objective).all()):
-            raise ValueError(f"the coefficients in {path} must be finite")
 
     def term(self, term: Any) -> Any:
         """Its coefficient for each variable, and last its constant."""
@@ -87,29 +98,18 @@ class _ModelFile:
         return sum(map(self.term, term), total)
 
     def polytope(self, slopes: Array) -> Polytope:
-        lp, rows = self._lp, self._rows
-        kinds = np.array([int(kind) for kind in lp.integrality_] or [0] * len(self.names))
-        if (kinds > 1).any():
-            raise ValueError(
-                f"{self._path} has the semi-continuous variable {self.names[kinds.argmax()]}, "
-                "which is not supported: model it with a binary"
-            )
-        low, high, integral = np.array(lp.col_lower_), np.array(lp.col_upper_), kinds == 1
-        low[integral], high[integral] = np.ceil(low[integral]), np.floor(high[integral])
+        variables, rows = self._stated.variables.values(), self._stated.rows
+        bounds = np.array([(each.low, each.high) for each in variables]).T
         if (one := self._columns.get(PYOMO_ONE)) is not None:
-            low[one] = high[one] = 1.0
-        floors, ceilings = np.array(lp.row_lower_), np.array(lp.row_upper_)
-        limits = np.nan_to_num(np.where(np.isfinite(floors), floors, ceilings), posinf=0)
-        return Polytope(
-            rows=rows,
-            floors=floors,
-            ceilings=ceilings,
-            low=low,
-            high=high,
-            integral=integral,
-            units=variable_units(rows, limits, low, high, integral),
-            slopes=np.ascontiguousarray(slopes),
-            row_name=RowNames(self._labels, rows, self.names),
+            bounds[:, one] = 1.0
+        limits = np.array([(row.floor, row.ceiling) for row in rows]).reshape(-1, 2).T
+        return stated_polytope(
+            self._rows,
+            limits - self._constants,
+            bounds,
+            np.array([each.integral for each in variables]),
+            slopes,
+            row_name=RowNames(self._labels, self._rows, self.names),
             entry_name=self.names.__getitem__,
         )
 
@@ -154,3 +154,15 @@ def _own_name(label: str, labels: set[str]) -> str:
     if side in ("lhs", "rhs") and {f"{stem}_lhs", f"{stem}_rhs"} <= labels:
         return "" if side == "rhs" else stem
     return label
+
+
+def _text(path: Path) -> str:
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}")
+    content = path.read_bytes()
+    try:
+        content = gzip.decompress(content) if path.suffix.lower() == ".gz" else content
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return re.sub(r"\r\n?", "\n", content.decode("utf-16" if wide else "utf-8-sig"))
+    except (OSError, EOFError, zlib.error, UnicodeDecodeError) as error:
+        raise ValueError(f"cannot read {path}, which must be text in UTF-8: {error}") from None

@@ -3,14 +3,14 @@
 import threading
 import warnings
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cio_gym._support.background import interruptibly
 from cio_gym._support.types import Array
 from cio_gym.problems.polytope import Polytope
-from cio_gym.problems.program.scaling import row_scales
+from cio_gym.problems.program.scaling import constants_of, row_scales
 
 # HiGHS's tolerances are absolute, so the objective is scaled until its largest entry is this. The
 # tolerances then stand at about 1e-13 of it.
@@ -22,6 +22,9 @@ OBJECTIVE_GRID = 2.0**-38
 
 # A linear program with fewer coefficients ends too soon to need presolving or interrupting.
 SMALL = 20_000
+
+# To resolve its least entries, an objective's largest may grow by this factor, and no further.
+HEADROOM = 2.0**26
 
 PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 
@@ -42,8 +45,29 @@ class Unbounded(NoOptimum):
     """The objective falls without limit, if there is any decision at all."""
 
 
+class Infeasible(NoOptimum):
+    """No decision meets all of the constraints."""
+
+
+INFEASIBLE = "the model is infeasible: no decision meets all of its constraints"
+UNBOUNDED = "the model is unbounded for this cost: bound all of its variables"
+
+
+class Answer(NamedTuple):
+    """What HiGHS claims, in the model's own units.
+
+    `prices` are the rows' dual values. `bound` is the least cost that an integer program can have.
+    """
+
+    values: Array
+    prices: Array
+    bound: float
+
+
 class Highs:
     """Solves over `polytope`, or with `relaxed` over its relaxation, with variables in `units`.
+
+    With no `units`, the scaling of variables and rows is left to HiGHS.
 
     The model stays loaded, but every solve starts from the same basis. Starting from the last one
     would let earlier costs decide a tie. With a `gap`, an integer solve ends within that share of
@@ -53,7 +77,7 @@ class Highs:
     def __init__(
         self,
         polytope: Polytope,
-        units: Array,
+        units: Array | None,
         tolerance: float,
         relaxed: bool,
         time_limit: float,
@@ -61,17 +85,24 @@ class Highs:
     ) -> None:
         import highspy
 
-        self._units, self._time_limit = units, time_limit
+        rows = polytope.rows
+        if units is None:
+            units, scales = np.ones(rows.shape[1]), np.ones(rows.shape[0])
+        else:
+            scales = row_scales(rows, constants_of(polytope.floors, polytope.ceilings), units)
+        self._units, self._scales, self._time_limit = units, scales, time_limit
+        self._relaxed = relaxed
         self._gap = 0.0 if relaxed else gap
         self._columns = np.arange(len(units), dtype=np.int32)
         self._lock, self._stopped = threading.Lock(), threading.Event()
         self._highs = highs = highspy.Highs()
-        rows = polytope.rows
         small = relaxed and rows.nnz < SMALL
         settings = {
             "primal_feasibility_tolerance": tolerance,
             "mip_feasibility_tolerance": tolerance,
             "presolve": "off" if small else "on",
+            # HiGHS drops a smaller coefficient. An integer solve needs none below its tolerance.
+            "small_matrix_value": 1e-12 if relaxed else 1e-9,
         }
         tuning = {"mip_rel_gap": gap, "mip_abs_gap": 0.0} if self._gap else EXACT
         for option, value in ({"output_flag": False} | tuning | settings).items():
@@ -79,8 +110,6 @@ class Highs:
         if not small:
             _stop_when_set(highs, self._stopped)
 
-        constants = np.where(np.isfinite(polytope.floors), polytope.floors, polytope.ceilings)
-        scales = row_scales(rows, constants, units)
         terms = rows.data * units[rows.indices] * scales.repeat(np.diff(rows.indptr))
         limits = polytope.floors * scales, polytope.ceilings * scales
         highs.addVars(len(units), polytope.low / units, polytope.high / units)
@@ -96,18 +125,36 @@ class Highs:
         """False once a solve was interrupted."""
         return not self._stopped.is_set()
 
-    def minimise(self, objective: Array) -> Array:
-        """`objective` has an entry for each variable, and last the constant that a gap includes."""
-        objective = objective * np.append(self._units, 1.0)
-        if largest := np.abs(objective[:-1]).max():
-            shares = np.round(objective / largest / OBJECTIVE_GRID)
-            objective = shares * OBJECTIVE_GRID * OBJECTIVE_SCALE
-        run = partial(self._run, objective[:-1], float(objective[-1]))
+    def minimise(self, objective: Array, *, fine: bool = False) -> Answer:
+        """`objective` has an entry for each variable, and last the constant that a gap includes.
+
+        If `fine`, its small entries count in full, at the price of ties that rounding may decide.
+        """
+        costs, scale = objective[:-1] * self._units, 1.0
+        if largest := np.abs(costs).max():
+            scale = OBJECTIVE_SCALE / largest
+            if fine:
+                scale = np.clip(1 / np.abs(costs[costs != 0]).min(), scale, scale * HEADROOM)
+                costs = costs * scale
+            else:
+                costs = (
+                    np.round(costs / largest / OBJECTIVE_GRID) * OBJECTIVE_GRID * OBJECTIVE_SCALE
+                )
+        constant = float(objective[-1]) if self._gap else 0.0
+        run = partial(self._run, costs, constant * scale)
         # HiGHS keeps a pool of workers for each thread that calls it. After a fork the main
         # thread's pool is dead, and a solve there would wait on it for ever.
-        return interruptibly(run, self._stopped.set) * self._units
+        values, prices, bound = interruptibly(run, self._stopped.set)
+        return Answer(values * self._units, prices * self._scales / scale, bound / scale - constant)
 
-    def _run(self, objective: Array, constant: float) -> Array:
+    def _answer(self) -> Answer:
+        solution = self._highs.getSolution()
+        if self._relaxed:
+            return Answer(np.array(solution.col_value), np.array(solution.row_dual), -np.inf)
+        bound = self._highs.getInfo().mip_dual_bound
+        return Answer(np.array(solution.col_value), np.zeros(len(self._scales)), bound)
+
+    def _run(self, objective: Array, constant: float) -> Answer:
         from highspy import HighsModelStatus, kSolutionStatusFeasible
 
         with self._lock:
@@ -128,7 +175,7 @@ class Highs:
                 highs.setOptionValue(PERTURBATION, usual)
             status = highs.getModelStatus()
             if status == HighsModelStatus.kOptimal:
-                return np.array(highs.getSolution().col_value)
+                return self._answer()
         if status == HighsModelStatus.kTimeLimit:
             info = highs.getInfo()
             if self._gap and info.primal_solution_status == kSolutionStatusFeasible:
@@ -137,14 +184,14 @@ class Highs:
                     f"is within {info.mip_gap:.2%} of the optimum, and not {self._gap:.2%}",
                     stacklevel=1,
                 )
-                return np.array(highs.getSolution().col_value)
+                return self._answer()
             raise TimeoutError(f"the model passed its time limit of {self._time_limit:g} s")
         if status in (HighsModelStatus.kUnbounded, HighsModelStatus.kUnboundedOrInfeasible):
             if objective.any():
-                raise Unbounded("the model is unbounded for this cost: bound all of its variables")
+                raise Unbounded(UNBOUNDED)
             status = HighsModelStatus.kInfeasible
         if status == HighsModelStatus.kInfeasible:
-            raise NoOptimum("the model is infeasible: no decision meets all of its constraints")
+            raise Infeasible(INFEASIBLE)
         raise NoOptimum(f"HiGHS could not solve the model: {highs.modelStatusToString(status)}")
 
 

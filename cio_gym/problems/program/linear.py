@@ -1,8 +1,6 @@
 """A linear or integer program, given as matrices."""
 
-import contextlib
 import dataclasses
-import os
 from functools import cached_property
 from typing import Any
 
@@ -11,15 +9,26 @@ from numpy.typing import ArrayLike
 
 from cio_gym._support.arguments import number
 from cio_gym._support.arrays import vector
-from cio_gym._support.types import Array
+from cio_gym._support.types import Array, Mask
 from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
 from cio_gym.problems.polytope import Polytope
-from cio_gym.problems.program.highs import Highs, NoOptimum, Unbounded
+from cio_gym.problems.program.checks import DOUBT, is_feasible, is_optimal, rounded
+from cio_gym.problems.program.highs import (
+    OBJECTIVE_GRID,
+    Answer,
+    Highs,
+    Infeasible,
+    NoOptimum,
+    Unbounded,
+)
 from cio_gym.problems.program.recession import RecessionCone, recession_cone
+from cio_gym.problems.program.relaxation import Relaxation
+from cio_gym.problems.program.scaling import constants_of, modest_units, term_range, variable_units
+from cio_gym.problems.program.search import LEAK, Search, completed
+from cio_gym.problems.program.tightening import CANCELLED
 
-# Whether variables are rescaled, and HiGHS's tolerance. No one choice suits a model whose amounts
-# differ widely, so each is tried until an answer passes `contains`.
-ATTEMPTS = ((True, FEASIBILITY), (False, FEASIBILITY), (False, 1e-7))
+# HiGHS and other solvers take a limit of this size for none, and models are written so.
+INFINITE = 1e20
 
 # HiGHS's own tolerance for integer programs, which its search is tuned for.
 USUAL = 1e-6
@@ -36,7 +45,13 @@ TILT = 1e-10
 
 
 class LinearProgram(Problem):
-    """Features are `decision @ polytope.slopes + offsets`. The rows must be a CSR matrix."""
+    """Features are `decision @ polytope.slopes + offsets`. The rows must be a CSR matrix.
+
+    Every answer is checked against `polytope`. If the model is declared `well_scaled`, costs below
+    1e-11 of the largest count as zero, and HiGHS's word that an answer is optimal is taken.
+    """
+
+    _well_scaled = False
 
     def __init__(
         self,
@@ -45,16 +60,18 @@ class LinearProgram(Problem):
         time_limit: float = 60.0,
         gap: float = 0.0,
         names: tuple[str, ...] | None = None,
+        *,
+        well_scaled: bool = False,
     ) -> None:
         self._constraints, self._offsets = polytope, offsets
         self._time_limit = number("time_limit", time_limit, above=0)
         self._gap, self._term_names = number("gap", gap, at_least=0, below=1), names
         self._slope_sizes = np.abs(polytope.slopes)
-        self._solvers: dict[tuple[int, bool, float, bool], Highs] = {}
+        self._well_scaled = well_scaled
         self.dim = len(offsets)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_solvers": {}}
+        return {name: value for name, value in vars(self).items() if name != "_relaxation"}
 
     # Unlike attributes set here, these leave a subclass's own of the same names alone.
     @cached_property
@@ -73,14 +90,19 @@ class LinearProgram(Problem):
         return self._domain
 
     def solve(self, cost: ArrayLike) -> Array:
-        objective = row_costs(self._affine, vector("cost", cost, self.dim))
+        cost = vector("cost", cost, self.dim)
+        objective = row_costs(self._affine, cost)
         try:
             return self._optimum(objective)
         except Unbounded:
-            if self._recession is None:
-                raise
-        size = np.abs(objective[:-1] * self._constraints.units).max()
-        return self._optimum(objective + TILT * size * np.append(self._recession.uphill, 0.0))
+            if (rays := self._domain) is not None:
+                rounding = FEASIBILITY * np.abs(rays).max(axis=1) * np.abs(cost).max()
+                if (rays @ cost < -rounding).any():
+                    raise
+        sizes = np.abs(objective[:-1] * self._constraints.units)
+        if self._recession is None:
+            return self._optimum(objective * np.append(sizes > TIE * sizes.max(), 1))
+        return self._optimum(objective + TILT * sizes.max() * np.append(self._recession.uphill, 0))
 
     def features(self, decision: ArrayLike) -> Array:
         values = vector("decision", decision, len(self._constraints.low))
@@ -93,9 +115,7 @@ class LinearProgram(Problem):
         values = as_decision(decision, len(polytope.low))
         if values is None or (values % 1)[polytope.integral].any():
             return False
-        slack = FEASIBILITY * (np.minimum(polytope.units, 1) + np.abs(values))
-        errors = np.where(polytope.integral, TIE * np.abs(values), slack)
-        return polytope.breach(values, errors + TIE * polytope.units * ~polytope.integral) is None
+        return is_feasible(polytope, values)
 
     def as_polytope(self) -> Polytope:
         return self._constraints
@@ -119,68 +139,122 @@ class LinearProgram(Problem):
         rows.flags.writeable = False
         return rows if len(rows) else None
 
-    def _optimum(self, objective: Array) -> Array:
-        failures = []
-        if self._gap and self._constraints.integral.any():
-            with contextlib.suppress(NoOptimum):
-                return self._within_gap(objective)
-        for rescaled, tolerance in ATTEMPTS:
-            try:
-                return self._attempt(objective, rescaled, tolerance)
-            except NoOptimum as failure:
-                failures.append(failure)
-        if isinstance(failures[0], Unbounded):
-            self.solve(np.zeros(self.dim))  # Raises if it is infeasible.
-        raise failures[0]
-
-    def _within_gap(self, objective: Array) -> Array:
-        """At HiGHS's own tolerance. What that leaves of a miss, one linear program mends."""
+    @cached_property
+    def _relaxation(self) -> Relaxation:
+        """Every solve starts here, so this is where bounds that cross are named."""
         polytope = self._constraints
-        rescaled = (
-            not ORDINARY_UNITS[0]
-            <= polytope.units.min()
-            <= polytope.units.max()
-            <= ORDINARY_UNITS[1]
-        )
-        answer = self._solver(rescaled, USUAL, relaxed=False).minimise(objective)
-        with contextlib.suppress(NoOptimum):
-            return self._checked(answer)
-        rest = fixed(polytope, np.where(polytope.integral, answer.round(), np.nan))
-        solver = Highs(rest, rest.units, FEASIBILITY, True, self._time_limit)
-        return self._checked(solver.minimise(objective))
-
-    def _attempt(self, objective: Array, rescaled: bool, tolerance: float) -> Array:
-        """An optimum of the relaxation that happens to be whole is optimal, and far cheaper."""
-        integral = self._constraints.integral
-        if integral.any():
-            with contextlib.suppress(NoOptimum):
-                relaxed = self._solver(rescaled, tolerance, relaxed=True).minimise(objective)
-                if np.abs(relaxed - relaxed.round())[integral].max() <= WHOLE:
-                    return self._checked(relaxed)
-        solver = self._solver(rescaled, tolerance, relaxed=not integral.any())
-        return self._checked(solver.minimise(objective))
-
-    def _checked(self, answer: Array) -> Array:
-        polytope = self._constraints
-        decision: Array = answer.clip(polytope.low, polytope.high)
-        decision[polytope.integral] = decision[polytope.integral].round()
-        if not self.contains(decision):
-            raise NoOptimum(
-                "HiGHS's answer breaks a constraint: its coefficients are too far apart in size"
+        if (crossed := polytope.low > polytope.high).any():
+            entry = int(crossed.argmax())
+            raise Infeasible(
+                f"the model is infeasible: {polytope.entry_name(entry)} must be at least "
+                f"{polytope.low[entry]:g} and at most {polytope.high[entry]:g}"
             )
-        decision += 0.0  # Rounding can give a negative zero.
-        return decision
+        return Relaxation(polytope, self._time_limit)
 
-    def _solver(self, rescaled: bool, tolerance: float, *, relaxed: bool) -> Highs:
-        key = (os.getpid(), rescaled, tolerance, relaxed)
-        if key in self._solvers and self._solvers[key].usable:
-            return self._solvers[key]
+    @cached_property
+    def _spread(self) -> float:
+        """The largest ratio of two terms in a row, or of two estimates of a variable's size."""
         polytope = self._constraints
-        units = polytope.units if rescaled else np.ones(len(polytope.low))
-        solver = Highs(polytope, units, tolerance, relaxed, self._time_limit, self._gap)
-        if relaxed:  # An integer solve is too long to gain from it, and holds much memory.
-            self._solvers[key] = solver
-        return solver
+        units = modest_units(polytope)
+        lowest, highest = term_range(polytope.rows, units)
+        ratios = np.r_[np.exp2(highest - lowest), polytope.units / units]
+        return float(ratios.max())
+
+    def _optimum(self, objective: Array) -> Array:
+        try:
+            if self._constraints.integral.any():
+                return self._whole_optimum(objective)
+            return self._relaxation.minimise(objective)
+        except Unbounded:
+            self.solve(np.zeros(self.dim))  # Raises if it is infeasible.
+            raise
+
+    def _whole_optimum(self, objective: Array) -> Array:
+        polytope, relaxation, guess = self._constraints, self._relaxation, None
+        if not self._gap and (decision := self._whole_relaxation(objective)) is not None:
+            return decision
+        try:
+            answer = self._integer_solver().minimise(objective)
+        except NoOptimum:
+            pass
+        else:
+            guess = rounded(polytope, answer.values)
+            if (decision := self._confirmed(objective, answer, guess)) is not None:
+                return decision
+        try:
+            relaxation.minimise(objective)
+        except Unbounded:  # The search would not end.
+            raise
+        except NoOptimum:
+            pass
+        return Search(polytope, objective, self._time_limit, self._gap).optimum(guess)
+
+    def _whole_relaxation(self, objective: Array) -> Array | None:
+        """An optimum of the relaxation that happens to be whole is optimal, and far cheaper."""
+        polytope = self._constraints
+        try:
+            values, prices, _ = self._relaxation.first_answer(objective)
+        except NoOptimum:
+            return None
+        decision = rounded(polytope, values)
+        if np.abs(values - decision)[polytope.integral].max() > WHOLE:
+            return None
+        if self._well_scaled:
+            return decision if is_feasible(polytope, decision) else None
+        return decision if is_optimal(polytope, objective[:-1], decision, prices) else None
+
+    def _integer_solver(self) -> Highs:
+        """A new one: an integer solve is too long to gain from reuse, and holds much memory."""
+        polytope, units = self._constraints, self._constraints.units
+        usual = self._gap and self._spread * USUAL <= LEAK
+        if usual and ORDINARY_UNITS[0] <= units.min() <= units.max() <= ORDINARY_UNITS[1]:
+            units = np.ones(len(units))
+        tolerance = USUAL if usual else FEASIBILITY
+        return Highs(polytope, units, tolerance, False, self._time_limit, self._gap)
+
+    def _confirmed(self, objective: Array, answer: Answer, decision: Array) -> Array | None:
+        """The answer, if HiGHS's tolerances suit the model, and rounding it costs nothing."""
+        polytope, cost = self._constraints, objective[:-1]
+        shares = np.abs(cost * polytope.units)
+        blur = OBJECTIVE_GRID * shares.max()
+        # A cost that is rounding error, both as given and for its unit, need not be resolved.
+        real = (shares > CANCELLED * shares.max()) | (abs(cost) > CANCELLED * abs(cost).max())
+        least = shares[real].min(initial=shares.max())
+        size = max(np.abs(cost) @ np.abs(decision), least)
+        if not self._well_scaled and (self._spread * FEASIBILITY > LEAK or blur > DOUBT * size):
+            return None
+        if not is_feasible(polytope, decision):
+            try:
+                decision = completed(polytope, objective, decision, self._time_limit)
+            except NoOptimum:
+                return None
+        allowed = max(
+            cost @ answer.values, answer.bound + self._gap * abs(objective @ [*decision, 1])
+        )
+        return decision if cost @ decision <= allowed + DOUBT * size + blur else None
+
+
+def stated_polytope(
+    rows: Any, limits: Array, bounds: Array, integral: Mask, slopes: Array, **names: Any
+) -> Polytope:
+    """From a user's model, with a row each for the lower and the upper `limits` and `bounds`."""
+    sides = np.array([[-1.0], [1.0]])
+    floors, ceilings = np.where(sides * limits >= INFINITE, sides * np.inf, limits)
+    low, high = np.where(sides * bounds >= INFINITE, sides * np.inf, bounds)
+    # A bound such as 0.3 / 0.1 is a whole number, but for rounding.
+    low[integral] = np.ceil(low[integral] - FEASIBILITY) + 0.0
+    high[integral] = np.floor(high[integral] + FEASIBILITY)
+    return Polytope(
+        rows=rows,
+        floors=floors,
+        ceilings=ceilings,
+        low=low,
+        high=high,
+        integral=integral,
+        units=variable_units(rows, constants_of(floors, ceilings), low, high, integral),
+        slopes=np.ascontiguousarray(slopes),
+        **names,
+    )
 
 
 def fixed(polytope: Polytope, values: Array) -> Polytope:

@@ -13,14 +13,9 @@ from cio_gym._support.arguments import not_too_large
 from cio_gym._support.arrays import finite_vector
 from cio_gym._support.types import Array
 from cio_gym.problems.base import Problem, term_names
-from cio_gym.problems.polytope import Polytope
-from cio_gym.problems.program.linear import LinearProgram
+from cio_gym.problems.program.linear import INFINITE, LinearProgram, stated_polytope
 from cio_gym.problems.program.named import NamedProgram, RowNames
-from cio_gym.problems.program.scaling import variable_units
-from cio_gym.problems.records import PULP_DUMMY
-
-# HiGHS and other solvers take a limit of this size for none, and models are written so.
-INFINITE = 1e20
+from cio_gym.problems.records import PULP_DUMMY, refuse_failed_solve
 
 
 class PulpProblem(NamedProgram):
@@ -39,6 +34,10 @@ class PulpProblem(NamedProgram):
     TimeoutError after `time_limit` seconds. Its decisions are proven optimal, unless you allow a
     `gap`: with 0.01, one may cost 1% more than the optimum, and `exact` is False. At the time limit
     it then returns the best decision so far, if it has one, with a warning.
+
+    Each answer is checked against the model in its own units, with its integers rounded, and a
+    ValueError says so if none passes. A big-M, or costs that are far apart, take a second search
+    with a `time_limit` of its own. If that ends unfinished, it warns and returns the best decision.
     """
 
     def __init__(
@@ -65,24 +64,21 @@ class PulpProblem(NamedProgram):
 
         low = np.array([-np.inf if v.lowBound is None else v.lowBound for v in columns], float)
         high = np.array([np.inf if v.upBound is None else v.upBound for v in columns], float)
-        low[low <= -INFINITE], high[high >= INFINITE] = -np.inf, np.inf
         # PuLP's solvers take any other category, even "integer", as continuous.
         integral = np.array([variable.cat == pulp.LpInteger for variable in columns])
-        low[integral], high[integral] = np.ceil(low[integral]), np.floor(high[integral])
         slopes, offsets = _coefficients(expressions, self.variables)
         limits = {at: c for at, c in enumerate(constraints, 1) if _limits(c)}
         rows, constants = _coefficients(list(limits.values()), self.variables)
         senses = np.array([constraint.sense for constraint in limits.values()])
+        floors = np.where(senses == pulp.LpConstraintLE, -np.inf, -constants)
+        ceilings = np.where(senses == pulp.LpConstraintGE, np.inf, -constants)
         labels = (row.name or f"_C{place}" for place, row in limits.items())
-        polytope = Polytope(
-            rows=rows,
-            floors=np.where(senses == pulp.LpConstraintLE, -np.inf, -constants),
-            ceilings=np.where(senses == pulp.LpConstraintGE, np.inf, -constants),
-            low=low,
-            high=high,
-            integral=integral,
-            units=variable_units(rows, constants, low, high, integral),
-            slopes=np.ascontiguousarray(slopes.toarray().T),
+        polytope = stated_polytope(
+            rows,
+            np.array([floors, ceilings]),
+            np.array([low, high]),
+            integral,
+            slopes.toarray().T,
             row_name=RowNames(tuple(labels), rows, self.variables),
             entry_name=self.variables.__getitem__,
         )
@@ -93,6 +89,7 @@ class PulpProblem(NamedProgram):
         import pulp
 
         if isinstance(values, pulp.LpProblem):
+            refuse_failed_solve(values)
             given = {v.name: v.varValue for v in values.variables() if v.name != PULP_DUMMY}
             if all(value is None for value in given.values()):
                 raise ValueError("the model has no values: solve it first")

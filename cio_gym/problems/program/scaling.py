@@ -6,21 +6,25 @@ Every factor is a power of two, so scaling rounds nothing.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cio_gym._support.types import Array, Indices
+from cio_gym._support.types import Array, Indices, Mask
+from cio_gym.problems.polytope import Polytope
 
 # Sizes spread from the rows that have a constant to the variables, and on to the other rows.
 PASSES = 3
 
-# A scaled row's constant is below two to this power, so its rounding is within the tolerances.
+# A scaled row's numbers are below two to this power, so their rounding is within the tolerances.
 LARGEST_CONSTANT = 16
 
 
 def variable_units(
-    rows: Any, constants: Array, low: Array, high: Array, integral: NDArray[np.bool_]
+    rows: Any, constants: Array, low: Array, high: Array, integral: Mask, *, modest: bool = False
 ) -> Array:
-    """A typical size for each variable: one at which its terms are as large as its rows."""
+    """A typical size for each variable: one at which its terms are as large as its rows.
+
+    Where rows disagree it is their mean, or if `modest` their least, which no loose limit moves.
+    """
+    pooled = _least if modest else _means
     if integral.all():
         return np.ones(len(low))
     row, column, terms = _logarithms(rows)
@@ -36,22 +40,38 @@ def variable_units(
             units = np.where(np.isnan(units), bounded, units)
         if not np.isnan(units).any():
             break
-        implied = _means(row, terms + units[column], len(constants))
+        implied = pooled(row, terms + units[column], len(constants))
         row_sizes = np.where(np.isnan(stated), implied, stated)
-        found = _means(column, row_sizes[row] - terms, len(low)).clip(least, most)
+        found = pooled(column, row_sizes[row] - terms, len(low)).clip(least, most)
         units = np.where(np.isnan(units) & np.isfinite(found), found, units)
     sizes: Array = np.exp2(np.nan_to_num(units).round())
     return sizes
 
 
-def row_scales(rows: Any, constants: Array, units: Array) -> Array:
-    """The factor that centres each row's terms on one, once its variables are in `units`."""
+def modest_units(polytope: Polytope) -> Array:
+    limits = constants_of(polytope.floors, polytope.ceilings)
+    return variable_units(
+        polytope.rows, limits, polytope.low, polytope.high, polytope.integral, modest=True
+    )
+
+
+def constants_of(floors: Array, ceilings: Array) -> Array:
+    """Each row's limit that is nearer zero, or zero if it has none."""
+    return np.nan_to_num(np.minimum(abs(floors), abs(ceilings)), posinf=0)
+
+
+def term_range(rows: Any, units: Array) -> tuple[Array, Array]:
+    """The binary logarithms of each row's least and largest term, with variables in `units`."""
     row, column, terms = _logarithms(rows)
     terms = terms + np.log2(units)[column]
-    lowest, highest = np.full(len(constants), np.inf), np.full(len(constants), -np.inf)
-    np.minimum.at(lowest, row, terms)
-    np.maximum.at(highest, row, terms)
-    centres = np.nan_to_num(lowest, posinf=0) / 2 + np.nan_to_num(highest, neginf=0) / 2
+    count = rows.shape[0]
+    return np.nan_to_num(_least(row, terms, count)), -np.nan_to_num(_least(row, -terms, count))
+
+
+def row_scales(rows: Any, constants: Array, units: Array) -> Array:
+    """The factor that centres each row's terms on one, once its variables are in `units`."""
+    lowest, highest = term_range(rows, units)
+    centres = np.maximum((lowest + highest) / 2, highest - LARGEST_CONSTANT)
     # A constant far above its terms is never reached, and must not shrink them to nothing.
     excess = (np.frexp(constants)[1] - LARGEST_CONSTANT - centres).clip(0, LARGEST_CONSTANT)
     scales: Array = np.exp2(-(centres + excess * (constants != 0)).round())
@@ -70,3 +90,10 @@ def _means(groups: Indices, values: Array, count: int) -> Array:
     known = ~np.isnan(values)
     counts = np.bincount(groups[known], minlength=count)
     return np.bincount(groups[known], values[known], count) / np.where(counts, counts, np.nan)
+
+
+def _least(groups: Indices, values: Array, count: int) -> Array:
+    """The least of each group's known values, or NaN if it has none."""
+    least = np.full(count, np.nan)
+    np.fmin.at(least, groups, values)
+    return least
