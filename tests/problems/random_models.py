@@ -300,8 +300,9 @@ def by_cvxpy_alone(model, folder):
     constraints, x, terms = in_cvxpy(model)
     stated = cp.Problem(cp.Minimize(sum(terms)), constraints)
     solver = {"integer linear": "HIGHS", "integer quadratic": "SCIP"}.get(model.form, "CLARABEL")
+    options = {"HIGHS": {"mip_rel_gap": model.gap}, "SCIP": {"scip_params": {"limits/time": 2}}}
     try:
-        stated.solve(solver, **({"mip_rel_gap": model.gap} if solver == "HIGHS" else {}))
+        stated.solve(solver, **options.get(solver, {}))
     except Exception as error:  # SCIP raises the bare class.
         raise ValueError(error) from error
     if x[0].value is None:
