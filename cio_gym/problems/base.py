@@ -1,8 +1,8 @@
-"""The interface of a forward problem, and the conventions that every solver shares."""
+"""The interface of a forward problem.
 
-import inspect
-import math
-import warnings
+It also exports what `numerics` and `inheritance` define, since released programs import it here.
+"""
+
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
@@ -10,29 +10,25 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cio_gym._support.arrays import as_floats, finite_array, finite_vector
-from cio_gym._support.jit import kernel
+from cio_gym._support.arrays import finite_array, finite_vector
 from cio_gym._support.types import Array
+from cio_gym.problems.inheritance import shared_likelihood as shared_likelihood
 from cio_gym.problems.likelihood import Likelihood
+from cio_gym.problems.numerics import FEASIBILITY as FEASIBILITY
+from cio_gym.problems.numerics import ORDINARY as ORDINARY
+from cio_gym.problems.numerics import ROUNDING as ROUNDING
+from cio_gym.problems.numerics import TIE as TIE
+from cio_gym.problems.numerics import as_decision as as_decision
+from cio_gym.problems.numerics import is_binary as is_binary
+from cio_gym.problems.numerics import is_ordinary as is_ordinary
+from cio_gym.problems.numerics import rescale as rescale
+from cio_gym.problems.numerics import row_costs as row_costs
+from cio_gym.problems.numerics import write_row_costs as write_row_costs
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.words import Offer
 
 if TYPE_CHECKING:
     from cio_gym.problems.batch import Batch
-
-# Objective values this close, relative to their size, are tied. It is above the rounding error of
-# a long sum, so rescaling a cost cannot change which of two tied decisions a solver returns.
-TIE = 1e-13
-
-# A difference this small, relative to the terms that it came from, is rounding error.
-ROUNDING = 1e-12
-
-# How far a continuous decision may miss a constraint, relative to that constraint's scale. It
-# admits the output of any linear-algebra routine, and nothing that is infeasible on purpose.
-FEASIBILITY = 1e-9
-
-# A cost whose largest entry is within this factor of one needs no rescaling.
-ORDINARY = 1e30
 
 # Cuts that would take more numbers than this are not listed, and are found through `solve`.
 MOST_LISTED = 20_000_000
@@ -236,55 +232,6 @@ def is_exact(problem: Problem) -> bool:
     return exact is not False and exact is not np.False_
 
 
-def _outgrown(kind: type[Problem]) -> Any:
-    """The built-in class whose likelihood it has, if it has another `contains` or `features`."""
-    owner: Any = next(base for base in kind.__mro__ if "likelihood_of" in vars(base))
-    differs = (kind.contains, kind.features) != (owner.contains, owner.features)
-    return owner if differs and owner.__module__.startswith("cio_gym.") else None
-
-
-def _departs(problem: Problem, owner: Any, rng: np.random.Generator) -> bool:
-    """Whether it refuses a decision of its base class `owner`, or gives it other features."""
-    draws = rng.normal(size=(2, problem.dim))
-    for cost in (*draws, *np.abs(draws)):
-        try:
-            decision = owner.solve(problem, cost)
-        except ValueError:  # The cost is outside the domain.
-            continue
-        if not problem.contains(decision.copy()):
-            return True
-        own, inherited = problem.features(decision.copy()), owner.features(problem, decision)
-        if np.shape(own) != inherited.shape or not np.allclose(own, inherited, FEASIBILITY, 0):
-            return True
-    return False
-
-
-def shared_likelihood(
-    problems: Iterable[Problem], demonstrations: Sequence[tuple[Any, Array]]
-) -> Likelihood | None:
-    """That of the `demonstrations`, if all their `problems` have the same `likelihood_of`.
-
-    A built-in likelihood reads its own class's data, so a subclass that departs from that has none.
-    """
-    problems = list(problems)
-    owners = {kind: _outgrown(kind) for kind in set(map(type, problems))}
-    if len({inspect.getattr_static(kind, "likelihood_of") for kind in owners}) != 1:
-        return None
-    likelihood: Likelihood | None = demonstrations[0][0].likelihood_of(demonstrations)
-    if likelihood is None or not any(owners.values()):
-        return likelihood
-    rng = np.random.default_rng(0)
-    if any(_departs(each, owners[type(each)], rng) for each in problems if owners[type(each)]):
-        return None
-    for kind in filter(owners.get, owners):
-        warnings.warn(
-            f"{kind.__name__} has a contains or features of its own, which the likelihood "
-            "that it inherits may ignore: for a logit that follows them, define likelihood_of",
-            stacklevel=2,
-        )
-    return likelihood
-
-
 def any_option(available: Array, rng: np.random.Generator) -> Array:
     """One of the `available` options, one-hot. It works along the last axis."""
     ranks = available.cumsum(axis=-1)
@@ -308,59 +255,3 @@ def tried_options(problem: Problem, count: int) -> tuple[Array, Array]:
     options = np.zeros((count, rows.shape[-1]))
     options[available > 0] = rows
     return options, available
-
-
-def as_decision(decision: ArrayLike, length: int) -> Array | None:
-    """`decision` as a finite vector of `length`, or None where it is not one."""
-    try:
-        array = as_floats("decision", decision)
-    except ValueError:
-        return None
-    return array if array.shape == (length,) and np.isfinite(array).all() else None
-
-
-def is_binary(decision: Array) -> bool:
-    return bool(((decision == 0) | (decision == 1)).all())
-
-
-@kernel(python_first=True)
-def is_ordinary(values: Array) -> bool:
-    """Whether every entry is zero or of ORDINARY size. It is far quicker than `rescale`."""
-    ordinary = True
-    for index in range(len(values)):
-        size = abs(values[index])
-        ordinary &= (size < ORDINARY) & ((size > 1 / ORDINARY) | (size == 0))
-    return ordinary
-
-
-@kernel(python_first=True)
-def rescale(cost: Array) -> None:
-    """Scale `cost` in place, without rounding, so that products neither overflow nor vanish."""
-    largest = 0.0
-    for index in range(len(cost)):
-        if not abs(cost[index]) < np.inf:
-            raise ValueError("cost must be finite, but holds NaN or infinity")
-        largest = max(largest, abs(cost[index]))
-    if not 1 / ORDINARY < largest < ORDINARY:
-        shift = -math.frexp(largest)[1]
-        for index in range(len(cost)):
-            cost[index] = math.ldexp(cost[index], shift)
-
-
-def row_costs(rows: Array, cost: Array) -> Array:
-    """`rows @ cost` up to a positive factor. An entry that is all rounding error becomes zero."""
-    result = np.empty(len(rows))  # Numba takes longer to return an array than to fill a small one.
-    write_row_costs(rows, cost, result)
-    return result
-
-
-@kernel(python_first=True)
-def write_row_costs(rows: Array, cost: Array, result: Array) -> None:
-    rescale(cost)
-    for row in range(len(rows)):
-        total = size = 0.0
-        for column in range(len(cost)):
-            term = rows[row, column] * cost[column]
-            total += term
-            size += abs(term)
-        result[row] = total if abs(total) > TIE * size else 0.0

@@ -8,7 +8,8 @@ import numpy as np
 from cio_gym._support.jit import kernel, threaded_kernel
 from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices, Mask
-from cio_gym.problems.base import Problem, options_of, write_row_costs
+from cio_gym.problems.base import Problem, options_of
+from cio_gym.problems.numerics import write_row_costs
 
 
 class Batch:

@@ -12,18 +12,12 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arrays import finite_array, finite_vector, is_sparse, vector
 from cio_gym._support.threads import Threads
 from cio_gym._support.types import Array, Indices, Mask
-from cio_gym.problems.base import (
-    Problem,
-    TermNames,
-    Unlisted,
-    as_decision,
-    is_exact,
-    names_of,
-    shared_likelihood,
-)
+from cio_gym.problems.base import Problem, TermNames, Unlisted, is_exact, names_of
 from cio_gym.problems.batch import Batch
+from cio_gym.problems.inheritance import shared_likelihood
 from cio_gym.problems.likelihood import Likelihood, Rescaled
 from cio_gym.problems.menu.problem import Menu, Menus
+from cio_gym.problems.numerics import as_decision
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.words import Offer
 

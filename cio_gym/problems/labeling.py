@@ -9,8 +9,9 @@ from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_array, vector
 from cio_gym._support.jit import kernel, threaded_kernel
 from cio_gym._support.types import Array, Mask
-from cio_gym.problems.base import TIE, Problem, as_decision, is_binary, rescale
+from cio_gym.problems.base import Problem
 from cio_gym.problems.batch import Batch, binary_rows, varying
+from cio_gym.problems.numerics import TIE, as_decision, is_binary, rescale
 
 
 class Labeling(Problem):

@@ -9,8 +9,9 @@ from scipy.optimize import nnls
 
 from cio_gym._support.arrays import finite_vector, frozen, vector
 from cio_gym._support.types import Array
-from cio_gym.problems.base import ROUNDING, Problem, as_decision
+from cio_gym.problems.base import Problem
 from cio_gym.problems.batch import Batch
+from cio_gym.problems.numerics import ROUNDING, as_decision
 
 TERMS = ("risk", "forecast", "value", "momentum", "quality")
 DOMAIN = frozen(np.eye(1, len(TERMS)))

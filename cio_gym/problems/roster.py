@@ -9,8 +9,9 @@ from scipy import sparse
 
 from cio_gym._support.arrays import finite_vector, frozen, vector
 from cio_gym._support.types import Array
-from cio_gym.problems.base import Problem, as_decision, is_binary
+from cio_gym.problems.base import Problem
 from cio_gym.problems.batch import Batch
+from cio_gym.problems.numerics import as_decision, is_binary
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.linear import LinearProgram
 

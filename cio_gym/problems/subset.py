@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arguments import integer
 from cio_gym._support.arrays import finite_array, vector
 from cio_gym._support.types import Array
-from cio_gym.problems.base import Problem, as_decision, is_binary, row_costs
+from cio_gym.problems.base import Problem
+from cio_gym.problems.numerics import as_decision, is_binary, row_costs
 from cio_gym.problems.words import Offer, keeps_rules
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from cio_gym._support.types import Array
-from cio_gym.problems.base import FEASIBILITY
+from cio_gym.problems.numerics import FEASIBILITY
 from cio_gym.problems.program.checks import DOUBT
 from cio_gym.problems.program.highs import INFEASIBLE, UNBOUNDED, Infeasible, NoOptimum, Unbounded
 from cio_gym.problems.program.linear import INFINITE

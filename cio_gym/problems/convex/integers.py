@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from cio_gym._support.types import Array
-from cio_gym.problems.base import TIE
 from cio_gym.problems.convex.conic import Conic, Run
+from cio_gym.problems.numerics import TIE
 from cio_gym.problems.program.checks import DOUBT
 from cio_gym.problems.program.highs import INFEASIBLE, Infeasible, NoOptimum
 from cio_gym.problems.program.scaling import variable_units

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arguments import number
 from cio_gym._support.arrays import as_floats, finite_vector, vector
 from cio_gym._support.types import Array
-from cio_gym.problems.base import ROUNDING, Problem, Unlisted, as_decision, term_names
+from cio_gym.problems.base import Problem, Unlisted, term_names
 from cio_gym.problems.convex.completion import least_violation, pinned
 from cio_gym.problems.convex.model import Model
 from cio_gym.problems.convex.solver import Compiled, Settings
+from cio_gym.problems.numerics import ROUNDING, as_decision
 from cio_gym.problems.program.highs import OBJECTIVE_GRID, NoOptimum
 from cio_gym.problems.records import name_of, named_values
 

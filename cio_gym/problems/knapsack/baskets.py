@@ -13,19 +13,12 @@ from cio_gym._support.arrays import FLOAT, as_floats, finite_array, read_only, v
 from cio_gym._support.background import interruptibly
 from cio_gym._support.jit import specialised
 from cio_gym._support.types import Array
-from cio_gym.problems.base import (
-    FEASIBILITY,
-    MOST_LISTED,
-    TIE,
-    Problem,
-    as_decision,
-    is_binary,
-    row_costs,
-)
+from cio_gym.problems.base import MOST_LISTED, Problem
 from cio_gym.problems.batch import Batch, varying
 from cio_gym.problems.knapsack.batch import FractionalKnapsacks, Knapsacks
 from cio_gym.problems.knapsack.greedy import pack_fractions
 from cio_gym.problems.knapsack.packing import QUICK_MEMORY, pack, pack_in_thread, rounding_allowance
+from cio_gym.problems.numerics import FEASIBILITY, TIE, as_decision, is_binary, row_costs
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.words import Offer, exactly, keeps_rules
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from cio_gym._support.jit import threaded_kernel
 from cio_gym._support.types import Array, Mask
-from cio_gym.problems.base import FEASIBILITY
 from cio_gym.problems.batch import Batch, binary_rows, summed
 from cio_gym.problems.knapsack.greedy import pack_fractions
 from cio_gym.problems.knapsack.packing import QUICK_MEMORY, pack
+from cio_gym.problems.numerics import FEASIBILITY
 
 # Spending this near the budget, relative to the sums, is left for the Problem to judge.
 CLOSE = 1e-6

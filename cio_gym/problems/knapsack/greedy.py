@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cio_gym._support.jit import in_python, kernel
 from cio_gym._support.types import Array
-from cio_gym.problems.base import TIE, rescale
+from cio_gym.problems.numerics import TIE, rescale
 
 # `lightest` is the least weight among this item and those farther from the greedy split. In row
 # `step`, a search notes in `trail` the index of that step's item.

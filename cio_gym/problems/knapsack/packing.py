@@ -8,11 +8,11 @@ import numpy as np
 
 from cio_gym._support.jit import kernel, threaded_kernel
 from cio_gym._support.types import Array
-from cio_gym.problems.base import TIE
 from cio_gym.problems.knapsack.core import guess, mark_lightest
 from cio_gym.problems.knapsack.greedy import ITEM, fill, open_items, records
 from cio_gym.problems.knapsack.merging import search
 from cio_gym.problems.knapsack.sifting import sift
+from cio_gym.problems.numerics import TIE
 
 EPSILON = float(np.finfo(np.float64).eps)
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from cio_gym._support.jit import threaded_kernel
 from cio_gym._support.types import Array, Indices, Mask
-from cio_gym.problems.base import FEASIBILITY
 from cio_gym.problems.batch import Batch, put, summed
 from cio_gym.problems.mdp.dense import _normalise, _occupancy, _optimal_policy
+from cio_gym.problems.numerics import FEASIBILITY
 
 
 class MDPs(Batch):

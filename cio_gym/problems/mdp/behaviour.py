@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arguments import naming
 from cio_gym._support.arrays import as_floats, finite_array
 from cio_gym._support.types import Array
-from cio_gym.problems.base import ROUNDING, ExactDecision, Sample
+from cio_gym.problems.base import ExactDecision, Sample
 from cio_gym.problems.mdp.dense import PROBABILITY_SUM
 from cio_gym.problems.mdp.process import Process
+from cio_gym.problems.numerics import ROUNDING
 
 
 def read_behaviour(

@@ -14,10 +14,10 @@ from scipy import sparse
 
 from cio_gym._support.progress import advance
 from cio_gym._support.types import Array, Indices
-from cio_gym.problems.base import ROUNDING
 from cio_gym.problems.likelihood import Likelihood, Local, semidefinite
 from cio_gym.problems.mdp.chain import Chain
 from cio_gym.problems.mdp.process import Process
+from cio_gym.problems.numerics import ROUNDING
 
 # A negative curvature of this share of the largest is rounding error.
 NEARLY_CONVEX = 1e-9

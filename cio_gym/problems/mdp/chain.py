@@ -9,8 +9,8 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import bicgstab, splu
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.problems.base import TIE
 from cio_gym.problems.mdp.dense import _improve
+from cio_gym.problems.numerics import TIE
 
 # Up to this many states, a sparse factorisation is quick however much it fills in.
 FACTORISED = 1000

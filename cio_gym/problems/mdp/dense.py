@@ -4,7 +4,7 @@ import numpy as np
 
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Indices
-from cio_gym.problems.base import TIE
+from cio_gym.problems.numerics import TIE
 
 # How far probabilities may sum from one. Tables that were stored as float32 miss by about 1e-7.
 PROBABILITY_SUM = 1e-6

@@ -11,7 +11,7 @@ from scipy import sparse
 from cio_gym._support.arguments import number
 from cio_gym._support.arrays import as_floats, finite_array, finite_vector, read_only, vector
 from cio_gym._support.types import Array, Indices
-from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
+from cio_gym.problems.base import Problem
 from cio_gym.problems.batch import Batch, varying
 from cio_gym.problems.likelihood import Likelihood
 from cio_gym.problems.mdp.batch import MDPs
@@ -27,6 +27,7 @@ from cio_gym.problems.mdp.dense import (
 )
 from cio_gym.problems.mdp.process import Process
 from cio_gym.problems.mdp.tables import StepFeatures, read_table
+from cio_gym.problems.numerics import FEASIBILITY, TIE, as_decision, row_costs
 from cio_gym.problems.polytope import Polytope
 
 # Values grow as 1 / (1 - discount), and past this they would drown the costs in rounding error.

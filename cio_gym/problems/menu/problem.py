@@ -9,17 +9,9 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arrays import finite_array, read_only, vector
 from cio_gym._support.jit import kernel, threaded_kernel
 from cio_gym._support.types import Array, Mask
-from cio_gym.problems.base import (
-    TIE,
-    Problem,
-    any_option,
-    as_decision,
-    is_binary,
-    is_ordinary,
-    rescale,
-    tried_options,
-)
+from cio_gym.problems.base import Problem, any_option, tried_options
 from cio_gym.problems.batch import Batch, binary_rows, varying
+from cio_gym.problems.numerics import TIE, as_decision, is_binary, is_ordinary, rescale
 
 NOT_AVAILABLE = "available must hold only 0 and 1, and at least one 1"
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cio_gym._support.types import Array
-from cio_gym.problems.base import FEASIBILITY, TIE
+from cio_gym.problems.numerics import FEASIBILITY, TIE
 from cio_gym.problems.polytope import Polytope
 
 # An answer is optimal if it is so for costs that differ from those given by this share of each.

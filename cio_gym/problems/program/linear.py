@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from cio_gym._support.arguments import number
 from cio_gym._support.arrays import vector
 from cio_gym._support.types import Array, Mask
-from cio_gym.problems.base import FEASIBILITY, TIE, Problem, as_decision, row_costs
+from cio_gym.problems.base import Problem
+from cio_gym.problems.numerics import FEASIBILITY, TIE, as_decision, row_costs
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.checks import DOUBT, is_feasible, is_optimal, rounded
 from cio_gym.problems.program.highs import (

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from cio_gym._support.types import Array, Mask
-from cio_gym.problems.base import FEASIBILITY, Problem, Unlisted
+from cio_gym.problems.base import Problem, Unlisted
+from cio_gym.problems.numerics import FEASIBILITY
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.highs import NoOptimum
 from cio_gym.problems.program.linear import LinearProgram, fixed

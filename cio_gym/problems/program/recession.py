@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cio_gym._support.types import Array
-from cio_gym.problems.base import TIE
+from cio_gym.problems.numerics import TIE
 from cio_gym.problems.polytope import Polytope
 
 # There can be exponentially many. The search ends before an array has more entries than this.

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from cio_gym._support.types import Array
-from cio_gym.problems.base import FEASIBILITY
+from cio_gym.problems.numerics import FEASIBILITY
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.checks import DOUBT, is_feasible, is_optimal, rounded
 from cio_gym.problems.program.highs import Answer, Highs, NoOptimum, Unbounded

@@ -13,7 +13,7 @@ import warnings
 import numpy as np
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.problems.base import FEASIBILITY
+from cio_gym.problems.numerics import FEASIBILITY
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.checks import allowed_errors, is_feasible, rounded
 from cio_gym.problems.program.highs import INFEASIBLE, OBJECTIVE_GRID, Highs, Infeasible, NoOptimum

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from cio_gym._support.types import Array, Indices
-from cio_gym.problems.base import FEASIBILITY, TIE
+from cio_gym.problems.numerics import FEASIBILITY, TIE
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.highs import INFEASIBLE, Infeasible
 from cio_gym.problems.program.scaling import modest_units

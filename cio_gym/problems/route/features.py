@@ -9,7 +9,7 @@ import numpy as np
 from cio_gym._support.arrays import all_finite, finite_array, read_only, vector
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Indices
-from cio_gym.problems.base import TIE, rescale, row_costs
+from cio_gym.problems.numerics import TIE, rescale, row_costs
 from cio_gym.problems.route.graph import Graph
 
 # A cost within this angle of making a link free is taken to do so. It is ten times what a cone

@@ -9,7 +9,7 @@ import numpy as np
 
 from cio_gym._support.jit import kernel
 from cio_gym._support.types import Array, Indices
-from cio_gym.problems.base import TIE
+from cio_gym.problems.numerics import TIE
 
 TAIL, HEAD = 0, 1
 

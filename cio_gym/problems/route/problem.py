@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from cio_gym._support.arrays import finite_array, vector
 from cio_gym._support.types import Array
-from cio_gym.problems.base import Problem, as_decision, is_binary, row_costs
+from cio_gym.problems.base import Problem
 from cio_gym.problems.batch import Batch, varying
 from cio_gym.problems.likelihood import Likelihood
+from cio_gym.problems.numerics import as_decision, is_binary, row_costs
 from cio_gym.problems.route.batch import Routes
 from cio_gym.problems.route.features import LinkFeatures
 from cio_gym.problems.route.graph import (
