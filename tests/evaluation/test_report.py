@@ -44,7 +44,7 @@ def test_markdown_renders_each_name_as_itself(folder):
 
 
 def test_csv_holds_no_formula(folder):
-    with (folder / "tables/standings.csv").open() as file:
+    with (folder / "tables/standings.csv").open(encoding="utf-8") as file:
         assert {row["agent"] for row in csv.DictReader(file)} == set(NAMES) - {"=1+1"} | {"'=1+1"}
 
 
