@@ -254,3 +254,21 @@ def test_an_inaccurate_answer_comes_with_a_warning(solver, options):
     terms = [cp.log_sum_exp(x), cp.norm(x - np.arange(3))]
     with pytest.warns(UserWarning, match="may be inaccurate"):
         CvxpyProblem([], terms, solver=solver, options=options).solve([3, 2])
+
+
+@pytest.mark.filterwarnings("ignore:Clarabel's decision may be inaccurate")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_residual_of_large_amounts_is_the_least(seed):
+    rng, x = np.random.default_rng(seed), cp.Variable(10)
+    rows = rng.normal(size=(40, 10))
+    seen = rows @ rng.uniform(1e8, 5e8, 10) + rng.normal(size=40)
+    problem = CvxpyProblem([], [cp.sum_squares(rows @ x - seen)])
+    least = np.linalg.lstsq(rows, seen)[1]
+    assert problem.features(problem.solve([1])) == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_budget_in_thousands_is_shared_out_with_no_warning():
+    gains, x = np.array([1.0, 2, 3]), cp.Variable(3)
+    problem = CvxpyProblem([cp.sum(x) <= 10_000], [-gains @ cp.sqrt(x)])
+    assert problem.features(problem.solve([1])) == pytest.approx([-100 * np.linalg.norm(gains)])

@@ -119,6 +119,9 @@ def test_a_compressed_file_with_a_gap_passes_check_problem(folder):
         ("a.lp", "min\n x\nst\n c: b = 1 -> x >= 2\nend\n", ["x"], "must be linear"),
         ("a.lp", "min\n x\nst\n c: x >= 1\nsos\n s: S1:: x:1\nend\n", ["x"], "ordered sets"),
         ("a.lp", "min\nx + bin\nst\nx >= 1\ngen\nbin\nx\nend\n", ["x"], "bin may be a variable"),
+        ("a.lp", "min\n x\nst\n c: 1/3x >= 1\nend\n", ["x"], "one number, before one name"),
+        ("a.lp", "min\n x\nst\n c: 2(x + y) >= 1\nend\n", ["x"], "one number, before one name"),
+        ("a.lp", "\\ LP format - for model browsing\nmin\n a-b\nend\n", ["a"], "a-b has a sign"),
         ("a.mps", MPS.replace("r need", "r nede"), ["a"], "nede is not listed under ROWS"),
         ("a.mps", MPS.replace("a late", "a need"), ["a"], "a has two coefficients in need"),
         ("a.mps", MPS.replace("need 3", "need 3,5"), ["a"], "3,5 should be a number"),
@@ -233,3 +236,34 @@ def test_a_name_in_the_fixed_format_may_hold_a_space(tmp_path):
     text += entry("my staff", "my need", 2) + "RHS\n" + entry("", "my need", 9) + "ENDATA\n"
     problem = written(tmp_path, "a.mps", text)
     assert problem.label_decision(problem.solve([1])) == pytest.approx({"my staff": 4.5})
+
+
+@pytest.mark.parametrize(
+    "objective", ["3 * a;b", "3 a;b + [ ] / 2", "\\ from data/*.csv\n 3 a;b \\ and runs/*/log"]
+)
+def test_comments_stars_and_semicolons_are_read_as_solvers_read_them(tmp_path, objective):
+    problem = written(tmp_path, "a.lp", f"min\n obj: {objective}\nst\n c: a;b >= 2\nend\n")
+    assert problem.variables == ("a;b",)
+    assert problem.features(problem.solve([1])) == pytest.approx([6])
+
+
+def test_lazy_rows_and_bare_markers_count(tmp_path):
+    text = MPS.replace(" G need", "LAZYCONS\n G need").replace("need 3", "need 2.5")
+    text = text.replace("COLUMNS", "COLUMNS\n m MARKER INTORG")
+    problem = written(tmp_path, "a.mps", text.replace("ENDATA", "BOUNDS\n UP s a 9\nENDATA"))
+    assert problem.solve([1]).tolist() == [3, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "doubt", "least"),
+    [
+        ("a.mps", MPS.replace("ENDATA", " s need 9\nENDATA"), "need under RHS", 3),
+        ("a.mps", MPS.replace("ENDATA", "BOUNDS\n UP s a 2\n UP t a 1\nENDATA"), "a under UP", 4),
+        ("a.lp", "\\* m *\\\nMinimize\nOBJ: x\nSubject To\nc: 2x >= 4\nEnd\n", "2 times x", 2),
+        ("a.lp", "min\n x\nst\n c: x >= 1\ngenerals\n x\nbinarys\nend\n", "may be a heading", 1),
+    ],
+)
+def test_what_may_mean_two_things_is_read_with_a_warning(tmp_path, name, text, doubt, least):
+    with pytest.warns(UserWarning, match=doubt):
+        problem = written(tmp_path, name, text)
+    assert problem.features(problem.solve([1])) == pytest.approx([least])

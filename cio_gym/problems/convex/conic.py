@@ -30,6 +30,10 @@ SCALINGS = 5
 # An objective below this share of a small term is near zero, and is judged by that size.
 NEAR = 1e-3
 
+# Cones of large amounts leave dual values too rough for a close proof. One to this share of the
+# objective will then do, if another scaling finds the same cost to within AGREED.
+ROUGH, AGREED = 1e-3, 1e-6
+
 # Calls Clarabel with CVXPY's data and with options.
 Run = Callable[[dict[str, Any], dict[str, Any]], Any]
 
@@ -40,10 +44,16 @@ class Attempt(NamedTuple):
     infeasible: bool
     doubt: float
     values: Array
+    cost: float
 
 
 class Conic:
-    def __init__(self, data: dict[str, Any], run: Run) -> None:
+    """`stated` gives an answer's cost in the user's own model, less the objective's constant."""
+
+    def __init__(
+        self, data: dict[str, Any], run: Run, stated: Callable[[Array], float] | None = None
+    ) -> None:
+        self._stated = stated
         self._data, self._run, dims = data, run, data["dims"]
         self._rows, self._cost = sparse.csr_array(data["A"]), data["c"]
         self._magnitudes, self._limits = abs(self._rows), data["b"].clip(None, INFINITE)
@@ -73,15 +83,20 @@ class Conic:
                 units = self._units
             elif attempts:
                 units = self._units_of(attempts[-1].values)
+            elif units.min() < units.max() and not any("Infeas" in x for x in statuses[-2:]):
+                units = np.full(len(units), units.max())
             else:
                 break
-        best = min(attempts, key=lambda attempt: attempt[:2], default=None)
+        attempts.sort(key=lambda attempt: attempt[:2])
+        best = attempts[0] if attempts else None
         if any("DualInfeasible" in status for status in statuses[-2:]):
             raise Unbounded(UNBOUNDED)
-        if (best is None or best.infeasible) and any("PrimalInf" in each for each in statuses):
+        if (best is None or best.infeasible) and any("PrimalInf" in each for each in statuses[2:]):
             raise Infeasible(INFEASIBLE)
         if best is not None:
-            return best.values, False
+            near = AGREED * self._size(best.values)
+            agreed = any(abs(other.cost - best.cost) <= near for other in attempts[1:])
+            return best.values, agreed and not best.infeasible and best.doubt <= ROUGH
         if statuses[0] == "MaxIterations":
             raise TimeoutError("the model passed its solver's limit on iterations")
         raise NoOptimum(f"Clarabel found no optimum, and ended as {statuses[0]}")
@@ -119,7 +134,10 @@ class Conic:
         excess = abs(prices @ slacks) + np.abs(prices) @ misses
         excess += np.abs(slope) @ self._units_of(values)
         infeasible = bool((misses > allowed)[allowed > 0].any())
-        return Attempt(infeasible, excess / self._size(values), values)
+        # A row of large terms can hide a miss that is large beside the objective.
+        own = float(values @ (self._cost + self._curvature @ values / 2))
+        cost = float(np.fmax(own, self._stated(values))) if self._stated else own
+        return Attempt(infeasible, (excess + cost - own) / self._size(values), values, cost)
 
     def _terms(self, sizes: Array) -> Array:
         """Each variable's part of the objective, were it of this size."""

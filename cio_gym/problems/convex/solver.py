@@ -14,6 +14,7 @@ from cio_gym._support.types import Array
 from cio_gym.problems.convex.conic import Conic
 from cio_gym.problems.convex.integers import WIDE, WIDEST, IntegerConic, relaxing_solver
 from cio_gym.problems.convex.model import Model
+from cio_gym.problems.numerics import TIE
 from cio_gym.problems.program.highs import (
     INFEASIBLE,
     OBJECTIVE_SCALE,
@@ -107,7 +108,15 @@ class Compiled:
         data, chain, inverse = self._data(self._problem, weights, self._solver)
         if chain.solver.name() != "CLARABEL":
             return self._decision(self._by_other_solver(data, chain, inverse))
-        values, proven = Conic(data, partial(self._clarabel, chain)).minimise()
+        model, offset = self._model, float(inverse[-1]["offset"])
+
+        def stated(values: Array) -> float:
+            decision = self._vector(_unpacked(values, chain, inverse))
+            parts = weights * self._turns * model.values(model.terms, decision)
+            total = float(parts.sum() - offset - TIE * (np.abs(parts).sum() + abs(offset)))
+            return total if np.isfinite(total) else np.nan
+
+        values, proven = Conic(data, partial(self._clarabel, chain), stated).minimise()
         decision = self._decision(_unpacked(values, chain, inverse))
         if not proven:
             _warn_of_inaccuracy("Clarabel")
@@ -190,11 +199,14 @@ class Compiled:
             raise Infeasible(INFEASIBLE)
         raise NoOptimum(f"{solver} found no optimum, and ended as {status}")
 
+    def _vector(self, found: dict[int, Any]) -> Array:
+        """From values by id. A variable that no solver saw is at zero."""
+        parts = [found.get(v.id, np.zeros(v.shape)) for v in self._model.variables]
+        return np.concatenate([np.ravel(part) for part in parts], dtype=float)
+
     def _decision(self, found: dict[int, Any]) -> Array:
-        """Rounded and checked, from values by id. A variable that no solver saw is at zero."""
-        model, entries = self._model, self._model.entries
-        parts = [found.get(v.id, np.zeros(v.shape)) for v in model.variables]
-        decision = np.concatenate([np.ravel(part) for part in parts], dtype=float)
+        """Rounded and checked."""
+        model, entries, decision = self._model, self._model.entries, self._vector(found)
         if not np.isfinite(decision).all():
             raise NoOptimum("the solver's answer is not finite")
         decision = decision.clip(entries.low, entries.high)

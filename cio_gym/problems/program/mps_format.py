@@ -11,6 +11,7 @@ from cio_gym.problems.program.stated import QUADRATIC, SEMI_CONTINUOUS, Row, Sta
 # The columns of a line's fields in the fixed format, whose names may hold spaces.
 FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 
+MARKERS = ("INTORG", "INTEND")
 QUADRATIC_SECTIONS = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION")
 
 
@@ -33,6 +34,8 @@ class _Reader:
         self._sense: int | None = None
         self._marked = False
         self._bounded: set[str] = set()
+        self._first: dict[tuple[str, str], float] = {}
+        self._repeated: list[str] = []
         self._strays: list[str] = []
 
     def read(self, text: str, split: Callable[[str], list[str]]) -> Stated:
@@ -71,24 +74,29 @@ class _Reader:
                 self._sense = -1 if sense.upper().startswith("MAX") else 1
             case "OBJNAME", [name]:
                 self._objective = name
-            case "ROWS", [kind, name] if kind.upper() in ("N", "L", "G", "E"):
+            case "ROWS" | "LAZYCONS", [kind, name] if kind.upper() in ("N", "L", "G", "E"):
                 if name in self._rows:
                     raise ValueError(f"two rows are called {name}")
                 self._rows[name], self._kinds[name] = Row(name), kind.upper()
-            case "COLUMNS", [_, "'MARKER'", "'INTORG'" | "'INTEND'" as marker]:
-                self._marked = marker == "'INTORG'"
+            case "COLUMNS", [_, "'MARKER'" | "MARKER", marker] if marker.strip("'") in MARKERS:
+                self._marked = "INTORG" in marker
             case "COLUMNS", [name, *pairs] if len(pairs) % 2 == 0:
                 self._add_column(name, pairs)
             case "RHS" | "RANGES", _:
                 for row, value in self._by_row(words[len(words) % 2 :]):
-                    if self._sides[self._section].setdefault(row, value) != value:
-                        raise ValueError(f"the row {row} has two values under {self._section}")
+                    self._sides[self._section][row] = self._once(self._section, row, value)
             case "BOUNDS", [kind, *rest] if 1 <= len(rest) <= 3:
                 self._add_bound(kind.upper(), rest)
             case section, _ if section in QUADRATIC_SECTIONS:
                 raise ValueError(QUADRATIC)
             case section, _:
                 raise ValueError(f"this line under {section} is no part of a linear program")
+
+    def _once(self, kind: str, name: str, value: float) -> float:
+        """A file may have several sets of limits or bounds, of which solvers take the first."""
+        if (first := self._first.setdefault((kind, name), value)) != value:
+            self._repeated.append(f"{name} under {kind}")
+        return first
 
     def _by_row(self, words: list[str]) -> list[tuple[str, float]]:
         for row in words[::2]:
@@ -110,7 +118,7 @@ class _Reader:
         """The words are the name of a set of bounds, if any, then the variable, then any value."""
         known, value = self._model.variables, math.nan
         if kind not in ("FR", "MI", "PL", "BV") and len(words) > 1:
-            name, value = words[-2], _number(words[-1])
+            name, value = words[-2], self._once(kind, words[-2], _number(words[-1]))
         elif len(words) == 2 and words[0] in known and words[1] not in known:
             name = words[0] if re.fullmatch(r"[\d.eE+-]+", words[1]) else words[1]
         else:
@@ -157,6 +165,11 @@ class _Reader:
             if variable.integral and name not in self._bounded:  # The format's own default.
                 variable.high = 1.0
         model.sign = self._sense or _sign_in_comment(text)
+        if self._repeated:
+            twice = ", ".join(self._repeated)
+            warnings.warn(
+                f"the model has two values for {twice:.200}: the first counts", stacklevel=1
+            )
         if self._strays:
             warnings.warn(
                 f"the model bounds {', '.join(self._strays):.200}, which COLUMNS does not list: "
