@@ -47,6 +47,8 @@ def kernel(function: Any = None, *, python_first: bool = False) -> Any:
     A call is undone and then compiled if it raises, runs long, or reaches a plain `@kernel`. So
     dividing by zero is safe, and a branch for large inputs may call a plain kernel that uses BLAS.
     Arguments other than float64, int64 and bool, or arrays and tuples of them, are compiled too.
+
+    The cache misses an edit to an overloaded operator, or to code given to `@lower_builtin`.
     """
     if function is None:
         return partial(kernel, python_first=python_first)

@@ -272,3 +272,17 @@ def test_a_budget_in_thousands_is_shared_out_with_no_warning():
     gains, x = np.array([1.0, 2, 3]), cp.Variable(3)
     problem = CvxpyProblem([cp.sum(x) <= 10_000], [-gains @ cp.sqrt(x)])
     assert problem.features(problem.solve([1])) == pytest.approx([-100 * np.linalg.norm(gains)])
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_ordinary_big_m_gives_the_plan_of_a_tight_one_with_no_warning():
+    pytest.importorskip("pyscipopt")
+    demand, costs = np.random.default_rng(1).integers(20, 200, 12), []
+    for most in (demand.sum(), 1e6):
+        made, held = cp.Variable(12, nonneg=True), cp.Variable(12, nonneg=True)
+        runs = cp.Variable(12, boolean=True)
+        rules = [held == cp.cumsum(made - demand), made <= most * runs]
+        term = 300 * cp.sum(runs) + cp.sum(held) + cp.sum_squares(made) / 1000
+        problem = CvxpyProblem(rules, [term])
+        costs.append(problem.features(problem.solve([1])))
+    assert costs[1] == pytest.approx(costs[0], rel=1e-5)

@@ -22,6 +22,9 @@ MOST_NODES = 500
 # worth a search. Above the second, a solver's own claim of optimality is worth little.
 WIDE, WIDEST = 1e4, 1e6
 
+# Up to this, a big-M alone has not misled SCIP's bound in `benchmarks/random_models.py`.
+BIG_M = 1e7
+
 
 @cache
 def relaxing_solver() -> Any:
@@ -49,9 +52,12 @@ class IntegerConic:
         self._root = np.where(binary, 0.0, -np.inf), np.where(binary, 1.0, np.inf)
         self._linear = data["dims"].zero + data["dims"].nonneg
 
-    def span(self) -> float:
+    def span(self, *, big_ms: bool = True) -> float:
         """The ratio of its largest amount to its least, or if more, the root of that for costs."""
         rows, limits = self._rows, np.nan_to_num(self._data["b"], posinf=0)
+        if not big_ms:
+            kept = abs(rows) @ self._whole < WIDE
+            rows, limits = sparse.csr_array(rows * kept[:, None]), limits * kept
         units = variable_units(rows, limits, *self._root, self._whole)
         sizes = (abs(rows) @ units + np.abs(limits))[: self._linear]
         amounts = np.r_[1.0, units, sizes[sizes > 0]]

@@ -45,10 +45,14 @@ class CvxpyProblem(Problem):
 
     Each answer is checked against the constraints, and a ValueError says so if it breaks one. A
     linear model without `options` is solved and checked as a `PulpProblem` is. Clarabel's answers
-    are proven optimal by their dual values. Any other integer model whose amounts span more than
-    1e4, as with a big-M, is first searched with Clarabel, for up to 500 nodes. There is a warning
-    if that ends unproven and they span more than 1e6, if Clarabel's answer cannot be proven, or if
-    a solver calls its answer inaccurate.
+    are proven optimal by their dual values: to 1e-7 of the cost, or to 1e-3 if two scalings agree.
+    Any other integer model whose amounts span more than 1e4 is searched with Clarabel, for up to
+    500 nodes, unless a big-M below 1e7 is the only cause and the solver's rounded answer holds.
+    There is a warning if that ends unproven and they span more than 1e6, if Clarabel's answer
+    cannot be proven, or if a solver calls its answer inaccurate.
+
+    If a weight of zero on a convex term leaves no optimum, it is raised to a millionth of the
+    largest. Complex, sparse and diagonal variables are refused.
     """
 
     def __init__(

@@ -1,5 +1,6 @@
 """A CVXPY model, compiled once with its weights as parameters, whose answers are checked."""
 
+import contextlib
 import threading
 import warnings
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from scipy import sparse
 from cio_gym._support.background import interruptibly
 from cio_gym._support.types import Array
 from cio_gym.problems.convex.conic import Conic
-from cio_gym.problems.convex.integers import WIDE, WIDEST, IntegerConic, relaxing_solver
+from cio_gym.problems.convex.integers import BIG_M, WIDE, WIDEST, IntegerConic, relaxing_solver
 from cio_gym.problems.convex.model import Model
 from cio_gym.problems.numerics import TIE
 from cio_gym.problems.program.highs import (
@@ -94,6 +95,10 @@ class Compiled:
         search = IntegerConic(data, partial(self._clarabel, chain))
         if (span := search.span()) <= WIDE:
             return self._by_solver(weights)
+        if span <= BIG_M and search.span(big_ms=False) <= WIDE:
+            # A big-M only lets the solver cheat, and rounding its answer shows whether it did.
+            with contextlib.suppress(NoOptimum):
+                return self._by_solver(weights)
         values, proven = search.minimise()
         found = [] if values is None else [self._decision(_unpacked(values, chain, inverse))]
         if proven:

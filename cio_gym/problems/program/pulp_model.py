@@ -38,6 +38,10 @@ class PulpProblem(NamedProgram):
     Each answer is checked against the model in its own units, with its integers rounded, and a
     ValueError says so if none passes. A big-M, or costs that are far apart, take a second search
     with a `time_limit` of its own. If that ends unfinished, it warns and returns the best decision.
+
+    A variable may be unbounded, and a bound of 1e20 or more is infinite. The weights that then have
+    an optimum are its `domain`. Bound the variables if the model is unbounded in many hundreds of
+    directions, or a term both ways. Earlier solves do not affect how a tie is broken.
     """
 
     def __init__(
