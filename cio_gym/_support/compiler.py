@@ -17,19 +17,20 @@ if sys.platform == "win32":
 _CHANGED = (ImportError, AttributeError, TypeError)
 
 try:
-    from cio_gym._support.kernel_cache import cached_dispatcher
+    from cio_gym._support import kernel_cache
 except _CHANGED as error:
-    _reason = str(error)
-
-    def cached_dispatcher(function: Any, options: dict[str, bool]) -> Any:
-        raise ImportError(_reason)
+    _failure: str | None = str(error)
+else:
+    _failure = None
 
 
 def dispatcher_for(function: Any, options: dict[str, bool]) -> Any:
     if numba.config.DISABLE_JIT:
         return function
     try:
-        return cached_dispatcher(function, options)
+        if _failure is not None:
+            raise ImportError(_failure)
+        return kernel_cache.cached_dispatcher(function, options)
     except _CHANGED as error:
         say_uncached(f"numba {numba.__version__} has changed: {error}")
         return numba.njit(function, error_model="numpy", nogil=options.get("nogil", False))

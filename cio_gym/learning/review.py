@@ -106,9 +106,9 @@ class Review:
             verdict = f"No: it would have needed as many corrections as {self._rival}."
         sentences = [
             verdict,
-            f"Over {count} days, the learner's plans needed {ours.mean():.3g} corrections a day, "
+            f"Over {_days(count)}, the learner's plans needed {ours.mean():.3g} corrections a day, "
             f"and those of {self._rival} {theirs.mean():.3g}. It needed fewer on "
-            f"{(ours < theirs).sum()} days, and more on {(ours > theirs).sum()}.",
+            f"{_days((ours < theirs).sum())}, and more on {(ours > theirs).sum()}.",
         ]
         if count >= FEWEST_DAYS:
             half = count // 2
@@ -127,13 +127,13 @@ class Review:
             )
         if shown := sum(trial.shown for trial in self._memory.trials):
             yield (
-                f"On {shown} days the planner started from a plan, and may have kept parts of it "
+                f"On {_days(shown)} the planner started from a plan, and may have kept parts of it "
                 "unread. That favours whichever weights made those plans."
             )
         if self._unread.any():
             yield (
-                f"The answer leaves out {self._unread.sum()} days on which the learner did better, "
-                "but the plan came back unchanged and may not have been read."
+                f"The answer leaves out {_days(self._unread.sum())} on which the learner did "
+                "better, but the plan came back unchanged and may not have been read."
             )
 
     def _terms(self, trial: Trial) -> pd.DataFrame:
@@ -169,3 +169,7 @@ def _interval(savings: Array) -> tuple[float, float]:
         return -np.inf, np.inf
     reach = student.ppf(0.975, count - 1) * savings.std(ddof=1) / np.sqrt(count)
     return savings.mean() - reach, savings.mean() + reach
+
+
+def _days(count: int) -> str:
+    return f"{count} day{'s' * int(count != 1)}"

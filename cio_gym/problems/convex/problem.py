@@ -40,8 +40,8 @@ class CvxpyProblem(Problem):
     HiGHS solves what is linear or piecewise linear, and Clarabel the rest of what is continuous.
     Other mixed-integer models need SCIP or the like. `solver` names another of CVXPY's solvers,
     and `options` go to it. `gap` and `time_limit` are as in `PulpProblem`. The gap is passed to
-    HiGHS and SCIP, and the limit to HiGHS and Clarabel. For another solver, put them in `options`
-    too.
+    HiGHS, SCIP and Gurobi, and the limit to HiGHS and Clarabel. For another solver, put them in
+    `options` too.
 
     Each answer is checked against the constraints, and a ValueError says so if it breaks one. A
     linear model without `options` is solved and checked as a `PulpProblem` is. Clarabel's answers

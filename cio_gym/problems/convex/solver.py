@@ -182,6 +182,7 @@ class Compiled:
             data = data | {key: data[key] * scale for key in keys}
         options: dict[str, dict[str, Any]] = {
             "HIGHS": {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "time_limit": limit},
+            "GUROBI": {"MIPGap": gap},
             "SCIP": {"scip_params": {"limits/gap": gap}},
         }
         raw = self._run(chain, data, options.get(solver, {}))
