@@ -35,17 +35,19 @@ def side_by_side(
 ) -> np.ndarray:
     """The average seconds of each function. With `warm_up`, its first call does not count."""
     times = np.full((2, repeats + warm_up, len(functions)), np.nan)
-    for turn, column in np.ndindex(times.shape[1:]):
+    for own, other in zip(*times, strict=True):
+        # Each takes a whole turn, or the second would find the processor's caches warm.
         if _reply and not sys.stdin.readline():
             sys.exit()
-        start = clock()
-        functions[column]()
-        times[0, turn, column] = seconds = clock() - start
+        for column, function in enumerate(functions):
+            start = clock()
+            function()
+            own[column] = clock() - start
         if _reply:
-            print(seconds, file=_reply, flush=True)
+            print(*own, file=_reply, flush=True)
         if _twin:
             print(file=_twin.stdin, flush=True)
-            times[1, turn, column] = float(_twin.stdout.readline() or sys.exit("the twin failed"))
+            other[:] = _twin.stdout.readline().split() or sys.exit("the twin failed")
     ours, twins = average(times[:, int(warm_up) :], axis=1)
     if _twin:
         print("Over the twin's time:", *(f"{ratio:.2f}" for ratio in ours / twins), flush=True)
