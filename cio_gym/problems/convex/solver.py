@@ -86,6 +86,8 @@ class Compiled:
                 raise ValueError(f"CVXPY cannot solve the model. {hint}{error}") from error
 
     def _solved(self, weights: Array) -> Array:
+        import cvxpy as cp
+
         if self._as_program:
             program, chain, inverse = self._program
             return self._decision(_unpacked(program.solve(weights), chain, inverse))
@@ -97,7 +99,7 @@ class Compiled:
             return self._by_solver(weights)
         if span <= BIG_M and search.span(big_ms=False) <= WIDE:
             # A big-M only lets the solver cheat, and rounding its answer shows whether it did.
-            with contextlib.suppress(NoOptimum):
+            with contextlib.suppress(NoOptimum, cp.SolverError):
                 return self._by_solver(weights)
         values, proven = search.minimise()
         found = [] if values is None else [self._decision(_unpacked(values, chain, inverse))]
