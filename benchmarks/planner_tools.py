@@ -63,7 +63,7 @@ def with_and_without(planner, matter, world):
 
 
 def context(word):
-    headings = "excess with no context", "with it", "idle flags used", "ranges that hold", "warned"
+    headings = "excess without `context`", "with it", "idle flags used", "ranges that hold", "warns"
     table("model", "planner", "flags that matter", *headings)
     for kind, planner, matter in product(MODELS, PLANNERS, (2, 0)):
         means = over_histories(partial(with_and_without, planner, matter), kind, word).mean(axis=0)
@@ -91,7 +91,7 @@ def named(planner, lacking, world):
 
 
 def watch(word):
-    headings = "missing one named", "another", "any, with none missing", "excess", "after add_term"
+    headings = "names it", "names another", "names one needlessly", "excess", "after `add_term`"
     table("model", "planner", *headings)
     for kind, planner in product(MODELS, PLANNERS):
         lacking, whole = (
