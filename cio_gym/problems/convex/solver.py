@@ -19,6 +19,7 @@ from cio_gym.problems.numerics import TIE
 from cio_gym.problems.program.highs import (
     INFEASIBLE,
     OBJECTIVE_SCALE,
+    OUT_OF_TIME,
     UNBOUNDED,
     Infeasible,
     NoOptimum,
@@ -168,9 +169,7 @@ class Compiled:
     def _clarabel(self, chain: Any, data: dict[str, Any], options: dict[str, Any]) -> Any:
         found = self._run(chain, data, options | {"time_limit": self._settings.time_limit})
         if str(found.status) == "MaxTime":
-            raise TimeoutError(
-                f"the model passed its time limit of {self._settings.time_limit:g} s"
-            )
+            raise TimeoutError(OUT_OF_TIME.format(self._settings.time_limit))
         return found
 
     def _by_other_solver(self, data: dict[str, Any], chain: Any, inverse: Any) -> dict[int, Any]:
@@ -191,7 +190,7 @@ class Compiled:
         solution = chain.invert(raw, inverse)
         status, found = solution.status, solution.primal_vars
         if status == cp.USER_LIMIT:
-            passed = f"the model passed its time limit of {limit:g} s"
+            passed = OUT_OF_TIME.format(limit)
             if not (found and self._whole and gap):
                 raise TimeoutError(f"{passed}, or its solver's limit on iterations")
             warnings.warn(f"{passed}, so its decision may be beyond the gap", stacklevel=1)

@@ -51,6 +51,7 @@ class Infeasible(NoOptimum):
 
 INFEASIBLE = "the model is infeasible: no decision meets all of its constraints"
 UNBOUNDED = "the model is unbounded for this cost: bound all of its variables"
+OUT_OF_TIME = "the model passed its time limit of {:g} s"
 
 
 class Answer(NamedTuple):
@@ -180,12 +181,12 @@ class Highs:
             info = highs.getInfo()
             if self._gap and info.primal_solution_status == kSolutionStatusFeasible:
                 warnings.warn(
-                    f"the model passed its time limit of {self._time_limit:g} s, so its decision "
+                    f"{OUT_OF_TIME.format(self._time_limit)}, so its decision "
                     f"is within {info.mip_gap:.2%} of the optimum, and not {self._gap:.2%}",
                     stacklevel=1,
                 )
                 return self._answer()
-            raise TimeoutError(f"the model passed its time limit of {self._time_limit:g} s")
+            raise TimeoutError(OUT_OF_TIME.format(self._time_limit))
         if status in (HighsModelStatus.kUnbounded, HighsModelStatus.kUnboundedOrInfeasible):
             if objective.any():
                 raise Unbounded(UNBOUNDED)

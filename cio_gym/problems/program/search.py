@@ -16,7 +16,14 @@ from cio_gym._support.types import Array, Indices
 from cio_gym.problems.numerics import FEASIBILITY
 from cio_gym.problems.polytope import Polytope
 from cio_gym.problems.program.checks import allowed_errors, is_feasible, rounded
-from cio_gym.problems.program.highs import INFEASIBLE, OBJECTIVE_GRID, Highs, Infeasible, NoOptimum
+from cio_gym.problems.program.highs import (
+    INFEASIBLE,
+    OBJECTIVE_GRID,
+    OUT_OF_TIME,
+    Highs,
+    Infeasible,
+    NoOptimum,
+)
 from cio_gym.problems.program.relaxation import Relaxation
 from cio_gym.problems.program.scaling import modest_units
 from cio_gym.problems.program.tightening import tightened, without_fixed
@@ -66,7 +73,7 @@ class Search:
                 if self._best is not best:  # A better decision tightens the whole program.
                     nodes = [root]
         except TimeoutError:
-            limit = f"the model passed its time limit of {self._time_limit:g} s"
+            limit = OUT_OF_TIME.format(self._time_limit)
             if self._best is None:
                 raise TimeoutError(limit) from None
             warnings.warn(
