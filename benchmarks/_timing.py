@@ -16,6 +16,7 @@ import _manual
 import numpy as np
 
 TWIN = "CIO_BENCHMARK_TWIN"
+CIO = "from cio_gym.cli import main; main()"
 
 # The twin's process; or in the twin, where it sends its times.
 _twin = _reply = None
@@ -24,6 +25,18 @@ _twin = _reply = None
 def cpu_seconds() -> float:
     """Those of this process, and of its children that have ended."""
     return time.process_time() + sum(os.times()[2:4])
+
+
+def in_new_process(program: str, *arguments: object) -> tuple[int, bytes]:
+    """Run Python code on one thread. Returns its peak memory in bytes, and what it printed."""
+    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-P", "-c", program, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | threads) as child:
+        printed = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"{arguments} failed")
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), printed
 
 
 def side_by_side(

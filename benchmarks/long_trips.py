@@ -5,9 +5,6 @@ Usage: long_trips.py [--beside CHECKOUT]
 A trip's `exp(-cost)` is then too small for floating point. About three minutes.
 """
 
-import os
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -15,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from _manual import row, table
-from _timing import run, side_by_side
+from _timing import CIO, in_new_process, run, side_by_side
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
@@ -74,13 +71,7 @@ def write(folder):
 
 def fit(peaks, links, trips):
     """Keeps the peak megabytes of the whole command."""
-    command = [sys.executable, "-P", "-c", "from cio_gym.cli import main; main()", "fit-routes"]
-    variables, quiet = os.environ | {"OPENBLAS_NUM_THREADS": "1"}, subprocess.DEVNULL
-    child = subprocess.Popen([*command, links, trips], env=variables, stdout=quiet, stderr=quiet)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"the fit to {trips} failed")
-    peaks.append(usage.ru_maxrss / 1024)
+    peaks.append(in_new_process(CIO, "fit-routes", links, trips)[0] / 2**20)
 
 
 def trips():

@@ -7,9 +7,6 @@ has a million cases of 4 options and 8 features, in 216 MB.
 """
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -17,12 +14,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from _manual import row, table
-from _timing import run, side_by_side
+from _timing import CIO, in_new_process, run, side_by_side
 
 CASES = 1_000_000
 OPTIONS, FEATURES = 4, [f"x{index}" for index in range(8)]
 
-CIO = "from cio_gym.cli import main; main()"
 XLOGIT = f"""
 import json, sys
 import pandas as pd
@@ -48,16 +44,8 @@ def write_table(path, cases, batch=50_000):
         frame.to_csv(path, mode="a", header=not start, index=False)
 
 
-def measure(results, name, program, *arguments):
-    """Keeps its peak gigabytes, and what it printed."""
-    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-P", "-c", program, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | threads) as child:
-        printed = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"{arguments} failed")
-    results[name] = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, printed
+def measure(results, name, *words):
+    results[name] = in_new_process(*words)
 
 
 def million():
@@ -79,7 +67,7 @@ def million():
     assert max(abs(ours[name] - theirs[name]) for name in FEATURES) < 1e-6
     table("a million choices", "seconds", "times xlogit", "peak GB")
     for (name, (peak, _)), seconds in zip(results.items(), times, strict=True):
-        row(name, seconds, seconds / times[0], peak)
+        row(name, seconds, seconds / times[0], peak / 1e9)
 
 
 if __name__ == "__main__":
